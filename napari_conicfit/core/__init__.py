@@ -1,0 +1,1 @@
+"""Points to conics: the fit, the kinds, geometry, estimates and bands."""

@@ -1,0 +1,1 @@
+"""Pixels to edge points to fits: finding curves, locating edges, rings and stacks."""

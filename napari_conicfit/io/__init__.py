@@ -1,0 +1,1 @@
+"""Point files, image files, tables and saved results."""

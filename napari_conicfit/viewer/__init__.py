@@ -1,0 +1,1 @@
+"""Fits as napari layers, the docks and the sample data."""
