@@ -1,0 +1,59 @@
+"""What a point file holds: curves, each with a name and the frame that it lies in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.compiled import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Points as the file gives them, but ordered (y, x)."""
+
+    points: Floats
+    name: str = ""
+    frame: tuple[float, ...] = ()
+    unit: str = "px"
+    corner: bool | Floats = False
+    """Whether the first pixel's corner is the origin; or that, as 0 or 1, for each point."""
+
+
+class PointSets(Sequence[Floats]):
+    """A sequence of (N, 2) arrays of (y, x), one for each curve.
+
+    Attributes
+    ----------
+    names : list of str
+        Each curve's name.
+    frames : list of tuple
+        Each curve's place along the leading axes of a stack; ``()`` if the file gives none.
+    unit : str
+        The unit in the column headings, or ``"px"``.
+    """
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self._curves = list(curves)
+        self.names = [curve.name for curve in curves]
+        self.frames = [curve.frame for curve in curves]
+        self.unit = curves[0].unit if curves else "px"
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return PointSets(self._curves[index])
+        return self._curves[index].points
+
+    def __repr__(self) -> str:
+        count = sum(len(points) for points in self)
+        return f"<PointSets: {count} points in {len(self)} set(s), unit {self.unit}>"
+
+
+def ellipse_points(center: Floats, first: Floats, second: Floats, count: int = 72) -> Floats:
+    """Points center + first·cos t + second·sin t, for a shape that is stored without any."""
+    t = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
+    return center + first * np.cos(t) + second * np.sin(t)
