@@ -28,14 +28,15 @@ def check_frame(height: int, width: int) -> None:
     check_limit(height * width, FRAME_PIXELS, "pixels in a frame", "Crop it, or cut it into tiles.")
 
 
-def check_file(path: Path, limit: int) -> None:
+def check_file(path: Path, limit: int | None = None) -> None:
     """Refuse a folder, a device, an empty file, or one of more than `limit` bytes."""
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise FitError("This is not a file." + " It is a folder." * path.is_dir())
     if status.st_size == 0:
         raise FitError("The file is empty.")
-    check_limit(status.st_size, limit, "bytes", "Split the file.")
+    if limit is not None:
+        check_limit(status.st_size, limit, "bytes", "Split the file.")
 
 
 def check_archive(archive: zipfile.ZipFile) -> None:

@@ -92,7 +92,7 @@ def _curves(file: Path, notes: list[str], find_origin: bool) -> list[Curve]:
             if "xl/workbook.xml" in archive.namelist():
                 return _workbook_curves(data, notes, find_origin)
             return archive_curves(archive, notes)
-    text = decode(data)
+    text = decode(data, notes)
     if text.lstrip().startswith("{"):
         return _digitizer_curves(text)
     return table_curves(text_rows(text), notes, find_origin)
@@ -126,9 +126,10 @@ def _digitizer_curves(text: str) -> list[Curve]:
         raise FitError("This JSON is no WebPlotDigitizer project. Saved fits open with load.")
     curves = []
     for dataset in project["datasetColl"]:
-        values = [point.get("value") or [] for point in dataset["data"]]
-        if any(len(value) != 2 or None in value for value in values):
-            raise FitError(f"Dataset {dataset['name']!r} has no x, y values. Calibrate its axes.")
-        if values:
-            curves.append(Curve(np.array(values, dtype=float)[:, ::-1], str(dataset["name"])))
+        values = np.array([point.get("value") or [] for point in dataset["data"]], dtype=float)
+        name = str(dataset.get("name", ""))
+        if len(values) and (values.shape[1] != 2 or not np.isfinite(values).all()):
+            raise FitError(f"Dataset {name!r} lacks x, y values. Are its axes calibrated?")
+        if len(values):
+            curves.append(Curve(values[:, ::-1], name))
     return curves

@@ -19,6 +19,7 @@ _LOOK_AHEAD = 500  # Rows in which the table must start.
 # Commas come last, as they may be decimal marks.
 _DELIMITERS = ("\t", ";", "|", ", ", " ", ",")
 _WORD = re.compile(r'"[^"]*"|(?:^[#%]\s+)?\S+(?: [(\[][^)\]]{0,20}[)\]])?')
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -54,7 +55,7 @@ class Cells:
         return self.header() is not None or bool(self.numeric_rows())
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, notes: list[str]) -> str:
     """Unicode if it is that, else Windows-1252, in which digits are those of any code page."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
@@ -62,7 +63,12 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        if encoding != "utf-8":
+            raise
+        escaped = data.decode(errors="surrogateescape")
+        text = escaped.translate(_WINDOWS_1252)
+        if re.search("[\udc80-\udcff]{3}", escaped):
+            notes.append("Its code page is unknown, so names may be garbled. Save it as UTF-8.")
     text = text.rstrip("\x1a\x00")
     if re.search("[\x00-\x08]", text):
         raise FitError("This is not text, an xlsx workbook or ImageJ ROIs. Is it an image?")

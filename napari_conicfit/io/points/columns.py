@@ -121,14 +121,17 @@ def _without_header(table: Cells, notes: list[str]) -> Columns:
         notes.append("With no header, the columns are taken as x, y and one that is left out.")
     elif headed:
         first, second = filter(None, cells)
-        notes.append(f"Line {line}: the columns {first!r} and {second!r} are taken as x and y.")
+        notes.append(f"Line {line} is taken as a header: {first!r} for x and {second!r} for y.")
     return columns
 
 
 def _is_damaged_point(cells: list[str], used: list[int]) -> bool:
     """Whether a row over the first whole point is part of the data rather than a title."""
     coordinates = [cells[i] for i in used[:2] if i < len(cells)]
-    plausible = all(re.match(r"$|[-+.]?\d", cell) or is_missing(cell) for cell in coordinates)
+    plausible = all(
+        re.match(r"$|[-+.]?\d|[-+]?[Ii]nf$|#[A-Z/0]+[!?]", cell) or is_missing(cell)
+        for cell in coordinates
+    )
     return len(coordinates) == 2 and plausible and any(coordinates)
 
 

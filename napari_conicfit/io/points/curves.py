@@ -12,6 +12,7 @@ from .headings import CURVE_NAMES, FRAME_NAMES, coordinate_columns, numbered_axe
 from .numbers import is_number
 from .sets import Curve, ellipse_points
 
+_SUMMARIES = {"total", "sum", "mean", "average", "median", "sd", "min", "max"}
 
 
 def table_curves(cells: Cells, notes: list[str], find_origin: bool) -> list[Curve]:
@@ -19,8 +20,7 @@ def table_curves(cells: Cells, notes: list[str], find_origin: bool) -> list[Curv
     if not table.rows:
         return []
     imagej = _is_imagej(table)
-    if imagej:
-        table = _without_summary(table, notes)
+    table = _without_summary(table, notes)
     xs, ys = coordinate_columns(table.names)
     values = table.numbers(*ys, *xs).reshape(-1, 2, len(xs))
     corner = np.zeros(len(values))
@@ -124,14 +124,18 @@ def _is_imagej(table: Columns) -> bool:
 
 
 def _without_summary(table: Columns, notes: list[str]) -> Columns:
-    """Drop the four rows that Results > Summarize appends."""
-    if "label" in table.names:
-        last = table.text(table.names.index("label"))[-4:]
-        if last == ["Mean", "SD", "Min", "Max"] and len(table.rows) > 4:
-            lines = [line for line, _ in table.rows[-4:]]
-            notes.append(f"ImageJ's summary is left out: {list_lines(lines)}.")
-            return replace(table, rows=table.rows[:-4])
-    return table
+    """Drop closing rows of totals or statistics, as ImageJ's Results > Summarize appends."""
+    rows, lines = list(table.rows), []
+    while len(rows) > 1:
+        line, cells = rows[-1]
+        marked = [i for i, cell in enumerate(cells) if cell.lower().strip(":") in _SUMMARIES]
+        if not marked or any(row[marked[0]] == cells[marked[0]] for _, row in rows[:-1]):
+            break
+        lines.append(line)
+        rows.pop()
+    if lines:
+        notes.append(f"The summary at the end is left out: {list_lines(lines[::-1])}.")
+    return replace(table, rows=rows)
 
 
 def _centroids(table: Columns, notes: list[str]) -> Floats:

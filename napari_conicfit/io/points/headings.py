@@ -1,6 +1,7 @@
 """What a column's heading says that it holds."""
 
 import re
+import unicodedata
 
 from ..units import standard_unit
 
@@ -21,7 +22,7 @@ def split_heading(cell: str) -> tuple[str, str]:
     >>> split_heading("Position_X [um]"), split_heading("Curve ID"), split_heading("axis-1")
     (('x', 'µm'), ('curve', ''), ('axis 1', ''))
     """
-    name, unit = cell[:200].strip("#%*: "), ""
+    name, unit = unicodedata.normalize("NFKC", cell[:200]).strip("#%*: "), ""
     if match := _UNIT.fullmatch(name):
         name, unit = match[1], next(part for part in match.groups()[1:] if part is not None)
     name = re.sub(r"[\s_.\-]+", " ", name.lower()).strip()

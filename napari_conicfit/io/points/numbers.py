@@ -1,6 +1,7 @@
 """Cells as numbers, with one decimal mark for a whole table."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...core.compiled import Floats
 from ...core.errors import FitError
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
-_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _FORMS = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?",
@@ -21,6 +22,7 @@ _FORMS = {
 
 def _tidy(cell: str) -> str:
     """Undo typographic signs, and the marks by which spreadsheets keep a number as text."""
+    cell = unicodedata.normalize("NFKC", cell)
     return cell.translate(_SIGNS).removeprefix("=").strip("'\" ")
 
 
