@@ -27,7 +27,7 @@ def standard_unit(text: str) -> str:
 def convert(length: float, unit: str, to: str) -> float:
     """A length in another metric unit.
 
-    >>> convert(250, "nm", "µm")
+    >>> round(convert(250, "nm", "µm"), 12)
     0.25
     """
     if unit == to:

@@ -78,17 +78,17 @@ def decode(data: bytes, notes: list[str]) -> str:
 def text_rows(text: str) -> Cells:
     """Split by the delimiter that shows a header, or else the most rows of numbers."""
 
-    def merit(delimiter: str) -> tuple[bool, int]:
+    def merit(delimiter: str) -> tuple[bool, int, bool]:
         try:
             start = Cells(list(islice(_split(text[:1_000_000], delimiter, False), _LOOK_AHEAD)))
         except FitError:
-            return False, 0
+            return False, 0, False
         if (header := start.header()) is None:
-            return False, len(start.numeric_rows())
+            return False, len(start.numeric_rows()), False
         width = len(start.rows[header][1])
         fitting = [cells for _, cells in start.rows[header:] if len(cells) <= width]
         count = sum(sum(map(is_number, cells)) >= 2 for cells in fitting)
-        return count > 0 or not start.rows[header + 1 :] or delimiter not in ", ", count
+        return count > 0, count, True
 
     delimiter = max(_DELIMITERS, key=merit)
     return Cells(list(_split(text, delimiter, True)), delimiter)
