@@ -1,0 +1,137 @@
+"""Residuals that run along the curve, as on a traced contour, and the noise that they imply.
+
+Neighbours that share their errors carry less information than their number suggests. A conic
+responds only to slow variations, so the residuals' power at low frequencies, not their scatter,
+sets its errors. Points are taken in their order along the curve, whatever order they came in.
+"""
+
+import math
+
+from .compiled import Array, Floats, compiled, inlined
+from .kernel.layout import MOST_BINS, MOST_HARMONICS, Struct
+
+#: Fewer points cannot tell slow variations from fast ones.
+FEWEST_POINTS = 24
+
+_FALSE_ALARM_Z = 2.88  # Independent errors pass this in 0.2% of fits.
+
+
+@inlined
+def _value(g: Floats, x: float, y: float) -> float:
+    return (g[0] * x + g[1] * y + g[3]) * x + (g[2] * y + g[4]) * y + g[5]
+
+
+@inlined
+def _bin(place: float, count: int) -> int:
+    return max(0, min(int(place * count), count - 1))
+
+
+@compiled
+def runs_along_curve(
+    g: Floats, u: Floats, v: Floats, w: Floats, place: Array, parameters: int, bins: Floats
+) -> bool:
+    """Whether neighbours' residuals agree beyond chance: an F test on bins of about three."""
+    n = len(u)
+    count = min(4 * (n // 12 + 1), 1024)
+    for j in range(count):
+        bins[j, 0] = bins[j, 1] = 0.0
+    total = 0.0
+    for i in range(n):
+        z, j = _value(g, u[i], v[i]), _bin(place[i], count)
+        bins[j, 0] += w[i]
+        bins[j, 1] += w[i] * z
+        total += w[i] * z * z
+    between, occupied = 0.0, 0
+    for j in range(count):
+        between += bins[j, 1] ** 2 / (bins[j, 0] + 1e-300)
+        occupied += bins[j, 0] > 0
+    slow, fast = occupied - parameters, n - occupied
+    if slow < 2 or fast < 2 or between * fast <= 1.1 * (total - between) * slow:
+        return False
+    # Paulson's normal approximation to the F distribution.
+    root = (between * fast / (max(total - between, 1e-12 * total) * slow)) ** (1 / 3)
+    a, b = 2 / (9 * slow), 2 / (9 * fast)
+    return (1 - b) * root - (1 - a) > _FALSE_ALARM_Z * math.sqrt(a + b * root * root)
+
+
+@compiled
+def slow_noise(
+    out: Struct,
+    u: Floats,
+    v: Floats,
+    w: Floats,
+    place: Array,
+    parameters: int,
+    bins: Floats,
+    work: Struct,
+) -> tuple[float, int]:
+    """The residuals' slow power over their mean power, and its degrees of freedom.
+
+    The power is that of the lowest Fourier components in the points' rank along the curve, made
+    orthogonal to the changes of the conic. About ten are used, or up to forty where the
+    correlation is short enough for the spectrum to be flat that far.
+    """
+    n = len(u)
+    count = min(64 * n, MOST_BINS)
+    for j in range(count):
+        bins[j, 0] = 0.0
+    for i in range(n):
+        bins[_bin(place[i], count), 0] += 1
+    before = 0.0
+    for j in range(count):
+        bins[j, 1] = 2 * math.pi * (before + 0.5 * bins[j, 0]) / n
+        before += bins[j, 0]
+    harmonics = (parameters + 9) // 2
+    for _ in range(2):
+        size = 2 * harmonics + 1
+        spectrum, waves, total = work.spectrum, work.waves, 0.0
+        for row in range(7):
+            for k in range(size):
+                spectrum[row, k] = 0.0
+        for i in range(n):
+            phase = bins[_bin(place[i], count), 1]
+            cos, sin = math.cos(phase), math.sin(phase)
+            x, y = math.sqrt(2 * w[i]), 0.0
+            waves[0] = math.sqrt(w[i])
+            for k in range(harmonics):
+                x, y = x * cos - y * sin, x * sin + y * cos
+                waves[2 * k + 1], waves[2 * k + 2] = x, y
+            for row in range(7):
+                z = _value(out.root[:, row] if row < 6 else out.mean, u[i], v[i])
+                for k in range(size):
+                    spectrum[row, k] += z * waves[k]
+            total += w[i] * z * z
+        dof = size - parameters
+        ratio = (_unexplained(spectrum, size, parameters) / n / dof) / (total / (n - parameters))
+        flat = int(min(n / (12 * max(ratio, 2.0)), MOST_HARMONICS))
+        if flat <= harmonics:
+            break
+        harmonics = flat
+    return ratio, dof
+
+
+@compiled
+def _unexplained(spectrum: Floats, size: int, rank: int) -> float:
+    """The squared length of the last row, outside the span of the six rows before it."""
+    for _ in range(rank):
+        pivot, longest = 0, 0.0
+        for row in range(6):
+            length = _dot(spectrum, row, row, size)
+            if length > longest:
+                pivot, longest = row, length
+        for row in range(7):
+            if row != pivot:
+                share = _dot(spectrum, row, pivot, size) / (longest + 1e-300)
+                for k in range(size):
+                    spectrum[row, k] -= share * spectrum[pivot, k]
+        for k in range(size):
+            spectrum[pivot, k] = 0.0
+    return _dot(spectrum, 6, 6, size)
+
+
+@compiled
+def _dot(rows: Floats, first: int, second: int, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += rows[first, k] * rows[second, k]
+    return total

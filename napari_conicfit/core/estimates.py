@@ -1,0 +1,138 @@
+"""`Estimate`s of the standard measures and of the user's own, for one posterior or a batch."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .compiled import Array, Floats
+from .conic import Conic
+from .errors import FitError
+from .estimate import Estimate
+from .estimator import Estimator, is_round, is_skewed, quantiles
+from .kinds import PARABOLA
+from .levels import threshold
+from .measures import MEASURES, SOURCES
+from .posterior import Posterior
+from .propagation import Stencil, covariance_of
+from .sampling import spread_evenly
+
+_BLOCK = 512  # Conics at a time, so that the intermediate arrays stay in the cache.
+_TOGETHER = ("center", "semi_major", "semi_minor", "angle")  # They share most of their work.
+
+
+class Estimates:
+    """The measures of a batch of any kinds, each computed once. NaN marks a row that has none."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, self.codes = posterior, posterior.code
+        self.present = [code for code in SOURCES if (self.codes == code).any()]
+        self._moments: dict[str, list[Floats]] = {}
+
+    def _blocks(self, code: int) -> list[slice | Array]:
+        rows = np.flatnonzero(self.codes == code)
+        blocks = [slice(start, start + _BLOCK) for start in range(0, len(rows), _BLOCK)]
+        return [block if len(rows) == len(self.codes) else rows[block] for block in blocks]
+
+    def _blank(self, name: str) -> list[Floats]:
+        shape = (1, 2) if name == "foci" and self.present == [PARABOLA] else MEASURES[name].shape
+        square = (int(np.prod(shape)),) * 2 if shape else ()
+        return [np.full((len(self.codes), *each), np.nan) for each in (shape, shape, square)]
+
+    def _compute(self, names: tuple[str, ...]) -> None:
+        found = {name: self._blank(name) for name in names}
+        for code in self.present:
+            for rows in self._blocks(code):
+                estimator = Estimator(self.posterior[rows], code)
+                for name in SOURCES[code].keys() & found.keys():
+                    for whole, part in zip(found[name], estimator.moments(name), strict=True):
+                        whole[(rows, *map(slice, part.shape[1:]))] = part
+        self._moments.update(found)
+
+    def interval(self, name: str, level: float) -> tuple[Floats, Floats]:
+        ends = np.array(self._blank(name)[:2])
+        for code in self.present:
+            for rows in self._blocks(code) if name in SOURCES[code] else ():
+                part = Estimator(self.posterior[rows], code).interval(name, level)
+                ends[(slice(None), rows, *map(slice, part.shape[2:]))] = part
+        return ends[0], ends[1]
+
+    def get(self, name: str) -> Estimate | None:
+        """The estimate, or None if some conics were fitted and none of them has this measure."""
+        if self.present and not any(name in SOURCES[code] for code in self.present):
+            return None
+        if name not in self._moments:
+            self._compute(_TOGETHER if name in _TOGETHER else (name,))
+        value, raw, covariance = self._moments[name]
+        return Estimate(value, raw, covariance, partial(self.interval, name))
+
+    def derive(self, function: Callable[[Conic], Any]) -> Estimate:
+        rows = {i: _Derived(self.posterior[i], function) for i in np.flatnonzero(self.codes)}
+        parts = zip(*[row.moments for row in rows.values()], strict=True) if rows else [[]] * 3
+        value, raw, covariance = (_fill(len(self.codes), list(rows), part) for part in parts)
+        return Estimate(value, raw, covariance, partial(_derived_intervals, len(self.codes), rows))
+
+
+def only_row(estimate: Estimate) -> Estimate:
+    """The estimate of a batch of one, without the batch's axis."""
+    parts = (estimate.value[0], estimate.raw[0], estimate.covariance[0])
+    return Estimate(*parts, partial(_first_interval, estimate))
+
+
+def _first_interval(estimate: Estimate, level: float) -> tuple[Any, Any]:
+    low, high = estimate.interval(level)
+    return low[0], high[0]
+
+
+def _fill(count: int, rows: list[Any], values: Any) -> Floats:
+    values = np.asarray(values, dtype=float)
+    whole = np.full((count, *values.shape[1:]), np.nan)
+    whole[rows] = values
+    return whole
+
+
+def _derived_intervals(count: int, rows: dict[Any, "_Derived"], level: float) -> tuple[Any, Any]:
+    ends = [row.interval(level) for row in rows.values()]
+    low, high = (_fill(count, list(rows), [pair[i] for pair in ends]) for i in (0, 1))
+    return low, high
+
+
+class _Derived:
+    """A user's function of one conic, of which nothing is known but its values."""
+
+    def __init__(self, posterior: Posterior, function: Callable[[Conic], Any]) -> None:
+        self.posterior, self.function = posterior, function
+        self.toward = posterior.conic.angle or 0.0
+        stencil = Stencil(posterior[None], posterior.code)
+        raw, bias, slopes = stencil.expand(self._evaluate(stencil.g[:, :, 0])[..., None])
+        if not np.isfinite(slopes).all():
+            raise FitError("derive: the function is not finite at the fitted conic, or beside it.")
+        self.std = np.sqrt((slopes**2).sum(axis=-2))[..., 0]
+        # At a kink, such as a − b has at a circle, the Hessian diverges but the bias does not.
+        self.bias = np.clip(bias[..., 0], -self.std, self.std)
+        self.value, covariance = raw[..., 0] - self.bias, covariance_of(slopes)[0]
+        if posterior.dof == 0:
+            self.value, covariance = raw[..., 0], np.full_like(covariance, np.inf)
+        self.moments = self.value, raw[..., 0], covariance
+
+    def _evaluate(self, g: Floats) -> Floats:
+        p, code = self.posterior, int(self.posterior.code)
+        values = [self.function(Conic(row, p.origin, p.scale, code, self.toward)) for row in g.T]
+        if values[0] is None:
+            raise FitError(f"derive: the function gave None. This {p.conic.kind} may lack that.")
+        return np.moveaxis(np.array(values, dtype=float), 0, -1)
+
+    def interval(self, level: float) -> Floats:
+        p = self.posterior
+        if p.dof == 0:
+            return np.multiply.outer([-np.inf, np.inf], np.ones_like(self.value))
+        half = threshold(level, p.dof) * self.std
+        ends = np.array([self.value - half, self.value + half])
+        bent = (np.abs(self.bias) > 0.025 * self.std).any()
+        if not (bent or is_skewed(p, p.firmness, level)):
+            return ends
+        found = quantiles(self._evaluate(spread_evenly(p)), level)
+        if is_round(p, level):
+            return np.array([np.minimum(ends[0], found[0]), np.maximum(ends[1], found[1])])
+        return found

@@ -1,0 +1,100 @@
+"""Named reasons to doubt a fit, each with a sentence for the user."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .kinds import CIRCLE, ELLIPSE, HYPERBOLA, KINDS, PARABOLA
+from .levels import below, threshold, threshold_2d
+from .posterior import Posterior
+from .record import Record
+
+_CERTAIN = 0.998  # Good data are contradicted at this level once in 500 fits.
+
+
+def all_flags(record: Record) -> dict[str, str]:
+    """The flags that follow from the posterior, and then the record's own."""
+    p = record.posterior
+    if not p.ok:
+        return dict(record.flags)
+    if p.dof == 0:
+        sentence = (
+            "There are too few distinct points to estimate the noise, so the errors are "
+            "infinite. Add points, or give sigma."
+        )
+        return {"too_few_points": sentence, **record.flags}
+    flags = _kind_flags(record)
+    if p.firmness < 2 * threshold(0.95, p.dof):
+        flags["poorly_determined"] = (
+            "The points fix the curve near them, but hardly its size or centre: trust the "
+            "intervals rather than the standard errors. A longer arc would help most."
+        )
+    with np.errstate(all="ignore"):
+        radius = float(p.conic.geometry.latus * p.scale)
+    if record.sigma > 0.5 * radius:
+        flags["large_noise"] = (
+            f"The noise ({record.sigma:.2g}) is over half of the smallest radius of curvature "
+            f"({radius:.2g}). The theory ends there, so the fit may be biased."
+        )
+    return flags | dict(record.flags)
+
+
+def _kind_flags(record: Record) -> dict[str, str]:
+    p = record.posterior
+    if p.kind == CIRCLE:
+        return {}
+    ellipse = float(below(p.separation, p.dof))
+    favoured = "an ellipse" if p.separation > 0 else "a hyperbola"
+    against = {PARABOLA: abs(p.separation), ELLIPSE: -p.separation, HYPERBOLA: p.separation}
+    # The step to a parabola was itself counted as a degree of freedom.
+    dof = p.dof - (p.kind == PARABOLA)
+    if against.get(p.kind, 0.0) > threshold(_CERTAIN, dof) and not _is_exact(record):
+        return contradiction(KINDS[p.kind], favoured)
+    if p.kind == PARABOLA or (ellipse if p.code == ELLIPSE else 1 - ellipse) > 0.975:
+        return {}
+    sentence = (
+        f"The points do not settle the kind: an ellipse has a probability of {ellipse:.0%}, and "
+        f"a hyperbola {1 - ellipse:.0%}. The values are for the {KINDS[p.code]}."
+    )
+    return {"ambiguous_kind": sentence}
+
+
+def _is_exact(record: Record) -> bool:
+    """Whether the kind fits to within rounding, where no statistical test means anything."""
+    return bool(record.sigma < 1e-9 * record.posterior.scale and np.isfinite(record.posterior.dof))
+
+
+def contradiction(asked: str, favoured: str) -> dict[str, str]:
+    sentence = (
+        f"The points follow {favoured}, and not the {asked} that was asked for, so the values "
+        "and their errors may mean little. Try kind='any'."
+    )
+    return {"contradicts_kind": sentence}
+
+
+def circle_flags(p: Posterior) -> dict[str, str]:
+    """What the free fit of the same points says against a circle."""
+    if not p.ok or p.elongation <= threshold_2d(_CERTAIN, p.dof):
+        return {}
+    if p.code == ELLIPSE and p.conic.axis_ratio < 1 + 1e-7:
+        return {}
+    return contradiction("circle", "an ellipse" if p.code == ELLIPSE else f"a {KINDS[p.code]}")
+
+
+def noise_flags(solution: Any, count: int, known: bool) -> dict[str, str]:
+    """What the residuals of the `count` points of a kernel's solution say against their noise."""
+    flags = {}
+    if widening := solution["widening"]:
+        flags["correlated_residuals"] = (
+            "The residuals run along the curve, as on a traced contour or an outline that is not "
+            f"this conic. To allow for that, the errors are {widening:.1f} times wider."
+        )
+    if known and (ratio := solution["scatter"] / solution["sigma"]) > 1:
+        dof = max(count - (3 if solution["kind"] == CIRCLE else 5), 1)
+        if special.chdtr(dof, dof * ratio**2) > _CERTAIN:
+            flags["scatter_exceeds_sigma"] = (
+                f"The points scatter {ratio:.1f} times as much as the sigma given, so errors "
+                "that rest on it are too small. Check sigma, or leave it out."
+            )
+    return flags

@@ -1,0 +1,154 @@
+"""What is known of a conic: a Student's t distribution of its coefficients, perhaps truncated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .compiled import Array, Floats
+from .conic import Conic, world_basis
+from .design import conic_design, rescaling
+from .kernel.kind import choose_kinds
+from .kernel.layout import SOLUTION, WORK
+from .kinds import ANY, ELLIPSE, HYPERBOLA, KINDS, determinant, determinant_change, discriminant
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """All in local coordinates, (point − origin)/scale. Each field may have a leading axis.
+
+    Attributes
+    ----------
+    kind
+        The kind that was asked for, as an index into `KINDS`.
+    mean
+        The coefficients that are reported; NaN if the fit failed.
+    free
+        The coefficients before the kind was imposed: the peak of the distribution.
+    root
+        (6, 6), with root @ root.T the scale matrix of the distribution.
+    pencil
+        A step of one standard deviation, straight away from the nearest parabola.
+    separation
+        The free fit's distance from that parabola, in standard deviations; positive for ellipses.
+    margin
+        The same distance for `mean`, always positive. For a circle it is to a straight line.
+    dof
+        Infinite if the noise is known; zero if nothing is known of it.
+    """
+
+    kind: Any
+    origin: Floats
+    scale: Any
+    mean: Floats
+    free: Floats
+    root: Floats
+    pencil: Floats
+    separation: Any
+    margin: Any
+    dof: Any
+
+    @classmethod
+    def of(cls, solutions: Any) -> "Posterior":
+        """A view of one `SOLUTION` record, or of an array of them."""
+        return cls(*[solutions[name] for name in _FIELDS])
+
+    @classmethod
+    def stack(cls, posteriors: Sequence["Posterior"]) -> "Posterior":
+        rows = np.zeros(len(posteriors), SOLUTION)
+        for name in _FIELDS if posteriors else ():
+            rows[name] = [getattr(posterior, name) for posterior in posteriors]
+        return cls.of(rows)
+
+    def __getitem__(self, index: Any) -> "Posterior":
+        """Rows of a batch. Index a single posterior with None to make it a batch of one."""
+        return Posterior(*[np.asarray(getattr(self, name))[index] for name in _FIELDS])
+
+    @property
+    def ok(self) -> Any:
+        return np.isfinite(self.mean[..., 0])
+
+    @property
+    def code(self) -> Any:
+        """The kind that the curve is; `ANY` only if the fit failed."""
+        free = np.where(discriminant(self.mean.T) > 0, ELLIPSE, HYPERBOLA)
+        return np.where(self.ok, np.where(self.kind == ANY, free, self.kind), ANY)[()]
+
+    @property
+    def conic(self) -> Conic:
+        known = int(self.code) or None if self.mean.ndim == 1 else None
+        return Conic(self.mean, self.origin, self.scale, known)
+
+    @property
+    def covariance(self) -> Floats:
+        return self.root @ np.swapaxes(self.root, -1, -2)
+
+    @property
+    def world_covariance(self) -> Floats:
+        root = world_basis(self.origin, self.scale) @ self.root
+        unknown = np.asarray(self.dof == 0)[..., None, None]
+        return np.where(unknown, np.inf, root @ np.swapaxes(root, -1, -2))
+
+    @property
+    def firmness(self) -> Any:
+        """How many standard deviations the conic is from where its measures become infinite."""
+        g, steps = self.mean.T, np.swapaxes(self.root, -1, -2).T
+        spread = np.sqrt((determinant_change(g, steps) ** 2).sum(axis=0))
+        with np.errstate(all="ignore"):
+            from_lines = np.abs(determinant(g)) / spread
+        return np.where(self.margin > 0, np.minimum(self.margin, from_lines), from_lines)[()]
+
+    @property
+    def elongation(self) -> Any:
+        """The Mahalanobis distance from the circles, where g₁ = g₃ and g₂ = 0."""
+        x, y = self.mean[..., 0] - self.mean[..., 2], self.mean[..., 1]
+        dx, dy = self.root[..., 0, :] - self.root[..., 2, :], self.root[..., 1, :]
+        xx, xy, yy = (dx * dx).sum(axis=-1), (dx * dy).sum(axis=-1), (dy * dy).sum(axis=-1)
+        with np.errstate(all="ignore"):
+            return np.sqrt(x * x / xx + (y - x * xy / xx) ** 2 / np.abs(yy - xy * xy / xx))
+
+    def z_score(self, points: Floats) -> Floats:
+        """Z/√Var Z = g·D/√(DᵀVD), for one conic."""
+        design = conic_design((points - self.origin) / self.scale)
+        z = design @ self.mean / np.sqrt(((design @ self.root) ** 2).sum(axis=-1))
+        return z if self.dof else 0 * z
+
+
+_FIELDS = tuple(field.name for field in fields(Posterior))
+
+
+def blank_out(solutions: Array, failed: Any) -> None:
+    """Set the posterior of the failed rows to NaN."""
+    for name in (*_FIELDS[1:], "sigma", "scatter"):
+        solutions[name][failed] = np.nan
+
+
+def no_posterior() -> Posterior:
+    rows = np.zeros(1, SOLUTION)
+    blank_out(rows, 0)
+    return Posterior.of(rows[0])
+
+
+def condition(
+    kind: str, conic: Conic, covariance: ArrayLike, dof: float, points: Floats
+) -> Posterior:
+    """The posterior of the kind asked for, from any estimate of a conic with Gaussian or t errors.
+
+    `covariance` is that of `conic.local`, whose scale and sign do not matter. `points`, (N, 2),
+    are those that were fitted: they set the local coordinates and the scale of the coefficients.
+    """
+    origin = points.mean(axis=0)
+    scale = np.sqrt(((points - origin) ** 2).sum() / len(points))
+    change = rescaling(scale / conic.scale, (origin - conic.origin) / conic.scale)
+    covariance = np.asarray(covariance, dtype=float)
+    std = np.sqrt(np.abs(np.diag(covariance))) + 1e-150
+    variances, directions = np.linalg.eigh(covariance / np.outer(std, std))
+    rows, work = np.zeros(1, SOLUTION), np.zeros(1, WORK)
+    rows["kind"], rows["origin"], rows["scale"], rows["dof"] = KINDS.index(kind), origin, scale, dof
+    rows["mean"] = change @ conic.local
+    rows["root"] = change @ (std[:, None] * directions * np.sqrt(variances.clip(0)))
+    work["cloud"] = conic_design((points - origin) / scale).mean(axis=0)[:5]
+    choose_kinds(rows, work)
+    return Posterior.of(rows[0])
