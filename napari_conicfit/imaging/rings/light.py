@@ -1,0 +1,60 @@
+"""Taking out the shift that sloping light gives a peak.
+
+A background that slopes across a ring, and an amplitude that does, both add to the odd term of its
+profile. One period cannot tell them from a shift, so fringes take both slopes from the means and
+amplitudes of their neighbours in the same sector. A separate line takes the slope of its
+background from its own flanks.
+"""
+
+import numpy as np
+
+from ...core.compiled import Array, Floats, compiled
+from .cells import AMPLITUDE, MEAN, ODD, Cells
+
+_TAPER = (0.05, 0.3, 1.0, 1.0, 1.0, 0.3, 0.05)  # The weights of neighbouring fringes.
+
+
+def levelled_fringes(cells: Cells, lit: Array) -> tuple[Floats, Floats]:
+    """The terms of each cell under even light, and the variance of the odd one."""
+    terms = cells.terms
+    weights = np.where(lit, 1 / cells.variances[..., MEAN], 0.0)
+    for _ in range(2):
+        slopes = _slopes(cells.depth, weights, np.ascontiguousarray(terms[..., [MEAN, AMPLITUDE]]))
+        terms = cells.terms - slopes[..., :1] * cells.ramp - slopes[..., 1:2] * cells.swell
+    leverage = cells.ramp[..., ODD] ** 2 + 2 * cells.swell[..., ODD] ** 2
+    return terms, cells.variances[..., ODD] + leverage * slopes[..., 2]
+
+
+def levelled_lines(cells: Cells, clear: Array) -> tuple[Floats, Floats]:
+    """The same for lines, of which those that are `clear` of their neighbours have flanks."""
+    slope = np.where(clear[:, None], cells.flank_slope, 0.0)
+    variance = np.where(np.isfinite(slope), cells.variances[..., ODD], np.inf)
+    return cells.terms - np.nan_to_num(slope)[..., None] * cells.ramp, variance
+
+
+@compiled
+def _slopes(depth: Floats, weights: Floats, values: Floats) -> Floats:
+    """The slopes with depth of two values, from local parabolas, and the first one's variance."""
+    rings, sectors = depth.shape
+    slopes = np.zeros((rings, sectors, 3))
+    for k in range(rings):
+        for j in range(sectors):
+            s0 = s1 = s2 = s3 = s4 = 0.0
+            first, last, used = max(k - 3, 0), min(k + 4, rings), 0
+            for n in range(first, last):
+                w, x = _TAPER[n - k + 3] * weights[n, j], depth[n, j] - depth[k, j]
+                s0, s1, s2, s3, s4 = s0 + w, s1 + w * x, s2 + w * x**2, s3 + w * x**3, s4 + w * x**4
+                used += w > 0
+            if used < 2:
+                slopes[k, j, 2] = np.inf
+                continue
+            s4 *= 1e9 if used < 4 else 1.0  # Too few for a parabola: a straight line.
+            c0, c1, c2 = s2 * s3 - s1 * s4, s0 * s4 - s2 * s2, s1 * s2 - s0 * s3
+            for n in range(first, last):
+                if weights[n, j] > 0:
+                    w, x = _TAPER[n - k + 3] * weights[n, j], depth[n, j] - depth[k, j]
+                    share = w * (c0 + c1 * x + c2 * x * x) / (s1 * c0 + s2 * c1 + s3 * c2)
+                    slopes[k, j, 0] += share * values[n, j, 0]
+                    slopes[k, j, 1] += share * values[n, j, 1]
+                    slopes[k, j, 2] += share * share / weights[n, j]
+    return slopes

@@ -1,0 +1,144 @@
+"""The image unwrapped along a family: sums of pixels by sector and level.
+
+Nothing is interpolated. Each pixel falls in one bin, so different sectors have independent noise.
+The sectors of rings are wedges about the centre. A saddle has two sheets, one for each set of
+hyperbolas, and its sectors lie between the curves p = 2z₀z₁ that cross them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.compiled import Array, Floats, compiled
+from .family import Family
+
+SECTORS = 96
+COUNT, LEVEL, VALUE, MISSING = range(4)  # What each bin sums.
+_BIN = 0.5  # Of level; about pixels.
+_OUTSIDE = 1e4  # Counted as missing for each pixel just beyond the frame.
+
+
+@dataclass(frozen=True, eq=False)
+class Polar:
+    """One sheet. Bin i of `sums` (sectors, bins, 4) starts at the level start + i·step."""
+
+    family: Family
+    sign: int
+    sums: Floats
+    start: float
+    step: float
+    first: float
+    pitch: float
+    knee: float
+
+    @property
+    def levels(self) -> Floats:
+        return self.start + self.step * (np.arange(self.sums.shape[1]) + 0.5)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the last sector touches the first."""
+        return not self.family.saddle and self.pitch * SECTORS > 6.28
+
+    def bend(self, sectors: Floats) -> Floats:
+        """A saddle's p at these positions, counted in sectors; zero for rings."""
+        if not self.family.saddle:
+            return np.zeros(np.shape(sectors))
+        return self.knee * np.sinh(self.first + self.pitch * (sectors % (SECTORS // 2)))
+
+    def points(self, levels: Floats, sectors: Floats) -> Floats:
+        """The pixel coordinates of unsigned levels at positions counted in sectors."""
+        if self.family.saddle:
+            z = np.sqrt(self.sign * levels**2 + 1j * self.bend(sectors))
+            z *= np.where((z.real if self.sign > 0 else z.imag) > 0, 1, -1)
+            z *= np.where(sectors < SECTORS // 2, 1, -1)
+        else:
+            z = np.exp(1j * (self.first + self.pitch * sectors))
+            lean = complex(*self.family.lean)
+            z = z * levels / np.maximum(1 - levels * (abs(lean) + (z * lean.conjugate()).real), 1e-6)
+        whitened = np.stack([z.real, z.imag], axis=-1)
+        return self.family.center + whitened @ np.linalg.inv(self.family.whitening).T
+
+    def profile(self) -> Floats:
+        """The mean of each level's pixels; NaN where there are none."""
+        total = self.sums.sum(axis=0)
+        return total[:, VALUE] / np.where(total[:, COUNT] > 0, total[:, COUNT], np.nan)
+
+
+def unwrap(pixels: Array, family: Family) -> list[Polar]:
+    """The one sheet of a family of rings, or the two of a saddle."""
+    height, width = pixels.shape
+    ramp = np.linspace(0, 1, 200)
+    border = np.concatenate(
+        [np.c_[ramp, 0 * ramp + side][:, ::order] for side in (0, 1) for order in (1, -1)]
+    ) * (height + 1, width + 1) - 1
+    levels = abs(family.level(border))
+    z = (border - family.center) @ family.whitening.T @ (1, 1j)
+    inside = (family.center > -1).all() and (family.center < pixels.shape).all()
+    start = 0.0 if inside or family.saddle else max(float(levels.min()) - 2, 0.0)
+    knee, first, span = 0.0, -np.pi, 2 * np.pi
+    if family.saddle:
+        knee = abs((z * z).imag).max() / 6
+        along = np.arcsinh((z * z).imag / knee)
+        first, span = along.min(), 2 * np.ptp(along)
+    elif not inside:
+        along = np.angle(z / z.mean())
+        first, span = np.angle(z.mean()) + along.min(), np.ptp(along)
+    step = _BIN * min(1.0, 1.5 * float(np.median(family.steepness(border + 0.123))))
+    bins = min(int((levels.max() - start) / step) + 2, 8 * (height + width))
+    sums = np.zeros((1 + family.saddle, SECTORS, bins, 4))
+    grid = (start, step, float(first), float(span / SECTORS), float(knee))
+    _accumulate(pixels, family.center.copy(), family.whitening, family.lean, grid, sums)
+    return [Polar(family, sign, sheet, *grid) for sign, sheet in zip((1, -1), sums, strict=False)]
+
+
+@compiled
+def _accumulate(
+    pixels: Array,
+    center: Floats,
+    whitening: Floats,
+    lean: Floats,
+    grid: tuple[float, float, float, float, float],
+    sums: Floats,
+) -> None:
+    start, step, first, pitch, knee = grid
+    height, width = pixels.shape
+    slant = np.sqrt(lean[0] ** 2 + lean[1] ** 2)
+    levels, places = np.empty(width + 2), np.empty(width + 2)
+    for y in range(-1, height + 1):
+        left0 = whitening[0, 0] * (y - center[0]) - whitening[0, 1] * (1 + center[1])
+        left1 = whitening[1, 0] * (y - center[0]) - whitening[1, 1] * (1 + center[1])
+        along0, along1, lean0, lean1 = whitening[0, 1], whitening[1, 1], lean[0], lean[1]
+        if knee > 0:
+            for x in range(width + 2):
+                z0, z1 = left0 + along0 * x, left1 + along1 * x
+                square, p = z0 * z0 - z1 * z1, 2 * z0 * z1 / knee
+                levels[x] = np.copysign(np.sqrt(abs(square)), square)
+                place = (np.log(p + np.sqrt(p * p + 1)) - first) / pitch
+                far = (z0 if square > 0 else z1) < 0
+                places[x] = min(max(place, 0.0), SECTORS // 2 - 0.5) + far * (SECTORS // 2)
+        else:
+            for x in range(width + 2):
+                z0, z1 = left0 + along0 * x, left1 + along1 * x
+                rho = np.sqrt(z0 * z0 + z1 * z1)
+                levels[x] = rho / (1 + lean0 * z0 + lean1 * z1 + slant * rho)
+                # The arctangent to 1e-3, in a form that vectorises.
+                ratio = (abs(z1) - abs(z0)) / (abs(z1) + abs(z0) + 1e-30)
+                angle = np.pi / 4 + ratio * (0.9953 + ratio**2 * (0.0793 * ratio**2 - 0.2887))
+                turns = (np.copysign(angle if z0 > 0 else np.pi - angle, z1) - first) / (2 * np.pi)
+                places[x] = (turns - np.floor(turns)) * 2 * np.pi / pitch
+        for x in range(width + 2):
+            level = abs(levels[x])
+            sheet, sector, index = int(levels[x] < 0), int(places[x]), int((level - start) / step)
+            if not (0 <= sector < SECTORS and 0 <= index < sums.shape[2] and sheet < len(sums)):
+                continue
+            if not (0 <= y < height and 0 < x <= width):
+                sums[sheet, sector, index, MISSING] += _OUTSIDE
+                continue
+            value = np.float64(pixels[y, x - 1])
+            if value == value:
+                sums[sheet, sector, index, COUNT] += 1
+                sums[sheet, sector, index, LEVEL] += level
+                sums[sheet, sector, index, VALUE] += value
+            else:
+                sums[sheet, sector, index, MISSING] += 1

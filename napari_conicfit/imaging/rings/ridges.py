@@ -1,0 +1,159 @@
+"""Ridge points: one for each cell of each ring, with independent errors of known size.
+
+Each window is moved onto its ridge, smoothly along the ring, and a line's window is sized to it.
+What is left of the offset, odd/amplitude, is then small and linear in the pixels.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...core.compiled import Array, Floats
+from .cells import AMPLITUDE, ODD, SECOND, Cells, fit_cells, repeated, ring_quantile
+from .light import levelled_fringes, levelled_lines
+from .polar import COUNT, SECTORS, Polar
+from .windows import Windows
+
+LEAST_POINTS = 6
+_MERGES = np.array([1, 2, 3, 4, 6, 8])
+_CELL_PIXELS = 24
+_LEAST_HALF = 2.0  # Pixels.
+_BEST_SECOND = 0.17  # second/amplitude of a Gaussian line in a window of ±2.9σ.
+_FLANKS = 1.5
+_FAINTEST = 0.05  # Of a ring's usual amplitude.
+_WORST_PHASE = 0.7  # The standard error, in radians, beyond which an offset is not linear.
+
+
+@dataclass(frozen=True, eq=False)
+class Ridges:
+    """Points in pixels, with their variance across the ring, ring number, sector and half-window."""
+
+    points: Floats
+    variance: Floats
+    ring: Array
+    sector: Floats
+    reach: Floats
+
+    def __getitem__(self, chosen: Array) -> "Ridges":
+        """The chosen points, with their rings numbered anew from 0."""
+        kept = {field.name: getattr(self, field.name)[chosen] for field in fields(self)}
+        return Ridges(**kept | {"ring": np.unique(kept["ring"], return_inverse=True)[1]})
+
+    @property
+    def rings(self) -> int:
+        return int(self.ring.max(initial=-1)) + 1
+
+    def joined(self, other: "Ridges") -> "Ridges":
+        both = {f.name: np.concatenate([getattr(r, f.name) for r in (self, other)]) for f in fields(self)}
+        return Ridges(**both | {"ring": np.r_[self.ring, other.ring + self.rings]})
+
+
+def locate_ridges(polar: Polar, windows: Windows, passes: int) -> Ridges:
+    """Measure every ring of one sheet, moving the windows `passes` times."""
+    power, sectors = windows.power, np.arange(SECTORS)
+    levels = windows.places ** (1 / power)
+    steepness = polar.family.steepness(polar.points(levels[:, None], sectors + 0.5))
+    per_pixel = power * levels[:, None] ** (power - 1) * steepness
+    merged = _merges(polar, windows)
+    middles = np.repeat(windows.places[:, None], SECTORS, axis=1)
+    halves = np.repeat(windows.halves[:, None], SECTORS, axis=1)
+    for turn in range(passes + 1):
+        if windows.periodic:
+            halves = np.repeat(windows.halves[:, None], SECTORS, axis=1)
+        else:
+            halves = np.minimum(np.maximum(halves, _LEAST_HALF * per_pixel), windows.room[:, None] / 2)
+        middles, halves = repeated(middles, merged), repeated(halves, merged)
+        clear = windows.room > (1 + _FLANKS) * np.median(halves, axis=1)
+        cells = fit_cells(polar, power, middles, halves, np.where(clear, _FLANKS, 1.0), merged)
+        amplitude = _steadied(cells, merged, polar.closed)
+        lit = cells.seen & (amplitude > 1.5 * np.sqrt(cells.variances[..., AMPLITUDE]))
+        lit &= amplitude > _FAINTEST * ring_quantile(amplitude, cells.seen, 0.8)[:, None]
+        if turn == 0:
+            real = windows.detected | _confirmed(cells, merged)
+        lit &= real[:, None]
+        terms, variance = levelled_fringes(cells, lit) if windows.periodic else levelled_lines(cells, clear)
+        lit &= np.isfinite(variance)
+        if turn == passes:
+            break
+        weights = np.where(lit, 1 / variance, 0.0)
+        middles = middles + _drift(terms, weights, merged, polar.closed) * halves / np.pi
+        places = np.where(lit.any(axis=1), ring_quantile(middles, lit, 0.5), windows.places)
+        if (np.diff(places) > 0).all():
+            windows = windows.moved(places)
+        if not windows.periodic:
+            halves = halves * _resizing(cells, weights, merged, polar.closed)
+
+    amplitude = np.where(lit, amplitude + terms[..., AMPLITUDE] - cells.terms[..., AMPLITUDE], 1.0)
+    lit &= (amplitude > np.sqrt(variance) / _WORST_PHASE) & (abs(terms[..., ODD]) < 2 * amplitude)
+    places = middles + terms[..., ODD] / amplitude * halves / np.pi
+    lit &= (places > 0) & (halves > 0.7 * _LEAST_HALF * per_pixel) & (sectors % merged[:, None] == 0)
+    ring, sector = np.nonzero(lit)
+    sector = sector + merged[ring] / 2
+    reach = (halves / per_pixel)[lit]
+    points = polar.points(places[lit] ** (1 / power), sector)
+    ridges = Ridges(points, variance[lit] * (reach / np.pi / amplitude[lit]) ** 2, ring, sector, reach)
+    return ridges[lit.sum(axis=1)[ring] >= LEAST_POINTS]
+
+
+def _merges(polar: Polar, windows: Windows) -> Array:
+    """How many sectors each ring needs for a cell to hold enough pixels."""
+    counts = np.cumsum(polar.sums[..., COUNT], axis=1)
+    halves = np.minimum(windows.halves, windows.room / 2)
+    ends = np.maximum([windows.places - halves, windows.places + halves], 0) ** (1 / windows.power)
+    low, high = np.minimum(np.searchsorted(polar.levels, ends), counts.shape[1] - 1)
+    pixels = (counts[:, high] - counts[:, low]).T
+    needed = _CELL_PIXELS / np.maximum(ring_quantile(pixels, pixels > 0, 0.5), 1)
+    return _MERGES[np.minimum(np.searchsorted(_MERGES, needed), len(_MERGES) - 1)]
+
+
+def _nearby(values: Floats, cells: int, merged: Array, closed: bool) -> Floats:
+    """The sum over about this many cells along the ring."""
+    total = np.empty_like(values)
+    for size in np.unique(merged):
+        span = min(cells * size, SECTORS // 2) | 1
+        mean = uniform_filter1d(values[merged == size], span, mode="wrap" if closed else "constant")
+        total[merged == size] = mean * span / size
+    return total
+
+
+def _steadied(cells: Cells, merged: Array, closed: bool) -> Floats:
+    """Each amplitude, drawn towards its neighbours' as far as noise explains their difference."""
+    amplitude = np.where(cells.seen, cells.terms[..., AMPLITUDE], 0.0)
+    count = np.maximum(_nearby(cells.seen * 1.0, 9, merged, closed), 1e-3)
+    mean = _nearby(amplitude, 9, merged, closed) / count
+    spread = _nearby(amplitude**2, 9, merged, closed) / count - mean**2
+    noise = cells.variances[..., AMPLITUDE]
+    return amplitude - (amplitude - mean) * noise / np.maximum(spread, noise)
+
+
+def _confirmed(cells: Cells, merged: Array) -> Array:
+    """Whether a ring's cells agree that there is a fringe where one was predicted."""
+    amplitude = np.where(cells.seen, cells.terms[..., AMPLITUDE], 0.0)
+    root = np.sign(amplitude) * np.sqrt(abs(amplitude))
+    count = np.maximum(cells.seen.sum(axis=1), 1)
+    mean = root.sum(axis=1) / count
+    spread = np.sqrt(np.maximum(abs(amplitude).sum(axis=1) / count - mean**2, 0))
+    return mean * np.sqrt(count / merged) > 4.5 * spread
+
+
+def _drift(terms: Floats, weights: Floats, merged: Array, closed: bool) -> Floats:
+    """The phase of the ridge near each cell, or of its whole ring where that is too faint."""
+    parts = [weights * terms[..., ODD], weights * terms[..., AMPLITUDE], weights]
+    odd, even, total = (_nearby(part, 7, merged, closed) for part in parts)
+    whole = np.arctan2(parts[0].sum(axis=1), parts[1].sum(axis=1))
+    distinct = (odd**2 + even**2 > 36 * total) & (total > 1e-6 * total.max(axis=1, keepdims=True))
+    return np.clip(np.where(distinct, np.arctan2(odd, even), whole[:, None]), -1.5, 1.5)
+
+
+def _resizing(cells: Cells, weights: Floats, merged: Array, closed: bool) -> Floats:
+    """The factor for each window. A Gaussian has second/amplitude = exp(−1.5(πσ/half)²)."""
+    first, second, total = (
+        _nearby(weights * part, 13, merged, closed)
+        for part in (cells.terms[..., AMPLITUDE], cells.terms[..., SECOND], 1.0)
+    )
+    usable = (first > 0) & (total > 1e-6 * total.max(axis=1, keepdims=True))
+    first = np.where(usable, first, 1.0)
+    excess, doubt = second / first - _BEST_SECOND, 2 * np.sqrt(abs(total)) / first
+    ratio = _BEST_SECOND + usable * np.sign(excess) * np.maximum(abs(excess) - doubt, 0)
+    return np.sqrt(np.log(np.clip(ratio, 0.05, 0.7)) / np.log(_BEST_SECOND))

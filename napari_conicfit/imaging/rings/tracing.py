@@ -1,0 +1,126 @@
+"""From pixels to the ridge points of one pattern: propose, unwrap, detect, locate, adjust, repeat."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ...core.compiled import Array, Floats
+from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance
+from .detection import detect_rings
+from .directions import fringe_directions
+from .family import CONCENTRIC, TILTED, Family
+from .polar import Polar, unwrap
+from .ridges import LEAST_POINTS, Ridges, locate_ridges
+from .search import propose_families
+from .windows import plan_windows
+
+_MOST_ROUNDS = 6
+_SETTLED = 0.03  # Of a window's half-width.
+_WORST_SCATTER = 0.3  # Likewise. Points strewn over the window have 0.4 or more.
+_FAINTEST = 1e-5  # Of the image's range; below it lies rounding.
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A pattern's ridge points, the family that follows them best, and the unwrapped image."""
+
+    ridges: Ridges
+    fit: Adjustment
+    sheets: list[Polar]
+
+
+def trace_pattern(pixels: Array, saddles: tuple[bool, ...], near: Floats | None) -> Trace | None:
+    """The bright rings of the most evident pattern, or of the one that `near` points to."""
+    directions = fringe_directions(pixels)
+    if not len(directions.points):
+        return None
+    floor = _FAINTEST * float(np.nanmax(pixels) - np.nanmin(pixels))
+    proposals = [p for saddle in saddles for p in propose_families(directions, saddle=saddle, near=near)]
+    proposals.sort(key=lambda proposal: -proposal[0])
+    families = [family for score, family in proposals if score > 0.4 * proposals[0][0]]
+    if near is not None:
+        families.sort(key=lambda family: _remoteness(family, near))
+    best = None
+    for family in families:
+        trace = _follow(pixels, family, floor)
+        if trace is not None and (best is None or trace.ridges.rings > best.ridges.rings):
+            best = trace
+        if best is not None and (near is not None or best.ridges.rings >= 3):
+            break
+    return best
+
+
+def _remoteness(family: Family, near: Floats) -> float:
+    """How far a point is from the centre, or how far several are from lying on one ring."""
+    if len(near) < 3:
+        return float(np.linalg.norm(near.mean(axis=0) - family.center))
+    return float(np.std(family.level(near)))
+
+
+def _follow(pixels: Array, family: Family, floor: float) -> Trace | None:
+    """Improve a rough family until its rings stop moving. Each round shows more of them."""
+    for turn in range(_MOST_ROUNDS):
+        sheets = unwrap(pixels, family)
+        found = []
+        for sheet in sheets:
+            levels, widths = detect_rings(sheet, floor)
+            if len(levels):
+                windows = plan_windows(levels, widths, sheet.levels[-1], family.saddle)
+                found.append(locate_ridges(sheet, windows, passes=2 if turn else 1))
+        if not any(ridges.rings for ridges in found):
+            return None
+        ridges = reduce(Ridges.joined, found)
+        fit = _best_adjustment(family, ridges)
+        while not (sound := _sound_rings(fit, ridges)).all():
+            if not sound.any():
+                return None
+            ridges = ridges[sound[ridges.ring]]
+            fit = _best_adjustment(fit.family, ridges)
+        moved = _movement(family, fit, ridges)
+        family = fit.family
+        if not np.linalg.cond(family.shape) < 400:
+            return None
+        if turn and moved < _SETTLED:
+            break
+    return Trace(ridges, fit, sheets) if _curved(fit, ridges) else None
+
+
+def _best_adjustment(family: Family, ridges: Ridges) -> Adjustment:
+    """The concentric family, unless the points demand a tilt."""
+    if not family.saddle and ridges.rings > 1:
+        tilted = adjust(family, ridges, TILTED)
+        if tilt_chance(tilted, ridges) < SIGNIFICANT:
+            return tilted
+    return adjust(family.untilted(), ridges, CONCENTRIC)
+
+
+def tilt_chance(tilted: Adjustment, ridges: Ridges) -> float:
+    """The probability of so large a tilt from concentric rings."""
+    covariance, dof = parameter_covariance(tilted, ridges)
+    tilt = tilted.family.tilt
+    return float(fdtrc(2, dof, tilt @ inverse(covariance[4:, 4:]) @ tilt / 2))
+
+
+def _sound_rings(fit: Adjustment, ridges: Ridges) -> Array:
+    """Rings whose points follow the family, and are not merely strewn over their windows."""
+    count = np.bincount(ridges.ring, fit.inliers)
+    weights = fit.inliers / fit.variance
+    squares = np.bincount(ridges.ring, weights * (fit.residuals / ridges.reach) ** 2)
+    return (count >= LEAST_POINTS) & (squares < _WORST_SCATTER**2 * np.bincount(ridges.ring, weights))
+
+
+def _movement(before: Family, fit: Adjustment, ridges: Ridges) -> float:
+    """How far the fit bent the rings, as an RMS fraction of their windows."""
+    change = (fit.family.level(ridges.points) - before.level(ridges.points))
+    change -= (np.bincount(ridges.ring, change) / np.bincount(ridges.ring))[ridges.ring]
+    return float(np.sqrt(np.mean((change / before.steepness(ridges.points) / ridges.reach) ** 2)))
+
+
+def _curved(fit: Adjustment, ridges: Ridges) -> bool:
+    """Whether the rings turn enough to be more than stripes or a chance arc."""
+    family = fit.family
+    radial = (ridges.points[fit.inliers] - family.center) @ family.shape @ (1, 1j)
+    turning = np.sqrt(12 * (1 - abs(np.mean(radial / abs(radial))) ** 2))  # Radians, if it is small.
+    return bool(turning > (0.2 if ridges.rings >= 3 else 1.2))

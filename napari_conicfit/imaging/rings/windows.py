@@ -1,0 +1,99 @@
+"""Which stretch of levels belongs to each ring, and in which coordinate it is symmetric.
+
+Interference fringes are periodic and symmetric in r², so their peaks lean in r; other rings are
+symmetric in r. The spacing of the rings tells which. Fringes that fill the space between them get
+one whole period each. Separate lines get a window to suit their width.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.compiled import Array, Floats
+
+_LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
+_UNEVEN = 0.2
+_LEAST_DUTY = 0.33  # Box width over period. A sinusoid has about one half.
+_BEYOND = 3  # Fringes to try past the last one detected.
+_INNERMOST = 0.03  # Of a period: a fringe closer to the centre than this is a spot.
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """For each ring, its place and its window's half-width, both in level**power."""
+
+    power: int
+    places: Floats
+    halves: Floats
+    periodic: bool
+    detected: Array
+
+    def moved(self, places: Floats) -> "Windows":
+        """The same rings at better places."""
+        halves = _periods(places) / 2 if self.periodic else self.halves
+        return replace(self, places=places, halves=halves)
+
+    @property
+    def room(self) -> Floats:
+        """The distance from each ring to its nearer neighbour."""
+        gaps = np.r_[np.inf, np.diff(self.places), np.inf]
+        return np.minimum(gaps[:-1], gaps[1:])
+
+
+def plan_windows(levels: Floats, widths: Floats, last: float, saddle: bool) -> Windows:
+    """Windows for detected rings, and for the fringes up to level `last` that they imply."""
+    power = 2 if saddle or _unevenness(levels**2) < min(_unevenness(levels), _UNEVEN) else 1
+    places, halves = levels**power, power * levels ** (power - 1) * widths
+    run = _even_run(places)
+    if run is not None and np.median(halves[run] / _periods(places[run])) > _LEAST_DUTY:
+        lattice, detected = _lattice(places, run, last**power)
+        if detected.sum() > 0.6 * len(places):
+            return Windows(power, lattice, _periods(lattice) / 2, True, detected)
+    return Windows(power, places, halves, False, np.ones(len(places), bool))
+
+
+def _unevenness(places: Floats) -> float:
+    """The typical relative scatter of the period, for single lines or multiplets."""
+    scatter = [np.inf]
+    for lag in range(1, 5):
+        if len(places) >= 2 * lag + 1:
+            logs = np.log(places[lag:] - places[:-lag])
+            scatter.append(lag * np.quantile(abs(logs - np.median(logs)), 0.6))
+    return float(min(scatter))
+
+
+def _periods(places: Floats) -> Floats:
+    """The median of the four gaps nearest to each ring."""
+    gaps = np.diff(places)
+    span = min(4, len(gaps))
+    starts = np.clip(np.arange(len(places)) - 2, 0, len(gaps) - span)
+    return np.median(gaps[starts[:, None] + np.arange(span)], axis=1)
+
+
+def _even_run(places: Floats) -> slice | None:
+    """The longest run of evenly spaced rings, if it is long enough to be fringes."""
+    if len(places) < 3:
+        return None
+    breaks = np.flatnonzero(abs(np.diff(np.log(np.diff(places)))) > 1.5 * _UNEVEN) + 1
+    ends = np.r_[0, breaks, len(places) - 1]
+    longest = np.argmax(np.diff(ends))
+    if ends[longest + 1] - ends[longest] < min(_LEAST_RUN, max(len(places) - 2, 3), len(places) - 1):
+        return None
+    return slice(ends[longest], ends[longest + 1] + 1)
+
+
+def _lattice(places: Floats, run: slice, last: float) -> tuple[Floats, Array]:
+    """Step a period at a time from the run, each way, taking a detected ring where there is one."""
+    lattice = list(places[run])
+    for outwards in (False, True):
+        lattice.reverse()
+        while True:
+            period = float(np.median(np.diff(lattice[-5:])))
+            guess = lattice[-1] + period
+            nearest = places[np.argmin(abs(places - guess))]
+            guess = nearest if abs(nearest - guess) < 0.3 * abs(period) else guess
+            limit = min(last, places[-1] + (_BEYOND + 0.5) * period) if outwards else np.inf
+            if not _INNERMOST * abs(period) < guess < limit:
+                break
+            lattice.append(guess)
+    return np.array(lattice), np.isin(lattice, places)
