@@ -17,6 +17,8 @@ from .polar import COUNT, LEVEL, MISSING, SECTORS, VALUE, Polar
 
 MEAN, AMPLITUDE, SECOND, ODD = range(4)
 _LEAST_PIXELS = 8
+_SPOILT = 25  # Times its ring's usual scatter: something else crosses the cell.
+_DETAIL = 0.003  # The share of a squared amplitude that the four terms may leave unexplained.
 _POOLED = 30  # Degrees of freedom that a cell's noise borrows from its ring.
 
 
@@ -51,16 +53,17 @@ class Cells:
 
 
 def fit_cells(
-    polar: Polar, power: int, middles: Floats, halves: Floats, flanks: Floats, merged: Array
+    polar: Polar, power: int, middles: Floats, halves: Floats, flanks: Floats, merged: Array, ends: Floats
 ) -> Cells:
     """Fit each cell.
 
     `middles` and `halves` (rings, sectors) are in level**power. `flanks` is the phase over π at
-    which they end, and `merged` how many sectors make a cell of each ring.
+    which they end, and `merged` how many sectors make a cell of each ring. Each sector is used up
+    to its level in `ends`.
     """
     bend = polar.bend(np.arange(SECTORS) + 0.5)
     grid = (polar.start, polar.step, power)
-    totals = _cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged)
+    totals = _cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged, ends)
     sums, sides, tallies = (repeated(total, merged) for total in totals)
     squares, bins, missing, depth = np.moveaxis(tallies, -1, 0)
     count = sums[..., 0, 0]
@@ -68,22 +71,38 @@ def fit_cells(
     normal = np.where(seen[..., None, None], sums[..., :4], np.eye(4))
     normal += 1e-9 * count[..., None, None] * np.eye(4)
     right = sums[..., 4:].copy()
-    # A window that the centre cuts short cannot tell cos 2u from sin u. Its neighbour can.
-    if len(middles) > 1 and middles[0].mean() < 0.9 * halves[0].mean() and seen[1].any():
-        typical = np.linalg.solve(normal[1, seen[1]].sum(axis=0), right[1, seen[1], :, 0].sum(axis=0))
-        tie = np.array([0, -typical[SECOND], typical[AMPLITUDE], 0])
-        normal[0] += count[0, :, None, None] * np.outer(tie, tie) / (tie @ tie + 1e-300)
+    cut = (middles < 0.9 * halves) | (middles + 0.9 * halves > ends**power)
+    seen &= middles < ends**power
+    if (cut & seen).any():
+        normal += (cut * count)[..., None, None] * _tie(sums, seen & ~cut)[:, None]
     inverse = np.linalg.inv(normal)
     terms, ramp, swell = np.moveaxis(inverse @ right, -1, 0)
     dof = np.maximum(bins - 4, 1)
     own = np.maximum(squares - np.einsum("kji,kji->kj", terms, right[..., 0]), 1e-13 * squares) / dof
     typical = ring_quantile(own, seen, 0.5)[:, None] / (1 - 2 / (9 * dof)) ** 3
+    seen &= own < _SPOILT * np.maximum(typical, _DETAIL * terms[..., AMPLITUDE] ** 2 * count / bins.clip(1))
     noise = (dof * own + _POOLED * typical) / (dof + _POOLED) + 1e-300
     with np.errstate(divide="ignore", invalid="ignore"):
         value, place = sides[..., 1] / sides[..., 0], sides[..., 2] / sides[..., 0]
         flank_slope = (value[..., 1] - value[..., 0]) / (place[..., 1] - place[..., 0])
     variances = noise[..., None] * np.einsum("kjii->kji", inverse)
     return Cells(terms, variances, ramp, swell, depth, flank_slope, noise, seen)
+
+
+def _tie(sums: Floats, whole: Array) -> Floats:
+    """For each ring, a penalty that holds second/amplitude to its value in whole windows.
+
+    A window that the centre or a field stop cuts short cannot tell cos 2u from sin u.
+    """
+    known = np.flatnonzero(whole.sum(axis=1) >= 6)
+    ties = np.zeros((len(whole), 4))
+    ties[:, SECOND] = 1
+    if len(known):
+        pooled = np.einsum("kj,kjab->kab", whole[known], sums[known])
+        terms = (np.linalg.pinv(pooled[..., :4]) @ pooled[..., 4:5])[..., 0]
+        ratio = np.clip(terms[:, SECOND] / (abs(terms[:, AMPLITUDE]) + 1e-300), -1, 1)
+        ties[:, AMPLITUDE] = -np.interp(np.arange(len(whole)), known, ratio)
+    return 10 * ties[:, :, None] * ties[:, None]
 
 
 def repeated(values: Array, merged: Array) -> Array:
@@ -117,6 +136,7 @@ def _cell_sums(
     halves: Floats,
     flanks: Floats,
     merged: Array,
+    ends: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """The normal equations with three right-hand sides, the flanks' sums, and four tallies."""
     start, step, power = grid
@@ -131,7 +151,7 @@ def _cell_sums(
             depth = _depth(max(middle, 0.0) ** (1 / power), bend[j])
             tallies[k, cell, 3] += depth / merged[k]
             low = max(middle - flanks[k] * half, 0.0) ** (1 / power)
-            high = max(middle + flanks[k] * half, 0.0) ** (1 / power)
+            high = min(max(middle + flanks[k] * half, 0.0) ** (1 / power), ends[j])
             for i in range(max(int((low - start) / step), 0), min(int((high - start) / step) + 1, bins.shape[1])):
                 count = bins[j, i, COUNT]
                 level = bins[j, i, LEVEL] / count if count else start + step * (i + 0.5)

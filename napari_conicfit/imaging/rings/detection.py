@@ -1,7 +1,8 @@
 """Which levels of an unwrapped image hold a ring, and how wide each is.
 
 In each sector, three adjoining boxes of width w give the height of a ridge: the lesser of the
-middle box's two steps if they agree in sign, and otherwise zero. An edge, such as a field stop or
+middle box's two steps if they agree in sign, and otherwise zero. Two more boxes give
+the trend of the background, which is taken out first. An edge, such as a field stop or
 a detector gap, has no height. A ring is a level and a width at which the sectors agree on a height,
 by Student's test among themselves, so nothing is assumed about the noise.
 """
@@ -52,7 +53,7 @@ def _candidates(polar: Polar, floor: float) -> tuple[Floats, Floats]:
     found = []
     for width in np.unique(np.round(3 * 1.3 ** np.arange(np.log(bins / 9) / np.log(1.3)))):
         stride = max(1, int(width) // 6)
-        count, mean, spread = _heights(running, int(width), stride).T
+        count, mean, spread, cliff = _heights(running, int(width), stride).T
         index = 1 + np.flatnonzero(
             (abs(mean[1:-1]) > abs(mean[:-2])) & (abs(mean[1:-1]) >= abs(mean[2:]))
         )
@@ -65,6 +66,8 @@ def _candidates(polar: Polar, floor: float) -> tuple[Floats, Floats]:
         independent = np.maximum(count[index] * np.minimum(apart, 1), 2)
         t = peak / (spread[index] + 1e-3 * peak) * np.sqrt(independent)
         significant = -ndtri(stdtr(count[index] - 1, -t)) > _SIGNIFICANCE
+        # The rim of a beam stop: as wide as its radius, and far steeper on one side.
+        significant &= (width * polar.step < 0.25 * level) | (cliff[index] < 2 * peak**2)
         strength = peak**2 * np.sqrt(width * count[index])
         rows = np.c_[level, np.full(len(index), width * polar.step), peak**2, strength, mean[index]]
         found.append(rows[significant])
@@ -95,27 +98,42 @@ def _running_sums(sums: Floats) -> Floats:
 
 
 @compiled
+def _lesser(a: float, b: float) -> float:
+    """Whichever is nearer to zero if they agree in sign; otherwise, or if one is NaN, zero."""
+    return np.copysign(min(abs(a), abs(b)), a) if a * b > 0 else 0.0
+
+
+@compiled
 def _heights(running: Floats, width: int, stride: int) -> Floats:
-    """The number of sectors, and the mean and spread of their heights' signed square roots.
+    """The number of sectors, the mean and spread of their heights' signed square roots, and the
+    mean difference between the two steps.
 
     The root keeps one bright grain, or one well-lit side, from outweighing the rest of a ring.
     """
     bins = len(running) - 1
-    result = np.zeros(((bins - 2 * width) // stride + 1, 3))
+    result = np.zeros(((bins - 2 * width) // stride + 1, 4))
+    means = np.empty((SECTORS, 5))
     for row in range(len(result)):
         low = row * stride
-        a, b = running[max(low - width, 0)], running[low]
-        c, d = running[low + width], running[low + 2 * width]
-        count = total = squares = 0.0
+        for box in range(5):
+            a = running[min(max(low + (box - 2) * width, 0), bins)]
+            b = running[min(max(low + (box - 1) * width, 0), bins)]
+            for j in range(SECTORS):
+                pixels = b[j, 0] - a[j, 0]
+                whole = pixels > b[j, 2] - a[j, 2] + 0.5
+                means[j, box] = (b[j, 1] - a[j, 1]) / pixels if whole else np.nan
+        count = total = squares = cliff = 0.0
         for j in range(SECTORS):
-            inner, middle, outer = b[j, 0] - a[j, 0], c[j, 0] - b[j, 0], d[j, 0] - c[j, 0]
-            if min(inner, middle, outer) < 1 or d[j, 2] - a[j, 2] > d[j, 0] - a[j, 0]:
-                continue
-            top = (c[j, 1] - b[j, 1]) / middle
-            rise, fall = top - (b[j, 1] - a[j, 1]) / inner, top - (d[j, 1] - c[j, 1]) / outer
-            height = min(abs(rise), abs(fall)) if rise * fall > 0 else 0.0
-            count, total, squares = count + 1, total + np.copysign(np.sqrt(height), rise), squares + height
+            m = means[j]
+            rise, fall = m[2] - m[1], m[2] - m[3]
+            if rise + fall == rise + fall:
+                far, near = _lesser(m[1] - m[0], m[4] - m[3]), _lesser(m[2] - m[0], m[4] - m[2]) / 2
+                trend = far if abs(far) > abs(near) else near
+                height = _lesser(rise - trend, fall + trend)
+                count, squares, cliff = count + 1, squares + abs(height), cliff + rise - fall - 2 * trend
+                total += np.copysign(np.sqrt(abs(height)), height)
         if count > 1:
             result[row, 0], result[row, 1] = count, total / count
+            result[row, 3] = abs(cliff) / count
             result[row, 2] = np.sqrt(max(squares - total * total / count, 0.0) / (count - 1))
     return result

@@ -22,7 +22,7 @@ def levelled_fringes(cells: Cells, lit: Array) -> tuple[Floats, Floats]:
         slopes = _slopes(cells.depth, weights, np.ascontiguousarray(terms[..., [MEAN, AMPLITUDE]]))
         terms = cells.terms - slopes[..., :1] * cells.ramp - slopes[..., 1:2] * cells.swell
     leverage = cells.ramp[..., ODD] ** 2 + 2 * cells.swell[..., ODD] ** 2
-    return terms, cells.variances[..., ODD] + leverage * slopes[..., 2]
+    return terms, cells.variances[..., ODD] + (leverage + 1e-300) * slopes[..., 2]
 
 
 def levelled_lines(cells: Cells, clear: Array) -> tuple[Floats, Floats]:

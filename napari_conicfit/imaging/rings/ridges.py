@@ -49,8 +49,8 @@ class Ridges:
         return Ridges(**both | {"ring": np.r_[self.ring, other.ring + self.rings]})
 
 
-def locate_ridges(polar: Polar, windows: Windows, passes: int) -> Ridges:
-    """Measure every ring of one sheet, moving the windows `passes` times."""
+def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> Ridges:
+    """Measure every ring of one sheet, up to `ends`, moving the windows `passes` times."""
     power, sectors = windows.power, np.arange(SECTORS)
     levels = windows.places ** (1 / power)
     steepness = polar.family.steepness(polar.points(levels[:, None], sectors + 0.5))
@@ -65,7 +65,7 @@ def locate_ridges(polar: Polar, windows: Windows, passes: int) -> Ridges:
             halves = np.minimum(np.maximum(halves, _LEAST_HALF * per_pixel), windows.room[:, None] / 2)
         middles, halves = repeated(middles, merged), repeated(halves, merged)
         clear = windows.room > (1 + _FLANKS) * np.median(halves, axis=1)
-        cells = fit_cells(polar, power, middles, halves, np.where(clear, _FLANKS, 1.0), merged)
+        cells = fit_cells(polar, power, middles, halves, np.where(clear, _FLANKS, 1.0), merged, ends)
         amplitude = _steadied(cells, merged, polar.closed)
         lit = cells.seen & (amplitude > 1.5 * np.sqrt(cells.variances[..., AMPLITUDE]))
         lit &= amplitude > _FAINTEST * ring_quantile(amplitude, cells.seen, 0.8)[:, None]

@@ -11,6 +11,7 @@ from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_cova
 from .detection import detect_rings
 from .directions import fringe_directions
 from .family import CONCENTRIC, TILTED, Family
+from .field_stop import field_ends
 from .polar import Polar, unwrap
 from .ridges import LEAST_POINTS, Ridges, locate_ridges
 from .search import propose_families
@@ -31,8 +32,9 @@ class Trace:
     sheets: list[Polar]
 
 
-def trace_pattern(pixels: Array, saddles: tuple[bool, ...], near: Floats | None) -> Trace | None:
-    """The bright rings of the most evident pattern, or of the one that `near` points to."""
+def trace_pattern(pixels: Array, polarity: int, saddles: tuple[bool, ...], near: Floats | None) -> Trace | None:
+    """The bright (+1) or dark (−1) rings of the most evident pattern, or of the one that `near` points to."""
+    pixels = pixels if polarity > 0 else -pixels
     directions = fringe_directions(pixels)
     if not len(directions.points):
         return None
@@ -44,7 +46,7 @@ def trace_pattern(pixels: Array, saddles: tuple[bool, ...], near: Floats | None)
         families.sort(key=lambda family: _remoteness(family, near))
     best = None
     for family in families:
-        trace = _follow(pixels, family, floor)
+        trace = _follow(pixels, polarity, family, floor)
         if trace is not None and (best is None or trace.ridges.rings > best.ridges.rings):
             best = trace
         if best is not None and (near is not None or best.ridges.rings >= 3):
@@ -59,7 +61,7 @@ def _remoteness(family: Family, near: Floats) -> float:
     return float(np.std(family.level(near)))
 
 
-def _follow(pixels: Array, family: Family, floor: float) -> Trace | None:
+def _follow(pixels: Array, polarity: int, family: Family, floor: float) -> Trace | None:
     """Improve a rough family until its rings stop moving. Each round shows more of them."""
     for turn in range(_MOST_ROUNDS):
         sheets = unwrap(pixels, family)
@@ -67,8 +69,9 @@ def _follow(pixels: Array, family: Family, floor: float) -> Trace | None:
         for sheet in sheets:
             levels, widths = detect_rings(sheet, floor)
             if len(levels):
-                windows = plan_windows(levels, widths, sheet.levels[-1], family.saddle)
-                found.append(locate_ridges(sheet, windows, passes=2 if turn else 1))
+                windows = plan_windows(sheet, levels, widths)
+                ends = field_ends(sheet, windows, polarity)
+                found.append(locate_ridges(sheet, windows, ends, passes=2 if turn else 1))
         if not any(ridges.rings for ridges in found):
             return None
         ridges = reduce(Ridges.joined, found)

@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.compiled import Array, Floats
+from .cells import AMPLITUDE, SECOND, fit_cells
+from .polar import SECTORS, Polar
 
 _LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
 _UNEVEN = 0.2
-_LEAST_DUTY = 0.33  # Box width over period. A sinusoid has about one half.
+_SHARPEST = 0.35  # Beyond this, narrower windows locate the rings better.
 _BEYOND = 3  # Fringes to try past the last one detected.
 _INNERMOST = 0.03  # Of a period: a fringe closer to the centre than this is a spot.
 
@@ -40,16 +42,26 @@ class Windows:
         return np.minimum(gaps[:-1], gaps[1:])
 
 
-def plan_windows(levels: Floats, widths: Floats, last: float, saddle: bool) -> Windows:
-    """Windows for detected rings, and for the fringes up to level `last` that they imply."""
-    power = 2 if saddle or _unevenness(levels**2) < min(_unevenness(levels), _UNEVEN) else 1
+def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
+    """Windows for detected rings, and for the further fringes that they imply."""
+    squared = polar.family.saddle or _unevenness(levels**2) < min(_unevenness(levels), _UNEVEN)
+    power = 2 if squared else 1
     places, halves = levels**power, power * levels ** (power - 1) * widths
     run = _even_run(places)
-    if run is not None and np.median(halves[run] / _periods(places[run])) > _LEAST_DUTY:
-        lattice, detected = _lattice(places, run, last**power)
+    if run is not None and _sharpness(polar, power, places[run]) < _SHARPEST:
+        lattice, detected = _lattice(places, run, polar.levels[-1] ** power)
         if detected.sum() > 0.6 * len(places):
             return Windows(power, lattice, _periods(lattice) / 2, True, detected)
     return Windows(power, places, halves, False, np.ones(len(places), bool))
+
+
+def _sharpness(polar: Polar, power: int, places: Floats) -> float:
+    """The second harmonic over the first: 0 for a sinusoid, 1 for thin lines."""
+    middles, halves = (np.tile(part[:, None], SECTORS) for part in (places, _periods(places) / 2))
+    ones = np.ones(len(places), int)
+    cells = fit_cells(polar, power, middles, halves, 1.0 * ones, 2 * ones, np.full(SECTORS, np.inf))
+    first, second = (np.sum(cells.terms[..., part] * cells.seen, axis=1) for part in (AMPLITUDE, SECOND))
+    return float(np.median(second / (abs(first) + 1e-300)))
 
 
 def _unevenness(places: Floats) -> float:
