@@ -34,7 +34,7 @@ def adjust(family: Family, ridges: Ridges, free: int, steps: int = 6) -> Adjustm
     """Gauss–Newton steps on the first `free` parameters, weighing the points anew each time."""
     ring = ridges.ring
     level = family.level(ridges.points)
-    residuals = (level - _ring_median(level, ring)[ring]) / family.steepness(ridges.points)
+    residuals = (level - ring_median(level, ring)[ring]) / family.steepness(ridges.points)
     for _ in range(steps):
         variance = point_variance(residuals, ridges)
         inliers = (residuals**2 < _OUTLIER**2 * variance) & (abs(residuals) < ridges.reach)
@@ -64,13 +64,13 @@ def point_variance(residuals: Floats, ridges: Ridges) -> Floats:
     """
     ring, noise = ridges.ring, ridges.variance + _LEAST_ERROR**2
     squares = residuals**2 / noise
-    kept = squares < _OUTLIER**2 * np.maximum(_ring_median(squares, ring) / 0.455, 1e-6)[ring]
+    kept = squares < _OUTLIER**2 * np.maximum(ring_median(squares, ring) / 0.455, 1e-6)[ring]
     count = np.maximum(np.bincount(ring, kept), 2)
     ratio = np.maximum(np.bincount(ring, kept * squares) / (count - 1), 1e-6)
     usual = float(np.median(ratio))
     ratio = np.where(abs(np.log(ratio / usual)) > 2.5 * np.sqrt(2 / (count - 1)), ratio, usual)
     variance = noise * np.minimum(ratio, np.sqrt(ratio))[ring]
-    lumps = np.maximum(ratio - np.sqrt(ratio), 0) * _ring_median(noise, ring)
+    lumps = np.maximum(ratio - np.sqrt(ratio), 0) * ring_median(noise, ring)
     variance = variance + lumps[ring]
     scatter = np.bincount(ring, kept * residuals**2 / variance) / (count - 1)
     return variance * np.where(ratio > 2, np.maximum(scatter, 0.1), 1.0)[ring] + _LEAST_ERROR**2
@@ -124,6 +124,6 @@ def inverse(information: Floats) -> Floats:
     return np.linalg.inv(information * scales + 1e-13 * np.eye(len(scale))) * scales
 
 
-def _ring_median(values: Floats, ring: Array) -> Floats:
+def ring_median(values: Floats, ring: Array) -> Floats:
     count = np.bincount(ring)
     return values[np.lexsort((values, ring))][np.cumsum(count) - (count + 1) // 2]

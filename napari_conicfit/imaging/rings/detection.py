@@ -8,15 +8,16 @@ by Student's test among themselves, so nothing is assumed about the noise.
 """
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+from scipy.special import stdtr
 
 from ...core.compiled import Floats, compiled
 from .polar import COUNT, MISSING, SECTORS, VALUE, Polar
 
-_SIGNIFICANCE = 4.3  # Standard deviations; a sheet offers a few thousand trials.
+_CHANCE = 1e-5  # A sheet offers a few thousand trials.
+_GHOST = 0.015  # Of the height of the rings on either side.
 _LEAST_SECTORS = 6
 _LEAST_DIP = 0.08  # Of a ridge's height, for a valley within it to split it.
-_LEVEL, _WIDTH, _HEIGHT, _STRENGTH = range(4)
+_LEVEL, _WIDTH, _HEIGHT, _STRENGTH, _CLIFF = range(5)
 
 
 def detect_rings(polar: Polar, floor: float) -> tuple[Floats, Floats]:
@@ -41,38 +42,33 @@ def detect_rings(polar: Polar, floor: float) -> tuple[Floats, Floats]:
             above, below = bounds[bounds > 0].min(initial=np.inf), bounds[bounds < 0].max(initial=-np.inf)
             reach = np.maximum(width, width[index])
             free &= (abs(apart) > reach) | (((apart > above) | (apart < below)) & (abs(apart) > 0.6 * reach))
-    chosen.sort(key=lambda index: level[index])
-    return level[chosen], width[chosen]
+    level, width, height, _, cliff = ridges[sorted(chosen, key=lambda index: level[index])].T
+    beside = np.r_[np.inf, height, np.inf]
+    ghost = (height < _GHOST * np.minimum(beside[:-2], beside[2:])) & (len(height) > 1)
+    rim = (width > 0.2 * level) & (cliff > 2 * height)  # A beam stop's: broad, and steep inside.
+    return level[~ghost & ~rim], width[~ghost & ~rim]
 
 
 def _candidates(polar: Polar, floor: float) -> tuple[Floats, Floats]:
-    """Significant ridges and valleys at all widths: rows of level, width, height and strength."""
+    """Significant ridges and valleys of all widths: level, width, height, strength and cliff."""
     running = _running_sums(polar.sums)
-    bins = len(running) - 1
     arcs = _sector_lengths(polar)
-    found = []
-    for width in np.unique(np.round(3 * 1.3 ** np.arange(np.log(bins / 9) / np.log(1.3)))):
+    found: tuple[list[Floats], ...] = ([np.empty((0, 5))], [np.empty((0, 5))])
+    for width in np.unique(np.round(3 * 1.3 ** np.arange(np.log(len(running) / 9) / np.log(1.3)))):
         stride = max(1, int(width) // 6)
-        count, mean, spread, cliff = _heights(running, int(width), stride).T
-        index = 1 + np.flatnonzero(
-            (abs(mean[1:-1]) > abs(mean[:-2])) & (abs(mean[1:-1]) >= abs(mean[2:]))
-        )
-        index = index[(count[index] >= _LEAST_SECTORS) & (mean[index] ** 2 > floor)]
-        before, peak, after = abs(mean[index - 1]), abs(mean[index]), abs(mean[index + 1])
-        middle = (index + (after - before) / (2 * (2 * peak - before - after))) * stride + width / 2
-        level = polar.start + polar.step * middle
-        # Texture as coarse as the boxes is shared by sectors that are closer than their width.
-        apart = np.interp(level, *arcs) / (width * polar.step)
-        independent = np.maximum(count[index] * np.minimum(apart, 1), 2)
-        t = peak / (spread[index] + 1e-3 * peak) * np.sqrt(independent)
-        significant = -ndtri(stdtr(count[index] - 1, -t)) > _SIGNIFICANCE
-        # The rim of a beam stop: as wide as its radius, and far steeper on one side.
-        significant &= (width * polar.step < 0.25 * level) | (cliff[index] < 2 * peak**2)
-        strength = peak**2 * np.sqrt(width * count[index])
-        rows = np.c_[level, np.full(len(index), width * polar.step), peak**2, strength, mean[index]]
-        found.append(rows[significant])
-    rows = np.concatenate([np.empty((0, 5)), *found])
-    return rows[rows[:, 4] > 0], rows[rows[:, 4] < 0]
+        count, cliff, *moments = _heights(running, int(width), stride).T
+        for rows, mean, square in zip(found, moments[::2], moments[1::2], strict=True):
+            inner = mean[1:-1]
+            index = 1 + np.flatnonzero((inner > mean[:-2]) & (inner >= mean[2:]) & (inner > floor**0.5))
+            before, peak, after, n = mean[index - 1], mean[index], mean[index + 1], count[index]
+            middle = (index + (after - before) / (2 * (2 * peak - before - after))) * stride + width / 2
+            level, size = polar.start + polar.step * middle, np.full(len(index), width * polar.step)
+            # Texture as coarse as the boxes is shared by sectors that are closer than their width.
+            independent = n * np.minimum(np.interp(level, *arcs) / size, 1)
+            t = np.sqrt(independent * (n - 1) / n / (square[index] / peak**2 - 1 + 1e-6))
+            significant = (n >= _LEAST_SECTORS) & (stdtr(n - 1, -t) < _CHANCE)
+            rows.append(np.c_[level, size, peak**2, peak**2 * np.sqrt(size * n), cliff[index]][significant])
+    return np.concatenate(found[0]), np.concatenate(found[1])
 
 
 def _sector_lengths(polar: Polar) -> tuple[Floats, Floats]:
@@ -105,13 +101,13 @@ def _lesser(a: float, b: float) -> float:
 
 @compiled
 def _heights(running: Floats, width: int, stride: int) -> Floats:
-    """The number of sectors, the mean and spread of their heights' signed square roots, and the
-    mean difference between the two steps.
+    """By level: the number of sectors, the mean difference of the two steps, and the mean and
+    mean square of the signed square roots of the ridges' heights and of the valleys' depths.
 
     The root keeps one bright grain, or one well-lit side, from outweighing the rest of a ring.
     """
     bins = len(running) - 1
-    result = np.zeros(((bins - 2 * width) // stride + 1, 4))
+    result = np.zeros(((bins - 2 * width) // stride + 1, 6))
     means = np.empty((SECTORS, 5))
     for row in range(len(result)):
         low = row * stride
@@ -122,18 +118,19 @@ def _heights(running: Floats, width: int, stride: int) -> Floats:
                 pixels = b[j, 0] - a[j, 0]
                 whole = pixels > b[j, 2] - a[j, 2] + 0.5
                 means[j, box] = (b[j, 1] - a[j, 1]) / pixels if whole else np.nan
-        count = total = squares = cliff = 0.0
+        count = cliff = ridge = ridge_square = valley = valley_square = 0.0
         for j in range(SECTORS):
             m = means[j]
             rise, fall = m[2] - m[1], m[2] - m[3]
             if rise + fall == rise + fall:
                 far, near = _lesser(m[1] - m[0], m[4] - m[3]), _lesser(m[2] - m[0], m[4] - m[2]) / 2
                 trend = far if abs(far) > abs(near) else near
-                height = _lesser(rise - trend, fall + trend)
-                count, squares, cliff = count + 1, squares + abs(height), cliff + rise - fall - 2 * trend
-                total += np.copysign(np.sqrt(abs(height)), height)
-        if count > 1:
-            result[row, 0], result[row, 1] = count, total / count
-            result[row, 3] = abs(cliff) / count
-            result[row, 2] = np.sqrt(max(squares - total * total / count, 0.0) / (count - 1))
+                height, depth = _lesser(rise - trend, fall + trend), _lesser(-rise, -fall)
+                count, cliff = count + 1, cliff + rise - fall - 2 * trend
+                ridge += np.copysign(np.sqrt(abs(height)), height)
+                valley += np.copysign(np.sqrt(abs(depth)), depth)
+                ridge_square, valley_square = ridge_square + abs(height), valley_square + abs(depth)
+        result[row, 0] = count
+        for column, total in enumerate((cliff, ridge, ridge_square, valley, valley_square)):
+            result[row, column + 1] = total / max(count, 1.0)
     return result

@@ -33,6 +33,7 @@ def field_ends(polar: Polar, windows: Windows, polarity: int) -> Floats:
     ends = np.r_[levels, np.inf][_edges(light, behind)]
     # Rings that were detected beyond nearly every end show a pattern that fades, not a stop.
     detected = windows.places[windows.detected]
+    ends[ends**power < detected[0] / 2] = np.inf  # The edge of a bright central spot.
     return ends if np.mean(ends**power > detected[-min(2, len(detected))]) > 0.05 else nowhere
 
 

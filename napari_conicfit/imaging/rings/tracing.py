@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...core.compiled import Array, Floats
-from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance
+from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance, ring_median
 from .detection import detect_rings
 from .directions import fringe_directions
 from .family import CONCENTRIC, TILTED, Family
@@ -19,7 +19,8 @@ from .windows import plan_windows
 
 _MOST_ROUNDS = 6
 _SETTLED = 0.03  # Of a window's half-width.
-_WORST_SCATTER = 0.3  # Likewise. Points strewn over the window have 0.4 or more.
+_WORST_SCATTER = 0.22  # Likewise, for the median residual. Points strewn at random have 0.3.
+_LUMPIEST = 0.05  # The same, over the radius: beyond it a ring is the outline of a blotch.
 _FAINTEST = 1e-5  # Of the image's range; below it lies rounding.
 
 
@@ -109,9 +110,11 @@ def tilt_chance(tilted: Adjustment, ridges: Ridges) -> float:
 def _sound_rings(fit: Adjustment, ridges: Ridges) -> Array:
     """Rings whose points follow the family, and are not merely strewn over their windows."""
     count = np.bincount(ridges.ring, fit.inliers)
-    weights = fit.inliers / fit.variance
-    squares = np.bincount(ridges.ring, weights * (fit.residuals / ridges.reach) ** 2)
-    return (count >= LEAST_POINTS) & (squares < _WORST_SCATTER**2 * np.bincount(ridges.ring, weights))
+    scatter = ring_median(abs(fit.residuals), ridges.ring)
+    reach, noise = (ring_median(part, ridges.ring) for part in (ridges.reach, ridges.variance**0.5))
+    size = ring_median(np.linalg.norm(ridges.points - fit.family.center, axis=1), ridges.ring)
+    shapeless = (scatter > _LUMPIEST * size) & (scatter > 1.5 * noise)
+    return (count >= LEAST_POINTS) & (scatter < _WORST_SCATTER * reach) & ~shapeless
 
 
 def _movement(before: Family, fit: Adjustment, ridges: Ridges) -> float:

@@ -1,0 +1,78 @@
+"""Simulated ring patterns with known answers. Noise is a fraction of the peak-to-trough contrast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+
+@dataclass
+class Pattern:
+    clean: np.ndarray
+    center: np.ndarray
+    slope: float = np.nan
+    fraction: float = np.nan
+
+    def noisy(self, noise, rng):
+        return self.clean + rng.normal(0, noise, self.clean.shape)
+
+    def radii(self, count):
+        """√(ab) of the first bright rings."""
+        return np.sqrt(self.slope * (np.arange(count) + self.fraction))
+
+
+def offsets(size, center):
+    y, x = np.indices((size, size), dtype=float)
+    return y - center[0], x - center[1]
+
+
+def squares(size, center, ratio=1.0, angle=0.0, sign=1):
+    """ab of the conic through each pixel; `ratio` is minor over major, sign −1 makes a saddle."""
+    y, x = offsets(size, center)
+    u, v = y * np.cos(angle) + x * np.sin(angle), x * np.cos(angle) - y * np.sin(angle)
+    return ratio * u**2 + sign * v**2 / ratio
+
+
+def uneven_light(size, rng):
+    """An off-centre Gaussian beam, about half as bright at the far side of the frame."""
+    y, x = offsets(size, size * rng.uniform(0.3, 0.7, 2))
+    return np.exp(-(y**2 + x**2) / (2 * (0.6 * size) ** 2))
+
+
+def fringes(rng, size=256, *, rings=10, center=None, ratio=None, fraction=None, sign=1, blur=0.0):
+    """Two-beam fringes under uneven light, `rings` of them within half a frame of the centre."""
+    center = size / 2 + rng.uniform(-5, 5, 2) if center is None else np.asarray(center, float)
+    ratio = rng.uniform(0.8, 1) if ratio is None else ratio
+    fraction = rng.uniform(0.2, 0.9) if fraction is None else fraction
+    slope = ratio * (size / 2 - 6) ** 2 / (rings + 0.5)
+    order = squares(size, center, ratio, rng.uniform(0, np.pi), sign) / slope - fraction
+    clean = uneven_light(size, rng) * (0.7 + 0.5 * np.cos(2 * np.pi * order))
+    return Pattern(gaussian_filter(clean, blur), center, slope, fraction)
+
+
+def etalon(rng, size=400, *, split=0.0, finesse=12, orders=5):
+    """Fabry–Pérot rings; with `split`, triplets whose lines are that fraction of an order apart."""
+    center, fraction = size / 2 + rng.uniform(-5, 5, 2), rng.uniform(0.45, 0.75)
+    slope = (size / 2) ** 2 / orders
+    order = squares(size, center) / slope - fraction
+    lines = [(-split, 0.7), (0, 1), (split, 0.7)] if split else [(0, 1)]
+    clean = sum(
+        height / (1 + (2 * finesse / np.pi * np.sin(np.pi * (order - shift))) ** 2)
+        for shift, height in lines
+    )
+    return Pattern(uneven_light(size, rng) * (clean + 0.1), center, slope, fraction)
+
+
+def powder(rng, size=400, *, tilt=50.0, angles=(8, 14, 19, 26, 33, 38, 45), width=0.35, center=None):
+    """Cones of these half-angles on a detector tilted by `tilt`; all in degrees."""
+    turn = rng.uniform(0, 2 * np.pi)
+    toward = np.array([np.cos(turn), np.sin(turn)])
+    if center is None:
+        center = size / 2 - 0.15 * size * toward + rng.uniform(-5, 5, 2)
+    y, x = offsets(size, center)
+    u, v = y * toward[0] + x * toward[1], x * toward[0] - y * toward[1]
+    lean = np.radians(tilt)
+    angle = np.degrees(np.arctan2(np.hypot(u * np.cos(lean), v), 0.5 * size + u * np.sin(lean)))
+    heights = rng.uniform(0.5, 1, len(angles))
+    clean = sum(h * np.exp(-((angle - a) ** 2) / (2 * width**2)) for a, h in zip(angles, heights, strict=True))
+    return Pattern(clean + 0.2 + np.exp(-angle / 20), np.asarray(center, float))
