@@ -38,9 +38,12 @@ def adjust(family: Family, ridges: Ridges, free: int, steps: int = 6) -> Adjustm
     for _ in range(steps):
         variance = point_variance(residuals, ridges)
         inliers = (residuals**2 < _OUTLIER**2 * variance) & (abs(residuals) < ridges.reach)
-        steepness = family.steepness(ridges.points)
+        gradient = family.gradient(ridges.points)
+        steepness = np.hypot(*gradient.T)
+        # Derivatives at the noisy points themselves would bias what short arcs fix poorly.
+        on_curve = ridges.points - gradient * (inliers * residuals / steepness)[:, None]
         weights = inliers / (variance * steepness**2)
-        design = about_ring_means(family.derivatives(ridges.points, free), ring, weights)
+        design = about_ring_means(family.derivatives(on_curve, free), ring, weights)
         information = (design.T * weights) @ design
         step = -inverse(information) @ (design.T @ (weights * residuals * steepness))
         cost = inliers @ (residuals**2 / variance)

@@ -36,8 +36,8 @@ class Cells:
         The position of the window's middle along the sector, in about pixels.
     flank_slope
         The slope of the background between the window's two flanks; NaN without them.
-    noise
-        The variance of one pixel about the profile.
+    sharpness
+        For each ring, second/amplitude: 0 for a sinusoid, and 1 for a thin line.
     seen
         Whether enough of the window is in the frame and not excluded.
     """
@@ -48,7 +48,7 @@ class Cells:
     swell: Floats
     depth: Floats
     flank_slope: Floats
-    noise: Floats
+    sharpness: Floats
     seen: Array
 
 
@@ -76,7 +76,10 @@ def fit_cells(
     if (cut & seen).any():
         normal += (cut * count)[..., None, None] * _tie(sums, seen & ~cut)[:, None]
     inverse = np.linalg.inv(normal)
-    terms, ramp, swell = np.moveaxis(inverse @ right, -1, 0)
+    terms, ramp, swell, overtone = np.moveaxis(inverse @ right, -1, 0)
+    first, second = (np.sum(terms[..., part] * seen, axis=1) for part in (AMPLITUDE, SECOND))
+    sharpness = np.clip(second / (abs(first) + 1e-300), -1, 1)
+    swell = swell + sharpness[:, None, None] * overtone
     dof = np.maximum(bins - 4, 1)
     own = np.maximum(squares - np.einsum("kji,kji->kj", terms, right[..., 0]), 1e-13 * squares) / dof
     typical = ring_quantile(own, seen, 0.5)[:, None] / (1 - 2 / (9 * dof)) ** 3
@@ -86,7 +89,7 @@ def fit_cells(
         value, place = sides[..., 1] / sides[..., 0], sides[..., 2] / sides[..., 0]
         flank_slope = (value[..., 1] - value[..., 0]) / (place[..., 1] - place[..., 0])
     variances = noise[..., None] * np.einsum("kjii->kji", inverse)
-    return Cells(terms, variances, ramp, swell, depth, flank_slope, noise, seen)
+    return Cells(terms, variances, ramp, swell, depth, flank_slope, sharpness, seen)
 
 
 def _tie(sums: Floats, whole: Array) -> Floats:
@@ -138,12 +141,12 @@ def _cell_sums(
     merged: Array,
     ends: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """The normal equations with three right-hand sides, the flanks' sums, and four tallies."""
+    """The normal equations with four right-hand sides, the flanks' sums, and four tallies."""
     start, step, power = grid
-    sums = np.zeros((len(middles), SECTORS, 4, 7))
+    sums = np.zeros((len(middles), SECTORS, 4, 8))
     sides = np.zeros((len(middles), SECTORS, 2, 3))
     tallies = np.zeros((len(middles), SECTORS, 4))
-    row = np.ones(7)
+    row = np.ones(8)
     for k in range(len(middles)):
         for j in range(SECTORS):
             cell = j - j % merged[k]
@@ -168,9 +171,9 @@ def _cell_sums(
                     cosine = np.cos(np.pi * u)
                     row[1], row[2] = cosine, 2 * cosine * cosine - 1
                     row[3] = np.copysign(np.sqrt(1 - cosine * cosine), u)
-                    row[4], row[5], row[6] = value, deeper, deeper * cosine
+                    row[4], row[5], row[6], row[7] = value, deeper, deeper * cosine, deeper * row[2]
                     for a in range(4):
-                        for b in range(7):
+                        for b in range(8):
                             sums[k, cell, a, b] += count * row[a] * row[b]
                     tallies[k, cell, 0] += count * value * value
                     tallies[k, cell, 1] += 1

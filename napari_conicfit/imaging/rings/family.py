@@ -86,13 +86,16 @@ class Family:
 
     def steepness(self, points: Floats) -> Floats:
         """The change of `level` for each unit of distance across the ring."""
+        gradient = self.gradient(points)
+        return np.hypot(gradient[..., 0], gradient[..., 1])
+
+    def gradient(self, points: Floats) -> Floats:
         d = points - self.center
         half_gradient = d @ self.shape
         rho = np.sqrt(abs(np.einsum("...i,...i", half_gradient, d)))[..., None]
         depth = 1 + (d @ self.tilt)[..., None]
         gradient = half_gradient * depth / rho - rho * self.tilt
-        gradient /= (depth + np.hypot(*self.lean) * rho) ** 2
-        return np.hypot(gradient[..., 0], gradient[..., 1])
+        return gradient / (depth + np.hypot(*self.lean) * rho) ** 2
 
     def derivatives(self, points: Floats, free: int) -> Floats:
         """How `level` changes with the first `free` parameters, less what a whole ring shares."""

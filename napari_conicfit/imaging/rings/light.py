@@ -3,7 +3,7 @@
 A background that slopes across a ring, and an amplitude that does, both add to the odd term of its
 profile. One period cannot tell them from a shift, so fringes take both slopes from the means and
 amplitudes of their neighbours in the same sector. A separate line takes the slope of its
-background from its own flanks.
+background from its own flanks, and that of its amplitude from how it changes round the rings.
 """
 
 import numpy as np
@@ -20,16 +20,34 @@ def levelled_fringes(cells: Cells, lit: Array) -> tuple[Floats, Floats]:
     weights = np.where(lit, 1 / cells.variances[..., MEAN], 0.0)
     for _ in range(2):
         slopes = _slopes(cells.depth, weights, np.ascontiguousarray(terms[..., [MEAN, AMPLITUDE]]))
+        alone = np.isinf(slopes[..., 2]) & np.isfinite(cells.flank_slope) & (len(terms) < 4)
+        slopes[alone, 0], slopes[alone, 2] = cells.flank_slope[alone], 0
         terms = cells.terms - slopes[..., :1] * cells.ramp - slopes[..., 1:2] * cells.swell
     leverage = cells.ramp[..., ODD] ** 2 + 2 * cells.swell[..., ODD] ** 2
     return terms, cells.variances[..., ODD] + (leverage + 1e-300) * slopes[..., 2]
 
 
-def levelled_lines(cells: Cells, clear: Array) -> tuple[Floats, Floats]:
-    """The same for lines, of which those that are `clear` of their neighbours have flanks."""
-    slope = np.where(clear[:, None], cells.flank_slope, 0.0)
+def levelled_lines(cells: Cells, lit: Array, clear: Array, spots: Floats, outwards: Floats) -> tuple[Floats, Floats]:
+    """The same for lines, of which those that are `clear` of their neighbours have flanks.
+
+    `spots` are the cells' pixel coordinates, and `outwards` their change with depth.
+    """
+    mean, amplitude = cells.terms[..., MEAN], np.where(lit, cells.terms[..., AMPLITUDE], 1.0)
+    weights = np.where(lit & (amplitude > 0), 1 / (cells.variances[..., AMPLITUDE] / amplitude**2 + 0.01), 0.0)
+    swelling = lit * amplitude * (outwards @ _gradient(np.log(abs(amplitude) + 1e-300), weights, spots))
+    beneath = cells.flank_slope + swelling * (1 - cells.sharpness[:, None])
+    slope = np.where(clear[:, None], beneath, outwards @ _gradient(mean, weights, spots))
     variance = np.where(np.isfinite(slope), cells.variances[..., ODD], np.inf)
-    return cells.terms - np.nan_to_num(slope)[..., None] * cells.ramp, variance
+    return cells.terms - np.nan_to_num(slope)[..., None] * cells.ramp - swelling[..., None] * cells.swell, variance
+
+
+def _gradient(values: Floats, weights: Floats, spots: Floats) -> Floats:
+    """The gradient of the plane that best explains how `values` vary round each ring."""
+    total = weights.sum(axis=1)[:, None, None] + 1e-300
+    offsets = spots - (weights[..., None] * spots).sum(axis=1, keepdims=True) / total
+    weighted = (weights[..., None] * offsets).reshape(-1, 2).T
+    # Short arcs say nothing of the direction across them.
+    return np.linalg.pinv(weighted @ offsets.reshape(-1, 2), 0.02) @ (weighted @ values.ravel())
 
 
 @compiled

@@ -27,13 +27,18 @@ _WORST_PHASE = 0.7  # The standard error, in radians, beyond which an offset is 
 
 @dataclass(frozen=True, eq=False)
 class Ridges:
-    """Points in pixels, with their variance across the ring, ring number, sector and half-window."""
+    """Points in pixels, and for each its ring, its sector and its window's half-width, `reach`.
+
+    `variance` is that of the point's own error across the ring, and `common` that of an error
+    which its whole ring shares.
+    """
 
     points: Floats
     variance: Floats
     ring: Array
     sector: Floats
     reach: Floats
+    common: Floats
 
     def __getitem__(self, chosen: Array) -> "Ridges":
         """The chosen points, with their rings numbered anew from 0."""
@@ -53,7 +58,9 @@ def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> 
     """Measure every ring of one sheet, up to `ends`, moving the windows `passes` times."""
     power, sectors = windows.power, np.arange(SECTORS)
     levels = windows.places ** (1 / power)
-    steepness = polar.family.steepness(polar.points(levels[:, None], sectors + 0.5))
+    spots = polar.points(levels[:, None], sectors + 0.5)
+    outwards = polar.points(levels[:, None] + 1e-3, sectors + 0.5) - spots
+    steepness = polar.family.steepness(spots)
     per_pixel = power * levels[:, None] ** (power - 1) * steepness
     merged = _merges(polar, windows)
     middles = np.repeat(windows.places[:, None], SECTORS, axis=1)
@@ -72,7 +79,7 @@ def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> 
         if turn == 0:
             real = windows.detected | _confirmed(cells, merged)
         lit &= real[:, None]
-        terms, variance = levelled_fringes(cells, lit) if windows.periodic else levelled_lines(cells, clear)
+        terms, variance = levelled_fringes(cells, lit) if windows.periodic else levelled_lines(cells, lit, clear, spots, outwards * 1e3)
         lit &= np.isfinite(variance)
         if turn == passes:
             break
@@ -92,7 +99,7 @@ def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> 
     sector = sector + merged[ring] / 2
     reach = (halves / per_pixel)[lit]
     points = polar.points(places[lit] ** (1 / power), sector)
-    ridges = Ridges(points, variance[lit] * (reach / np.pi / amplitude[lit]) ** 2, ring, sector, reach)
+    ridges = Ridges(points, variance[lit] * (reach / np.pi / amplitude[lit]) ** 2, ring, sector, reach, 0 * reach)
     return ridges[lit.sum(axis=1)[ring] >= LEAST_POINTS]
 
 

@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 
 from ...core.compiled import Array, Floats
 from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance, ring_median
+from .blends import unblended
 from .detection import detect_rings
 from .directions import fringe_directions
 from .family import CONCENTRIC, TILTED, Family
@@ -66,11 +67,12 @@ def _follow(pixels: Array, polarity: int, family: Family, floor: float) -> Trace
     """Improve a rough family until its rings stop moving. Each round shows more of them."""
     for turn in range(_MOST_ROUNDS):
         sheets = unwrap(pixels, family)
-        found = []
+        found, lines = [], []
         for sheet in sheets:
             levels, widths = detect_rings(sheet, floor)
             if len(levels):
                 windows = plan_windows(sheet, levels, widths)
+                lines += [] if windows.periodic else [(sheet, windows.power)]
                 ends = field_ends(sheet, windows, polarity)
                 found.append(locate_ridges(sheet, windows, ends, passes=2 if turn else 1))
         if not any(ridges.rings for ridges in found):
@@ -88,7 +90,11 @@ def _follow(pixels: Array, polarity: int, family: Family, floor: float) -> Trace
             return None
         if turn and moved < _SETTLED:
             break
-    return Trace(ridges, fit, sheets) if _curved(fit, ridges) else None
+    if not _curved(fit, ridges):
+        return None
+    for sheet, power in lines:
+        ridges = unblended(ridges, fit.inliers / fit.variance, sheet, power)
+    return Trace(ridges, fit, sheets)
 
 
 def _best_adjustment(family: Family, ridges: Ridges) -> Adjustment:

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from .cells import AMPLITUDE, SECOND, fit_cells
+from .cells import fit_cells
 from .polar import SECTORS, Polar
 
 _LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
 _UNEVEN = 0.2
-_SHARPEST = 0.35  # Beyond this, narrower windows locate the rings better.
+_SHARPEST = 0.6  # Beyond this, narrower windows locate the rings better.
 _BEYOND = 3  # Fringes to try past the last one detected.
 _INNERMOST = 0.03  # Of a period: a fringe closer to the centre than this is a spot.
 
@@ -56,12 +56,11 @@ def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
 
 
 def _sharpness(polar: Polar, power: int, places: Floats) -> float:
-    """The second harmonic over the first: 0 for a sinusoid, 1 for thin lines."""
+    """The typical sharpness of these rings, in windows of a whole period."""
     middles, halves = (np.tile(part[:, None], SECTORS) for part in (places, _periods(places) / 2))
     ones = np.ones(len(places), int)
     cells = fit_cells(polar, power, middles, halves, 1.0 * ones, 2 * ones, np.full(SECTORS, np.inf))
-    first, second = (np.sum(cells.terms[..., part] * cells.seen, axis=1) for part in (AMPLITUDE, SECOND))
-    return float(np.median(second / (abs(first) + 1e-300)))
+    return float(np.median(cells.sharpness))
 
 
 def _unevenness(places: Floats) -> float:
