@@ -38,7 +38,14 @@ def plot_orders(line: "OrderFit", figure: "Figure | None" = None) -> "Figure":
         marker = _MARKERS[index % len(_MARKERS)]
         top.plot(span, line.slope.value * span + intercept, color=colour, linewidth=0.8)
         top.plot(line.orders[mine], pattern.squares[mine], marker, color=colour, markersize=4)
-        middle.errorbar(line.orders[mine], line.residuals[mine], errors[mine], fmt=marker, color=colour, markersize=4)
+        middle.errorbar(
+            line.orders[mine],
+            line.residuals[mine],
+            errors[mine],
+            fmt=marker,
+            color=colour,
+            markersize=4,
+        )
         for mark in pattern.marks[mine]:
             bottom.axvline(mark, color=colour, linewidth=0.8, alpha=0.7, zorder=0)
     top.set_title(f"slope {line.slope} {unit}²", fontsize="medium")

@@ -48,7 +48,9 @@ def adjust(family: Family, ridges: Ridges, free: int, steps: int = 6) -> Adjustm
         step = -inverse(information) @ (design.T @ (weights * residuals * steepness))
         cost = inliers @ (residuals**2 / variance)
         for fraction in (1, 0.3, 0.1, 0):
-            trial = Family(family.parameters + fraction * np.pad(step, (0, 6 - free)), family.saddle)
+            trial = Family(
+                family.parameters + fraction * np.pad(step, (0, 6 - free)), family.saddle
+            )
             level = about_ring_means(trial.level(ridges.points)[:, None], ring, weights)[:, 0]
             residuals = level / trial.steepness(ridges.points)
             if inliers @ (residuals**2 / variance) <= cost:
@@ -79,7 +81,9 @@ def point_variance(residuals: Floats, ridges: Ridges) -> Floats:
     return variance * np.where(ratio > 2, np.maximum(scatter, 0.1), 1.0)[ring] + _LEAST_ERROR**2
 
 
-def shared_error(scores: Floats, sector: Floats, ring: Array | None, fitted: int) -> tuple[float, float]:
+def shared_error(
+    scores: Floats, sector: Floats, ring: Array | None, fitted: int
+) -> tuple[float, float]:
     """How much the errors that run along the rings raise a variance, and the degrees of freedom.
 
     `scores` are residuals over their standard errors. They are summed over stretches of each ring,
@@ -95,7 +99,10 @@ def shared_error(scores: Floats, sector: Floats, ring: Array | None, fitted: int
     block = ring * _STRETCHES + (place * stretches[ring]).astype(int)
     sizes = np.bincount(block)
     between = np.sum(np.bincount(block, scores) ** 2 / np.maximum(sizes, 1))
-    dof, rest = np.count_nonzero(sizes) - np.count_nonzero(count) - fitted, len(scores) - np.count_nonzero(sizes)
+    dof, rest = (
+        np.count_nonzero(sizes) - np.count_nonzero(count) - fitted,
+        len(scores) - np.count_nonzero(sizes),
+    )
     within = (scores @ scores - between) / max(rest, 1)
     if dof < 2 or within <= 0 or fdtrc(dof, rest, between / dof / within) > 10 * SIGNIFICANT:
         return 1.0, np.inf
@@ -116,7 +123,9 @@ def parameter_covariance(fit: Adjustment, ridges: Ridges) -> tuple[Floats, float
 def about_ring_means(values: Floats, ring: Array, weights: Floats) -> Floats:
     """Columns of `values`, less their weighted mean over each ring."""
     total = np.bincount(ring, weights + 1e-300)
-    means = np.array([np.bincount(ring, (weights + 1e-300) * column) / total for column in values.T])
+    means = np.array(
+        [np.bincount(ring, (weights + 1e-300) * column) / total for column in values.T]
+    )
     return values - means.T[ring]
 
 

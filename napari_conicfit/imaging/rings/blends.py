@@ -35,8 +35,14 @@ def unblended(ridges: Ridges, weights: Floats, polar: Polar, power: int) -> Ridg
     for group in _groups(members, places, halves):
         others = places[np.setdiff1d(members, group)]
         first, last = places[group[[0, -1]]]
-        low = max(first - _MARGIN * halves[group[0]], (first + others[others < first].max(initial=-np.inf)) / 2)
-        high = min(last + _MARGIN * halves[group[-1]], (last + others[others > last].min(initial=np.inf)) / 2)
+        low = max(
+            first - _MARGIN * halves[group[0]],
+            (first + others[others < first].max(initial=-np.inf)) / 2,
+        )
+        high = min(
+            last + _MARGIN * halves[group[-1]],
+            (last + others[others > last].min(initial=np.inf)) / 2,
+        )
         sectors = np.unique(ridges.sector[np.isin(ring, group) & (weights > 0)].astype(int))
         profile = _profile(polar, power, low, high, sectors)
         peaks = None if profile is None else _fit_peaks(*profile, places[group], halves[group])
@@ -45,7 +51,9 @@ def unblended(ridges: Ridges, weights: Floats, polar: Polar, power: int) -> Ridg
             doubt[group] = np.maximum(peaks[1] - 1 / total[group], 0)
     per_pixel = steepness * per_level
     moved = polar.sign * gradient * (shift[ring] / per_pixel / steepness)[:, None]
-    return replace(ridges, points=ridges.points + moved, common=ridges.common + doubt[ring] / per_pixel**2)
+    return replace(
+        ridges, points=ridges.points + moved, common=ridges.common + doubt[ring] / per_pixel**2
+    )
 
 
 def _groups(members: Array, places: Floats, halves: Floats) -> list[Array]:
@@ -60,7 +68,9 @@ def _groups(members: Array, places: Floats, halves: Floats) -> list[Array]:
     return _groups(members[:cut], places, halves) + _groups(members[cut:], places, halves)
 
 
-def _profile(polar: Polar, power: int, low: float, high: float, sectors: Array) -> tuple[Floats, Floats, Floats] | None:
+def _profile(
+    polar: Polar, power: int, low: float, high: float, sectors: Array
+) -> tuple[Floats, Floats, Floats] | None:
     """Places, mean values and weights between two places, over the sectors that are whole there."""
     within = (polar.levels**power > low) & (polar.levels**power < high)
     sums = polar.sums[sectors][:, within]
@@ -76,7 +86,9 @@ def _profile(polar: Polar, power: int, low: float, high: float, sectors: Array) 
     return (sums[..., LEVEL].sum(axis=0)[filled] / count) ** power, value / count, count
 
 
-def _fit_peaks(x: Floats, y: Floats, count: Floats, places: Floats, halves: Floats) -> tuple[Floats, Floats] | None:
+def _fit_peaks(
+    x: Floats, y: Floats, count: Floats, places: Floats, halves: Floats
+) -> tuple[Floats, Floats] | None:
     """The peaks' places and variances; None if the profile does not fix them."""
     lines, middle, unit = len(places), places.mean(), halves.mean()
     if len(x) < 3 * lines + 8:
@@ -98,8 +110,15 @@ def _fit_peaks(x: Floats, y: Floats, count: Floats, places: Floats, halves: Floa
         t, lorentz, gauss = shapes(p)
         heights = p[2 * lines : -4]
         fall = 2 * t * heights * (p[-4] * lorentz**2 + (1 - p[-4]) * np.log(2) * gauss)
-        by_place, by_height = fall * np.exp(-p[lines : 2 * lines]), gauss + p[-4] * (lorentz - gauss)
-        return np.r_[root[:, None] * np.c_[by_place, fall * t, by_height, (lorentz - gauss) @ heights, background], alike]
+        by_place, by_height = (
+            fall * np.exp(-p[lines : 2 * lines]),
+            gauss + p[-4] * (lorentz - gauss),
+        )
+        return np.r_[
+            root[:, None]
+            * np.c_[by_place, fall * t, by_height, (lorentz - gauss) @ heights, background],
+            alike,
+        ]
 
     # Neighbouring lines owe their width to the same instrument: expect them within a tenth.
     roughness = np.sqrt(np.mean(np.diff(y, 4) ** 2) / 70)
@@ -109,7 +128,13 @@ def _fit_peaks(x: Floats, y: Floats, count: Floats, places: Floats, halves: Floa
     with np.errstate(all="ignore"):
         fit = least_squares(residuals, guess, jacobian, method="lm", xtol=1e-5, max_nfev=40)
     found, heights = fit.x[:lines], fit.x[2 * lines : -4]
-    if not (np.isfinite(fit.jac).all() and (heights > 0).all() and (abs(found - start) < 0.5 * halves / unit).all()):
+    if not (
+        np.isfinite(fit.jac).all()
+        and (heights > 0).all()
+        and (abs(found - start) < 0.5 * halves / unit).all()
+    ):
         return None
-    variance = np.diag(np.linalg.pinv(fit.jac.T @ fit.jac))[:lines] * 2 * fit.cost / (len(x) - len(guess))
+    variance = (
+        np.diag(np.linalg.pinv(fit.jac.T @ fit.jac))[:lines] * 2 * fit.cost / (len(x) - len(guess))
+    )
     return middle + unit * found, unit**2 * variance

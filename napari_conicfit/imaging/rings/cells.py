@@ -53,7 +53,13 @@ class Cells:
 
 
 def fit_cells(
-    polar: Polar, power: int, middles: Floats, halves: Floats, flanks: Floats, merged: Array, ends: Floats
+    polar: Polar,
+    power: int,
+    middles: Floats,
+    halves: Floats,
+    flanks: Floats,
+    merged: Array,
+    ends: Floats,
 ) -> Cells:
     """Fit each cell.
 
@@ -81,9 +87,13 @@ def fit_cells(
     sharpness = np.clip(second / (abs(first) + 1e-300), -1, 1)
     swell = swell + sharpness[:, None, None] * overtone
     dof = np.maximum(bins - 4, 1)
-    own = np.maximum(squares - np.einsum("kji,kji->kj", terms, right[..., 0]), 1e-13 * squares) / dof
+    own = (
+        np.maximum(squares - np.einsum("kji,kji->kj", terms, right[..., 0]), 1e-13 * squares) / dof
+    )
     typical = ring_quantile(own, seen, 0.5)[:, None] / (1 - 2 / (9 * dof)) ** 3
-    seen &= own < _SPOILT * np.maximum(typical, _DETAIL * terms[..., AMPLITUDE] ** 2 * count / bins.clip(1))
+    seen &= own < _SPOILT * np.maximum(
+        typical, _DETAIL * terms[..., AMPLITUDE] ** 2 * count / bins.clip(1)
+    )
     noise = (dof * own + _POOLED * typical) / (dof + _POOLED) + 1e-300
     with np.errstate(divide="ignore", invalid="ignore"):
         value, place = sides[..., 1] / sides[..., 0], sides[..., 2] / sides[..., 0]
@@ -155,7 +165,10 @@ def _cell_sums(
             tallies[k, cell, 3] += depth / merged[k]
             low = max(middle - flanks[k] * half, 0.0) ** (1 / power)
             high = min(max(middle + flanks[k] * half, 0.0) ** (1 / power), ends[j])
-            for i in range(max(int((low - start) / step), 0), min(int((high - start) / step) + 1, bins.shape[1])):
+            for i in range(
+                max(int((low - start) / step), 0),
+                min(int((high - start) / step) + 1, bins.shape[1]),
+            ):
                 count = bins[j, i, COUNT]
                 level = bins[j, i, LEVEL] / count if count else start + step * (i + 0.5)
                 u = ((level if power == 1 else level * level) - middle) / half
@@ -166,7 +179,11 @@ def _cell_sums(
                 value, deeper = bins[j, i, VALUE] / count, _depth(level, bend[j]) - depth
                 if flanks[k] - 0.5 < abs(u) < flanks[k]:
                     side = sides[k, cell, int(u > 0)]
-                    side[0], side[1], side[2] = side[0] + count, side[1] + count * value, side[2] + count * deeper
+                    side[0], side[1], side[2] = (
+                        side[0] + count,
+                        side[1] + count * value,
+                        side[2] + count * deeper,
+                    )
                 if abs(u) < 1:
                     cosine = np.cos(np.pi * u)
                     row[1], row[2] = cosine, 2 * cosine * cosine - 1

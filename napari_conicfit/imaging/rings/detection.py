@@ -39,9 +39,14 @@ def detect_rings(polar: Polar, floor: float) -> tuple[Floats, Floats]:
             apart = level - level[index]
             deep = valleys[:, _HEIGHT] > _LEAST_DIP * height[index] / 2
             bounds = offset[index, deep]
-            above, below = bounds[bounds > 0].min(initial=np.inf), bounds[bounds < 0].max(initial=-np.inf)
+            above, below = (
+                bounds[bounds > 0].min(initial=np.inf),
+                bounds[bounds < 0].max(initial=-np.inf),
+            )
             reach = np.maximum(width, width[index])
-            free &= (abs(apart) > reach) | (((apart > above) | (apart < below)) & (abs(apart) > 0.6 * reach))
+            free &= (abs(apart) > reach) | (
+                ((apart > above) | (apart < below)) & (abs(apart) > 0.6 * reach)
+            )
     level, width, height, _, cliff = ridges[sorted(chosen, key=lambda index: level[index])].T
     beside = np.r_[np.inf, height, np.inf]
     ghost = (height < _GHOST * np.minimum(beside[:-2], beside[2:])) & (len(height) > 1)
@@ -59,15 +64,21 @@ def _candidates(polar: Polar, floor: float) -> tuple[Floats, Floats]:
         count, cliff, *moments = _heights(running, int(width), stride).T
         for rows, mean, square in zip(found, moments[::2], moments[1::2], strict=True):
             inner = mean[1:-1]
-            index = 1 + np.flatnonzero((inner > mean[:-2]) & (inner >= mean[2:]) & (inner > floor**0.5))
+            index = 1 + np.flatnonzero(
+                (inner > mean[:-2]) & (inner >= mean[2:]) & (inner > floor**0.5)
+            )
             before, peak, after, n = mean[index - 1], mean[index], mean[index + 1], count[index]
-            middle = (index + (after - before) / (2 * (2 * peak - before - after))) * stride + width / 2
+            middle = (
+                index + (after - before) / (2 * (2 * peak - before - after))
+            ) * stride + width / 2
             level, size = polar.start + polar.step * middle, np.full(len(index), width * polar.step)
             # Texture as coarse as the boxes is shared by sectors that are closer than their width.
             independent = n * np.minimum(np.interp(level, *arcs) / size, 1)
             t = np.sqrt(independent * (n - 1) / n / (square[index] / peak**2 - 1 + 1e-6))
             significant = (n >= _LEAST_SECTORS) & (stdtr(n - 1, -t) < _CHANCE)
-            rows.append(np.c_[level, size, peak**2, peak**2 * np.sqrt(size * n), cliff[index]][significant])
+            rows.append(
+                np.c_[level, size, peak**2, peak**2 * np.sqrt(size * n), cliff[index]][significant]
+            )
     return np.concatenate(found[0]), np.concatenate(found[1])
 
 

@@ -20,7 +20,9 @@ def center_flags(solution: RingSolution, ridges: Ridges, family: Family) -> dict
     normals = family.gradient(ridges.points) / family.steepness(ridges.points)[:, None]
     normals = about_ring_means(normals, ring, weights)
     pulls = np.array([np.bincount(ring, weights * solution.residuals * n) for n in normals.T]).T
-    stiffness = np.array([[np.bincount(ring, weights * m * n) for n in normals.T] for m in normals.T]).T
+    stiffness = np.array(
+        [[np.bincount(ring, weights * m * n) for n in normals.T] for m in normals.T]
+    ).T
     shifts = (np.linalg.pinv(stiffness) @ pulls[..., None])[..., 0]
     explained = np.einsum("ni,ni->n", normals, shifts[ring])
     rest = (solution.residuals - explained) * np.sqrt(weights)
@@ -28,7 +30,9 @@ def center_flags(solution: RingSolution, ridges: Ridges, family: Family) -> dict
     plain = max(len(ring) - 3 * ridges.rings - 2, 1)
     ratios = np.einsum("ki,ki->k", shifts, pulls) / (2 * factor * rest @ rest / plain + 1e-300)
     dof = min(dof, plain)
-    chance = min(fdtrc(2 * ridges.rings, dof, ratios.mean()), ridges.rings * fdtrc(2, dof, ratios.max()))
+    chance = min(
+        fdtrc(2 * ridges.rings, dof, ratios.mean()), ridges.rings * fdtrc(2, dof, ratios.max())
+    )
     if chance > SIGNIFICANT / 2 and not family.tilt.any():
         return {}
     sentence = (

@@ -58,7 +58,9 @@ def _edges(light: Floats, behind: Floats) -> Floats:
                     if row[n] - row[n - 2] < np.inf:
                         squares, steps = squares + (row[n] - row[n - 2]) ** 2, steps + 1
                 edge = i
-                while edge > max(first, 2) and row[edge - 2] - row[edge] > 1.5 * np.sqrt(squares / steps):
+                while edge > max(first, 2) and row[edge - 2] - row[edge] > 1.5 * np.sqrt(
+                    squares / steps
+                ):
                     edge -= 1
                 edges[j] = edge - 1
                 break

@@ -47,7 +47,7 @@ def fit_rings(
     mask
         True where pixels may be used. NaN pixels and a detector's gaps are left out anyway.
     channel
-        The channel to measure, by number or as "red", "green" or "blue". Otherwise colours are mixed.
+        The channel to measure, by number or as "red", "green" or "blue". Otherwise all are mixed.
     unit, spacing, transform
         The world's unit, and either the pixel size or a 3×3 matrix from pixels to the world.
 
@@ -85,7 +85,9 @@ def fit_rings(
         "near": None if hint is None else hint.tolist(),
         "channel": channel if channel is None or isinstance(channel, str) else int(channel),
     }
-    trace = trace_pattern(pixels, 1 if feature == "bright" else -1, _SADDLES.get(kind, (False,)), hint)
+    trace = trace_pattern(
+        pixels, 1 if feature == "bright" else -1, _SADDLES.get(kind, (False,)), hint
+    )
     if trace is not None:
         records, pattern = ring_records(trace, calibration, options)
         if records:

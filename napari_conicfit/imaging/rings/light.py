@@ -27,18 +27,26 @@ def levelled_fringes(cells: Cells, lit: Array) -> tuple[Floats, Floats]:
     return terms, cells.variances[..., ODD] + (leverage + 1e-300) * slopes[..., 2]
 
 
-def levelled_lines(cells: Cells, lit: Array, clear: Array, spots: Floats, outwards: Floats) -> tuple[Floats, Floats]:
+def levelled_lines(
+    cells: Cells, lit: Array, clear: Array, spots: Floats, outwards: Floats
+) -> tuple[Floats, Floats]:
     """The same for lines, of which those that are `clear` of their neighbours have flanks.
 
     `spots` are the cells' pixel coordinates, and `outwards` their change with depth.
     """
     mean, amplitude = cells.terms[..., MEAN], np.where(lit, cells.terms[..., AMPLITUDE], 1.0)
-    weights = np.where(lit & (amplitude > 0), 1 / (cells.variances[..., AMPLITUDE] / amplitude**2 + 0.01), 0.0)
-    swelling = lit * amplitude * (outwards @ _gradient(np.log(abs(amplitude) + 1e-300), weights, spots))
+    weights = np.where(
+        lit & (amplitude > 0), 1 / (cells.variances[..., AMPLITUDE] / amplitude**2 + 0.01), 0.0
+    )
+    swelling = (
+        lit * amplitude * (outwards @ _gradient(np.log(abs(amplitude) + 1e-300), weights, spots))
+    )
     beneath = cells.flank_slope + swelling * (1 - cells.sharpness[:, None])
     slope = np.where(clear[:, None], beneath, outwards @ _gradient(mean, weights, spots))
     variance = np.where(np.isfinite(slope), cells.variances[..., ODD], np.inf)
-    return cells.terms - np.nan_to_num(slope)[..., None] * cells.ramp - swelling[..., None] * cells.swell, variance
+    return cells.terms - np.nan_to_num(slope)[..., None] * cells.ramp - swelling[
+        ..., None
+    ] * cells.swell, variance
 
 
 def _gradient(values: Floats, weights: Floats, spots: Floats) -> Floats:

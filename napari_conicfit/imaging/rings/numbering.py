@@ -43,7 +43,11 @@ def _trial(squares: Floats, slope: float, components: int) -> tuple[float, Array
     rungs = orders * components + component
     taken = len(np.unique(rungs))
     empty = 1 - taken / (components * (np.ptp(orders) + 1) - (components - 1) * 0.5)
-    return abs(misses).mean() + _GAP_COST * empty + 0.5 * (1 - taken / len(rungs)), orders, component
+    return (
+        abs(misses).mean() + _GAP_COST * empty + 0.5 * (1 - taken / len(rungs)),
+        orders,
+        component,
+    )
 
 
 def _ladders(turns: Floats, components: int) -> tuple[Array, Array]:

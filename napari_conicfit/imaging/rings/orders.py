@@ -64,7 +64,9 @@ class OrderFit:
             **({} if self.splitting is None else {"splitting": f"{self.splitting} orders"}),
             **self.flags,
         }
-        title = f"OrderFit: {len(self.orders)} rings, orders {self.orders.min()} to {self.orders.max()}"
+        title = (
+            f"OrderFit: {len(self.orders)} rings, orders {self.orders.min()} to {self.orders.max()}"
+        )
         return "\n".join([title, *(f"  {name + ':':<17} {text}" for name, text in rows.items())])
 
 
@@ -105,11 +107,26 @@ def fit_orders(pattern: RingPattern, components: int, unit: str) -> OrderFit:
         splitting = Estimate.symmetric(step @ fraction, step @ spread @ step, dof)
     slope = Estimate.symmetric(line[0], covariance[0, 0], dof)
     intercept = each(line[1:], covariance[1:, 1:])
-    return OrderFit(slope, intercept, each(fraction, spread), splitting, orders + whole, component, residuals, flags, unit, pattern)
+    return OrderFit(
+        slope,
+        intercept,
+        each(fraction, spread),
+        splitting,
+        orders + whole,
+        component,
+        residuals,
+        flags,
+        unit,
+        pattern,
+    )
 
 
 def _check(squares: Floats, components: int) -> None:
-    if isinstance(components, bool) or not isinstance(components, int | np.integer) or components < 1:
+    if (
+        isinstance(components, bool)
+        or not isinstance(components, int | np.integer)
+        or components < 1
+    ):
         raise FitError(f"components must be a whole number from 1 up, not {components!r}.")
     if np.isnan(squares).any():
         raise FitError(
@@ -119,10 +136,15 @@ def _check(squares: Floats, components: int) -> None:
     if len(np.unique(squares)) < len(squares):
         raise FitError("The same ring is there twice. Give each ring once.")
     if len(squares) <= components:
-        raise FitError(f"A line through the orders needs at least {components + 1} rings, but there are {len(squares)}.")
+        raise FitError(
+            f"A line through the orders needs at least {components + 1} rings, "
+            f"but there are {len(squares)}."
+        )
 
 
-def _least_squares(design: Floats, pattern: RingPattern) -> tuple[Floats, Floats, float, dict[str, str]]:
+def _least_squares(
+    design: Floats, pattern: RingPattern
+) -> tuple[Floats, Floats, float, dict[str, str]]:
     """The line, its covariance and freedom, and flags.
 
     If the rings scatter about it significantly more than their errors allow, each gets the further
@@ -150,7 +172,11 @@ def _least_squares(design: Floats, pattern: RingPattern) -> tuple[Floats, Floats
     line, covariance, _ = solve(np.exp(high))
     miss, flags = np.exp(high / 2) / line[0], {}
     if miss > _NEGLIGIBLE and fdtrc(spare, pattern.dof, chi2 / spare) < SIGNIFICANT:
-        cause = "The errors allow for that." if miss < 0.05 else "These are not the orders of one line; check components."
+        cause = (
+            "The errors allow for that."
+            if miss < 0.05
+            else "These are not the orders of one line; check components."
+        )
         flags["not_linear"] = (
             f"r² does not follow the line: the rings miss it by {miss:.2g} of an order (RMS), "
             f"beyond their own errors. {cause}"

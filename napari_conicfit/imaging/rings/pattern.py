@@ -1,15 +1,10 @@
 """What is known of a ring pattern beyond each ring's own conic."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from ...core.compiled import Array, Floats
-
-
-def _unknown(*shape: int) -> Any:
-    return field(default_factory=lambda: np.full(shape, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +22,19 @@ class RingPattern:
         The mean profile across the rings, and each ring's place on it.
     """
 
-    squares: Floats = _unknown(0)
-    covariance: Floats = _unknown(0, 0)
+    squares: Floats = field(default_factory=lambda: np.full(0, np.nan))
+    covariance: Floats = field(default_factory=lambda: np.full((0, 0), np.nan))
     dof: float = np.inf
-    center: Floats = _unknown(2)
-    center_covariance: Floats = _unknown(2, 2)
+    center: Floats = field(default_factory=lambda: np.full(2, np.nan))
+    center_covariance: Floats = field(default_factory=lambda: np.full((2, 2), np.nan))
     center_dof: float = np.inf
-    distances: Floats = _unknown(0)
-    intensities: Floats = _unknown(0)
-    marks: Floats = _unknown(0)
+    distances: Floats = field(default_factory=lambda: np.full(0, np.nan))
+    intensities: Floats = field(default_factory=lambda: np.full(0, np.nan))
+    marks: Floats = field(default_factory=lambda: np.full(0, np.nan))
 
     def subset(self, rows: Array) -> "RingPattern":
         """The same pattern, with only these rings."""
         covariance = self.covariance[np.ix_(rows, rows)]
-        return replace(self, squares=self.squares[rows], covariance=covariance, marks=self.marks[rows])
+        return replace(
+            self, squares=self.squares[rows], covariance=covariance, marks=self.marks[rows]
+        )

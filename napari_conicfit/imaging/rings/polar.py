@@ -55,7 +55,11 @@ class Polar:
         else:
             z = np.exp(1j * (self.first + self.pitch * sectors))
             lean = complex(*self.family.lean)
-            z = z * levels / np.maximum(1 - levels * (abs(lean) + (z * lean.conjugate()).real), 1e-6)
+            z = (
+                z
+                * levels
+                / np.maximum(1 - levels * (abs(lean) + (z * lean.conjugate()).real), 1e-6)
+            )
         whitened = np.stack([z.real, z.imag], axis=-1)
         return self.family.center + whitened @ np.linalg.inv(self.family.whitening).T
 
@@ -69,9 +73,13 @@ def unwrap(pixels: Array, family: Family) -> list[Polar]:
     """The one sheet of a family of rings, or the two of a saddle."""
     height, width = pixels.shape
     ramp = np.linspace(0, 1, 200)
-    border = np.concatenate(
-        [np.c_[ramp, 0 * ramp + side][:, ::order] for side in (0, 1) for order in (1, -1)]
-    ) * (height + 1, width + 1) - 1
+    border = (
+        np.concatenate(
+            [np.c_[ramp, 0 * ramp + side][:, ::order] for side in (0, 1) for order in (1, -1)]
+        )
+        * (height + 1, width + 1)
+        - 1
+    )
     levels = abs(family.level(border))
     z = (border - family.center) @ family.whitening.T @ (1, 1j)
     inside = (family.center > -1).all() and (family.center < pixels.shape).all()

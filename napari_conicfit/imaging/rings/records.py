@@ -22,7 +22,9 @@ from .tracing import Trace
 _LEAST_ALONE = 8  # Points for a ring with a conic of its own.
 
 
-def ring_records(trace: Trace, calibration: Calibration, options: dict[str, Any]) -> tuple[list[Record], RingPattern]:
+def ring_records(
+    trace: Trace, calibration: Calibration, options: dict[str, Any]
+) -> tuple[list[Record], RingPattern]:
     """Fit the rings together or one by one, as `options` say. They come back inner to outer."""
     ridges, fit = trace.ridges, trace.fit
     counts = np.bincount(ridges.ring, fit.inliers)
@@ -50,7 +52,11 @@ def ring_records(trace: Trace, calibration: Calibration, options: dict[str, Any]
     values, covariances = zip(*(solution.squares() for solution in solutions), strict=True)
     sized = [fit.family.saddle or record.posterior.conic.is_closed for record in records]
     signs = np.where(sized, np.sign(levels), np.nan)
-    center = (*solutions[0].center(), solutions[0].dof) if options["concentric"] else _beam_center(trace, calibration)
+    center = (
+        (*solutions[0].center(), solutions[0].dof)
+        if options["concentric"]
+        else _beam_center(trace, calibration)
+    )
     distances = np.concatenate([side * sheet.sign * sheet.levels for sheet in trace.sheets])
     intensities = np.concatenate([sheet.profile() for sheet in trace.sheets])
     shown = np.argsort(distances)
@@ -71,17 +77,21 @@ def ring_records(trace: Trace, calibration: Calibration, options: dict[str, Any]
     return records, pattern.subset(outwards)
 
 
-def _fit_group(trace: Trace, group: Array, calibration: Calibration, options: dict[str, Any]) -> tuple[RingSolution, list[Record]]:
+def _fit_group(
+    trace: Trace, group: Array, calibration: Calibration, options: dict[str, Any]
+) -> tuple[RingSolution, list[Record]]:
     """One solution for these rings, and a record for each."""
     ridges, fit, kind = trace.ridges, trace.fit, options["kind"]
     chosen = fit.inliers & np.isin(ridges.ring, group)
     used = ridges[chosen]
-    steepness = abs(fit.family.level(used.points)) * fit.family.steepness(used.points)
-    solution = solve_rings(used, fit.variance[chosen], steepness, calibration, kind == "circle")
+    traced = replace(fit, residuals=fit.residuals[chosen], variance=fit.variance[chosen])
+    solution = solve_rings(used, traced, calibration, kind == "circle")
     flags = center_flags(solution, used, fit.family)
     if kind == "circle":
-        free = solve_rings(used, fit.variance[chosen], steepness, calibration, False)
-        flags |= circle_flags(condition("any", *free.ring(0), free.dof, calibration.to_world(used.points)))
+        free = solve_rings(used, traced, calibration, False)
+        flags |= circle_flags(
+            condition("any", *free.ring(0), free.dof, calibration.to_world(used.points))
+        )
     records = []
     for index, ring in enumerate(group):
         mine, residuals = ridges.ring == ring, solution.residuals[used.ring == index]
@@ -102,4 +112,8 @@ def _beam_center(trace: Trace, calibration: Calibration) -> tuple[Floats, Floats
     fit = adjust(family, trace.ridges, CONCENTRIC if family.saddle else TILTED)
     covariance, dof = parameter_covariance(fit, trace.ridges)
     linear = calibration.linear
-    return calibration.to_world(fit.family.center.copy()), linear @ covariance[:2, :2] @ linear.T, dof
+    return (
+        calibration.to_world(fit.family.center.copy()),
+        linear @ covariance[:2, :2] @ linear.T,
+        dof,
+    )

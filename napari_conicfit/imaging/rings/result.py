@@ -19,7 +19,12 @@ class RingFits(ConicFits):
     `order_fit` but not the centre; to keep a ring out of that too, mask it.
     """
 
-    def __init__(self, records: Iterable[Record] = (), notes: Iterable[str] = (), pattern: RingPattern | None = None) -> None:
+    def __init__(
+        self,
+        records: Iterable[Record] = (),
+        notes: Iterable[str] = (),
+        pattern: RingPattern | None = None,
+    ) -> None:
         super().__init__(records, notes)
         self._pattern = RingPattern() if pattern is None else pattern
 
@@ -46,7 +51,9 @@ class RingFits(ConicFits):
         """
         radii = np.sqrt(abs(self._pattern.squares))
         change = np.sign(self._pattern.squares) / (2 * radii)
-        return Estimate.symmetric(radii, self._pattern.covariance * np.outer(change, change), self._pattern.dof)
+        return Estimate.symmetric(
+            radii, self._pattern.covariance * np.outer(change, change), self._pattern.dof
+        )
 
     def order_fit(self, components: int = 1) -> OrderFit:
         """Fit the line r² = slope·order + intercept, where r² = ab.

@@ -50,7 +50,10 @@ class Ridges:
         return int(self.ring.max(initial=-1)) + 1
 
     def joined(self, other: "Ridges") -> "Ridges":
-        both = {f.name: np.concatenate([getattr(r, f.name) for r in (self, other)]) for f in fields(self)}
+        both = {
+            f.name: np.concatenate([getattr(r, f.name) for r in (self, other)])
+            for f in fields(self)
+        }
         return Ridges(**both | {"ring": np.r_[self.ring, other.ring + self.rings]})
 
 
@@ -69,17 +72,25 @@ def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> 
         if windows.periodic:
             halves = np.repeat(windows.halves[:, None], SECTORS, axis=1)
         else:
-            halves = np.minimum(np.maximum(halves, _LEAST_HALF * per_pixel), windows.room[:, None] / 2)
+            halves = np.minimum(
+                np.maximum(halves, _LEAST_HALF * per_pixel), windows.room[:, None] / 2
+            )
         middles, halves = repeated(middles, merged), repeated(halves, merged)
         clear = windows.room > (1 + _FLANKS) * np.median(halves, axis=1)
-        cells = fit_cells(polar, power, middles, halves, np.where(clear, _FLANKS, 1.0), merged, ends)
+        cells = fit_cells(
+            polar, power, middles, halves, np.where(clear, _FLANKS, 1.0), merged, ends
+        )
         amplitude = _steadied(cells, merged, polar.closed)
         lit = cells.seen & (amplitude > 1.5 * np.sqrt(cells.variances[..., AMPLITUDE]))
         lit &= amplitude > _FAINTEST * ring_quantile(amplitude, cells.seen, 0.8)[:, None]
         if turn == 0:
             real = windows.detected | _confirmed(cells, merged)
         lit &= real[:, None]
-        terms, variance = levelled_fringes(cells, lit) if windows.periodic else levelled_lines(cells, lit, clear, spots, outwards * 1e3)
+        terms, variance = (
+            levelled_fringes(cells, lit)
+            if windows.periodic
+            else levelled_lines(cells, lit, clear, spots, outwards * 1e3)
+        )
         lit &= np.isfinite(variance)
         if turn == passes:
             break
@@ -94,12 +105,21 @@ def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> 
     amplitude = np.where(lit, amplitude + terms[..., AMPLITUDE] - cells.terms[..., AMPLITUDE], 1.0)
     lit &= (amplitude > np.sqrt(variance) / _WORST_PHASE) & (abs(terms[..., ODD]) < 2 * amplitude)
     places = middles + terms[..., ODD] / amplitude * halves / np.pi
-    lit &= (places > 0) & (halves > 0.7 * _LEAST_HALF * per_pixel) & (sectors % merged[:, None] == 0)
+    lit &= (
+        (places > 0) & (halves > 0.7 * _LEAST_HALF * per_pixel) & (sectors % merged[:, None] == 0)
+    )
     ring, sector = np.nonzero(lit)
     sector = sector + merged[ring] / 2
     reach = (halves / per_pixel)[lit]
     points = polar.points(places[lit] ** (1 / power), sector)
-    ridges = Ridges(points, variance[lit] * (reach / np.pi / amplitude[lit]) ** 2, ring, sector, reach, 0 * reach)
+    ridges = Ridges(
+        points,
+        variance[lit] * (reach / np.pi / amplitude[lit]) ** 2,
+        ring,
+        sector,
+        reach,
+        0 * reach,
+    )
     return ridges[lit.sum(axis=1)[ring] >= LEAST_POINTS]
 
 

@@ -33,7 +33,9 @@ def propose_families(
     field = _Field(directions, saddle)
     weights = directions.weights
     if near is not None:
-        distance = np.linalg.norm(directions.points[:, None] - near[None, :: 1 + len(near) // 32], axis=2).min(axis=1)
+        distance = np.linalg.norm(
+            directions.points[:, None] - near[None, :: 1 + len(near) // 32], axis=2
+        ).min(axis=1)
         reach = np.sort(distance)[min(4 * _LEAST_CELLS, len(distance) - 1)]
         weights = weights / (1 + (distance / reach) ** 2) ** 2
     rng = np.random.default_rng(0)
@@ -79,13 +81,17 @@ class _Field:
         if np.count_nonzero(weights) < _LEAST_CELLS:
             return None
         models = [_CONICS] if self.saddle else [_CIRCLES, _CONICS]
-        flows = [self.polished(self.sampled(model, weights, rng), _CONICS, weights) for model in models]
+        flows = [
+            self.polished(self.sampled(model, weights, rng), _CONICS, weights) for model in models
+        ]
         scores = [self.score(flow, weights) * (self.family(flow) is not None) for flow in flows]
         if not self.saddle:
             for start in [*flows, self.sampled(_ENTRY, weights, rng)]:
                 flows.append(self.polished(start, _ENTRY, weights))
                 valid = self.family(flows[-1]) is not None
-                scores.append(0.95 * valid * self.score(flows[-1], weights))  # Tilt must pay its way.
+                scores.append(
+                    0.95 * valid * self.score(flows[-1], weights)
+                )  # Tilt must pay its way.
         return flows[int(np.argmax(scores))]
 
     def sampled(self, model: Floats, weights: Floats, rng: np.random.Generator) -> Floats:

@@ -15,7 +15,7 @@ from ...core.compiled import Array, Floats
 from ...core.conic import Conic
 from ...core.design import conic_design, gradient_design
 from ...core.scatter import solve_scatter
-from .adjustment import about_ring_means, point_variance, shared_error
+from .adjustment import Adjustment, about_ring_means, shared_error
 from .ridges import Ridges
 
 _CIRCLES = np.array([[1.0, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]]).T
@@ -41,7 +41,9 @@ class RingSolution:
     def ring(self, index: int) -> tuple[Conic, Floats]:
         """One ring's conic, and the covariance of its coefficients."""
         rows = np.r_[:5, 5 + index]
-        return Conic(self.coefficients[rows], self.origin, self.scale), self.covariance[np.ix_(rows, rows)]
+        return Conic(self.coefficients[rows], self.origin, self.scale), self.covariance[
+            np.ix_(rows, rows)
+        ]
 
     def center(self) -> tuple[Floats, Floats]:
         """The shared centre c, where ∇Z = 0, and its covariance."""
@@ -66,8 +68,10 @@ class RingSolution:
         return -np.linalg.solve(hessian, g[3:5]), hessian
 
 
-def solve_rings(ridges: Ridges, variance: Floats, steepness: Floats, calibration: Calibration, circle: bool) -> RingSolution:
-    """Solve for all of these points, given first guesses of their `variance` and of |∇Z|."""
+def solve_rings(
+    ridges: Ridges, traced: Adjustment, calibration: Calibration, circle: bool
+) -> RingSolution:
+    """Solve for all of these points, weighted as they were when they were `traced`."""
     ring, world = ridges.ring, calibration.to_world(ridges.points)
     origin = world.mean(axis=0)
     scale = float(np.sqrt(((world - origin) ** 2).sum(axis=1).mean()))
@@ -77,6 +81,8 @@ def solve_rings(ridges: Ridges, variance: Floats, steepness: Floats, calibration
     # The noise is known in pixels, so the gradient is taken with respect to them.
     gradient = calibration.linear.T @ gradient_design(local)[..., :5] @ basis / scale
     free = basis.shape[1] - 1
+    variance = traced.variance
+    steepness = abs(traced.family.level(ridges.points)) * traced.family.steepness(ridges.points)
     for turn in range(3):
         weights = 1 / (variance * steepness**2)
         reduced = about_ring_means(design, ring, weights)
@@ -85,7 +91,9 @@ def solve_rings(ridges: Ridges, variance: Floats, steepness: Floats, calibration
         steepness = np.linalg.norm(gradient @ g, axis=1)
         residuals = reduced @ g / steepness
         if turn < 2:
-            variance = point_variance(residuals, ridges)
+            # What this model misses of the traced rings is no one ring's fault, so all share it.
+            missed = np.average(residuals**2 - traced.residuals**2, weights=1 / variance)
+            variance = traced.variance + max(missed, 0)
 
     scores = residuals / np.sqrt(variance)
     dof = len(ring) - ridges.rings - free
@@ -102,4 +110,6 @@ def solve_rings(ridges: Ridges, variance: Floats, steepness: Floats, calibration
     expand = np.r_[basis, -means]
     covariance = expand @ root @ (expand @ root).T + np.diag(np.r_[np.zeros(5), own])
     dof = min(dof, along[1], across[1])
-    return RingSolution(expand @ g, covariance, dof, origin, scale, residuals, variance, across[0] ** 0.5)
+    return RingSolution(
+        expand @ g, covariance, dof, origin, scale, residuals, variance, across[0] ** 0.5
+    )

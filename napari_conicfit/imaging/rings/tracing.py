@@ -1,4 +1,4 @@
-"""From pixels to the ridge points of one pattern: propose, unwrap, detect, locate, adjust, repeat."""
+"""From pixels to one pattern's ridge points: propose, unwrap, detect, locate, adjust, repeat."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -34,14 +34,18 @@ class Trace:
     sheets: list[Polar]
 
 
-def trace_pattern(pixels: Array, polarity: int, saddles: tuple[bool, ...], near: Floats | None) -> Trace | None:
-    """The bright (+1) or dark (−1) rings of the most evident pattern, or of the one that `near` points to."""
+def trace_pattern(
+    pixels: Array, polarity: int, saddles: tuple[bool, ...], near: Floats | None
+) -> Trace | None:
+    """The bright (+1) or dark (−1) rings of the most evident pattern, or of the one `near`."""
     pixels = pixels if polarity > 0 else -pixels
     directions = fringe_directions(pixels)
     if not len(directions.points):
         return None
     floor = _FAINTEST * float(np.nanmax(pixels) - np.nanmin(pixels))
-    proposals = [p for saddle in saddles for p in propose_families(directions, saddle=saddle, near=near)]
+    proposals = [
+        p for saddle in saddles for p in propose_families(directions, saddle=saddle, near=near)
+    ]
     proposals.sort(key=lambda proposal: -proposal[0])
     families = [family for score, family in proposals if score > 0.4 * proposals[0][0]]
     if near is not None:
@@ -125,7 +129,7 @@ def _sound_rings(fit: Adjustment, ridges: Ridges) -> Array:
 
 def _movement(before: Family, fit: Adjustment, ridges: Ridges) -> float:
     """How far the fit bent the rings, as an RMS fraction of their windows."""
-    change = (fit.family.level(ridges.points) - before.level(ridges.points))
+    change = fit.family.level(ridges.points) - before.level(ridges.points)
     change -= (np.bincount(ridges.ring, change) / np.bincount(ridges.ring))[ridges.ring]
     return float(np.sqrt(np.mean((change / before.steepness(ridges.points) / ridges.reach) ** 2)))
 
@@ -134,5 +138,7 @@ def _curved(fit: Adjustment, ridges: Ridges) -> bool:
     """Whether the rings turn enough to be more than stripes or a chance arc."""
     family = fit.family
     radial = (ridges.points[fit.inliers] - family.center) @ family.shape @ (1, 1j)
-    turning = np.sqrt(12 * (1 - abs(np.mean(radial / abs(radial))) ** 2))  # Radians, if it is small.
+    turning = np.sqrt(
+        12 * (1 - abs(np.mean(radial / abs(radial))) ** 2)
+    )  # Radians, if it is small.
     return bool(turning > (0.2 if ridges.rings >= 3 else 1.2))

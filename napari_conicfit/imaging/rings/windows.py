@@ -88,7 +88,9 @@ def _even_run(places: Floats) -> slice | None:
     breaks = np.flatnonzero(abs(np.diff(np.log(np.diff(places)))) > 1.5 * _UNEVEN) + 1
     ends = np.r_[0, breaks, len(places) - 1]
     longest = np.argmax(np.diff(ends))
-    if ends[longest + 1] - ends[longest] < min(_LEAST_RUN, max(len(places) - 2, 3), len(places) - 1):
+    if ends[longest + 1] - ends[longest] < min(
+        _LEAST_RUN, max(len(places) - 2, 3), len(places) - 1
+    ):
         return None
     return slice(ends[longest], ends[longest + 1] + 1)
 

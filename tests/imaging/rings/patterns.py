@@ -63,7 +63,9 @@ def etalon(rng, size=400, *, split=0.0, finesse=12, orders=5):
     return Pattern(uneven_light(size, rng) * (clean + 0.1), center, slope, fraction)
 
 
-def powder(rng, size=400, *, tilt=50.0, angles=(8, 14, 19, 26, 33, 38, 45), width=0.35, center=None):
+def powder(
+    rng, size=400, *, tilt=50.0, angles=(8, 14, 19, 26, 33, 38, 45), width=0.35, center=None
+):
     """Cones of these half-angles on a detector tilted by `tilt`; all in degrees."""
     turn = rng.uniform(0, 2 * np.pi)
     toward = np.array([np.cos(turn), np.sin(turn)])
@@ -74,5 +76,8 @@ def powder(rng, size=400, *, tilt=50.0, angles=(8, 14, 19, 26, 33, 38, 45), widt
     lean = np.radians(tilt)
     angle = np.degrees(np.arctan2(np.hypot(u * np.cos(lean), v), 0.5 * size + u * np.sin(lean)))
     heights = rng.uniform(0.5, 1, len(angles))
-    clean = sum(h * np.exp(-((angle - a) ** 2) / (2 * width**2)) for a, h in zip(angles, heights, strict=True))
+    clean = sum(
+        h * np.exp(-((angle - a) ** 2) / (2 * width**2))
+        for a, h in zip(angles, heights, strict=True)
+    )
     return Pattern(clean + 0.2 + np.exp(-angle / 20), np.asarray(center, float))
