@@ -1,0 +1,175 @@
+"""One Gauss–Newton step for the conic, the levels and the blur together.
+
+Each sector's own effects are integrated out first. Terms for uneven light and uneven blur are kept
+only where they lower χ² by more than chance would, since each costs the conic some precision.
+"""
+
+import math
+
+import numpy as np
+
+from ...core.compiled import Array, Floats, compiled
+from .algebra import conic_row, fix_scale, hold, sweep
+from .curve import NORMAL_X, NORMAL_Y, X, Y
+from .profile import (
+    BLUR,
+    FLANKS,
+    LEAST_BLUR,
+    LEVELS,
+    OFFSET,
+    OUTER_SLOPE,
+    PARAMETERS,
+    RESIDUAL,
+    RIDGE_STEP,
+    STEP,
+    WIDTH,
+    blur_at,
+    light_terms,
+)
+from .screening import LIVE
+
+# Each parameter's group: always fitted, tilt of the light, a ridge's step, uneven blur, curvature
+# of the light, outer flank, inner flank. The thresholds are χ² at 0.5% (5% for the flanks).
+_GROUPS = np.array([0] * 6 + [0, 1, 1, 4, 4] * 2 + [0, 3, 3, 2, 5, 6])
+_THRESHOLDS = np.array([-1.0, 14.9, 7.9, 10.6, 14.9, 3.8, 3.8])
+TILT = 1
+
+
+@compiled
+def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model: Floats) -> Floats:
+    """How each parameter changes each sector: a factor for each of two of its columns."""
+    links, row = np.zeros((len(nodes), FLANKS, 2)), np.zeros(6)
+    for k in range(len(nodes)):
+        node, link = nodes[k], links[k]
+        ny, nx = node[NORMAL_Y], node[NORMAL_X]
+        conic_row(curve, form, node, 0.0, row)
+        for j in range(6):
+            link[j, 0] = row[j]
+        light_terms(curve, size, node[Y], node[X], row)
+        u, v = row[1], row[2]
+        slopes = (0.0, ny, nx, 2 * (u * ny - v * nx), 2 * (u * nx + v * ny))
+        for j in range(10):
+            link[LEVELS + j, 0], link[LEVELS + j, 1] = row[j % 5], slopes[j % 5] / size
+        _, _, bend, quartic = blur_at(model, node)
+        link[BLUR, 0], link[BLUR, 1] = 1.0, -bend / 2 - 2 * quartic * model[BLUR]
+        link[BLUR + 1, 0], link[BLUR + 2, 0] = ny * ny - nx * nx, 2 * ny * nx
+        for j in range(BLUR + 1, BLUR + 3):
+            link[j, 1] = link[j, 0] * bend / 2
+        link[STEP, 0] = 1.0
+    return links
+
+
+_COLUMNS = np.array(
+    [(OFFSET, OFFSET)] * 6
+    + [(side, OUTER_SLOPE + side) for side in range(2) for _ in range(5)]
+    + [(WIDTH, OFFSET)] * 3
+    + [(RIDGE_STEP, RIDGE_STEP)]
+)
+
+
+@compiled
+def normal_equations(
+    sums: Floats, links: Floats, states: Array, spreads: Floats, noise: float
+) -> Floats:
+    """The equations for a change of the model, from the live sectors."""
+    matrix = np.zeros((PARAMETERS + 1, PARAMETERS + 1))
+    gram, mixed = np.zeros((RESIDUAL + 1, RESIDUAL + 1)), np.zeros(RESIDUAL + 1)
+    for k in range(len(sums)):
+        if states[k] != LIVE:
+            continue
+        for a in range(RESIDUAL + 1):
+            for b in range(RESIDUAL + 1):
+                gram[a, b] = sums[k, a, b] / noise
+        for effect in range(3):
+            if spreads[effect] > 0:
+                pivot = gram[effect, effect] + 1 / spreads[effect]
+                for a in range(RESIDUAL + 1):
+                    mixed[a] = gram[effect, a]
+                for a in range(RESIDUAL + 1):
+                    for b in range(RESIDUAL + 1):
+                        gram[a, b] -= mixed[a] * mixed[b] / pivot
+        link = links[k]
+        for p in range(FLANKS):
+            for a in range(RESIDUAL + 1):
+                mixed[a] = link[p, 0] * gram[_COLUMNS[p, 0], a] + link[p, 1] * gram[_COLUMNS[p, 1], a]
+            for q in range(p + 1):
+                matrix[p, q] += link[q, 0] * mixed[_COLUMNS[q, 0]] + link[q, 1] * mixed[_COLUMNS[q, 1]]
+            matrix[PARAMETERS, p] += mixed[RESIDUAL]
+    for p in range(PARAMETERS + 1):
+        for q in range(p):
+            matrix[q, p] = matrix[p, q]
+    return matrix
+
+
+@compiled
+def solve(
+    matrix: Floats,
+    curve: Floats,
+    form: Floats,
+    nodes: Floats,
+    model: Floats,
+    contrast: float,
+    widest: float,
+    kept: Array,
+) -> Floats:
+    """The swept equations for the new model itself. Groups in `kept` stay; others must earn it.
+
+    The blur changes by at most a factor of 1.6, and stays between `LEAST_BLUR` and `widest`.
+    """
+    for p in range(PARAMETERS):
+        for q in range(LEVELS, PARAMETERS):
+            matrix[p, PARAMETERS] += matrix[p, q] * model[q]
+        matrix[PARAMETERS, p] = matrix[p, PARAMETERS]
+        if _GROUPS[p] > 0:  # A broad prior, for terms that a short arc leaves open.
+            matrix[p, p] += 1 / (model[BLUR] if BLUR < p < STEP else contrast) ** 2
+    fix_scale(matrix, curve, form, nodes)
+    chosen = kept.copy()
+    solution = _select(matrix, chosen)
+    variance = solution[BLUR, PARAMETERS]
+    bounded = min(max(variance, model[BLUR] / 2.56, LEAST_BLUR**2), model[BLUR] * 2.56, widest**2)
+    if bounded != variance:
+        weight = 1e6 * matrix[BLUR, BLUR]
+        matrix[BLUR, BLUR] += weight
+        matrix[BLUR, PARAMETERS] += weight * bounded
+        matrix[PARAMETERS, BLUR] = matrix[BLUR, PARAMETERS]
+        solution = _select(matrix, kept.copy())
+    return solution
+
+
+@compiled
+def _select(matrix: Floats, kept: Array) -> Floats:
+    solution = matrix.copy()
+    for group in range(len(_THRESHOLDS)):
+        trial, gain = solution.copy(), 0.0
+        for p in range(PARAMETERS):
+            if _GROUPS[p] == group:
+                gain += sweep(trial, p, 1e-15 * matrix[p, p])
+        if kept[group] or gain > _THRESHOLDS[group]:
+            solution = trial
+        else:
+            for p in range(PARAMETERS):
+                if _GROUPS[p] == group:
+                    hold(solution, p)
+    return solution
+
+
+@compiled
+def take_step(sums: Floats, links: Floats, model: Floats, solution: Floats) -> None:
+    """Adopt the solution as the model, and take its change out of each sector's residual."""
+    change = np.zeros(RESIDUAL)
+    for k in range(len(sums)):
+        for a in range(RESIDUAL):
+            change[a] = 0.0
+        for p in range(FLANKS):
+            step = solution[p, PARAMETERS] - model[p]
+            change[_COLUMNS[p, 0]] += links[k, p, 0] * step
+            change[_COLUMNS[p, 1]] += links[k, p, 1] * step
+        for a in range(3):
+            for b in range(RESIDUAL):
+                sums[k, a, RESIDUAL] -= sums[k, a, b] * change[b]
+    for p in range(LEVELS, PARAMETERS):
+        model[p] = solution[p, PARAMETERS]
+    excess = math.hypot(model[BLUR + 1], model[BLUR + 2]) / (0.85 * model[BLUR])
+    if excess > 1:
+        model[BLUR + 1] /= excess
+        model[BLUR + 2] /= excess

@@ -1,0 +1,169 @@
+"""Iterate from a captured curve to the conic that best explains the pixels round it."""
+
+import math
+
+import numpy as np
+
+from ...core.compiled import Array, Floats, compiled
+from .algebra import quantile, solved_curve
+from .capture import sample
+from .curve import DEPTH, NORMAL_X, NORMAL_Y, X, Y, follow, is_ellipse
+from .flanks import add_flanks, flank_reach, read_flanks
+from .joint import TILT, link_sectors, normal_equations, solve, take_step
+from .profile import BLUR, LEVELS, OFFSET, PARAMETERS, RESIDUAL, TALLIES, compare
+from .scatter import error_scale, noise_correlation, noise_dof, sector_factor
+from .screening import ABSENT, LIVE, fit_effects, screen
+from .sectors import find_room
+
+# The entries of a report. OUTCOME is one of the codes below.
+OUTCOME, SCALE, DOF, SIGMA, MISFIT, BLUR_WIDTH, CONTRAST, MOVED = range(8)
+MEASURED, NO_EDGE, TOO_LITTLE = range(3)
+_MOST_STEPS = 16
+
+
+@compiled
+def first_model(
+    pixels: Array, nodes: Floats, offsets: Floats, states: Array, ridge: bool
+) -> Floats:
+    """Levels from the medians on either side of the path, and a blur of about a pixel."""
+    model, scratch, medians = np.zeros(PARAMETERS), np.zeros(len(nodes)), np.zeros(2)
+    for side in range(2):
+        used = 0
+        for k in range(len(nodes)):
+            away = 2.5 if side == 0 else 0.0 if ridge else -min(2.5, nodes[k, DEPTH])
+            y = nodes[k, Y] + (offsets[k] + away) * nodes[k, NORMAL_Y]
+            scratch[used] = sample(pixels, y, nodes[k, X] + (offsets[k] + away) * nodes[k, NORMAL_X])
+            used += states[k] == LIVE and scratch[used] == scratch[used]
+        medians[side] = quantile(scratch, used, 0.5)
+    model[LEVELS], model[LEVELS + 5] = medians[0], medians[1] - ridge * medians[0]
+    model[BLUR] = 1.0
+    return model
+
+
+@compiled
+def refine(
+    pixels: Array,
+    curve: Floats,
+    form: Floats,
+    nodes: Floats,
+    offsets: Floats,
+    present: Floats,
+    rivals: Floats,
+    spacing: float,
+    closed: bool,
+    ridge: bool,
+    sign: float,
+    slack: float,
+) -> tuple[Floats, Floats, Floats, Floats, Array]:
+    """Measure one curve. Returns a report, the curve, its swept equations, points and states."""
+    count = len(nodes)
+    report, points = np.zeros(MOVED + 1), np.zeros((count, 2))
+    states, effects = np.full(count, ABSENT), np.zeros((count, 3))
+    size, widest = 0.0, 1.0
+    for k in range(count):
+        if present[k] > 0:
+            states[k] = LIVE
+            effects[k, OFFSET] = offsets[k] - min(max(offsets[k], -0.4), 0.4)
+        size += math.hypot(nodes[k, Y] - curve[6], nodes[k, X] - curve[7]) / count
+        widest = max(widest, min(0.5 * nodes[k, DEPTH], 25.0))
+    model = first_model(pixels, nodes, offsets, states, ridge)
+    sums, tallies = np.zeros((count, RESIDUAL + 1, RESIDUAL + 1)), np.zeros((count, TALLIES))
+    spreads, shifts, values, variances = np.zeros(3), np.zeros(count), np.zeros(3), np.zeros(3)
+    misses, errors, moves = np.zeros(count), np.zeros(count), np.zeros(count)
+    cells, room, kept = np.zeros((0, 2, 4)), np.zeros((0, 2)), np.zeros(7, np.bool_)
+    kept[TILT] = True
+    cut = 0.7 * abs(model[LEVELS + 5] - (not ridge) * model[LEVELS])
+    blur, room_blur, polishing = 1.0, 0.0, 0
+    fewest = 6 if form[1, 1] else 4
+    for step in range(_MOST_STEPS + 4):
+        if polishing == 0 and abs(blur - room_blur) > 0.2 * blur:
+            room, room_blur = find_room(nodes, rivals, blur, flank_reach(1.2 * blur), ridge), blur
+        compare(pixels, curve, nodes, spacing, size, ridge, model, effects, room, cut, sums, tallies)
+        noise, contrast = screen(
+            curve, nodes, spacing, size, ridge, sign, model, sums, tallies, states, spreads
+        )
+        live = 0
+        for k in range(count):
+            live += states[k] == LIVE
+        if not contrast > 0 or live < fewest:
+            report[OUTCOME] = TOO_LITTLE if contrast > 0 else NO_EDGE
+            return report, curve, np.zeros((0, 0)), points, states
+        cut = 5 * math.sqrt(noise)
+
+        links = link_sectors(curve, form, nodes, size, model)
+        matrix = normal_equations(sums, links, states, spreads, noise)
+        add_flanks(matrix, cells, curve, size, model, spreads, noise)
+        solution = solve(matrix, curve, form, nodes, model, contrast, widest, kept)
+        solved = solved_curve(solution, curve, form)
+        take_step(sums, links, model, solution)
+        before, blur = blur, math.sqrt(model[BLUR])
+
+        # Each sector's point, and the effects at which to take its profile next.
+        outer = noise / max(spreads[0], 1e-9 * noise)
+        inner = noise / max(spreads[1], 1e-9 * noise)
+        moved, expected, farthest = 0.0, 0.0, 0.0
+        for k in range(count):
+            move = 0.0
+            for j in range(6):
+                move += links[k, j, 0] * solution[j, PARAMETERS]
+            old, moves[k] = effects[k, OFFSET], move
+            misses[k] = effects[k, 0] = effects[k, 1] = effects[k, OFFSET] = 0.0
+            if states[k] > ABSENT:
+                fit_effects(sums[k], outer, inner, 0.0, values, variances)
+                misses[k], errors[k] = values[OFFSET], noise * variances[OFFSET]
+                stiffness = noise / max(spreads[OFFSET], 1e-12)
+                fit_effects(sums[k], outer, inner, stiffness, effects[k], variances)
+                new = min(max(effects[k, OFFSET] + move, old - blur), old + blur)
+                effects[k, OFFSET] = min(max(new - move, -slack - blur), slack + blur)
+                if spreads[OFFSET] == 0:
+                    effects[k, OFFSET] = 0.0
+                if states[k] == LIVE:
+                    moved += move**2
+                    expected += errors[k] + spreads[OFFSET]
+                    farthest = max(farthest, abs(move))
+            away = min(max(move + misses[k], old - 2 * blur), old + 2 * blur)
+            points[k, 0] = nodes[k, Y] + away * nodes[k, NORMAL_Y]
+            points[k, 1] = nodes[k, X] + away * nodes[k, NORMAL_X]
+
+        settled = moved < 0.1 * expected + 1e-6 * live and abs(blur - before) < 0.06 * blur
+        if polishing and (settled or polishing == 4):
+            break
+        # Move the curve, but no further than the profile's slope can vouch for.
+        part, trial = min(1.0, (blur + 0.5) / farthest), curve.copy()
+        for _ in range(6):
+            for j in range(6):
+                trial[j] = curve[j] + part * (solved[j] - curve[j])
+            if not closed or is_ellipse(trial):
+                curve = trial
+                follow(curve, nodes, shifts)
+                break
+            part /= 2
+        if polishing or (settled and step > 0) or step == _MOST_STEPS - 1:
+            if polishing == 0 and not ridge:
+                cells = read_flanks(
+                    pixels, curve, nodes, spacing, size, model, solution, room, states, spreads, noise
+                )
+            polishing += 1
+            kept[TILT] = False
+
+    rows, used, chi2, total = np.zeros((count, 7)), 0, 0.0, 0.0
+    for k in range(count):
+        if states[k] == LIVE:
+            weight = 1 / math.sqrt(errors[k] + spreads[OFFSET])
+            for j in range(6):
+                rows[used, j] = weight * links[k, j, 0]
+            rows[used, 6] = weight * misses[k]
+            chi2 += (weight * misses[k]) ** 2
+            total += weight**2
+            report[MISFIT] += weight**2 * errors[k]
+            used += 1
+    share, square = noise_correlation(tallies, states)
+    report[SCALE], report[DOF] = error_scale(
+        rows, used, spacing, share, square, noise_dof(sums, tallies, states)
+    )
+    chi2 *= used / (used - fewest + 1)
+    report[SIGMA] = math.sqrt(chi2 / total)
+    report[MISFIT] = math.sqrt(chi2 / report[MISFIT] / sector_factor(share, square, blur, spacing))
+    report[BLUR_WIDTH], report[CONTRAST] = blur, contrast / math.sqrt(noise)
+    report[MOVED] = math.sqrt(moved / used)
+    return report, solved, solution, points, states
