@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.compiled import Array, Floats, compiled, inlined
 from .curve import DEPTH, beside
-from .profile import BLUR, FLANKS, LEVELS, PARAMETERS, core_reach, level_at, light_terms
+from .profile import BLUR, FLANKS, LEVELS, PARAMETERS, TERMS, core_reach, level_at, light_terms
 from .screening import LIVE
 from .sectors import COLUMN, ROW, VALUE, gather
 
@@ -42,7 +42,7 @@ def read_flanks(
     blur = math.sqrt(model[BLUR] + math.hypot(model[BLUR + 1], model[BLUR + 2]))
     near, far = core_reach(blur), flank_reach(blur)
     cells, odd = np.zeros((count, 2, 4)), np.zeros(count, np.bool_)
-    table, terms = np.empty((4, int(6 * (spacing + 1) * far))), np.empty(5)
+    table, terms = np.empty((4, int(6 * (spacing + 1) * far))), np.empty(TERMS)
     for side in range(2):
         if spreads[side] > 0:
             continue
@@ -72,9 +72,9 @@ def read_flanks(
             for j in range(_Y, _MEAN + 1):
                 cell[j] /= used
             light_terms(curve, size, cell[_Y], cell[_X], terms)
-            variance, at = noise / used, LEVELS + 5 * side
-            for i in range(5):
-                for j in range(5):
+            variance, at = noise / used, LEVELS + TERMS * side
+            for i in range(TERMS):
+                for j in range(TERMS):
                     variance -= terms[i] * solution[at + i, at + j] * terms[j]
             odd[k] = found - used > 1 + 0.06 * found or (miss / used) ** 2 > 3.3**2 * variance
         for k in range(count):
@@ -96,20 +96,20 @@ def add_flanks(
     noise: float,
 ) -> None:
     """Add the cells to the normal equations, on each side whose level is smooth."""
-    row, places = np.ones(7), np.full(7, PARAMETERS)
+    row, places = np.ones(TERMS + 2), np.full(TERMS + 2, PARAMETERS)
     for side in range(2):
         if spreads[side] > 0:
             continue
-        for j in range(5):
-            places[j] = LEVELS + 5 * side + j
-        places[5] = FLANKS + side
+        for j in range(TERMS):
+            places[j] = LEVELS + TERMS * side + j
+        places[TERMS] = FLANKS + side
         for k in range(len(cells)):
             cell = cells[k, side]
             if cell[_COUNT] == 0:
                 continue
             light_terms(curve, size, cell[_Y], cell[_X], row)
             level = level_at(model, side, curve, size, cell[_Y], cell[_X])[0]
-            row[6] = cell[_MEAN] - level - model[FLANKS + side]
-            for i in range(7):
-                for j in range(7):
+            row[TERMS + 1] = cell[_MEAN] - level - model[FLANKS + side]
+            for i in range(TERMS + 2):
+                for j in range(TERMS + 2):
                     matrix[places[i], places[j]] += cell[_COUNT] / noise * row[i] * row[j]

@@ -22,6 +22,7 @@ from .profile import (
     RESIDUAL,
     RIDGE_STEP,
     STEP,
+    TERMS,
     WIDTH,
     blur_at,
     light_terms,
@@ -29,10 +30,11 @@ from .profile import (
 from .screening import LIVE
 
 # Each parameter's group: always fitted, tilt of the light, a ridge's step, uneven blur, curvature
-# of the light, outer flank, inner flank. The thresholds are χ² at 0.5% (5% for the flanks).
-_GROUPS = np.array([0] * 6 + [0, 1, 1, 4, 4] * 2 + [0, 3, 3, 2, 5, 6])
-_THRESHOLDS = np.array([-1.0, 14.9, 7.9, 10.6, 14.9, 3.8, 3.8])
-TILT = 1
+# of the light, outer flank, inner flank. The thresholds are χ² at 0.1%, and at 0.01% for the
+# light: a term let in by chance costs a small object many times its error.
+_GROUPS = np.array([0] * 6 + [0, 1, 1, 4, 4, 4] * 2 + [0, 3, 3, 2, 5, 6])
+_THRESHOLDS = np.array([-1.0, 23.5, 10.8, 13.8, 27.9, 10.8, 10.8])
+_TILT = 1
 
 
 @compiled
@@ -47,9 +49,9 @@ def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model:
             link[j, 0] = row[j]
         light_terms(curve, size, node[Y], node[X], row)
         u, v = row[1], row[2]
-        slopes = (0.0, ny, nx, 2 * (u * ny - v * nx), 2 * (u * nx + v * ny))
-        for j in range(10):
-            link[LEVELS + j, 0], link[LEVELS + j, 1] = row[j % 5], slopes[j % 5] / size
+        slopes = (0.0, ny, nx, 2 * u * ny, u * nx + v * ny, 2 * v * nx)
+        for j in range(2 * TERMS):
+            link[LEVELS + j, 0], link[LEVELS + j, 1] = row[j % TERMS], slopes[j % TERMS] / size
         _, _, bend, quartic = blur_at(model, node)
         link[BLUR, 0], link[BLUR, 1] = 1.0, -bend / 2 - 2 * quartic * model[BLUR]
         link[BLUR + 1, 0], link[BLUR + 2, 0] = ny * ny - nx * nx, 2 * ny * nx
@@ -61,7 +63,7 @@ def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model:
 
 _COLUMNS = np.array(
     [(OFFSET, OFFSET)] * 6
-    + [(side, OUTER_SLOPE + side) for side in range(2) for _ in range(5)]
+    + [(side, OUTER_SLOPE + side) for side in range(2) for _ in range(TERMS)]
     + [(WIDTH, OFFSET)] * 3
     + [(RIDGE_STEP, RIDGE_STEP)]
 )
@@ -110,10 +112,11 @@ def solve(
     model: Floats,
     contrast: float,
     widest: float,
-    kept: Array,
+    uneven: bool,
 ) -> Floats:
-    """The swept equations for the new model itself. Groups in `kept` stay; others must earn it.
+    """The swept equations for the new model itself.
 
+    Where the levels are `uneven`, their spread would hide a tilt from its test, so it is kept.
     The blur changes by at most a factor of 1.6, and stays between `LEAST_BLUR` and `widest`.
     """
     for p in range(PARAMETERS):
@@ -121,10 +124,10 @@ def solve(
             matrix[p, PARAMETERS] += matrix[p, q] * model[q]
         matrix[PARAMETERS, p] = matrix[p, PARAMETERS]
         if _GROUPS[p] > 0:  # A broad prior, for terms that a short arc leaves open.
-            matrix[p, p] += 1 / (model[BLUR] if BLUR < p < STEP else contrast) ** 2
+            usual = model[BLUR] if BLUR < p < STEP else 0.3 * contrast
+            matrix[p, p] += 1 / (usual**2 + 4 * model[p] ** 2)
     fix_scale(matrix, curve, form, nodes)
-    chosen = kept.copy()
-    solution = _select(matrix, chosen)
+    solution = _select(matrix, uneven)
     variance = solution[BLUR, PARAMETERS]
     bounded = min(max(variance, model[BLUR] / 2.56, LEAST_BLUR**2), model[BLUR] * 2.56, widest**2)
     if bounded != variance:
@@ -132,19 +135,19 @@ def solve(
         matrix[BLUR, BLUR] += weight
         matrix[BLUR, PARAMETERS] += weight * bounded
         matrix[PARAMETERS, BLUR] = matrix[BLUR, PARAMETERS]
-        solution = _select(matrix, kept.copy())
+        solution = _select(matrix, uneven)
     return solution
 
 
 @compiled
-def _select(matrix: Floats, kept: Array) -> Floats:
+def _select(matrix: Floats, uneven: bool) -> Floats:
     solution = matrix.copy()
     for group in range(len(_THRESHOLDS)):
         trial, gain = solution.copy(), 0.0
         for p in range(PARAMETERS):
             if _GROUPS[p] == group:
                 gain += sweep(trial, p, 1e-15 * matrix[p, p])
-        if kept[group] or gain > _THRESHOLDS[group]:
+        if gain > _THRESHOLDS[group] or (uneven and group == _TILT):
             solution = trial
         else:
             for p in range(PARAMETERS):

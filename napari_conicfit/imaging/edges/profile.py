@@ -22,10 +22,11 @@ from ...core.compiled import Array, Floats, compiled, inlined
 from .curve import BEND, BEND2, NORMAL_X, NORMAL_Y, X, Y
 from .sectors import COLUMN, DISTANCE, ROW, VALUE, gather, is_spike
 
-# A model is a vector of parameters. The conic's take the first six places. Then come five for each
+# A model is a vector of parameters. The conic's take the first six places. Then come six for each
 # level (outer, inner), three for s² (mean, cos 2θ, sin 2θ), a ridge's step, and for each side the
 # amount by which its flank differs from its level.
-LEVELS, BLUR, STEP, FLANKS, PARAMETERS = 6, 16, 19, 20, 22
+LEVELS, BLUR, STEP, FLANKS, PARAMETERS = 6, 18, 21, 22, 24
+TERMS = 6
 
 # A sector's sums are the Gram matrix of these columns: the profile's derivatives, and the residual.
 OUTER, INNER, OFFSET, WIDTH, OUTER_SLOPE, INNER_SLOPE, RIDGE_STEP, RESIDUAL = range(8)
@@ -47,9 +48,9 @@ def core_reach(blur: float) -> float:
 
 @inlined
 def light_terms(curve: Floats, size: float, y: float, x: float, terms: Floats) -> None:
-    """Write the five terms of a level at a point. A sixth would repeat the conic's own equation."""
+    """Write the terms of a level at a point."""
     u, v = (y - curve[6]) / size, (x - curve[7]) / size
-    terms[0], terms[1], terms[2], terms[3], terms[4] = 1.0, u, v, u * u - v * v, 2 * u * v
+    terms[0], terms[1], terms[2], terms[3], terms[4], terms[5] = 1.0, u, v, u * u, u * v, v * v
 
 
 @compiled
@@ -58,9 +59,9 @@ def level_at(
 ) -> tuple[float, float, float]:
     """The outer (`side` 0) or inner (1) level at a point, and its gradient."""
     u, v = (y - curve[6]) / size, (x - curve[7]) / size
-    at = LEVELS + 5 * side
-    along_u = model[at + 1] + 2 * (model[at + 3] * u + model[at + 4] * v)
-    along_v = model[at + 2] + 2 * (model[at + 4] * u - model[at + 3] * v)
+    at = LEVELS + TERMS * side
+    along_u = model[at + 1] + 2 * model[at + 3] * u + model[at + 4] * v
+    along_v = model[at + 2] + model[at + 4] * u + 2 * model[at + 5] * v
     level = model[at] + ((along_u + model[at + 1]) * u + (along_v + model[at + 2]) * v) / 2
     return level, along_u / size, along_v / size
 

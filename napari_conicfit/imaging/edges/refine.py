@@ -5,39 +5,20 @@ import math
 import numpy as np
 
 from ...core.compiled import Array, Floats, compiled
-from .algebra import quantile, solved_curve
-from .capture import sample
+from .algebra import solved_curve
 from .curve import DEPTH, NORMAL_X, NORMAL_Y, X, Y, follow, is_ellipse
 from .flanks import add_flanks, flank_reach, read_flanks
-from .joint import TILT, link_sectors, normal_equations, solve, take_step
-from .profile import BLUR, LEVELS, OFFSET, PARAMETERS, RESIDUAL, TALLIES, compare
+from .joint import link_sectors, normal_equations, solve, take_step
+from .profile import BLUR, LEVELS, OFFSET, PARAMETERS, RESIDUAL, TALLIES, TERMS, compare
 from .scatter import error_scale, noise_correlation, noise_dof, sector_factor
 from .screening import ABSENT, LIVE, fit_effects, screen
 from .sectors import find_room
+from .start import first_model
 
 # The entries of a report. OUTCOME is one of the codes below.
 OUTCOME, SCALE, DOF, SIGMA, MISFIT, BLUR_WIDTH, CONTRAST, MOVED = range(8)
 MEASURED, NO_EDGE, TOO_LITTLE = range(3)
-_MOST_STEPS = 16
-
-
-@compiled
-def first_model(
-    pixels: Array, nodes: Floats, offsets: Floats, states: Array, ridge: bool
-) -> Floats:
-    """Levels from the medians on either side of the path, and a blur of about a pixel."""
-    model, scratch, medians = np.zeros(PARAMETERS), np.zeros(len(nodes)), np.zeros(2)
-    for side in range(2):
-        used = 0
-        for k in range(len(nodes)):
-            away = 2.5 if side == 0 else 0.0 if ridge else -min(2.5, nodes[k, DEPTH])
-            y = nodes[k, Y] + (offsets[k] + away) * nodes[k, NORMAL_Y]
-            scratch[used] = sample(pixels, y, nodes[k, X] + (offsets[k] + away) * nodes[k, NORMAL_X])
-            used += states[k] == LIVE and scratch[used] == scratch[used]
-        medians[side] = quantile(scratch, used, 0.5)
-    model[LEVELS], model[LEVELS + 5] = medians[0], medians[1] - ridge * medians[0]
-    model[BLUR] = 1.0
-    return model
+_MOST_STEPS, _MOST_POLISHING = 12, 6
 
 
 @compiled
@@ -61,21 +42,21 @@ def refine(
     states, effects = np.full(count, ABSENT), np.zeros((count, 3))
     size, widest = 0.0, 1.0
     for k in range(count):
-        if present[k] > 0:
-            states[k] = LIVE
-            effects[k, OFFSET] = offsets[k] - min(max(offsets[k], -0.4), 0.4)
         size += math.hypot(nodes[k, Y] - curve[6], nodes[k, X] - curve[7]) / count
         widest = max(widest, min(0.5 * nodes[k, DEPTH], 25.0))
-    model = first_model(pixels, nodes, offsets, states, ridge)
+    model = first_model(pixels, nodes, present, ridge, sign, widest)
+    blur, room_blur, polishing = math.sqrt(model[BLUR]), 0.0, 0
+    for k in range(count):
+        if present[k] > 0:
+            states[k] = LIVE
+            effects[k, OFFSET] = offsets[k] - min(max(offsets[k], -0.6 * blur), 0.6 * blur)
     sums, tallies = np.zeros((count, RESIDUAL + 1, RESIDUAL + 1)), np.zeros((count, TALLIES))
     spreads, shifts, values, variances = np.zeros(3), np.zeros(count), np.zeros(3), np.zeros(3)
     misses, errors, moves = np.zeros(count), np.zeros(count), np.zeros(count)
-    cells, room, kept = np.zeros((0, 2, 4)), np.zeros((0, 2)), np.zeros(7, np.bool_)
-    kept[TILT] = True
-    cut = 0.7 * abs(model[LEVELS + 5] - (not ridge) * model[LEVELS])
-    blur, room_blur, polishing = 1.0, 0.0, 0
+    cells, room = np.zeros((0, 2, 4)), np.zeros((0, 2))
+    cut = 0.7 * abs(model[LEVELS + TERMS] - (not ridge) * model[LEVELS])
     fewest = 6 if form[1, 1] else 4
-    for step in range(_MOST_STEPS + 4):
+    for step in range(_MOST_STEPS + _MOST_POLISHING):
         if polishing == 0 and abs(blur - room_blur) > 0.2 * blur:
             room, room_blur = find_room(nodes, rivals, blur, flank_reach(1.2 * blur), ridge), blur
         compare(pixels, curve, nodes, spacing, size, ridge, model, effects, room, cut, sums, tallies)
@@ -93,7 +74,7 @@ def refine(
         links = link_sectors(curve, form, nodes, size, model)
         matrix = normal_equations(sums, links, states, spreads, noise)
         add_flanks(matrix, cells, curve, size, model, spreads, noise)
-        solution = solve(matrix, curve, form, nodes, model, contrast, widest, kept)
+        solution = solve(matrix, curve, form, nodes, model, contrast, widest, spreads[0] + spreads[1] > 0)
         solved = solved_curve(solution, curve, form)
         take_step(sums, links, model, solution)
         before, blur = blur, math.sqrt(model[BLUR])
@@ -126,7 +107,7 @@ def refine(
             points[k, 1] = nodes[k, X] + away * nodes[k, NORMAL_X]
 
         settled = moved < 0.1 * expected + 1e-6 * live and abs(blur - before) < 0.06 * blur
-        if polishing and (settled or polishing == 4):
+        if polishing and (settled or polishing == _MOST_POLISHING):
             break
         # Move the curve, but no further than the profile's slope can vouch for.
         part, trial = min(1.0, (blur + 0.5) / farthest), curve.copy()
@@ -138,15 +119,14 @@ def refine(
                 follow(curve, nodes, shifts)
                 break
             part /= 2
-        if polishing or (settled and step > 0) or step == _MOST_STEPS - 1:
+        if polishing or settled or step == _MOST_STEPS - 1:
             if polishing == 0 and not ridge:
                 cells = read_flanks(
                     pixels, curve, nodes, spacing, size, model, solution, room, states, spreads, noise
                 )
             polishing += 1
-            kept[TILT] = False
 
-    rows, used, chi2, total = np.zeros((count, 7)), 0, 0.0, 0.0
+    rows, used, chi2, total = np.zeros((count, 7)), np.int64(0), 0.0, 0.0
     for k in range(count):
         if states[k] == LIVE:
             weight = 1 / math.sqrt(errors[k] + spreads[OFFSET])
@@ -159,7 +139,7 @@ def refine(
             used += 1
     share, square = noise_correlation(tallies, states)
     report[SCALE], report[DOF] = error_scale(
-        rows, used, spacing, share, square, noise_dof(sums, tallies, states)
+        rows, used, spacing, share, square, noise_dof(sums, tallies, states), spreads[OFFSET] > 0
     )
     chi2 *= used / (used - fewest + 1)
     report[SIGMA] = math.sqrt(chi2 / total)

@@ -80,7 +80,7 @@ def slow_scatter(rows: Floats, count: int, components: int) -> tuple[float, int]
 
 @compiled
 def error_scale(
-    rows: Floats, count: int, spacing: float, share: float, square: float, pixel_dof: float
+    rows: Floats, count: int, spacing: float, share: float, square: float, pixel_dof: float, lumpy: bool
 ) -> tuple[float, float]:
     """The factor on the covariance, and its degrees of freedom.
 
@@ -95,7 +95,7 @@ def error_scale(
         return 1 + 5 / pixel_dof, pixel_dof
     # Wilson and Hilferty's form of the 95% point of χ²/dof.
     chance = (1 - 2 / (9 * dof) + 1.645 * math.sqrt(2 / (9 * dof))) ** 3
-    if share == 0 and chi2 / dof < chance:
+    if share == 0 and not lumpy and chi2 / dof < chance:
         return 1 + 5 / pixel_dof, pixel_dof
     peak = share * 4 * math.pi * square
     power = 0.0
