@@ -12,7 +12,7 @@ from .joint import link_sectors, normal_equations, solve, take_step
 from .profile import BLUR, LEVELS, OFFSET, PARAMETERS, RESIDUAL, TALLIES, TERMS, compare
 from .scatter import error_scale, noise_correlation, noise_dof, sector_factor
 from .screening import ABSENT, LIVE, fit_effects, screen
-from .sectors import find_room
+from .rivals import find_room
 from .start import first_model
 
 # The entries of a report. OUTCOME is one of the codes below.

@@ -2,59 +2,10 @@
 
 import math
 
-import numpy as np
-
 from ...core.compiled import Array, Floats, compiled, inlined
-from .curve import BEND, BEND1, DEPTH, NORMAL_X, NORMAL_Y, X, Y, beside, evaluate
+from .curve import BEND, BEND1, NORMAL_X, NORMAL_Y, X, Y, beside
 
 ROW, COLUMN, VALUE, DISTANCE = range(4)  # The rows of a table of pixels.
-
-
-@compiled
-def find_room(nodes: Floats, rivals: Floats, width: float, reach: float, ridge: bool) -> Floats:
-    """How far inwards and outwards each sector may reach before it feels another curve.
-
-    A sector stays 2.5 blur widths clear of a rival. Where that would leave too little of the
-    outline (nested edges, foam), it reaches half-way to the rival instead.
-    """
-    count = len(nodes)
-    room, halfway = np.empty((count, 2)), np.empty((count, 2))
-    margin, cramped = 2.5 * width + 0.5, 0
-    least = margin if ridge else 1.5
-    for k in range(count):
-        ny, nx = nodes[k, NORMAL_Y], nodes[k, NORMAL_X]
-        for side in range(2):
-            clear = half = limit = reach if side else min(reach, nodes[k, DEPTH])
-            for rival in rivals:
-                travelled, gap = 0.0, 0.0
-                while travelled < half:
-                    offset = travelled if side else -travelled
-                    y, x = nodes[k, Y] + offset * ny, nodes[k, X] + offset * nx
-                    gap = distance_to(rival, y, x)
-                    if gap < margin:
-                        clear = min(clear, travelled)
-                    if gap < travelled:
-                        half = (travelled + gap) / 2
-                        clear = min(clear, half)
-                    travelled += max(0.5, 0.7 * (gap - max(margin, travelled)))
-            room[k, side], halfway[k, side] = clear, max(half, min(least, limit))
-        cramped += min(room[k, 0], room[k, 1]) < min(2 * width, nodes[k, DEPTH])
-    if cramped > 0.5 * count:
-        return halfway
-    for k in range(count):
-        if min(room[k, 0], room[k, 1]) < min(width, nodes[k, DEPTH]):
-            room[k, 0] = room[k, 1] = 0.0
-    return room
-
-
-@compiled
-def distance_to(curve: Floats, y: float, x: float) -> float:
-    """The distance to a conic, from the quadratic that it is along its gradient."""
-    value, along_y, along_x = evaluate(curve, y, x)
-    square = along_y**2 + along_x**2 + 1e-30
-    second = curve[0] * along_y**2 + curve[1] * along_y * along_x + curve[2] * along_x**2
-    root = math.sqrt(max(square - 4 * value * second / square, 0.0))
-    return 2 * abs(value) / (math.sqrt(square) + root)
 
 
 @compiled
