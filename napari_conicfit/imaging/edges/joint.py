@@ -34,7 +34,7 @@ from .screening import LIVE
 # light: a term let in by chance costs a small object many times its error.
 _GROUPS = np.array([0] * 6 + [0, 1, 1, 4, 4, 4] * 2 + [0, 3, 3, 2, 5, 6])
 _THRESHOLDS = np.array([-1.0, 23.5, 10.8, 13.8, 27.9, 10.8, 10.8])
-_TILT = 1
+_TILT, _CURVATURE = 1, 4
 
 
 @compiled
@@ -104,6 +104,22 @@ def normal_equations(
 
 
 @compiled
+def add_anchor(
+    matrix: Floats, curve: Floats, form: Floats, home: Floats, states: Array, slack: float
+) -> None:
+    """Hold the curve to within about `slack` of the `home` nodes where it has no edge to follow."""
+    row, loose = np.zeros(6), 0
+    for k in range(len(home)):
+        loose += states[k] != LIVE
+    for k in range(len(home)):
+        if states[k] != LIVE:
+            conic_row(curve, form, home[k], 0.0, row)
+            for i in range(6):
+                for j in range(6):
+                    matrix[i, j] += row[i] * row[j] * 4 / (slack * slack * loose)
+
+
+@compiled
 def solve(
     matrix: Floats,
     curve: Floats,
@@ -127,7 +143,8 @@ def solve(
             usual = model[BLUR] if BLUR < p < STEP else 0.3 * contrast
             matrix[p, p] += 1 / (usual**2 + 4 * model[p] ** 2)
     fix_scale(matrix, curve, form, nodes)
-    solution = _select(matrix, uneven)
+    gentle = 0.12 * contrast + 0.3 * math.hypot(model[LEVELS + 1], model[LEVELS + 2])
+    solution = _select(matrix, uneven, gentle)
     variance = solution[BLUR, PARAMETERS]
     bounded = min(max(variance, model[BLUR] / 2.56, LEAST_BLUR**2), model[BLUR] * 2.56, widest**2)
     if bounded != variance:
@@ -135,18 +152,23 @@ def solve(
         matrix[BLUR, BLUR] += weight
         matrix[BLUR, PARAMETERS] += weight * bounded
         matrix[PARAMETERS, BLUR] = matrix[BLUR, PARAMETERS]
-        solution = _select(matrix, uneven)
+        solution = _select(matrix, uneven, gentle)
     return solution
 
 
 @compiled
-def _select(matrix: Floats, uneven: bool) -> Floats:
+def _select(matrix: Floats, uneven: bool, gentle: float) -> Floats:
+    """Sweep each group that earns it. Curvature beyond `gentle` is not the light but the object's
+    own dome, and following that would let the edge slide down it."""
     solution = matrix.copy()
     for group in range(len(_THRESHOLDS)):
         trial, gain = solution.copy(), 0.0
         for p in range(PARAMETERS):
             if _GROUPS[p] == group:
                 gain += sweep(trial, p, 1e-15 * matrix[p, p])
+        for p in range(PARAMETERS):
+            if _GROUPS[p] == group == _CURVATURE and abs(trial[p, PARAMETERS]) > gentle:
+                gain = 0.0
         if gain > _THRESHOLDS[group] or (uneven and group == _TILT):
             solution = trial
         else:

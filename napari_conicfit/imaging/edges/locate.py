@@ -8,7 +8,7 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from .capture import capture
 from .curve import X, Y
-from .refine import BLUR_WIDTH, DOF, MISFIT, NO_EDGE, OUTCOME, SCALE, SIGMA, TOO_LITTLE, refine
+from .refine import ANCHORED, BLUR_WIDTH, DOF, MISFIT, NO_EDGE, OUTCOME, SCALE, SIGMA, TOO_LITTLE, refine
 from .rivals import neighbours
 from .screening import EMPTY, LIVE
 from .seed import Seed
@@ -38,6 +38,7 @@ class Located:
     sigma: float
     misfit: float
     blur: float
+    anchored: bool
 
 
 def locate(pixels: Array, seeds: Sequence[Seed], form: Floats) -> list[Located | str]:
@@ -87,5 +88,6 @@ def locate(pixels: Array, seeds: Sequence[Seed], form: Floats) -> list[Located |
             sigma=float(report[SIGMA]),
             misfit=float(report[MISFIT]),
             blur=float(report[BLUR_WIDTH]),
+            anchored=bool(report[ANCHORED]),
         )
     return results

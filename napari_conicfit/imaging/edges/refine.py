@@ -8,17 +8,17 @@ from ...core.compiled import Array, Floats, compiled
 from .algebra import solved_curve
 from .curve import DEPTH, NORMAL_X, NORMAL_Y, X, Y, follow, is_ellipse
 from .flanks import add_flanks, flank_reach, read_flanks
-from .joint import link_sectors, normal_equations, solve, take_step
+from .joint import add_anchor, link_sectors, normal_equations, solve, take_step
 from .profile import BLUR, LEVELS, OFFSET, PARAMETERS, RESIDUAL, TALLIES, TERMS, compare
 from .scatter import error_scale, noise_correlation, noise_dof, sector_factor
 from .screening import ABSENT, LIVE, fit_effects, screen
-from .rivals import find_room
+from .rivals import distance_to, find_room
 from .start import first_model
 
 # The entries of a report. OUTCOME is one of the codes below.
-OUTCOME, SCALE, DOF, SIGMA, MISFIT, BLUR_WIDTH, CONTRAST, MOVED = range(8)
+OUTCOME, SCALE, DOF, SIGMA, MISFIT, BLUR_WIDTH, STEPS, ANCHORED = range(8)
 MEASURED, NO_EDGE, TOO_LITTLE = range(3)
-_MOST_STEPS, _MOST_POLISHING = 12, 6
+_FREEZE, _MOST_STEPS, _MOST_POLISHING = 6, 10, 4
 
 
 @compiled
@@ -38,7 +38,7 @@ def refine(
 ) -> tuple[Floats, Floats, Floats, Floats, Array]:
     """Measure one curve. Returns a report, the curve, its swept equations, points and states."""
     count = len(nodes)
-    report, points = np.zeros(MOVED + 1), np.zeros((count, 2))
+    report, points = np.zeros(ANCHORED + 1), np.zeros((count, 2))
     states, effects = np.full(count, ABSENT), np.zeros((count, 3))
     size, widest = 0.0, 1.0
     for k in range(count):
@@ -55,14 +55,17 @@ def refine(
     misses, errors, moves = np.zeros(count), np.zeros(count), np.zeros(count)
     cells, room = np.zeros((0, 2, 4)), np.zeros((0, 2))
     cut = 0.7 * abs(model[LEVELS + TERMS] - (not ridge) * model[LEVELS])
+    home, rough, anchored = nodes.copy(), np.bool_(True), np.bool_(False)
     fewest = 6 if form[1, 1] else 4
     for step in range(_MOST_STEPS + _MOST_POLISHING):
         if polishing == 0 and abs(blur - room_blur) > 0.2 * blur:
             room, room_blur = find_room(nodes, rivals, blur, flank_reach(1.2 * blur), ridge), blur
         compare(pixels, curve, nodes, spacing, size, ridge, model, effects, room, cut, sums, tallies)
+        frozen = step >= _FREEZE
         noise, contrast = screen(
-            curve, nodes, spacing, size, ridge, sign, model, sums, tallies, states, spreads
+            curve, nodes, spacing, size, ridge, sign, model, sums, tallies, states, spreads, rough, frozen
         )
+        rough = spreads[0] + spreads[1] + spreads[2] > 0
         live = 0
         for k in range(count):
             live += states[k] == LIVE
@@ -74,8 +77,21 @@ def refine(
         links = link_sectors(curve, form, nodes, size, model)
         matrix = normal_equations(sums, links, states, spreads, noise)
         add_flanks(matrix, cells, curve, size, model, spreads, noise)
-        solution = solve(matrix, curve, form, nodes, model, contrast, widest, spreads[0] + spreads[1] > 0)
-        solved = solved_curve(solution, curve, form)
+        uneven = spreads[0] + spreads[1] > 0
+        for _ in range(2):
+            equations = matrix.copy()
+            if anchored:
+                add_anchor(equations, curve, form, home, states, slack)
+            solution = solve(equations, curve, form, nodes, model, contrast, widest, uneven)
+            solved = solved_curve(solution, curve, form)
+            if anchored or not (closed and rough and step > 0):
+                break
+            anchored = not is_ellipse(solved)
+            for k in range(count):
+                drift = distance_to(solved, home[k, Y], home[k, X])
+                anchored = anchored or drift > max(2 * slack, 0.4 * size)
+            if not anchored:
+                break
         take_step(sums, links, model, solution)
         before, blur = blur, math.sqrt(model[BLUR])
 
@@ -102,6 +118,7 @@ def refine(
                     moved += move**2
                     expected += errors[k] + spreads[OFFSET]
                     farthest = max(farthest, abs(move))
+            farthest = max(farthest, abs(move) / 3)
             away = min(max(move + misses[k], old - 2 * blur), old + 2 * blur)
             points[k, 0] = nodes[k, Y] + away * nodes[k, NORMAL_Y]
             points[k, 1] = nodes[k, X] + away * nodes[k, NORMAL_X]
@@ -110,7 +127,7 @@ def refine(
         if polishing and (settled or polishing == _MOST_POLISHING):
             break
         # Move the curve, but no further than the profile's slope can vouch for.
-        part, trial = min(1.0, (blur + 0.5) / farthest), curve.copy()
+        part, trial = min(0.6 if frozen else 1.0, (blur + 0.5) / farthest), curve.copy()
         for _ in range(6):
             for j in range(6):
                 trial[j] = curve[j] + part * (solved[j] - curve[j])
@@ -144,6 +161,5 @@ def refine(
     chi2 *= used / (used - fewest + 1)
     report[SIGMA] = math.sqrt(chi2 / total)
     report[MISFIT] = math.sqrt(chi2 / report[MISFIT] / sector_factor(share, square, blur, spacing))
-    report[BLUR_WIDTH], report[CONTRAST] = blur, contrast / math.sqrt(noise)
-    report[MOVED] = math.sqrt(moved / used)
+    report[BLUR_WIDTH], report[STEPS], report[ANCHORED] = blur, step + 1, anchored and used < count
     return report, solved, solution, points, states

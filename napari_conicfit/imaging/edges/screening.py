@@ -15,7 +15,7 @@ from .curve import X, Y, beside
 from .profile import BLUR, COUNT, EDGE_NOISE, INNER, OFFSET, OUTER, RESIDUAL, level_at
 
 EMPTY, ABSENT, STRAY, LIVE = range(4)  # No pixels; no edge; at odds with the rest; in the fit.
-_STRAY = 4.0  # Standard deviations.
+_STRAY, _ROUGH_STRAY = 4.0, 6.0  # Standard deviations. A rough object's departures have long tails.
 _FAINT = 0.3  # Of the typical contrast.
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the profile's formula.
 
@@ -49,8 +49,13 @@ def screen(
     tallies: Floats,
     states: Array,
     spreads: Floats,
+    rough: bool,
+    frozen: bool,
 ) -> tuple[float, float]:
-    """Update `states` and the three τ² in `spreads`. Returns σ² at the edge, and the contrast."""
+    """Update `states` and the three τ² in `spreads`. Returns σ² at the edge, and the contrast.
+
+    A `rough` object is judged leniently. Once `frozen`, no sector joins or leaves the fit.
+    """
     count = len(nodes)
     values, variances = np.zeros((count, 3)), np.zeros((count, 3))
     contrasts, leftovers, scratch = np.zeros(count), np.zeros(count), np.zeros(count)
@@ -71,6 +76,7 @@ def screen(
         return 0.0, 0.0
     noise = _median(leftovers, states, scratch)
 
+    limit = _ROUGH_STRAY if rough else _STRAY
     floors = (0.01 * contrast, 0.01 * contrast, 0.05)
     robust, squares = np.zeros(3), np.zeros(count)
     for j in range(3):
@@ -78,18 +84,19 @@ def screen(
             squares[k] = values[k, j] ** 2 / 0.455 - noise * variances[k, j]
         robust[j] = max(_median(squares, states, scratch), floors[j] ** 2)
     for k in range(count):
-        if tallies[k, COUNT] < 4 or not sums[k, OFFSET, OFFSET] > 0:
+        if frozen or tallies[k, COUNT] < 4 or not sums[k, OFFSET, OFFSET] > 0:
             continue
         states[k] = LIVE
         for j in range(3):
-            if values[k, j] ** 2 > _STRAY**2 * (noise * variances[k, j] + robust[j]):
+            if values[k, j] ** 2 > limit**2 * (noise * variances[k, j] + robust[j]):
                 states[k] = STRAY
-        if leftovers[k] > noise * (3 + 30 / tallies[k, COUNT]) + (0.1 * contrast) ** 2:
+        if leftovers[k] > noise * (3 + 30 / tallies[k, COUNT]) + (0.025 * limit * contrast) ** 2:
             states[k] = STRAY
         doubt = math.sqrt(noise * (variances[k, OUTER] + variances[k, INNER]))
         if contrasts[k] < min(_FAINT * contrast, contrast - 2.5 * doubt):
             states[k] = ABSENT
-    _widen_gaps(nodes, spacing, math.sqrt(model[BLUR]), states)
+    if not frozen:
+        _widen_gaps(nodes, spacing, 0.0 if rough else math.sqrt(model[BLUR]), states)
 
     squared, weight, live = 0.0, 0.0, 0
     for k in range(count):
@@ -131,7 +138,7 @@ def _widen_gaps(nodes: Floats, spacing: float, blur: float, states: Array) -> No
         for side in (-1, 1):
             behind, at = beside(nodes, k, -side, spacing), k
             if behind >= 0 and states[behind] != LIVE:
-                for _ in range(math.ceil(1.5 * blur / spacing)):
+                for _ in range(max(math.ceil(1.5 * blur / spacing), int(states[k] == ABSENT))):
                     at = beside(nodes, at, side, spacing)
                     if at < 0 or states[at] != LIVE:
                         break

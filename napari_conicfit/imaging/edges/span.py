@@ -11,7 +11,7 @@ _WHOLE = np.zeros(0)
 
 def seed_curve(seed: Seed) -> Floats:
     """The seed's conic in unscaled pixels from its origin, negative on the side of a focus."""
-    a, b, c, d, e, f = np.asarray(seed.conic.coefficients, float).tolist()
+    a, b, c, d, e, f = np.asarray(seed.conic.local, float).tolist()
     y, x = np.asarray(seed.conic.origin, float).tolist()
     scale = float(seed.conic.scale)
     determinant = (4 * a * c - b * b) * f + b * d * e - a * e * e - c * d * d
