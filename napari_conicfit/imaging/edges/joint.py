@@ -93,9 +93,13 @@ def normal_equations(
         link = links[k]
         for p in range(FLANKS):
             for a in range(RESIDUAL + 1):
-                mixed[a] = link[p, 0] * gram[_COLUMNS[p, 0], a] + link[p, 1] * gram[_COLUMNS[p, 1], a]
+                mixed[a] = (
+                    link[p, 0] * gram[_COLUMNS[p, 0], a] + link[p, 1] * gram[_COLUMNS[p, 1], a]
+                )
             for q in range(p + 1):
-                matrix[p, q] += link[q, 0] * mixed[_COLUMNS[q, 0]] + link[q, 1] * mixed[_COLUMNS[q, 1]]
+                matrix[p, q] += (
+                    link[q, 0] * mixed[_COLUMNS[q, 0]] + link[q, 1] * mixed[_COLUMNS[q, 1]]
+                )
             matrix[PARAMETERS, p] += mixed[RESIDUAL]
     for p in range(PARAMETERS + 1):
         for q in range(p):

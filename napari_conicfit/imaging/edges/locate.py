@@ -1,4 +1,4 @@
-"""Locate all the seeds of a frame, in pixels: capture each, then refine each clear of the others."""
+"""Locate the seeds of a frame, in pixels: capture each, then refine each clear of the others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,18 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from .capture import capture
 from .curve import X, Y
-from .refine import ANCHORED, BLUR_WIDTH, DOF, MISFIT, NO_EDGE, OUTCOME, SCALE, SIGMA, TOO_LITTLE, refine
+from .refine import (
+    ANCHORED,
+    BLUR_WIDTH,
+    DOF,
+    MISFIT,
+    NO_EDGE,
+    OUTCOME,
+    SCALE,
+    SIGMA,
+    TOO_LITTLE,
+    refine,
+)
 from .rivals import neighbours
 from .screening import EMPTY, LIVE
 from .seed import Seed

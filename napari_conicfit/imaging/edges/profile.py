@@ -120,7 +120,11 @@ def compare(
         for j in range(TALLIES):
             tally[j] = 0.0
         for i in range(count):
-            dy, dx, distance = table[ROW, i] - node[Y], table[COLUMN, i] - node[X], table[DISTANCE, i]
+            dy, dx, distance = (
+                table[ROW, i] - node[Y],
+                table[COLUMN, i] - node[X],
+                table[DISTANCE, i],
+            )
             lever = max(bend * distance, -1.0)
             z = (distance + fixed_shift + along * bend * (6 + lever) / (12 + 8 * lever)) / blur
             position = (min(max(z, -6.0), 5.999) + 6) * 64

@@ -50,7 +50,13 @@ def measure(
         flags = _flags(found, frame)
         records.append(
             Record(
-                posterior, points, found.inliers, found.sigma * size, flags, found.misfit, calibration
+                posterior,
+                points,
+                found.inliers,
+                found.sigma * size,
+                flags,
+                found.misfit,
+                calibration,
             )
         )
     return records

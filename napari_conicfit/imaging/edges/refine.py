@@ -10,9 +10,9 @@ from .curve import DEPTH, NORMAL_X, NORMAL_Y, X, Y, follow, is_ellipse
 from .flanks import add_flanks, flank_reach, read_flanks
 from .joint import add_anchor, link_sectors, normal_equations, solve, take_step
 from .profile import BLUR, LEVELS, OFFSET, PARAMETERS, RESIDUAL, TALLIES, TERMS, compare
+from .rivals import distance_to, find_room
 from .scatter import error_scale, noise_correlation, noise_dof, sector_factor
 from .screening import ABSENT, LIVE, fit_effects, screen
-from .rivals import distance_to, find_room
 from .start import first_model
 
 # The entries of a report. OUTCOME is one of the codes below.
@@ -60,10 +60,24 @@ def refine(
     for step in range(_MOST_STEPS + _MOST_POLISHING):
         if polishing == 0 and abs(blur - room_blur) > 0.2 * blur:
             room, room_blur = find_room(nodes, rivals, blur, flank_reach(1.2 * blur), ridge), blur
-        compare(pixels, curve, nodes, spacing, size, ridge, model, effects, room, cut, sums, tallies)
+        compare(
+            pixels, curve, nodes, spacing, size, ridge, model, effects, room, cut, sums, tallies
+        )
         frozen = step >= _FREEZE
         noise, contrast = screen(
-            curve, nodes, spacing, size, ridge, sign, model, sums, tallies, states, spreads, rough, frozen
+            curve,
+            nodes,
+            spacing,
+            size,
+            ridge,
+            sign,
+            model,
+            sums,
+            tallies,
+            states,
+            spreads,
+            rough,
+            frozen,
         )
         rough = spreads[0] + spreads[1] + spreads[2] > 0
         live = 0
@@ -139,7 +153,17 @@ def refine(
         if polishing or settled or step == _MOST_STEPS - 1:
             if polishing == 0 and not ridge:
                 cells = read_flanks(
-                    pixels, curve, nodes, spacing, size, model, solution, room, states, spreads, noise
+                    pixels,
+                    curve,
+                    nodes,
+                    spacing,
+                    size,
+                    model,
+                    solution,
+                    room,
+                    states,
+                    spreads,
+                    noise,
                 )
             polishing += 1
 

@@ -1,4 +1,4 @@
-"""What the residuals say of the errors: whether pixel noise explains them, and if not, their size."""
+"""Whether pixel noise explains the residuals, and if not, how large the errors are."""
 
 import math
 
@@ -80,7 +80,13 @@ def slow_scatter(rows: Floats, count: int, components: int) -> tuple[float, int]
 
 @compiled
 def error_scale(
-    rows: Floats, count: int, spacing: float, share: float, square: float, pixel_dof: float, lumpy: bool
+    rows: Floats,
+    count: int,
+    spacing: float,
+    share: float,
+    square: float,
+    pixel_dof: float,
+    lumpy: bool,
 ) -> tuple[float, float]:
     """The factor on the covariance, and its degrees of freedom.
 

@@ -50,7 +50,9 @@ def first_model(
 
 
 @compiled
-def _median_at(pixels: Array, nodes: Floats, present: Floats, away: float, scratch: Floats) -> float:
+def _median_at(
+    pixels: Array, nodes: Floats, present: Floats, away: float, scratch: Floats
+) -> float:
     used = 0
     for k in range(0, len(nodes), 1 + len(nodes) // 200):
         node = nodes[k]
