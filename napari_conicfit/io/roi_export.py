@@ -1,0 +1,101 @@
+"""Fits as ImageJ ROIs, in pixels: ellipse selections, and segmented lines for open curves."""
+
+import re
+import struct
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
+
+from ..core.compiled import Floats
+from ..core.errors import FitError
+from ..core.result import ConicFit
+from ..core.results import ConicFits
+from .atomic import replacing
+from .limits import FilePath
+from .points.sets import ellipse_points
+
+_RANGE = (-5000, 60535)  # What the format's 16-bit coordinates can hold.
+
+
+def write_rois(fits: ConicFits, path: FilePath) -> None:
+    """Write a RoiSet .zip, or a .roi if there is one curve. Names start with the table's row."""
+    rois, left_out = [], []
+    for row, fit in enumerate(fits):
+        found = _rois(fit, row) if fit.ok else []
+        rois += found
+        if not found:
+            left_out.append(row + 1)
+    single = Path(path).suffix.lower() == ".roi"
+    if not rois:
+        raise FitError(f"Cannot write {path}: there is no curve that ImageJ could hold.")
+    if single and len(rois) > 1:
+        raise FitError(f"A .roi file holds one curve, and there are {len(rois)}. Write a .zip.")
+    with replacing(path) as file:
+        if single:
+            file.write(rois[0].tobytes())
+        else:
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+                for roi in rois:
+                    name = re.sub(r"[^\w-]", "_", roi.name)[:100]
+                    archive.writestr(f"{name}.roi", roi.tobytes())
+    if left_out:
+        rows = ", ".join(map(str, left_out[:10])) + ", …" * (len(left_out) > 10)
+        message = f"{path} has no ROI for rows that failed or lie outside ImageJ's range: {rows}."
+        warnings.warn(message, stacklevel=4)
+
+
+def _rois(fit: ConicFit, row: int) -> list[ImagejRoi]:
+    record = fit._record
+    if fit.kind in ("ellipse", "circle"):
+        rois = [_ellipse(fit)]
+    else:
+        margin = 0.05 * np.ptp(record.points, axis=0).max()
+        bounds = np.array([record.points.min(axis=0) - margin, record.points.max(axis=0) + margin])
+        branches = record.posterior.conic.outline(200, bounds)
+        rois = [_roi(record.calibration.to_pixels(b)[:, ::-1], ROI_TYPE.POLYLINE) for b in branches]
+    columns = record.columns
+    words = [f"{key}{columns[key]}" for key in ("label", "ring", "track") if key in columns]
+    words += [str(columns["name"])] if "name" in columns else []
+    kept = [roi for roi in rois if roi is not None]
+    for branch, roi in enumerate(kept):
+        name = "-".join([f"{row + 1:04d}" + chr(97 + branch) * (len(kept) > 1), *words])
+        roi.name = re.sub("[\ud800-\udfff\U00010000-\U0010ffff]", "_", name)
+        if "frame_1" in columns and "frame_2" not in columns and "file" not in columns:
+            roi.t_position, roi.z_position = (int(columns[f"frame_{i}"]) + 1 for i in (0, 1))
+        elif "frame" in columns:
+            roi.position = int(columns["frame"]) + 1
+    return kept
+
+
+def _ellipse(fit: ConicFit) -> ImagejRoi | None:
+    """The ellipse of the table's values. Being an area, it has the first pixel's centre at 0.5."""
+    calibration = fit._record.calibration
+    angle = 0.0 if fit.angle is None else float(fit.angle)
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    axes = np.linalg.solve(
+        calibration.linear, turn * [float(fit.semi_major), float(fit.semi_minor)]
+    )
+    center = calibration.to_pixels(np.asarray(fit.center))[::-1] + 0.5
+    if not np.isfinite(axes).all():
+        return None
+    directions, lengths, _ = np.linalg.svd(axes[::-1])
+    major, minor = (directions * lengths).T
+    roi = _roi(ellipse_points(center, major, minor), ROI_TYPE.FREEHAND)
+    if roi is not None:
+        roi.subtype = ROI_SUBTYPE.ELLIPSE
+        roi.x1, roi.y1, roi.x2, roi.y2 = *(center - major), *(center + major)
+        # The aspect ratio is one float, over bytes that roifile knows as three other fields.
+        parts = struct.unpack(">BBh", struct.pack(">f", lengths[1] / lengths[0]))
+        roi.arrow_style_or_aspect_ratio, roi.arrow_head_size, roi.rounded_rect_arc_size = parts
+    return roi
+
+
+def _roi(xy: Floats, kind: ROI_TYPE) -> ImagejRoi | None:
+    if len(xy) < 2 or not ((xy > _RANGE[0]) & (xy < _RANGE[1])).all():
+        return None
+    roi = ImagejRoi.frompoints(xy)
+    roi.roitype, roi.options = kind, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
+    return roi

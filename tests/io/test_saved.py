@@ -1,0 +1,141 @@
+import csv
+import dataclasses
+import json
+import os
+import stat
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import napari_conicfit as cf
+from napari_conicfit.io.atomic import replacing
+
+
+def arc(seed=0, n=25):
+    t = np.linspace(0, 4, n)
+    noise = np.random.default_rng(seed).normal(0, 0.1, (n, 2))
+    return np.column_stack([40 + 12 * np.sin(t), 60 + 30 * np.cos(t)]) + noise
+
+
+def named(names):
+    record = cf.fit_conic(arc(), spacing=0.5, unit="µm")._record
+    return cf.ConicFits([dataclasses.replace(record, columns={"name": name}) for name in names])
+
+
+def assert_identical(a, b):
+    if dataclasses.is_dataclass(a):
+        for field in dataclasses.fields(a):
+            assert_identical(getattr(a, field.name), getattr(b, field.name))
+    else:
+        np.testing.assert_equal(a, b)
+        assert np.shape(a) == np.shape(b)
+
+
+def round_trip(result, folder):
+    result.save(folder / "fit.json")
+    json.loads((folder / "fit.json").read_text(), parse_constant=pytest.fail)
+    again = cf.load(folder / "fit.json")
+    assert type(again) is type(result)
+    pd.testing.assert_frame_equal(again.to_table(), result.to_table(), check_exact=True)
+    return again
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"kind": kind} for kind in ("any", "ellipse", "parabola", "hyperbola", "circle")),
+        {"sigma": np.linspace(0.1, 0.2, 25), "robust": True},
+        {"center": (40, 60), "transform": [[1, 0.2, 5], [0, -2, 1e7], [0, 0, 1]], "unit": "µm"},
+    ],
+)
+def test_one_fit_comes_back_exactly(tmp_path, options):
+    fit = cf.fit_conic(arc(), **options)
+    again = round_trip(fit, tmp_path)
+    assert_identical(again._record, fit._record)
+    assert np.array_equal(again.sample(5, 1), fit.sample(5, 1))
+    assert np.array_equal(again.eccentricity.interval(), fit.eccentricity.interval())
+    assert repr(again) == repr(fit)
+
+
+def test_a_batch_with_failures_and_infinite_errors(tmp_path):
+    fits = cf.fit_conics([arc(), arc(n=5), arc(n=3), np.full((8, 2), np.nan)])
+    again = round_trip(fits, tmp_path)
+    assert again.ok.tolist() == [True, True, False, False]
+    for a, b in zip(again, fits, strict=True):
+        assert_identical(a._record, b._record)
+    assert round_trip(cf.ConicFits([], ["Nothing."]), tmp_path).notes == ("Nothing.",)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (lambda text: text[:500], "damaged"),
+        (lambda text: text.replace('"shape": [25, 2]', '"shape": [50]'), "damaged"),
+        (lambda text: text.replace('"shape": [6, 6]', '"shape": [36]'), "damaged"),
+        (lambda text: text.replace('"float64"', '"object"'), "unknown type of array"),
+        (lambda text: text.replace('"posterior"', '"other"'), "damaged"),
+        (lambda text: "[1, 2]", "not saved by napari-conicfit"),
+    ],
+)
+def test_refusals(tmp_path, damage, message):
+    path = tmp_path / "fit.json"
+    cf.fit_conic(arc()).save(path)
+    path.write_text(damage(path.read_text()))
+    with pytest.raises(cf.FitError, match=message):
+        cf.load(path)
+
+
+NAMES = ["=1+1", "+A1", "-A1", "@SUM(1)", " =2", "a\r=3", "Zoë, left", "-1", "#N/A"]
+
+
+def test_csv_keeps_every_digit_and_runs_no_formula(tmp_path):
+    fits = named(NAMES)
+    fits.save(tmp_path / "a.csv")
+    with open(tmp_path / "a.csv", encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    expected = [*(f"'{name}" for name in NAMES[:5]), "a\n=3", *NAMES[6:]]
+    assert [row["name"] for row in rows] == expected
+    assert (float(rows[0]["center_x"]), rows[0]["unit"]) == (fits.center.value[0, 1], "µm")
+
+
+def test_xlsx_cells_are_text_or_numbers(tmp_path):
+    fits = named([*NAMES, "bell\a"])
+    fits.save(tmp_path / "a.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx").active
+    assert {cell.data_type for cell in sheet["A"]} == {"s"}
+    assert (sheet["A2"].value, sheet["B1"].value) == ("=1+1", "center_x")
+    assert sheet["B2"].value == pytest.approx(fits.center.value[0, 1], rel=1e-15)
+
+    cf.fit_conic(arc(n=5)).save(tmp_path / "b.xlsx")
+    assert pd.read_excel(tmp_path / "b.xlsx")["center_x_err"][0] == np.inf
+
+
+def test_a_write_that_fails_leaves_the_old_file(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert (path.read_text(), os.listdir(tmp_path)) == ("old", ["a.csv"])
+
+
+def test_replacing_keeps_links_and_permissions(tmp_path):
+    real, link = tmp_path / "real.csv", tmp_path / "link.csv"
+    real.touch(0o600)
+    link.symlink_to(real)
+    named(["a"]).save(link)
+    assert link.is_symlink()
+    assert stat.S_IMODE(real.stat().st_mode) == 0o600
+    assert pd.read_csv(real)["name"].tolist() == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("none/a.csv", "no folder"), ("a.doc", "format"), ("d.csv", "a folder")]
+)
+def test_paths_that_cannot_be_written(tmp_path, name, message):
+    (tmp_path / "d.csv").mkdir()
+    with pytest.raises(cf.FitError, match=message):
+        named(["a"]).save(tmp_path / name)
