@@ -1,0 +1,95 @@
+"""Choose one ellipse for each object, from all that are acceptable."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...core.compiled import Array, Floats
+from .acceptance import expected, merit, unaided, well_shaped
+from .evidence import SCATTER, SHARE, VISIBLE, WIDTH
+from .growth import TYPICAL, claim
+from .ovals import overlap, rescaled, semi_axes
+from .pyramid import Level
+from .search import Candidates
+
+LEAST_MAJOR = 2.6  # Anything smaller is a dot, whose outline is that of the blur.
+_SPECK = 5.0
+
+
+def choose(levels: list[Level], candidates: Candidates) -> Candidates:
+    """The ellipses that need no hint."""
+    area = levels[0].smooth.size
+    resolved = semi_axes(candidates.in_image())[0] > LEAST_MAJOR
+    candidates = candidates[resolved & well_shaped(candidates)]
+    sure = unaided(candidates, area)
+    chosen = _exclusive(levels, candidates[sure])
+    likely = expected(candidates, chosen, area)
+    if (likely & ~sure).any():
+        chosen = _exclusive(levels, candidates[sure | likely])
+    chosen = chosen[~_echoes(chosen)]
+    return chosen[~_specks(chosen)]
+
+
+def rank(candidates: Candidates) -> Floats:
+    return merit(candidates, forgive_noise=False) * np.where(candidates.reserve, 0.7, 1)
+
+
+def _exclusive(levels: list[Level], candidates: Candidates) -> Candidates:
+    """Best first, each claims its edgels in every level; one that loses a quarter is dropped."""
+    candidates = candidates[np.argsort(-rank(candidates), kind="stable")]
+    ovals = candidates.in_image()
+    reach = np.maximum(1.0, 4 * candidates.evidence[:, SCATTER]) * 2.0**candidates.depth
+    depths = set(candidates.depth.tolist())
+    claimed = {depth: np.zeros(len(levels[depth].edgels), bool) for depth in depths}
+    scaled = {d: (rescaled(ovals, 0.5**d), np.maximum(reach * 0.5**d, 1.0)) for d in depths}
+    kept = np.zeros(len(candidates), bool)
+    for index, support in enumerate(candidates.supports):
+        lost = claimed[candidates.depth[index]][support[support >= 0]]
+        if 4 * np.count_nonzero(lost) > len(lost):
+            continue
+        kept[index] = True
+        one = slice(index, index + 1)
+        for depth, (rows, reaches) in scaled.items():
+            claim(levels[depth], rows[one], reaches[one], claimed[depth])
+    return candidates[kept]
+
+
+def _contrast(candidates: Candidates) -> Floats:
+    """In proportion to the difference in brightness, whatever the blur and the level."""
+    return candidates.ovals[:, TYPICAL] * candidates.evidence[:, WIDTH]
+
+
+def _echoes(candidates: Candidates) -> Array:
+    """The weaker of two outlines of one object: a rim, a shadow, or a halo around it.
+
+    The two sides of a ring are both kept, if both are whole and of like contrast.
+    """
+    echo = np.zeros(len(candidates), bool)
+    if len(candidates) < 2:
+        return echo
+    ovals, contrast = candidates.in_image(), _contrast(candidates)
+    major = semi_axes(ovals)[0]
+    groups = KDTree(ovals[:, :2]).query_ball_point(ovals[:, :2], 0.6 * major)
+    strong = np.repeat(np.arange(len(ovals)), [len(group) for group in groups])
+    weak = np.concatenate(groups)
+    weight = contrast * merit(candidates)
+    ordered = weight[weak] < weight[strong]
+    strong, weak = strong[ordered], weak[ordered]
+
+    common = overlap(ovals[strong], ovals[weak])
+    whole = candidates.evidence[:, SHARE] > 0.9 * candidates.evidence[:, VISIBLE]
+    ring = whole[strong] & whole[weak] & (contrast[weak] > contrast[strong] / 2) & (common < 0.85)
+    slope = candidates.ovals[:, TYPICAL] / 2.0**candidates.depth
+    faint = slope[weak] < 0.15 * slope[strong]
+    halo = (major[weak] > major[strong]) & (candidates.polarity[weak] != candidates.polarity[strong])
+    least_common = np.where(faint, np.where(halo, 0.3, 0.5), 0.62)
+    echo[weak[(common > least_common) & ~ring]] = True
+    return echo
+
+
+def _specks(candidates: Candidates) -> Array:
+    """Dust: both tiny and far fainter than the other objects."""
+    small = semi_axes(candidates.in_image())[0] < _SPECK
+    if small.all():
+        return ~small
+    contrast = _contrast(candidates)
+    return small & (contrast < 0.15 * np.median(contrast[~small]))
