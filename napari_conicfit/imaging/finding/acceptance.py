@@ -58,11 +58,16 @@ def well_shaped(candidates: Candidates) -> Array:
     """False for scraps, polygons, needles fitted to a line, and slow swells of the light."""
     evidence = candidates.evidence.T
     major, minor = semi_axes(candidates.ovals)
-    enough = evidence[SHARE] > np.clip(0.23 + 0.05 * major / minor, 0.33, 0.8)
-    curved = candidates.loop | ((evidence[TURN] > 0.2) & (evidence[STRAIGHT] < 0.4))
-    square = evidence[SQUARE] > np.where(evidence[STRAIGHT] > 0.2, 0.035, 0.05)
+    radius, share = _radius(candidates.ovals), evidence[SHARE]
+    enough = share > np.clip(0.23 + 0.05 * major / minor, 0.33, 0.8)
+    # A few pixels of any corner look like an arc, and so does one that a coarse level has blurred.
+    enough &= (radius * 2.0**candidates.depth > 6.5) | (share > 0.76 * evidence[VISIBLE])
+    enough &= ~candidates.reserve | candidates.loop | (share > 0.76)
+    bent = (evidence[TURN] > 0.2) & (evidence[STRAIGHT] < np.minimum(0.15 + 0.3 * share, 0.4))
+    curved = candidates.loop | bent
+    square = evidence[SQUARE] > np.where((evidence[STRAIGHT] > 0.2) | (radius < 5), 0.035, 0.05)
     # A Gaussian hill has radius/width = √2. Only a small one is likely to be an object.
-    hill = (_radius(candidates.ovals) < 1.7 * evidence[WIDTH]) & (major * 2.0**candidates.depth > 8)
+    hill = (radius < 1.7 * evidence[WIDTH]) & (major * 2.0**candidates.depth > 8)
     return enough & curved & ~square & ~hill & (minor > 1.1)
 
 
@@ -73,7 +78,9 @@ def unaided(candidates: Candidates, area: float) -> Array:
     """
     girth = np.add(*semi_axes(candidates.ovals))
     log_tests = np.log(area / 4.0**candidates.depth) + 4 * np.log(girth)
-    exact = candidates.loop | (merit(candidates) > LEAST_MERIT)
+    partial = candidates.evidence[:, SHARE] < 0.8
+    weak = candidates.evidence[:, CONTRAST] < 10
+    exact = candidates.loop | (merit(candidates) > LEAST_MERIT + 0.1 * partial + 0.1 * (partial & weak))
     return exact & (log_tests + log_chance(candidates) < _LOG_FALSE_ALARMS)
 
 
@@ -92,8 +99,9 @@ def expected(candidates: Candidates, found: Candidates, area: float) -> Array:
     log_tests = np.where(nested, 2 * np.log(np.add(*semi_axes(candidates.ovals))), np.inf)
 
     alike = ~contains(known[nearest], ovals[:, 0], ovals[:, 1])
+    outermost = ~enclosed(known)
     for polarity in (-1, 0, 1):
-        radii = np.sort(_radius(known[found.polarity == polarity]))
+        radii = np.sort(_radius(known[outermost & (found.polarity == polarity)]))
         peers = np.searchsorted(radii, 1.25 * radius) - np.searchsorted(radii, radius / 1.25)
         alike &= (candidates.polarity != polarity) | (peers >= max(_PEERS, len(found) / 4))
     log_tests = np.where(alike, np.log(area / radius**2), log_tests)
@@ -109,6 +117,15 @@ def pointed_at(candidates: Candidates) -> Array:
         & (merit(candidates) > LEAST_MERIT / 3)
         & (log_tests + log_chance(candidates) < _LOG_FALSE_ALARMS)
     )
+
+
+def enclosed(ovals: Floats) -> Array:
+    """True for each oval that lies within a neighbour, or at least half of its size inside."""
+    near = KDTree(ovals[:, :2]).query(ovals[:, :2], range(1, min(len(ovals), 8) + 1))[1]
+    radius = _radius(ovals)
+    shrunk = ovals[near]
+    shrunk[..., 2:5] *= np.clip(1 - 0.5 * radius[:, None] / radius[near], 0, 1)[..., None]
+    return ((radius[near] > 1.25 * radius[:, None]) & contains(shrunk, ovals[:, :1], ovals[:, 1:2])).any(axis=1)
 
 
 def _radius(ovals: Floats) -> Floats:

@@ -11,7 +11,7 @@ from .ovals import first_oval, mean_radius, rms_distance
 from .pyramid import Level
 
 _LEAST_EDGELS = 6
-_LEAST_TURN = math.radians(30)
+_LEAST_TURN = math.radians(25)
 _PARTNERS = 8
 
 
@@ -102,6 +102,15 @@ def _fits(edgels: Array, members: Array, oval: Floats, work: Floats) -> bool:
     return rms_distance(edgels, members, oval, np.inf) < 0.2 + 0.02 * size
 
 
+@inlined
+def _is_bent(edgels: Array, members: Array) -> bool:
+    """Whether an arc turns far enough: its two half chords meet at half of its turn."""
+    first, middle, last = members[0], members[len(members) // 2], members[-1]
+    ay, ax = edgels[middle, Y] - edgels[first, Y], edgels[middle, X] - edgels[first, X]
+    by, bx = edgels[last, Y] - edgels[middle, Y], edgels[last, X] - edgels[middle, X]
+    return abs(ay * bx - ax * by) > math.tan(_LEAST_TURN / 2) * (ay * by + ax * bx)
+
+
 @compiled
 def cut(edgels: Array, order: Array, chains: Array, angles: Floats) -> Array:
     """Cut each chain at its sharpest corner until an ellipse fits. Rows are (start, stop)."""
@@ -115,13 +124,14 @@ def cut(edgels: Array, order: Array, chains: Array, angles: Floats) -> Array:
             stop = stops[depth - 1]
             length = stop - start
             if length >= _LEAST_EDGELS:
-                turn = angles[stop - 1] - angles[start]
-                if not _fits(edgels, order[start:stop], oval, work):
+                trim = min((length - _LEAST_EDGELS) // 6, 2)  # Blur bends the ends into the corners.
+                members = order[start + trim : stop - trim]
+                if not _fits(edgels, members, oval, work):
                     stops[depth] = sharpest_corner(angles, start, stop)
                     depth += 1
                     continue
-                if abs(turn) > _LEAST_TURN:
-                    arcs[count, 0], arcs[count, 1] = start, stop
+                if _is_bent(edgels, members):
+                    arcs[count, 0], arcs[count, 1] = start + trim, stop - trim
                     count += 1
             start = stop
             depth -= 1

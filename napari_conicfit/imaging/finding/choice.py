@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
-from .acceptance import expected, merit, unaided, well_shaped
-from .evidence import SCATTER, SHARE, VISIBLE, WIDTH
+from .acceptance import enclosed, expected, merit, unaided, well_shaped
+from .evidence import CONTRAST, SCATTER, SHARE, VISIBLE, WIDTH
 from .growth import TYPICAL, claim
 from .ovals import overlap, rescaled, semi_axes
 from .pyramid import Level
@@ -26,7 +26,7 @@ def choose(levels: list[Level], candidates: Candidates) -> Candidates:
     if (likely & ~sure).any():
         chosen = _exclusive(levels, candidates[sure | likely])
     chosen = chosen[~_echoes(chosen)]
-    return chosen[~_specks(chosen)]
+    return chosen[~_specks(chosen) & ~_markings(chosen)]
 
 
 def rank(candidates: Candidates) -> Floats:
@@ -84,6 +84,19 @@ def _echoes(candidates: Candidates) -> Array:
     least_common = np.where(faint, np.where(halo, 0.3, 0.5), 0.62)
     echo[weak[(common > least_common) & ~ring]] = True
     return echo
+
+
+def _markings(candidates: Candidates) -> Array:
+    """Rough or partial curves on the face of another object, such as the relief of a coin.
+
+    Texture is full of short arcs, which a test against noise does not expect. So a curve there
+    must be nearly whole and smooth, or else stand far out from the texture.
+    """
+    if len(candidates) < 2:
+        return np.zeros(len(candidates), bool)
+    evidence = candidates.evidence
+    plain = (evidence[:, SHARE] > 0.75 * evidence[:, VISIBLE]) & (merit(candidates) > 1.7)
+    return enclosed(candidates.in_image()) & ~plain & (evidence[:, CONTRAST] < 12)
 
 
 def _specks(candidates: Candidates) -> Array:

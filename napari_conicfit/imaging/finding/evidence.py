@@ -13,6 +13,7 @@ from .pyramid import Level
 SHARE, VISIBLE, SCATTER, STRAIGHT, CONTRAST, WIDTH, TURN, STRAY, RUN_ON, SQUARE = range(10)
 COLUMNS = 10
 _PROBES = 24
+_UNRESOLVED = 1e3  # The width of a slope too gentle to be an edge in this level.
 _CIRCLE = np.exp(2j * np.pi * np.arange(_PROBES) / _PROBES)
 _COS, _SIN = _CIRCLE.real.copy(), _CIRCLE.imag.copy()
 
@@ -181,7 +182,7 @@ def _run_on_ends(level: Level, members: Array, oval: Floats) -> int:
                 other = level.edgel_at[i, j] if usable else -1
                 strong = other >= 0 and edgels[other, STRENGTH] > 0.6 * oval[TYPICAL]
                 if strong and alignment(edgels, other, ny, nx, oval[POLARITY]) > 0.96:
-                    ends += 1
+                    ends += locate(oval, edgels[other, Y], edgels[other, X])[0] > tolerance(oval)
                     break
     return ends
 
@@ -212,7 +213,7 @@ def _edge_width(level: Level, members: Array, oval: Floats) -> float:
         elif mean < peak / 2:
             return (offset - (peak / 2 - mean) / (before - mean)) / 1.177
         before = mean
-    return 12.0
+    return _UNRESOLVED
 
 
 @compiled
