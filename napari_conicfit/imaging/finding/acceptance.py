@@ -36,7 +36,7 @@ def merit(candidates: Candidates, *, forgive_noise: bool = True) -> Floats:
     if forgive_noise:
         jitter = 0.7 * evidence[WIDTH] ** 2 / np.maximum(evidence[CONTRAST], 2)
         scatter = np.sqrt(np.maximum(scatter**2 - jitter**2, scatter**2 / 4))
-    roughness = np.hypot(np.hypot(scatter, 0.03) / _radius(candidates.ovals), 0.005)
+    roughness = np.hypot(np.hypot(scatter, 0.02) / _radius(candidates.ovals), 0.003)
     share = evidence[SHARE] - evidence[STRAY] / 2 - 0.08 * evidence[RUN_ON]
     return share / np.sqrt(np.maximum(evidence[VISIBLE], 0.3)) * np.log(0.2 / roughness)
 
@@ -80,7 +80,7 @@ def unaided(candidates: Candidates, area: float) -> Array:
     log_tests = np.log(area / 4.0**candidates.depth) + 4 * np.log(girth)
     partial = candidates.evidence[:, SHARE] < 0.8
     weak = candidates.evidence[:, CONTRAST] < 10
-    exact = candidates.loop | (merit(candidates) > LEAST_MERIT + 0.1 * partial + 0.1 * (partial & weak))
+    exact = candidates.loop | (merit(candidates) > LEAST_MERIT + 0.15 * (partial & weak))
     return exact & (log_tests + log_chance(candidates) < _LOG_FALSE_ALARMS)
 
 
@@ -99,7 +99,7 @@ def expected(candidates: Candidates, found: Candidates, area: float) -> Array:
     log_tests = np.where(nested, 2 * np.log(np.add(*semi_axes(candidates.ovals))), np.inf)
 
     alike = ~contains(known[nearest], ovals[:, 0], ovals[:, 1])
-    outermost = ~enclosed(known)
+    outermost = hosts(known) < 0
     for polarity in (-1, 0, 1):
         radii = np.sort(_radius(known[outermost & (found.polarity == polarity)]))
         peers = np.searchsorted(radii, 1.25 * radius) - np.searchsorted(radii, radius / 1.25)
@@ -119,13 +119,15 @@ def pointed_at(candidates: Candidates) -> Array:
     )
 
 
-def enclosed(ovals: Floats) -> Array:
-    """True for each oval that lies within a neighbour, or at least half of its size inside."""
+def hosts(ovals: Floats) -> Array:
+    """For each oval, the nearest larger one that holds it by half of its size or more; else −1."""
     near = KDTree(ovals[:, :2]).query(ovals[:, :2], range(1, min(len(ovals), 8) + 1))[1]
     radius = _radius(ovals)
+    ratio = radius[:, None] / radius[near]
     shrunk = ovals[near]
-    shrunk[..., 2:5] *= np.clip(1 - 0.5 * radius[:, None] / radius[near], 0, 1)[..., None]
-    return ((radius[near] > 1.25 * radius[:, None]) & contains(shrunk, ovals[:, :1], ovals[:, 1:2])).any(axis=1)
+    shrunk[..., 2:5] *= np.clip(1 - ratio / 2, 0, 1)[..., None]
+    holds = (ratio < 0.8) & contains(shrunk, ovals[:, :1], ovals[:, 1:2])
+    return np.where(holds.any(axis=1), near[np.arange(len(near)), holds.argmax(axis=1)], -1)
 
 
 def _radius(ovals: Floats) -> Floats:

@@ -124,7 +124,9 @@ def cut(edgels: Array, order: Array, chains: Array, angles: Floats) -> Array:
             stop = stops[depth - 1]
             length = stop - start
             if length >= _LEAST_EDGELS:
-                trim = min((length - _LEAST_EDGELS) // 6, 2)  # Blur bends the ends into the corners.
+                trim = min(
+                    (length - _LEAST_EDGELS) // 6, 2
+                )  # Blur bends the ends into the corners.
                 members = order[start + trim : stop - trim]
                 if not _fits(edgels, members, oval, work):
                     stops[depth] = sharpest_corner(angles, start, stop)

@@ -4,19 +4,22 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
-from .acceptance import enclosed, expected, merit, unaided, well_shaped
+from .acceptance import expected, hosts, merit, unaided, well_shaped
 from .evidence import CONTRAST, SCATTER, SHARE, VISIBLE, WIDTH
 from .growth import TYPICAL, claim
 from .ovals import overlap, rescaled, semi_axes
 from .pyramid import Level
+from .request import Request
 from .search import Candidates
 
 LEAST_MAJOR = 2.6  # Anything smaller is a dot, whose outline is that of the blur.
 _SPECK = 5.0
 
 
-def choose(levels: list[Level], candidates: Candidates) -> Candidates:
+def choose(levels: list[Level], candidates: Candidates, request: Request) -> Candidates:
     """The ellipses that need no hint."""
+    if len(candidates) == 0:
+        return candidates
     area = levels[0].smooth.size
     resolved = semi_axes(candidates.in_image())[0] > LEAST_MAJOR
     candidates = candidates[resolved & well_shaped(candidates)]
@@ -25,8 +28,9 @@ def choose(levels: list[Level], candidates: Candidates) -> Candidates:
     likely = expected(candidates, chosen, area)
     if (likely & ~sure).any():
         chosen = _exclusive(levels, candidates[sure | likely])
+    chosen = chosen[~_markings(chosen) & request.admits(semi_axes(chosen.in_image())[0], 1.1)]
     chosen = chosen[~_echoes(chosen)]
-    return chosen[~_specks(chosen) & ~_markings(chosen)]
+    return chosen[~_specks(chosen)]
 
 
 def rank(candidates: Candidates) -> Floats:
@@ -80,7 +84,9 @@ def _echoes(candidates: Candidates) -> Array:
     ring = whole[strong] & whole[weak] & (contrast[weak] > contrast[strong] / 2) & (common < 0.85)
     slope = candidates.ovals[:, TYPICAL] / 2.0**candidates.depth
     faint = slope[weak] < 0.15 * slope[strong]
-    halo = (major[weak] > major[strong]) & (candidates.polarity[weak] != candidates.polarity[strong])
+    halo = (major[weak] > major[strong]) & (
+        candidates.polarity[weak] != candidates.polarity[strong]
+    )
     least_common = np.where(faint, np.where(halo, 0.3, 0.5), 0.62)
     echo[weak[(common > least_common) & ~ring]] = True
     return echo
@@ -90,13 +96,17 @@ def _markings(candidates: Candidates) -> Array:
     """Rough or partial curves on the face of another object, such as the relief of a coin.
 
     Texture is full of short arcs, which a test against noise does not expect. So a curve there
-    must be nearly whole and smooth, or else stand far out from the texture.
+    must be nearly whole, and smooth or centred, or else stand far out from the texture.
     """
     if len(candidates) < 2:
         return np.zeros(len(candidates), bool)
     evidence = candidates.evidence
-    plain = (evidence[:, SHARE] > 0.75 * evidence[:, VISIBLE]) & (merit(candidates) > 1.7)
-    return enclosed(candidates.in_image()) & ~plain & (evidence[:, CONTRAST] < 12)
+    ovals = candidates.in_image()
+    host = hosts(ovals)
+    centred = np.hypot(*(ovals[host, :2] - ovals[:, :2]).T) < 0.2 * semi_axes(ovals)[1]
+    whole = evidence[:, SHARE] > 0.7 * evidence[:, VISIBLE]
+    plain = whole & (centred | (merit(candidates) > 1.7))
+    return (host >= 0) & ~plain & (evidence[:, CONTRAST] < 12)
 
 
 def _specks(candidates: Candidates) -> Array:

@@ -168,7 +168,10 @@ def _run_on_ends(level: Level, members: Array, oval: Floats) -> int:
     for station in range(count):
         k = members[station]
         for way in (-1, 1):
-            if k < 0 or max(members[(station + way) % count], members[(station + 2 * way) % count]) >= 0:
+            if (
+                k < 0
+                or max(members[(station + way) % count], members[(station + 2 * way) % count]) >= 0
+            ):
                 continue
             _, ny, nx, _, _ = locate(oval, edgels[k, Y], edgels[k, X])
             if edgels[k, NORMAL_Y] * ny + edgels[k, NORMAL_X] * nx > 0:
@@ -200,12 +203,18 @@ def _edge_width(level: Level, members: Array, oval: Floats) -> float:
                 continue
             _, ny, nx, _, _ = locate(oval, edgels[k, Y], edgels[k, X])
             for side in (-offset, offset):
-                i, j, usable = _pixel(level.smooth, edgels[k, Y] + side * ny, edgels[k, X] + side * nx)
+                i, j, usable = _pixel(
+                    level.smooth, edgels[k, Y] + side * ny, edgels[k, X] + side * nx
+                )
                 if usable:
                     vy, vx, sign = response(level.smooth, i, j, level.ridge)
                     across = vy * ny + vx * nx
                     if not math.isnan(across):
-                        total += -oval[POLARITY] * across if level.ridge == 0 else math.copysign(across, sign)
+                        total += (
+                            -oval[POLARITY] * across
+                            if level.ridge == 0
+                            else math.copysign(across, sign)
+                        )
                         count += 1
         mean = total / max(count, 1)
         if offset == 0:

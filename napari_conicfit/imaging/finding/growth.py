@@ -76,7 +76,10 @@ def gather(level: Level, candidate: Floats, reach: float, work: Floats, members:
             if k < 0 or edgels[k, STRENGTH] < 0.15 * candidate[TYPICAL]:
                 continue
             distance, my, mx, _, _ = locate(candidate, edgels[k, Y], edgels[k, X])
-            if abs(distance) > limit or alignment(edgels, k, my, mx, candidate[POLARITY]) < _ALIGNED:
+            if (
+                abs(distance) > limit
+                or alignment(edgels, k, my, mx, candidate[POLARITY]) < _ALIGNED
+            ):
                 continue
             merit = min(edgels[k, STRENGTH], candidate[TYPICAL]) / (1 + 4 * (distance / limit) ** 2)
             if merit > best:

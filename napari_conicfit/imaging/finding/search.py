@@ -44,7 +44,12 @@ class Candidates:
     @staticmethod
     def join(parts: list["Candidates"]) -> "Candidates":
         none = Candidates(
-            np.empty((0, 7)), np.empty(0, int), np.empty((0, COLUMNS)), np.empty((0, MOST_STATIONS), np.int32), np.empty(0, bool), np.empty(0, bool)
+            np.empty((0, 7)),
+            np.empty(0, int),
+            np.empty((0, COLUMNS)),
+            np.empty((0, MOST_STATIONS), np.int32),
+            np.empty(0, bool),
+            np.empty(0, bool),
         )
         columns = zip(*(vars(part).values() for part in [none, *parts]), strict=True)
         return Candidates(*map(np.concatenate, columns))
@@ -67,7 +72,11 @@ def search(levels: list[Level]) -> Candidates:
         claim(level, rescaled(beyond_doubt, 1 / level.step), np.ones(len(beyond_doubt)), claimed)
         paired = arcs.pairs(level.edgels, order, found[~claimed[order[found.sum(axis=1) // 2]]])
         loops = round_loops(level, order, chains[~claimed[order[chains[:, 0]]]], angles)
-        parts += [singles, weighed(levels, depth, loops, loop=True), descend(levels, depth, grow_groups(level, order, paired, _LEAST_SHARE))]
+        parts += [
+            singles,
+            weighed(levels, depth, loops, loop=True),
+            descend(levels, depth, grow_groups(level, order, paired, _LEAST_SHARE)),
+        ]
     return Candidates.join(parts)
 
 
@@ -82,7 +91,9 @@ def weighed(levels: list[Level], depth: int, ovals: Floats, *, loop: bool = Fals
     """Candidates with their evidence, and without repeats."""
     ovals = ovals[np.unique(np.round(2 * ovals[:, :6]), axis=0, return_index=True)[1]]
     loops = np.full(len(ovals), loop)
-    return Candidates(ovals, np.full(len(ovals), depth), *weigh(levels[depth], ovals), loops, loops.copy())
+    return Candidates(
+        ovals, np.full(len(ovals), depth), *weigh(levels[depth], ovals), loops, loops.copy()
+    )
 
 
 def descend(levels: list[Level], depth: int, ovals: Floats) -> Candidates:

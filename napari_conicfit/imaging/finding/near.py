@@ -1,0 +1,155 @@
+"""One seed for each hint: a click inside an object, or rough points along a curve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.compiled import Array, Floats
+from ...core.errors import FitError
+from ..edges import Seed
+from .acceptance import pointed_at
+from .choice import choose, rank
+from .growth import POLARITY, regrow
+from .open_curves import open_seeds
+from .ovals import contains, rescaled, semi_axes
+from .pyramid import Level, build_pyramid
+from .request import Request
+from .search import Candidates, descend, search
+from .seeds import candidate_seeds, path_seed
+from .tracing import trace
+
+_FIRST_WINDOW = 256  # Half of its side.
+
+
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """A searched part of the image."""
+
+    corner: tuple[int, int]
+    levels: list[Level]
+    suggested: Candidates
+    chosen: Candidates
+
+
+class Hints:
+    """Answers the hints on one frame. A large frame is searched only around them."""
+
+    def __init__(self, pixels: Array, request: Request, count: int) -> None:
+        self._pixels, self._request = pixels, request
+        self._local = pixels.size > 2 * count * (2 * _FIRST_WINDOW) ** 2
+        self._whole: _Window | None = None
+        self._open: list[Seed] | None = None
+
+    def seed(self, hint: Floats) -> Seed | str:
+        """The seed, or the reason why there is none."""
+        try:
+            if len(hint) > 1:
+                return self._along(hint)
+            return self._nearest_open(hint[0]) if self._request.is_open else self._around(hint[0])
+        except FitError as error:
+            return str(error)
+
+    def _around(self, click: Floats) -> Seed:
+        """The smallest ellipse that holds the click; failing that, the best guess at one."""
+        guess = None
+        for window in self._windows(click, 0):
+            local = click - window.corner
+            holding = self._holding(window.chosen, local)
+            if len(holding):
+                best = holding[np.argsort(semi_axes(holding.in_image())[0])[:1]]
+                if self._lies_within(best, window):
+                    return candidate_seeds(best, self._request, window.corner)[0]
+            elif guess is None:
+                tried = Candidates.join([window.suggested, _inflated(window.levels, local)])
+                tried = self._holding(tried[pointed_at(tried)], local)
+                if len(tried):
+                    best = tried[np.argsort(-rank(tried))[:1]]
+                    guess = candidate_seeds(best, self._request, window.corner)[0]
+        if guess is not None:
+            return guess
+        if self._request.kind == "any":
+            return self._nearest_open(click)
+        raise FitError(
+            f"No outline was found around ({click[0]:.0f}, {click[1]:.0f}). Check feature and "
+            "size, or give a few points along the outline."
+        )
+
+    def _holding(self, candidates: Candidates, click: Floats) -> Candidates:
+        ovals = candidates.in_image()
+        wanted = self._request.admits(semi_axes(ovals)[0], 1.1)
+        ovals[:, [2, 4]] += 1.5  # A click on the outline counts.
+        return candidates[wanted & contains(ovals, *click)]
+
+    def _along(self, clicks: Floats) -> Seed:
+        """The curve that the clicks follow; all of it, if it is an ellipse that can be found."""
+        request = self._request
+        path = trace(self._pixels, clicks, request.feature, may_close=not request.is_open)
+        if not request.is_open and not path.closed:
+            extent = np.ptp(path.points, axis=0).max()
+            for window in self._windows(path.points.mean(axis=0), 2 * extent):
+                known = window.chosen[_passes_through(window.chosen, path.points - window.corner)]
+                if len(known):
+                    return candidate_seeds(known, request, window.corner)[0]
+                break
+        return path_seed(path.points, path.brighter, request, whole=path.closed)
+
+    def _nearest_open(self, click: Floats) -> Seed:
+        if self._open is None:
+            self._open = open_seeds(
+                build_pyramid(self._pixels, self._request.feature), self._request
+            )
+        if not self._open:
+            raise FitError("No curve was found from one point. Give a few points along it.")
+        gaps = [np.hypot(*(np.asarray(seed.span) - click).T).min() for seed in self._open]
+        return self._open[int(np.argmin(gaps))]
+
+    def _windows(self, center: Floats, least: float) -> Iterator[_Window]:
+        """Ever larger windows about a point, ending with the whole frame."""
+        half = max(_FIRST_WINDOW, int(least))
+        middle = np.clip(center, 0, self._pixels.shape).astype(int).tolist()
+        while self._local and 8 * half * half < self._pixels.size:
+            y, x = (max(position - half, 0) for position in middle)
+            yield self._search(self._pixels[y : middle[0] + half, x : middle[1] + half], (y, x))
+            half *= 3
+        if self._whole is None:
+            self._whole = self._search(self._pixels, (0, 0))
+        yield self._whole
+
+    def _search(self, pixels: Array, corner: tuple[int, int]) -> _Window:
+        levels = build_pyramid(np.ascontiguousarray(pixels), self._request.feature)
+        suggested = search(levels)
+        return _Window(corner, levels, suggested, choose(levels, suggested, self._request))
+
+    def _lies_within(self, candidate: Candidates, window: _Window) -> bool:
+        """False if the window, and not the frame, has cut it off."""
+        oval = candidate.in_image()[0]
+        center, reach = oval[:2] + window.corner, semi_axes(oval)[0]
+        low, high = np.maximum(center - reach, 0), np.minimum(center + reach, self._pixels.shape)
+        end = np.add(window.corner, window.levels[0].smooth.shape)
+        return bool((low >= window.corner).all() and (high <= end).all())
+
+
+def _inflated(levels: list[Level], click: Floats) -> Candidates:
+    """What circles of every size about the click grow into. They need no arc to start from."""
+    parts = []
+    for depth, level in enumerate(levels):
+        for radius in (5.0, 7.0, 10.0):
+            circles = np.zeros((1 if level.ridge else 2, 7))
+            circles[:, :2] = rescaled(np.append(click, [0, 0, 0]), 1 / level.step)[:2]
+            circles[:, [2, 4]] = radius
+            circles[:, POLARITY] = 0 if level.ridge else (1, -1)
+            parts.append(
+                descend(levels, depth, circles[regrow(level, circles, radius / 2.5) > 0.3])
+            )
+    return Candidates.join(parts)
+
+
+def _passes_through(candidates: Candidates, points: Floats) -> Array:
+    """Which outlines have nearly all of the points within 2 px and 3% of their size."""
+    outer, inner = candidates.in_image(), candidates.in_image()
+    margin = 2 + 0.03 * semi_axes(outer)[1][:, None]
+    outer[:, [2, 4]] += margin
+    inner[:, [2, 4]] -= margin
+    y, x = points.T[..., None]
+    return (contains(outer, y, x) & ~contains(inner, y, x)).mean(axis=0) > 0.85
