@@ -155,7 +155,7 @@ def _unaided(frame: Frame, request: Request) -> tuple[list[Record], list[str]]:
         chosen = choose(levels, search(levels), request)
         if request.kind == "circle":
             round_ones = round_enough(chosen, request)
-            notes += _left_out(np.count_nonzero(~round_ones), "for not being round")
+            notes += _left_out(int((~round_ones).sum()), "for not being round")
             chosen = chosen[round_ones]
         seeds = candidate_seeds(chosen, request)
     closed = bool(seeds)

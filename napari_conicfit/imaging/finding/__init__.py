@@ -1,1 +1,1 @@
-"""Rough curves for the measurement to start from: found with no hint, from labels, or near clicks."""
+"""Rough curves for the measurement to start from: with no hint, from labels, or near clicks."""

@@ -1,4 +1,4 @@
-"""Link edgels into chains, cut the chains into elliptic arcs, and pair arcs that belong together."""
+"""Link edgels into chains, cut those into elliptic arcs, and pair arcs that belong together."""
 
 import math
 

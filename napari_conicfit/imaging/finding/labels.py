@@ -66,7 +66,10 @@ def _boundary(inside: Array, background: Array) -> tuple[Floats, Array]:
     """The points midway between each pixel inside and one outside, and which face background."""
     down = np.argwhere(inside[1:] != inside[:-1])
     right = np.argwhere(inside[:, 1:] != inside[:, :-1])
-    first, second = np.vstack([down, right]), np.vstack([down + [[1, 0]], right + [[0, 1]]])
+    first, second = (
+        np.vstack([down, right]),
+        np.vstack([np.add(down, (1, 0)), np.add(right, (0, 1))]),
+    )
     if len(first) == 0:
         raise FitError("It fills the image.")
     return (first + second) / 2, background[tuple(first.T)] | background[tuple(second.T)]

@@ -1,4 +1,4 @@
-"""Every ellipse that the edges of an image suggest, each weighed at the finest level that shows it."""
+"""Every ellipse that the edges suggest, each weighed in the finest level that shows it."""
 
 from dataclasses import dataclass
 
