@@ -29,13 +29,12 @@ def merit(candidates: Candidates, *, forgive_noise: bool = True) -> Floats:
 
     The roughness is the RMS distance of the edgels over the radius; that of any blob is about
     0.2. Stretches where the edge goes another way count against the share, and stretches outside
-    the frame count half. Noise moves an edgel by about width²/contrast, which is no roughness.
+    the frame count half.
     """
     evidence = candidates.evidence.T
     scatter = evidence[SCATTER]
     if forgive_noise:
-        jitter = 0.7 * evidence[WIDTH] ** 2 / np.maximum(evidence[CONTRAST], 2)
-        scatter = np.sqrt(np.maximum(scatter**2 - jitter**2, scatter**2 / 4))
+        scatter = np.sqrt(np.maximum(scatter**2 - _jitter(candidates) ** 2, scatter**2 / 4))
     roughness = np.hypot(np.hypot(scatter, 0.02) / _radius(candidates.ovals), 0.003)
     share = evidence[SHARE] - evidence[STRAY] / 2 - 0.08 * evidence[RUN_ON]
     return share / np.sqrt(np.maximum(evidence[VISIBLE], 0.3)) * np.log(0.2 / roughness)
@@ -64,8 +63,10 @@ def well_shaped(candidates: Candidates) -> Array:
     enough &= (radius * 2.0**candidates.depth > 6.5) | (share > 0.76 * evidence[VISIBLE])
     enough &= ~candidates.reserve | candidates.loop | (share > 0.76)
     bent = (evidence[TURN] > 0.2) & (evidence[STRAIGHT] < np.minimum(0.15 + 0.3 * share, 0.4))
-    curved = candidates.loop | bent
+    plain = (share > 0.9) & (evidence[SCATTER] < _jitter(candidates))
+    curved = candidates.loop | bent | plain
     square = evidence[SQUARE] > np.where((evidence[STRAIGHT] > 0.2) | (radius < 5), 0.035, 0.05)
+    square &= evidence[SQUARE] * radius > 1.2 * _jitter(candidates)
     # A Gaussian hill has radius/width = √2. Only a small one is likely to be an object.
     hill = (radius < 1.7 * evidence[WIDTH]) & (major * 2.0**candidates.depth > 8)
     return enough & curved & ~square & ~hill & (minor > 1.1)
@@ -128,6 +129,12 @@ def hosts(ovals: Floats) -> Array:
     shrunk[..., 2:5] *= np.clip(1 - ratio / 2, 0, 1)[..., None]
     holds = (ratio < 0.8) & contains(shrunk, ovals[:, :1], ovals[:, 1:2])
     return np.where(holds.any(axis=1), near[np.arange(len(near)), holds.argmax(axis=1)], -1)
+
+
+def _jitter(candidates: Candidates) -> Floats:
+    """The scatter that noise alone gives to edgels, which says nothing about the shape."""
+    evidence = candidates.evidence.T
+    return 0.7 * evidence[WIDTH] ** 2 / np.maximum(evidence[CONTRAST], 2)
 
 
 def _radius(ovals: Floats) -> Floats:

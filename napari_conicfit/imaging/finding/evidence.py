@@ -135,7 +135,8 @@ def _turn(edgels: Array, members: Array) -> float:
         if a >= 0 and b >= 0:
             ay, ax = edgels[a, NORMAL_Y], edgels[a, NORMAL_X]
             by, bx = edgels[b, NORMAL_Y], edgels[b, NORMAL_X]
-            total += math.atan((ay * bx - ax * by) / (ay * by + ax * bx))
+            angle = math.atan((ay * bx - ax * by) / (ay * by + ax * bx))
+            total += angle + math.pi if angle < -1 else angle  # A sharp tip passes a right angle.
     return total / (2 * math.pi)
 
 
