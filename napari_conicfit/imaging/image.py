@@ -19,7 +19,7 @@ from .finding.pyramid import build_pyramid
 from .finding.request import Request, as_hints, as_labels, make_request
 from .finding.search import search
 from .finding.seeds import candidate_seeds, round_enough
-from .finding.tidying import confirmed, right_size
+from .finding.tidying import confirmed, in_order, right_size
 from .frame import Frame, prepare
 
 
@@ -108,7 +108,8 @@ def fit_image(
 def _measure(frame: Frame, seeds: list[Seed] | list[Seed | str], request: Request) -> list[Record]:
     """One record for each seed, and a failed one for each reason that stands in for a seed."""
     usable = [seed for seed in seeds if isinstance(seed, Seed)]
-    measured = iter(measure(frame, usable, request.kind, request.calibration) if usable else ())
+    records = measure(frame, usable, request.kind, request.calibration) if usable else []
+    measured = iter(confirmed(usable, records, request))
     return [
         failed_record(seed, calibration=request.calibration)
         if isinstance(seed, str)
@@ -157,24 +158,21 @@ def _unaided(frame: Frame, request: Request) -> tuple[list[Record], list[str]]:
             round_ones = round_enough(chosen, request)
             notes += _left_out(int((~round_ones).sum()), "for not being round")
             chosen = chosen[round_ones]
-        seeds = candidate_seeds(chosen, request)
+        seeds = candidate_seeds(levels, chosen, request)
     closed = bool(seeds)
     if request.is_open or (request.kind == "any" and not closed):
         seeds = open_seeds(levels, request)
     del levels
     records = _measure(frame, seeds, request)
     notes += _left_out(sum("failed" in r.flags for r in records), "for being too hard to measure")
-    records = (
-        confirmed(seeds, records) if closed else [r for r in records if "failed" not in r.flags]
-    )
-    records = [record for record in records if right_size(record, request)]
+    records = [r for r in records if "failed" not in r.flags and right_size(r, request)]
     if not records:
         what = "curve" if request.kind == "any" else request.kind
         sized = "" if request.size == (0, np.inf) else " of that size"
         notes.insert(
             0, f"No {what}{sized} was found. Try another feature, or point to one with near."
         )
-    return records, notes
+    return in_order(records) if closed else records, notes
 
 
 def _left_out(count: int, reason: str) -> list[str]:

@@ -34,7 +34,7 @@ def merit(candidates: Candidates, *, forgive_noise: bool = True) -> Floats:
     evidence = candidates.evidence.T
     scatter = evidence[SCATTER]
     if forgive_noise:
-        scatter = np.sqrt(np.maximum(scatter**2 - _jitter(candidates) ** 2, scatter**2 / 4))
+        scatter = np.sqrt(np.maximum(scatter**2 - jitter(candidates) ** 2, scatter**2 / 4))
     roughness = np.hypot(np.hypot(scatter, 0.02) / _radius(candidates.ovals), 0.003)
     share = evidence[SHARE] - evidence[STRAY] / 2 - 0.08 * evidence[RUN_ON]
     return share / np.sqrt(np.maximum(evidence[VISIBLE], 0.3)) * np.log(0.2 / roughness)
@@ -63,10 +63,10 @@ def well_shaped(candidates: Candidates) -> Array:
     enough &= (radius * 2.0**candidates.depth > 6.5) | (share > 0.76 * evidence[VISIBLE])
     enough &= ~candidates.reserve | candidates.loop | (share > 0.76)
     bent = (evidence[TURN] > 0.2) & (evidence[STRAIGHT] < np.minimum(0.15 + 0.3 * share, 0.4))
-    plain = (share > 0.9) & (evidence[SCATTER] < _jitter(candidates))
+    plain = (share > 0.9) & (evidence[SCATTER] < jitter(candidates))
     curved = candidates.loop | bent | plain
     square = evidence[SQUARE] > np.where((evidence[STRAIGHT] > 0.2) | (radius < 5), 0.035, 0.05)
-    square &= evidence[SQUARE] * radius > 1.2 * _jitter(candidates)
+    square &= evidence[SQUARE] * radius > 1.2 * jitter(candidates)
     # A Gaussian hill has radius/width = √2. Only a small one is likely to be an object.
     hill = (radius < 1.7 * evidence[WIDTH]) & (major * 2.0**candidates.depth > 8)
     return enough & curved & ~square & ~hill & (minor > 1.1)
@@ -131,7 +131,7 @@ def hosts(ovals: Floats) -> Array:
     return np.where(holds.any(axis=1), near[np.arange(len(near)), holds.argmax(axis=1)], -1)
 
 
-def _jitter(candidates: Candidates) -> Floats:
+def jitter(candidates: Candidates) -> Floats:
     """The scatter that noise alone gives to edgels, which says nothing about the shape."""
     evidence = candidates.evidence.T
     return 0.7 * evidence[WIDTH] ** 2 / np.maximum(evidence[CONTRAST], 2)

@@ -59,13 +59,13 @@ class Hints:
             if len(holding):
                 best = holding[np.argsort(semi_axes(holding.in_image())[0])[:1]]
                 if self._lies_within(best, window):
-                    return candidate_seeds(best, self._request, window.corner)[0]
+                    return candidate_seeds(window.levels, best, self._request, window.corner)[0]
             elif guess is None:
                 tried = Candidates.join([window.suggested, _inflated(window.levels, local)])
                 tried = self._holding(tried[pointed_at(tried)], local)
                 if len(tried):
                     best = tried[np.argsort(-rank(tried))[:1]]
-                    guess = candidate_seeds(best, self._request, window.corner)[0]
+                    guess = candidate_seeds(window.levels, best, self._request, window.corner)[0]
         if guess is not None:
             return guess
         if self._request.kind == "any":
@@ -90,7 +90,7 @@ class Hints:
             for window in self._windows(path.points.mean(axis=0), 2 * extent):
                 known = window.chosen[_passes_through(window.chosen, path.points - window.corner)]
                 if len(known):
-                    return candidate_seeds(known, request, window.corner)[0]
+                    return candidate_seeds(window.levels, known, request, window.corner)[0]
                 break
         return path_seed(path.points, path.brighter, request, whole=path.closed)
 

@@ -1,5 +1,7 @@
 """Turn what was found into the seeds that the measurement takes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.compiled import Array, Floats
@@ -7,36 +9,58 @@ from ...core.conic import Conic
 from ...core.errors import FitError
 from ...core.fit import fit_conic
 from ..edges import Seed
-from .evidence import SCATTER, SHARE
+from .acceptance import jitter
+from .evidence import SCATTER, SHARE, VISIBLE, WIDTH
 from .ovals import major_angle, semi_axes
+from .pyramid import Level
 from .request import Request
 from .search import Candidates
 
 _LEAST_SLACK = 1.5
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FoundSeed(Seed):
+    """A seed from the search, with the edgels that it rests on.
+
+    In the image they lie at edgels·step + corner. `width` is the edge's, and `sigma` is the error
+    that an independent edgel would need to stand for these; both are in the image's pixels.
+    """
+
+    edgels: Floats
+    step: float
+    corner: Floats
+    width: float
+    sigma: float
+    whole: bool  # Whether most of what is in the frame shows an edge.
+
+
 def candidate_seeds(
-    candidates: Candidates, request: Request, corner: tuple[int, int] = (0, 0)
+    levels: list[Level], candidates: Candidates, request: Request, corner: tuple[int, int] = (0, 0)
 ) -> list[Seed]:
     """`corner` is where the searched window starts in the image."""
-    ovals = candidates.in_image()
-    major, minor = semi_axes(ovals)
-    slack = np.maximum(
-        _LEAST_SLACK, (0.3 + 2.5 * candidates.evidence[:, SCATTER]) * 2.0**candidates.depth
-    )
+    ovals, evidence, step = candidates.in_image(), candidates.evidence.T, 2.0**candidates.depth
+    (major, minor), angle = semi_axes(ovals), major_angle(ovals)
+    slack = np.maximum(_LEAST_SLACK, (0.3 + 2.5 * evidence[SCATTER]) * step)
     if request.kind == "circle":
         slack = np.maximum(slack, 1 + major * (1 - 1 / _world_ratio(ovals, request)) / 2)
+    # Neighbouring edgels share their noise over about 3.5 widths.
+    sigma = np.maximum(evidence[SCATTER], jitter(candidates)) * np.sqrt(3.5 * evidence[WIDTH])
+    conics = Conic.ellipse(ovals[:, :2] + corner, major, minor, angle)
     return [
-        Seed(Conic.ellipse(center, a, b, angle), request.feature, int(polarity), float(off))
-        for center, a, b, angle, polarity, off in zip(
-            ovals[:, :2] + corner,
-            major,
-            minor,
-            major_angle(ovals),
-            candidates.polarity,
-            slack,
-            strict=True,
+        FoundSeed(
+            Conic(conics.local[i], conics.origin[i], conics.scale[i]),
+            request.feature,
+            int(candidates.polarity[i]),
+            float(slack[i]),
+            edgels=levels[candidates.depth[i]].edgels[support[support >= 0], :2].astype(float),
+            step=step[i],
+            corner=np.add(corner, (step[i] - 1) / 2),
+            width=evidence[WIDTH, i] * step[i],
+            sigma=sigma[i] * step[i],
+            whole=evidence[SHARE, i] > 0.55 * evidence[VISIBLE, i],
         )
+        for i, support in enumerate(candidates.supports)
     ]
 
 

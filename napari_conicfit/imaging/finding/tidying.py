@@ -3,17 +3,20 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...core.calibration import PIXELS
 from ...core.compiled import Array, Floats
 from ...core.conic import Conic
-from ...core.record import Record
+from ...core.record import Record, failed_record
 from ..edges import Seed
+from .apparent import apparent_record
 from .ovals import overlap, semi_axes
 from .request import Request
+from .seeds import FoundSeed
 
 
 def in_pixels(record: Record) -> Conic:
-    conic = record.posterior.conic
-    return conic.transformed(np.linalg.inv(record.calibration.matrix))
+    conic, matrix = record.posterior.conic, record.calibration.matrix
+    return conic if matrix is PIXELS.matrix else conic.transformed(np.linalg.inv(matrix))
 
 
 def right_size(record: Record, request: Request) -> bool:
@@ -24,20 +27,33 @@ def right_size(record: Record, request: Request) -> bool:
     return semi_major is None or bool(request.admits(semi_major))
 
 
-def confirmed(seeds: list[Seed], records: list[Record]) -> list[Record]:
-    """The measured ellipses that stayed on their objects, without repeats, in reading order."""
-    rows = [i for i, record in enumerate(records) if "failed" not in record.flags]
-    if not rows:
+def confirmed(seeds: list[Seed], records: list[Record], request: Request) -> list[Record]:
+    """Where a measurement failed or left the ellipse that was found, that one's apparent outline."""
+    rows = [i for i, seed in enumerate(seeds) if isinstance(seed, FoundSeed)]
+    fitted = [i for i in rows if "failed" not in records[i].flags]
+    common = np.zeros(len(seeds))
+    if fitted:
+        before = _ovals([seeds[i].conic for i in fitted])
+        with np.errstate(invalid="ignore"):
+            common[fitted] = overlap(before, _ovals([in_pixels(records[i]) for i in fitted]))
+    records = list(records)
+    for i, seed in enumerate(seeds):
+        if isinstance(seed, FoundSeed) and not common[i] > (0.55 if seed.whole else 0.35):
+            apparent = apparent_record(seed, request) if seed.whole else None
+            reason = records[i].flags.get("failed", "The edge here does not keep to one ellipse.")
+            records[i] = apparent or failed_record(reason, calibration=request.calibration)
+    return records
+
+
+def in_order(records: list[Record]) -> list[Record]:
+    """Fitted ellipses in reading order, without any that repeat another."""
+    if not records:
         return []
-    before = _ovals([seeds[i].conic for i in rows])
-    after = _ovals([in_pixels(records[i]) for i in rows])
-    with np.errstate(invalid="ignore"):
-        stayed = np.flatnonzero(overlap(before, after) > 0.4)
-    after = after[stayed]
-    twins = KDTree(after[:, :2]).query_pairs(1.0, output_type="ndarray")
-    same = np.abs(after[twins[:, 0], 2:] - after[twins[:, 1], 2:]).max(axis=1, initial=0) < 0.75
-    order = _reading_order(after)
-    return [records[rows[i]] for i in stayed[order[~np.isin(order, twins[same, 1])]]]
+    ovals = _ovals([in_pixels(record) for record in records])
+    twins = KDTree(ovals[:, :2]).query_pairs(1.0, output_type="ndarray")
+    same = np.abs(ovals[twins[:, 0], 2:] - ovals[twins[:, 1], 2:]).max(axis=1, initial=0) < 0.75
+    order = _reading_order(ovals)
+    return [records[i] for i in order[~np.isin(order, twins[same, 1])]]
 
 
 def _ovals(conics: list[Conic]) -> Floats:
