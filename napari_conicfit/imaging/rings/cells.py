@@ -19,6 +19,7 @@ MEAN, AMPLITUDE, SECOND, ODD = range(4)
 _LEAST_PIXELS = 8
 _SPOILT = 25  # Times its ring's usual scatter: something else crosses the cell.
 _DETAIL = 0.003  # The share of a squared amplitude that the four terms may leave unexplained.
+_MARGIN = 2.0  # Pixels kept clear of the end of a sector.
 _POOLED = 30  # Degrees of freedom that a cell's noise borrows from its ring.
 
 
@@ -68,6 +69,7 @@ def fit_cells(
     to its level in `ends`.
     """
     bend = polar.bend(np.arange(SECTORS) + 0.5)
+    ends = np.maximum(ends - _MARGIN, 0)
     grid = (polar.start, polar.step, power)
     totals = _cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged, ends)
     sums, sides, tallies = (repeated(total, merged) for total in totals)
@@ -78,7 +80,7 @@ def fit_cells(
     normal += 1e-9 * count[..., None, None] * np.eye(4)
     right = sums[..., 4:].copy()
     cut = (middles < 0.9 * halves) | (middles + 0.9 * halves > ends**power)
-    seen &= middles < ends**power
+    seen &= middles < (ends + _MARGIN) ** power
     if (cut & seen).any():
         normal += (cut * count)[..., None, None] * _tie(sums, seen & ~cut)[:, None]
     inverse = np.linalg.inv(normal)

@@ -6,6 +6,8 @@ amplitudes of their neighbours in the same sector. A separate line takes the slo
 background from its own flanks, and that of its amplitude from how it changes round the rings.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.compiled import Array, Floats, compiled
@@ -14,8 +16,14 @@ from .cells import AMPLITUDE, MEAN, ODD, Cells
 _TAPER = (0.05, 0.3, 1.0, 1.0, 1.0, 0.3, 0.05)  # The weights of neighbouring fringes.
 
 
-def levelled_fringes(cells: Cells, lit: Array) -> tuple[Floats, Floats]:
-    """The terms of each cell under even light, and the variance of the odd one."""
+class Levelled(NamedTuple):
+    terms: Floats  # As they would be under even light.
+    variance: Floats  # Of the odd term.
+    swelling: Floats  # The slope of the amplitude with depth.
+
+
+def levelled_fringes(cells: Cells, lit: Array) -> Levelled:
+    """Level the `lit` cells of a periodic pattern."""
     terms = cells.terms
     weights = np.where(lit, 1 / cells.variances[..., MEAN], 0.0)
     for _ in range(2):
@@ -24,13 +32,14 @@ def levelled_fringes(cells: Cells, lit: Array) -> tuple[Floats, Floats]:
         slopes[alone, 0], slopes[alone, 2] = cells.flank_slope[alone], 0
         terms = cells.terms - slopes[..., :1] * cells.ramp - slopes[..., 1:2] * cells.swell
     leverage = cells.ramp[..., ODD] ** 2 + 2 * cells.swell[..., ODD] ** 2
-    return terms, cells.variances[..., ODD] + (leverage + 1e-300) * slopes[..., 2]
+    variance = cells.variances[..., ODD] + (leverage + 1e-300) * slopes[..., 2]
+    return Levelled(terms, variance, slopes[..., 1])
 
 
 def levelled_lines(
     cells: Cells, lit: Array, clear: Array, spots: Floats, outwards: Floats
-) -> tuple[Floats, Floats]:
-    """The same for lines, of which those that are `clear` of their neighbours have flanks.
+) -> Levelled:
+    """Level separate lines, of which those that are `clear` of their neighbours have flanks.
 
     `spots` are the cells' pixel coordinates, and `outwards` their change with depth.
     """
@@ -44,9 +53,12 @@ def levelled_lines(
     beneath = cells.flank_slope + swelling * (1 - cells.sharpness[:, None])
     slope = np.where(clear[:, None], beneath, outwards @ _gradient(mean, weights, spots))
     variance = np.where(np.isfinite(slope), cells.variances[..., ODD], np.inf)
-    return cells.terms - np.nan_to_num(slope)[..., None] * cells.ramp - swelling[
-        ..., None
-    ] * cells.swell, variance
+    terms = (
+        cells.terms
+        - np.nan_to_num(slope)[..., None] * cells.ramp
+        - swelling[..., None] * cells.swell
+    )
+    return Levelled(terms, variance, swelling)
 
 
 def _gradient(values: Floats, weights: Floats, spots: Floats) -> Floats:

@@ -4,19 +4,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import fdtrc
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ...core.estimate import Estimate
-from .adjustment import SIGNIFICANT
+from .line import NEGLIGIBLE, robust_line
 from .numbering import ladder_design, number_rings
 from .pattern import RingPattern
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_NEGLIGIBLE = 1e-4  # Of an order. Pixels place a fringe no better, even without noise.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +79,7 @@ def fit_orders(pattern: RingPattern, components: int, unit: str) -> OrderFit:
             f"These rings are not two or more orders of {components} lines each, so they fix no "
             "slope. Check components."
         )
-    line, covariance, dof, flags = _least_squares(design, pattern)
+    line, covariance, dof, flags = robust_line(design, pattern)
     residuals = squares - design @ line
 
     def fractions(line: Floats, covariance: Floats) -> tuple[Floats, Floats]:
@@ -90,7 +87,7 @@ def fit_orders(pattern: RingPattern, components: int, unit: str) -> OrderFit:
         return line[1:] / line[0], change @ covariance @ change.T
 
     fraction, spread = fractions(line, covariance)
-    whole = int(np.floor(fraction.mean() + min(3 * np.sqrt(spread.mean()) + _NEGLIGIBLE, 0.1)))
+    whole = int(np.floor(fraction.mean() + min(3 * np.sqrt(spread.mean()) + NEGLIGIBLE, 0.1)))
     recount = np.eye(components + 1)
     recount[1:, 0] = -whole
     line, covariance = recount @ line, recount @ covariance @ recount.T
@@ -140,45 +137,3 @@ def _check(squares: Floats, components: int) -> None:
             f"A line through the orders needs at least {components + 1} rings, "
             f"but there are {len(squares)}."
         )
-
-
-def _least_squares(
-    design: Floats, pattern: RingPattern
-) -> tuple[Floats, Floats, float, dict[str, str]]:
-    """The line, its covariance and freedom, and flags.
-
-    If the rings scatter about it significantly more than their errors allow, each gets the further
-    variance that brings χ² down to its degrees of freedom, and the errors rest on that.
-    """
-    squares, spare = pattern.squares, len(design) - design.shape[1]
-
-    def solve(extra: float) -> tuple[Floats, Floats, float]:
-        weights = np.linalg.inv(pattern.covariance + extra * np.eye(len(squares)))
-        covariance = np.linalg.inv(design.T @ weights @ design)
-        line = covariance @ design.T @ weights @ squares
-        residuals = squares - design @ line
-        return line, covariance, float(residuals @ weights @ residuals)
-
-    line, covariance, chi2 = solve(0.0)
-    if not spare:
-        sentence = "There are too few rings to check the line, or that none was missed."
-        return line, covariance, pattern.dof, {"too_few_rings": sentence}
-    if fdtrc(spare, pattern.dof, chi2 / spare) > 10 * SIGNIFICANT:
-        return line, covariance, pattern.dof, {}
-    low, high = np.log(np.ptp(squares) ** 2 * np.array([1e-20, 1]))
-    for _ in range(20):
-        middle = (low + high) / 2
-        low, high = (middle, high) if solve(np.exp(middle))[2] > spare else (low, middle)
-    line, covariance, _ = solve(np.exp(high))
-    miss, flags = np.exp(high / 2) / line[0], {}
-    if miss > _NEGLIGIBLE and fdtrc(spare, pattern.dof, chi2 / spare) < SIGNIFICANT:
-        cause = (
-            "The errors allow for that."
-            if miss < 0.05
-            else "These are not the orders of one line; check components."
-        )
-        flags["not_linear"] = (
-            f"r² does not follow the line: the rings miss it by {miss:.2g} of an order (RMS), "
-            f"beyond their own errors. {cause}"
-        )
-    return line, covariance, min(pattern.dof, spare), flags

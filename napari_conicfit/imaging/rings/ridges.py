@@ -10,7 +10,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...core.compiled import Array, Floats
-from .cells import AMPLITUDE, ODD, SECOND, Cells, fit_cells, repeated, ring_quantile
+from .blur import blur_phase, blur_variance
+from .cells import AMPLITUDE, MEAN, ODD, SECOND, Cells, fit_cells, repeated, ring_quantile
 from .light import levelled_fringes, levelled_lines
 from .polar import COUNT, SECTORS, Polar
 from .windows import Windows
@@ -30,7 +31,8 @@ class Ridges:
     """Points in pixels, and for each its ring, its sector and its window's half-width, `reach`.
 
     `variance` is that of the point's own error across the ring, and `common` that of an error
-    which its whole ring shares.
+    which its whole ring shares. `blur` is one standard deviation, outwards, of an error that all
+    points share.
     """
 
     points: Floats
@@ -39,6 +41,7 @@ class Ridges:
     sector: Floats
     reach: Floats
     common: Floats
+    blur: Floats
 
     def __getitem__(self, chosen: Array) -> "Ridges":
         """The chosen points, with their rings numbered anew from 0."""
@@ -60,67 +63,58 @@ class Ridges:
 def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> Ridges:
     """Measure every ring of one sheet, up to `ends`, moving the windows `passes` times."""
     power, sectors = windows.power, np.arange(SECTORS)
-    levels = windows.places ** (1 / power)
-    spots = polar.points(levels[:, None], sectors + 0.5)
-    outwards = polar.points(levels[:, None] + 1e-3, sectors + 0.5) - spots
-    steepness = polar.family.steepness(spots)
-    per_pixel = power * levels[:, None] ** (power - 1) * steepness
+    levels = windows.places[:, None] ** (1 / power)
+    spots = polar.points(levels, sectors + 0.5)
+    outwards = (polar.points(levels + 1e-3, sectors + 0.5) - spots) * 1e3
+    per_pixel = power * levels ** (power - 1) * polar.family.steepness(spots)
     merged = _merges(polar, windows)
-    middles = np.repeat(windows.places[:, None], SECTORS, axis=1)
-    halves = np.repeat(windows.halves[:, None], SECTORS, axis=1)
+    middles, halves = (np.tile(part[:, None], SECTORS) for part in (windows.places, windows.halves))
     for turn in range(passes + 1):
         if windows.periodic:
-            halves = np.repeat(windows.halves[:, None], SECTORS, axis=1)
+            halves = np.tile(windows.halves[:, None], SECTORS)
         else:
-            halves = np.minimum(
-                np.maximum(halves, _LEAST_HALF * per_pixel), windows.room[:, None] / 2
-            )
+            halves = np.clip(halves, _LEAST_HALF * per_pixel, windows.room[:, None] / 2)
         middles, halves = repeated(middles, merged), repeated(halves, merged)
         clear = windows.room > (1 + _FLANKS) * np.median(halves, axis=1)
-        cells = fit_cells(
-            polar, power, middles, halves, np.where(clear, _FLANKS, 1.0), merged, ends
-        )
+        flanks = np.where(clear, _FLANKS, 1.0)
+        cells = fit_cells(polar, power, middles, halves, flanks, merged, ends)
         amplitude = _steadied(cells, merged, polar.closed)
-        lit = cells.seen & (amplitude > 1.5 * np.sqrt(cells.variances[..., AMPLITUDE]))
-        lit &= amplitude > _FAINTEST * ring_quantile(amplitude, cells.seen, 0.8)[:, None]
         if turn == 0:
             real = windows.detected | _confirmed(cells, merged)
-        lit &= real[:, None]
-        terms, variance = (
-            levelled_fringes(cells, lit)
-            if windows.periodic
-            else levelled_lines(cells, lit, clear, spots, outwards * 1e3)
-        )
+        lit = cells.seen & real[:, None] & (amplitude**2 > 2 * cells.variances[..., AMPLITUDE])
+        lit &= amplitude > _FAINTEST * abs(ring_quantile(amplitude, cells.seen, 0.8))[:, None]
+        if windows.periodic:
+            terms, variance, swelling = levelled_fringes(cells, lit)
+        else:
+            terms, variance, swelling = levelled_lines(cells, lit, clear, spots, outwards)
         lit &= np.isfinite(variance)
         if turn == passes:
             break
         weights = np.where(lit, 1 / variance, 0.0)
         middles = middles + _drift(terms, weights, merged, polar.closed) * halves / np.pi
         places = np.where(lit.any(axis=1), ring_quantile(middles, lit, 0.5), windows.places)
-        if (np.diff(places) > 0).all():
+        if (np.diff(places, prepend=0) > 0).all():
             windows = windows.moved(places)
         if not windows.periodic:
             halves = halves * _resizing(cells, weights, merged, polar.closed)
 
     amplitude = np.where(lit, amplitude + terms[..., AMPLITUDE] - cells.terms[..., AMPLITUDE], 1.0)
     lit &= (amplitude > np.sqrt(variance) / _WORST_PHASE) & (abs(terms[..., ODD]) < 2 * amplitude)
-    places = middles + terms[..., ODD] / amplitude * halves / np.pi
-    lit &= (
-        (places > 0) & (halves > 0.7 * _LEAST_HALF * per_pixel) & (sectors % merged[:, None] == 0)
-    )
+    lit &= (halves > 0.7 * _LEAST_HALF * per_pixel) & (sectors % merged[:, None] == 0)
     ring, sector = np.nonzero(lit)
+    amplitude, error, reach = amplitude[lit], np.sqrt(variance[lit]), (halves / per_pixel)[lit]
+    blurred = np.zeros(len(ring))
+    if windows.periodic:
+        # A whole period puts ramp/2 of depth into each radian.
+        growth = (swelling * cells.ramp[..., ODD])[lit] / (2 * amplitude)
+        blur = blur_variance(terms[lit][:, MEAN], amplitude, error, np.pi / reach)
+        blurred = blur_phase(blur, polar, power, spots[lit], np.pi / halves[lit], growth) / 2
+    places = middles[lit] + (terms[lit][:, ODD] / amplitude + blurred) * halves[lit] / np.pi
     sector = sector + merged[ring] / 2
-    reach = (halves / per_pixel)[lit]
-    points = polar.points(places[lit] ** (1 / power), sector)
-    ridges = Ridges(
-        points,
-        variance[lit] * (reach / np.pi / amplitude[lit]) ** 2,
-        ring,
-        sector,
-        reach,
-        0 * reach,
-    )
-    return ridges[lit.sum(axis=1)[ring] >= LEAST_POINTS]
+    points = polar.points(abs(places) ** (1 / power), sector)
+    spread = (error / amplitude * reach / np.pi) ** 2
+    ridges = Ridges(points, spread, ring, sector, reach, 0 * reach, blurred * reach / np.pi)
+    return ridges[(places > 0) & (np.bincount(ring)[ring] >= LEAST_POINTS)]
 
 
 def _merges(polar: Polar, windows: Windows) -> Array:

@@ -82,6 +82,8 @@ def solve_rings(
     gradient = calibration.linear.T @ gradient_design(local)[..., :5] @ basis / scale
     free = basis.shape[1] - 1
     variance = traced.variance
+    outwards = traced.family.gradient(ridges.points)
+    outwards /= np.hypot(*outwards.T)[:, None]
     steepness = abs(traced.family.level(ridges.points)) * traced.family.steepness(ridges.points)
     for turn in range(3):
         weights = 1 / (variance * steepness**2)
@@ -109,6 +111,10 @@ def solve_rings(
     own += np.bincount(ring, weights * ridges.common * steepness**2) / total
     expand = np.r_[basis, -means]
     covariance = expand @ root @ (expand @ root).T + np.diag(np.r_[np.zeros(5), own])
+    pushed = weights * ridges.blur * np.einsum("ni,ni->n", gradient @ g, outwards)
+    response = expand @ solution.inverse @ (reduced.T @ pushed)
+    response[5:] += np.bincount(ring, pushed) / total
+    covariance += np.outer(response, response)
     dof = min(dof, along[1], across[1])
     return RingSolution(
         expand @ g, covariance, dof, origin, scale, residuals, variance, across[0] ** 0.5

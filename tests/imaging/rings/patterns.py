@@ -12,9 +12,15 @@ class Pattern:
     center: np.ndarray
     slope: float = np.nan
     fraction: float = np.nan
+    saddle: bool = False
 
     def noisy(self, noise, rng):
         return self.clean + rng.normal(0, noise, self.clean.shape)
+
+    def nearest_radii(self, radii):
+        """The true radii that are nearest to these, from both sets of a saddle's fringes."""
+        true = np.sqrt(abs(self.slope * (np.arange(-200 * self.saddle, 200) + self.fraction)))
+        return true[abs(radii[:, None] - true).argmin(axis=1)]
 
     def radii(self, count):
         """√(ab) of the first bright rings."""
@@ -39,15 +45,24 @@ def uneven_light(size, rng):
     return np.exp(-(y**2 + x**2) / (2 * (0.6 * size) ** 2))
 
 
-def fringes(rng, size=256, *, rings=10, center=None, ratio=None, fraction=None, sign=1, blur=0.0):
+def fringes(rng, size=256, *, rings=10, center=None, ratio=None, fraction=None, sign=1, blur=0.0, stop=False):
     """Two-beam fringes under uneven light, `rings` of them within half a frame of the centre."""
     center = size / 2 + rng.uniform(-5, 5, 2) if center is None else np.asarray(center, float)
     ratio = rng.uniform(0.8, 1) if ratio is None else ratio
     fraction = rng.uniform(0.2, 0.9) if fraction is None else fraction
     slope = ratio * (size / 2 - 6) ** 2 / (rings + 0.5)
-    order = squares(size, center, ratio, rng.uniform(0, np.pi), sign) / slope - fraction
-    clean = uneven_light(size, rng) * (0.7 + 0.5 * np.cos(2 * np.pi * order))
-    return Pattern(gaussian_filter(clean, blur), center, slope, fraction)
+    order = squares(size + 16, center + 8, ratio, rng.uniform(0, np.pi), sign) / slope - fraction
+    clean = uneven_light(size + 16, rng) * (0.7 + 0.5 * np.cos(2 * np.pi * order))
+    clean = gaussian_filter(clean, blur)[8:-8, 8:-8]
+    if stop:
+        rim = size * rng.uniform(0.4, 0.47) - np.hypot(*offsets(size, size / 2 + rng.uniform(-5, 5, 2)))
+        clean *= np.clip(rim / 2, 0, 1)
+    return Pattern(clean, center, slope, fraction, sign < 0)
+
+
+def off_frame(rng, size=256):
+    """Fringes whose centre is a quarter of a frame outside it."""
+    return fringes(rng, size, rings=3, center=size * np.array([rng.uniform(0.3, 0.7), -0.25]))
 
 
 def etalon(rng, size=400, *, split=0.0, finesse=12, orders=5):
