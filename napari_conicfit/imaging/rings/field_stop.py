@@ -1,6 +1,6 @@
 """Where the light ends along each sector, so that a field stop neither makes nor shifts a fringe.
 
-The field ends where nothing further out is half as bright as the mean of the last period. Seen
+The field ends where nothing further out is two thirds as bright as the mean of the last period. Seen
 from there, its edge began where the profile first fell faster than the fringes do.
 """
 
@@ -11,7 +11,7 @@ from ...core.compiled import Floats, compiled
 from .polar import COUNT, SECTORS, VALUE, Polar
 from .windows import Windows
 
-_DIMMED = 0.55
+_DIMMED = 0.65
 _SMOOTHING = 5  # Bins.
 
 

@@ -102,6 +102,7 @@ def _fit_line(
         )
     extra = extra or 0.0
     line, covariance, weighted, _ = solve(extra)
+    blur = covariance @ weighted @ axes.T @ pattern.blur[rows]
     projector = (
         axes @ (np.diag(1 / (variances + extra)) - weighted.T @ covariance @ weighted) @ axes.T
     )
@@ -111,5 +112,10 @@ def _fit_line(
         / np.sqrt(abs(np.diag(projector)) + 1e-300)
     )
     return _Line(
-        line, covariance, min(pattern.dof, spare) if extra else pattern.dof, scores, extra, chance
+        line,
+        covariance + np.outer(blur, blur),
+        min(pattern.dof, spare) if extra else pattern.dof,
+        scores,
+        extra,
+        chance,
     )

@@ -16,6 +16,8 @@ class RingPattern:
     squares, covariance, dof
         Each ring's r² = ab, and their joint errors. One set of a saddle's fringes has negative
         squares; an open ring on a tilted detector has NaN.
+    blur
+        A further error of the squares, from unknown blur, which moves them all at once.
     center, center_covariance, center_dof
         The beam centre; NaN if the rings do not fix it.
     distances, intensities, marks
@@ -24,6 +26,7 @@ class RingPattern:
 
     squares: Floats = field(default_factory=lambda: np.full(0, np.nan))
     covariance: Floats = field(default_factory=lambda: np.full((0, 0), np.nan))
+    blur: Floats = field(default_factory=lambda: np.full(0, np.nan))
     dof: float = np.inf
     center: Floats = field(default_factory=lambda: np.full(2, np.nan))
     center_covariance: Floats = field(default_factory=lambda: np.full((2, 2), np.nan))
@@ -36,5 +39,9 @@ class RingPattern:
         """The same pattern, with only these rings."""
         covariance = self.covariance[np.ix_(rows, rows)]
         return replace(
-            self, squares=self.squares[rows], covariance=covariance, marks=self.marks[rows]
+            self,
+            squares=self.squares[rows],
+            covariance=covariance,
+            blur=self.blur[rows],
+            marks=self.marks[rows],
         )

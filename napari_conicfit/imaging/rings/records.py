@@ -49,7 +49,7 @@ def ring_records(
     shape = fit.family.shape
     side = -1 if fit.family.saddle and shape[0, 0] > shape[1, 1] else 1
     levels = side * levels[kept]
-    values, covariances = zip(*(solution.squares() for solution in solutions), strict=True)
+    values, covariances, blurs = zip(*(solution.squares() for solution in solutions), strict=True)
     sized = [fit.family.saddle or record.posterior.conic.is_closed for record in records]
     signs = np.where(sized, np.sign(levels), np.nan)
     center = (
@@ -64,6 +64,7 @@ def ring_records(
     pattern = RingPattern(
         signs * np.concatenate(values),
         np.outer(signs, signs) * block_diag(*covariances),
+        signs * np.concatenate(blurs),
         float(np.median([solution.dof for solution in solutions])),
         center[0],
         center[1],

@@ -49,11 +49,11 @@ class RingFits(ConicFits):
 
         An open ring on a tilted detector has no radius, and gets NaN.
         """
-        radii = np.sqrt(abs(self._pattern.squares))
-        change = np.sign(self._pattern.squares) / (2 * radii)
-        return Estimate.symmetric(
-            radii, self._pattern.covariance * np.outer(change, change), self._pattern.dof
-        )
+        p = self._pattern
+        radii = np.sqrt(abs(p.squares))
+        change = np.sign(p.squares) / (2 * radii)
+        covariance = (p.covariance + np.outer(p.blur, p.blur)) * np.outer(change, change)
+        return Estimate.symmetric(radii, covariance, p.dof)
 
     def order_fit(self, components: int = 1) -> OrderFit:
         """Fit the line r² = slope·order + intercept, where r² = ab.

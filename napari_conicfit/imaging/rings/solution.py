@@ -7,6 +7,7 @@ is the case K = 1.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,12 +26,14 @@ _CIRCLES = np.array([[1.0, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]]).T
 class RingSolution:
     """`coefficients` are the five shared ones and then each ring's constant, in local coordinates.
 
-    `residuals` and their `variance` are in pixels. `widening` is the factor by which errors that
+    `blur` is what one standard deviation of the unknown blur would add to them; `covariance`
+    leaves that out. `residuals` and their `variance` are in pixels. `widening` is the factor by which errors that
     run along the rings have raised the standard errors.
     """
 
     coefficients: Floats
     covariance: Floats
+    blur: Floats
     dof: float
     origin: Floats
     scale: float
@@ -41,7 +44,7 @@ class RingSolution:
     def ring(self, index: int) -> tuple[Conic, Floats]:
         """One ring's conic, and the covariance of its coefficients."""
         rows = np.r_[:5, 5 + index]
-        return Conic(self.coefficients[rows], self.origin, self.scale), self.covariance[
+        return Conic(self.coefficients[rows], self.origin, self.scale), self._total[
             np.ix_(rows, rows)
         ]
 
@@ -49,10 +52,10 @@ class RingSolution:
         """The shared centre c, where ∇Z = 0, and its covariance."""
         local, hessian = self._stationary()
         change = self.scale * np.linalg.solve(hessian, gradient_design(local)[:, :5])
-        return self.origin + self.scale * local, change @ self.covariance[:5, :5] @ change.T
+        return self.origin + self.scale * local, change @ self._total[:5, :5] @ change.T
 
-    def squares(self) -> tuple[Floats, Floats]:
-        """Each ring's ab = |Z(c)|/√|g₁g₃ − g₂²/4|, and the covariance between them."""
+    def squares(self) -> tuple[Floats, Floats, Floats]:
+        """Each ring's ab = |Z(c)|/√|g₁g₃ − g₂²/4|, with its share of `covariance` and `blur`."""
         g, local = self.coefficients, self._stationary()[0]
         determinant = g[0] * g[2] - g[1] ** 2 / 4
         at_center = conic_design(local)[:5]
@@ -60,7 +63,11 @@ class RingSolution:
         by_shape = np.array([g[2], -g[1] / 2, g[0], 0, 0]) / (2 * determinant)
         factor = np.sign(depth) * self.scale**2 / np.sqrt(abs(determinant))
         change = factor[:, None] * np.c_[at_center - np.outer(depth, by_shape), np.eye(len(depth))]
-        return factor * depth, change @ self.covariance @ change.T
+        return factor * depth, change @ self.covariance @ change.T, change @ self.blur
+
+    @cached_property
+    def _total(self) -> Floats:
+        return self.covariance + np.outer(self.blur, self.blur)
 
     def _stationary(self) -> tuple[Floats, Floats]:
         g = self.coefficients
@@ -114,8 +121,7 @@ def solve_rings(
     pushed = weights * ridges.blur * np.einsum("ni,ni->n", gradient @ g, outwards)
     response = expand @ solution.inverse @ (reduced.T @ pushed)
     response[5:] += np.bincount(ring, pushed) / total
-    covariance += np.outer(response, response)
     dof = min(dof, along[1], across[1])
     return RingSolution(
-        expand @ g, covariance, dof, origin, scale, residuals, variance, across[0] ** 0.5
+        expand @ g, covariance, -response, dof, origin, scale, residuals, variance, across[0] ** 0.5
     )
