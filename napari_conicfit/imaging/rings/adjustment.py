@@ -51,6 +51,8 @@ def adjust(family: Family, ridges: Ridges, free: int, steps: int = 6) -> Adjustm
             trial = Family(
                 family.parameters + fraction * np.pad(step, (0, 6 - free)), family.saddle
             )
+            if not trial.plausible:
+                continue
             level = about_ring_means(trial.level(ridges.points)[:, None], ring, weights)[:, 0]
             residuals = level / trial.steepness(ridges.points)
             if inliers @ (residuals**2 / variance) <= cost:

@@ -24,29 +24,27 @@ def blur_variance(mean: Floats, amplitude: Floats, errors: Floats, wavenumber: F
     """
     if len(mean) < 20:
         return 0.0
-    light = np.log(abs(mean)) if mean.min() * mean.max() > 0 else np.zeros(len(mean))
+    lit = mean.min() * mean.max() > 0
+    light = np.log(abs(mean)) if lit else np.zeros(len(mean))
     design = np.c_[np.ones(len(mean)), light, -(wavenumber**2) / 2]
     fading, weights = np.log(amplitude) - light, 1 / ((errors / amplitude) ** 2 + 1e-4)
     normal = (design.T * weights) @ design + np.diag([0, _DOUBT_OF_EXPONENT**-2, 0])
     inverse = np.linalg.pinv(normal, 1e-14)
     fit = inverse @ (design.T * weights) @ fading
     scatter = np.mean(weights * (fading - design @ fit) ** 2)
-    return float(fit[2]) if fit[2] > 3 * np.sqrt(scatter * inverse[2, 2]) else 0.0
+    if fit[2] < 3 * np.sqrt(scatter * inverse[2, 2]):
+        return 0.0
+    # Before the blur, no fringe can have been deeper than a square wave that reaches black.
+    most = np.quantile(2 * (np.log(4 / np.pi) - fading) / wavenumber**2, 0.1) if lit else np.inf
+    return float(np.clip(most, 0, fit[2]))
 
 
 def blur_phase(
-    variance: float, polar: Polar, power: int, points: Floats, rate: Floats, growth: Floats
+    variance: float, polar: Polar, points: Floats, rate: Floats, growth: Floats
 ) -> Floats:
-    """ε at these points, where φ = rate·level**power and `growth` is d ln B/dφ."""
+    """ε at these points, where φ = rate·level² and `growth` is d ln B/dφ."""
     family = polar.family
-    level, gradient = abs(family.level(points)), family.gradient(points)
-    steepness = (gradient**2).sum(axis=1)
-    # The Hessian of φ is rate·power·level**(power − 2)·(M + (power − 2) ∇level ∇levelᵀ).
-    shape, size = polar.sign * family.shape, rate * power * level ** (power - 2.0)
-    laplacian = size * (np.trace(shape) + (power - 2) * steepness)
-    chirp = size * (
-        ((gradient @ shape) * gradient).sum(axis=1) / steepness + (power - 2) * steepness
-    )
-    return variance * (
-        laplacian / 2 + (size * level) ** 2 * steepness * (growth + variance * chirp / 2)
-    )
+    gradient = 2 * (rate * family.level(points))[:, None] * family.gradient(points)
+    shape, squared = polar.sign * family.shape, (gradient**2).sum(axis=1)
+    chirp = rate * ((gradient @ shape) * gradient).sum(axis=1)
+    return variance * (rate * np.trace(shape) + squared * growth + variance * chirp)

@@ -16,8 +16,9 @@ from ...core.compiled import Array, Floats, compiled
 from .polar import COUNT, LEVEL, MISSING, SECTORS, VALUE, Polar
 
 MEAN, AMPLITUDE, SECOND, ODD = range(4)
+EVERYWHERE = np.tile([[-np.inf], [np.inf]], SECTORS)  # Bounds that leave nothing out.
 _LEAST_PIXELS = 8
-_SPOILT = 25  # Times its ring's usual scatter: something else crosses the cell.
+_SPOILT = 10  # Times its ring's usual scatter: something else crosses the cell.
 _DETAIL = 0.003  # The share of a squared amplitude that the four terms may leave unexplained.
 _MARGIN = 2.0  # Pixels kept clear of the end of a sector.
 _POOLED = 30  # Degrees of freedom that a cell's noise borrows from its ring.
@@ -60,18 +61,18 @@ def fit_cells(
     halves: Floats,
     flanks: Floats,
     merged: Array,
-    ends: Floats,
+    bounds: Floats,
 ) -> Cells:
     """Fit each cell.
 
     `middles` and `halves` (rings, sectors) are in level**power. `flanks` is the phase over π at
-    which they end, and `merged` how many sectors make a cell of each ring. Each sector is used up
-    to its level in `ends`.
+    which they end, and `merged` how many sectors make a cell of each ring. Each sector is used
+    between its two levels in `bounds`.
     """
     bend = polar.bend(np.arange(SECTORS) + 0.5)
-    ends = np.maximum(ends - _MARGIN, 0)
+    usable = np.maximum(bounds + np.array([[_MARGIN], [-_MARGIN]]), 0)
     grid = (polar.start, polar.step, power)
-    totals = _cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged, ends)
+    totals = _cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged, usable)
     sums, sides, tallies = (repeated(total, merged) for total in totals)
     squares, bins, missing, depth = np.moveaxis(tallies, -1, 0)
     count = sums[..., 0, 0]
@@ -79,8 +80,10 @@ def fit_cells(
     normal = np.where(seen[..., None, None], sums[..., :4], np.eye(4))
     normal += 1e-9 * count[..., None, None] * np.eye(4)
     right = sums[..., 4:].copy()
-    cut = (middles < 0.9 * halves) | (middles + 0.9 * halves > ends**power)
-    seen &= middles < (ends + _MARGIN) ** power
+    cut = (middles - 0.9 * halves < usable[0] ** power) | (
+        middles + 0.9 * halves > usable[1] ** power
+    )
+    seen &= (bounds[0].clip(0) ** power < middles) & (middles < bounds[1] ** power)
     if (cut & seen).any():
         normal += (cut * count)[..., None, None] * _tie(sums, seen & ~cut)[:, None]
     inverse = np.linalg.inv(normal)
@@ -107,7 +110,7 @@ def fit_cells(
 def _tie(sums: Floats, whole: Array) -> Floats:
     """For each ring, a penalty that holds second/amplitude to its value in whole windows.
 
-    A window that the centre or a field stop cuts short cannot tell cos 2u from sin u.
+    A window that the centre or a stop cuts short cannot tell cos 2u from sin u.
     """
     known = np.flatnonzero(whole.sum(axis=1) >= 6)
     ties = np.zeros((len(whole), 4))
@@ -151,7 +154,7 @@ def _cell_sums(
     halves: Floats,
     flanks: Floats,
     merged: Array,
-    ends: Floats,
+    bounds: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """The normal equations with four right-hand sides, the flanks' sums, and four tallies."""
     start, step, power = grid
@@ -165,8 +168,8 @@ def _cell_sums(
             middle, half = middles[k, cell], halves[k, cell]
             depth = _depth(max(middle, 0.0) ** (1 / power), bend[j])
             tallies[k, cell, 3] += depth / merged[k]
-            low = max(middle - flanks[k] * half, 0.0) ** (1 / power)
-            high = min(max(middle + flanks[k] * half, 0.0) ** (1 / power), ends[j])
+            low = max(max(middle - flanks[k] * half, 0.0) ** (1 / power), bounds[0, j])
+            high = min(max(middle + flanks[k] * half, 0.0) ** (1 / power), bounds[1, j])
             for i in range(
                 max(int((low - start) / step), 0),
                 min(int((high - start) / step) + 1, bins.shape[1]),

@@ -9,6 +9,7 @@ from .family import Family
 from .ridges import Ridges
 from .solution import RingSolution
 
+_NEGLIGIBLE = 0.005  # Pixels. The pixel grid itself leaves this much in an image without noise.
 _LARGE_MISFIT = 3.0
 
 
@@ -33,10 +34,11 @@ def center_flags(solution: RingSolution, ridges: Ridges, family: Family) -> dict
     chance = min(
         fdtrc(2 * ridges.rings, dof, ratios.mean()), ridges.rings * fdtrc(2, dof, ratios.max())
     )
-    if chance > SIGNIFICANT / 2 and not family.tilt.any():
+    size = np.sqrt(np.mean(explained**2))
+    if size < _NEGLIGIBLE or (chance > SIGNIFICANT / 2 and not family.tilt.any()):
         return {}
     sentence = (
-        f"The rings do not share one centre: that leaves them {np.sqrt(np.mean(explained**2)):.2g} "
+        f"The rings do not share one centre: that leaves them {size:.2g} "
         "px off (RMS), as a tilted detector or camera would. Try concentric=False."
     )
     return {"not_concentric": sentence}
@@ -59,4 +61,4 @@ def scatter_flags(widening: float, misfit: float) -> dict[str, str]:
 
 def misfit_of(residuals: Floats, noise: Floats) -> float:
     """The scatter of the points over what the noise of their pixels explains."""
-    return float(np.sqrt(np.mean(residuals**2 / (noise + 1e-6))))
+    return float(np.sqrt(np.mean(residuals**2 / (noise + _NEGLIGIBLE**2))))

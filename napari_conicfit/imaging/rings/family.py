@@ -69,6 +69,14 @@ class Family:
         """The tilt in the coordinates z."""
         return np.linalg.solve(self.whitening.T, self.tilt)
 
+    @property
+    def plausible(self) -> bool:
+        """Whether the ratio of the axes is within 20, beyond which rings are as good as stripes."""
+        return bool(
+            np.isfinite(self.parameters).all()
+            and abs(self.parameters[2 : 4 - self.saddle]).max() < 10
+        )
+
     def untilted(self) -> "Family":
         return replace(self, parameters=np.r_[self.parameters[:4], 0, 0])
 

@@ -60,8 +60,8 @@ class Ridges:
         return Ridges(**both | {"ring": np.r_[self.ring, other.ring + self.rings]})
 
 
-def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> Ridges:
-    """Measure every ring of one sheet, up to `ends`, moving the windows `passes` times."""
+def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -> Ridges:
+    """Measure every ring of one sheet, within `bounds`, moving the windows `passes` times."""
     power, sectors = windows.power, np.arange(SECTORS)
     levels = windows.places[:, None] ** (1 / power)
     spots = polar.points(levels, sectors + 0.5)
@@ -73,11 +73,12 @@ def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> 
         if windows.periodic:
             halves = np.tile(windows.halves[:, None], SECTORS)
         else:
-            halves = np.clip(halves, _LEAST_HALF * per_pixel, windows.room[:, None] / 2)
+            widest = np.minimum(windows.room / 2, windows.places / _FLANKS)
+            halves = np.clip(halves, _LEAST_HALF * per_pixel, widest[:, None])
         middles, halves = repeated(middles, merged), repeated(halves, merged)
         clear = windows.room > (1 + _FLANKS) * np.median(halves, axis=1)
         flanks = np.where(clear, _FLANKS, 1.0)
-        cells = fit_cells(polar, power, middles, halves, flanks, merged, ends)
+        cells = fit_cells(polar, power, middles, halves, flanks, merged, bounds)
         amplitude = _steadied(cells, merged, polar.closed)
         if turn == 0:
             real = windows.detected | _confirmed(cells, merged)
@@ -104,11 +105,11 @@ def locate_ridges(polar: Polar, windows: Windows, ends: Floats, passes: int) -> 
     ring, sector = np.nonzero(lit)
     amplitude, error, reach = amplitude[lit], np.sqrt(variance[lit]), (halves / per_pixel)[lit]
     blurred = np.zeros(len(ring))
-    if windows.periodic:
+    if windows.periodic and power == 2:
         # A whole period puts ramp/2 of depth into each radian.
         growth = (swelling * cells.ramp[..., ODD])[lit] / (2 * amplitude)
         blur = blur_variance(terms[lit][:, MEAN], amplitude, error, np.pi / reach)
-        blurred = blur_phase(blur, polar, power, spots[lit], np.pi / halves[lit], growth) / 2
+        blurred = blur_phase(blur, polar, spots[lit], np.pi / halves[lit], growth) / 2
     places = middles[lit] + (terms[lit][:, ODD] / amplitude + blurred) * halves[lit] / np.pi
     sector = sector + merged[ring] / 2
     points = polar.points(abs(places) ** (1 / power), sector)

@@ -131,8 +131,9 @@ class _Field:
         center = point[:2] / point[2]
         (a, b), (c, d) = matrix[:2, :2] - np.outer(center, matrix[2, :2])
         shape = np.array([[c, (d - a) / 2], [(d - a) / 2, -b]])
-        if not np.linalg.cond(shape) < 400:
+        if not np.linalg.cond(shape) < 1e6:
             return None
         tilt = line[:2] / (line[:2] @ center + line[2]) / self.scale
         tilted = flow[6:].any()
-        return Family.of(self.origin + self.scale * center, shape, tilt if tilted else None)
+        family = Family.of(self.origin + self.scale * center, shape, tilt if tilted else None)
+        return family if family.plausible else None

@@ -7,21 +7,20 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...core.compiled import Array, Floats
-from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance, ring_median
+from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance
 from .blends import unblended
 from .detection import detect_rings
 from .directions import fringe_directions
+from .evidence import CONVINCING, evidence, sound_rings
 from .family import CONCENTRIC, TILTED, Family
-from .field_stop import field_ends
 from .polar import Polar, unwrap
-from .ridges import LEAST_POINTS, Ridges, locate_ridges
+from .ridges import Ridges, locate_ridges
 from .search import propose_families
+from .stops import lit_stretches
 from .windows import plan_windows
 
 _MOST_ROUNDS = 6
 _SETTLED = 0.03  # Of a window's half-width.
-_WORST_SCATTER = 0.22  # Likewise, for the median residual. Points strewn at random have 0.3.
-_LUMPIEST = 0.05  # The same, over the radius: beyond it a ring is the outline of a blotch.
 _FAINTEST = 1e-5  # Of the image's range; below it lies rounding.
 
 
@@ -32,6 +31,7 @@ class Trace:
     ridges: Ridges
     fit: Adjustment
     sheets: list[Polar]
+    evidence: float
 
 
 def trace_pattern(
@@ -40,7 +40,7 @@ def trace_pattern(
     """The bright (+1) or dark (−1) rings of the most evident pattern, or of the one `near`."""
     pixels = pixels if polarity > 0 else -pixels
     directions = fringe_directions(pixels)
-    if not len(directions.points):
+    if not np.isfinite(pixels).any():
         return None
     floor = _FAINTEST * float(np.nanmax(pixels) - np.nanmin(pixels))
     proposals = [
@@ -50,12 +50,13 @@ def trace_pattern(
     families = [family for score, family in proposals if score > 0.4 * proposals[0][0]]
     if near is not None:
         families.sort(key=lambda family: _remoteness(family, near))
+        families.append(_round_family(near))  # For a pattern too faint to show its directions.
     best = None
     for family in families:
         trace = _follow(pixels, polarity, family, floor)
-        if trace is not None and (best is None or trace.ridges.rings > best.ridges.rings):
+        if trace is not None and (best is None or trace.evidence > best.evidence):
             best = trace
-        if best is not None and (near is not None or best.ridges.rings >= 3):
+        if best is not None and (near is not None or best.evidence > 5 * CONVINCING):
             break
     return best
 
@@ -65,6 +66,15 @@ def _remoteness(family: Family, near: Floats) -> float:
     if len(near) < 3:
         return float(np.linalg.norm(near.mean(axis=0) - family.center))
     return float(np.std(family.level(near)))
+
+
+def _round_family(near: Floats) -> Family:
+    """Circles about one point, or about the centre of the circle through several."""
+    center = near.mean(axis=0)
+    if len(near) >= 3:
+        offsets = near - center
+        center = center + np.linalg.lstsq(2 * offsets, (offsets**2).sum(axis=1), rcond=None)[0]
+    return Family.of(center + 1e-3, np.eye(2))  # Not on a pixel, where the level has no gradient.
 
 
 def _follow(pixels: Array, polarity: int, family: Family, floor: float) -> Trace | None:
@@ -77,54 +87,43 @@ def _follow(pixels: Array, polarity: int, family: Family, floor: float) -> Trace
             if len(levels):
                 windows = plan_windows(sheet, levels, widths)
                 lines += [] if windows.periodic else [(sheet, windows.power)]
-                ends = field_ends(sheet, windows, polarity)
-                found.append(locate_ridges(sheet, windows, ends, passes=2 if turn else 1))
+                bounds = lit_stretches(sheet, windows, polarity)
+                found.append(locate_ridges(sheet, windows, bounds, passes=2 if turn else 1))
         if not any(ridges.rings for ridges in found):
             return None
         ridges = reduce(Ridges.joined, found)
         fit = _best_adjustment(family, ridges)
-        while not (sound := _sound_rings(fit, ridges)).all():
+        while not (sound := sound_rings(fit, ridges)).all():
             if not sound.any():
                 return None
             ridges = ridges[sound[ridges.ring]]
             fit = _best_adjustment(fit.family, ridges)
         moved = _movement(family, fit, ridges)
         family = fit.family
-        if not np.linalg.cond(family.shape) < 400:
-            return None
         if turn and moved < _SETTLED:
             break
-    if not _curved(fit, ridges):
+    weight = evidence(fit, ridges)
+    if weight < CONVINCING:
         return None
     for sheet, power in lines:
         ridges = unblended(ridges, fit.inliers / fit.variance, sheet, power)
-    return Trace(ridges, fit, sheets)
+    return Trace(ridges, fit, sheets, weight)
 
 
 def _best_adjustment(family: Family, ridges: Ridges) -> Adjustment:
     """The concentric family, unless the points demand a tilt."""
     if not family.saddle and ridges.rings > 1:
         tilted = adjust(family, ridges, TILTED)
-        if tilt_chance(tilted, ridges) < SIGNIFICANT:
+        if _tilt_chance(tilted, ridges) < SIGNIFICANT:
             return tilted
     return adjust(family.untilted(), ridges, CONCENTRIC)
 
 
-def tilt_chance(tilted: Adjustment, ridges: Ridges) -> float:
+def _tilt_chance(tilted: Adjustment, ridges: Ridges) -> float:
     """The probability of so large a tilt from concentric rings."""
     covariance, dof = parameter_covariance(tilted, ridges)
     tilt = tilted.family.tilt
     return float(fdtrc(2, dof, tilt @ inverse(covariance[4:, 4:]) @ tilt / 2))
-
-
-def _sound_rings(fit: Adjustment, ridges: Ridges) -> Array:
-    """Rings whose points follow the family, and are not merely strewn over their windows."""
-    count = np.bincount(ridges.ring, fit.inliers)
-    scatter = ring_median(abs(fit.residuals), ridges.ring)
-    reach, noise = (ring_median(part, ridges.ring) for part in (ridges.reach, ridges.variance**0.5))
-    size = ring_median(np.linalg.norm(ridges.points - fit.family.center, axis=1), ridges.ring)
-    shapeless = (scatter > _LUMPIEST * size) & (scatter > 1.5 * noise)
-    return (count >= LEAST_POINTS) & (scatter < _WORST_SCATTER * reach) & ~shapeless
 
 
 def _movement(before: Family, fit: Adjustment, ridges: Ridges) -> float:
@@ -132,13 +131,3 @@ def _movement(before: Family, fit: Adjustment, ridges: Ridges) -> float:
     change = fit.family.level(ridges.points) - before.level(ridges.points)
     change -= (np.bincount(ridges.ring, change) / np.bincount(ridges.ring))[ridges.ring]
     return float(np.sqrt(np.mean((change / before.steepness(ridges.points) / ridges.reach) ** 2)))
-
-
-def _curved(fit: Adjustment, ridges: Ridges) -> bool:
-    """Whether the rings turn enough to be more than stripes or a chance arc."""
-    family = fit.family
-    radial = (ridges.points[fit.inliers] - family.center) @ family.shape @ (1, 1j)
-    turning = np.sqrt(
-        12 * (1 - abs(np.mean(radial / abs(radial))) ** 2)
-    )  # Radians, if it is small.
-    return bool(turning > (0.2 if ridges.rings >= 3 else 1.2))

@@ -1,0 +1,46 @@
+"""Telling rings from what chance makes of texture, stripes and blotches."""
+
+import numpy as np
+
+from ...core.compiled import Array
+from .adjustment import Adjustment, ring_median
+from .ridges import LEAST_POINTS, Ridges
+
+#: The least `evidence` of a pattern.
+CONVINCING = 12.0
+
+_WORST_SCATTER = 0.22  # The median residual over the half-window. Points strewn at random have 0.3.
+_LUMPIEST = 0.05  # The same over the radius: beyond it a ring is the outline of a blotch.
+
+
+def sound_rings(fit: Adjustment, ridges: Ridges) -> Array:
+    """Rings whose points follow the family, and are not merely strewn over their windows."""
+    count = np.bincount(ridges.ring, fit.inliers)
+    distance = np.linalg.norm(ridges.points - fit.family.center, axis=1)
+    parts = (abs(fit.residuals), ridges.reach, np.sqrt(ridges.variance), distance)
+    scatter, reach, noise, size = (ring_median(part, ridges.ring) for part in parts)
+    shapeless = (scatter > _LUMPIEST * size) & (scatter > 1.5 * noise)
+    return (count >= LEAST_POINTS) & (scatter < _WORST_SCATTER * reach) & ~shapeless
+
+
+def evidence(fit: Adjustment, ridges: Ridges) -> float:
+    """About −ln of the chance that texture lines up as well as these rings do.
+
+    Each stretch of a ring as long as its window is wide is a trial, passed with a probability of
+    the points' scatter over that of strewn ones. Each ring's size and the centre win
+    trials for nothing.
+    Rings that hardly turn are stripes, and count for nothing.
+    """
+    normals = fit.family.gradient(ridges.points[fit.inliers]) @ (1, 1j)
+    # For small angles this is the range of the normals' directions, in radians.
+    turning = np.sqrt(3 * abs(1 - abs(np.mean((normals / abs(normals)) ** 2)) ** 2))
+    if turning < (0.2 if ridges.rings >= 3 else 1.0):
+        return 0.0
+    steps = np.linalg.norm(np.diff(ridges.points, axis=0, append=ridges.points[:1]), axis=1)
+    parts = (abs(fit.residuals), 0.675 * np.sqrt(ridges.variance), ridges.reach, steps)
+    scatter, noise, reach, step = (ring_median(part, ridges.ring) for part in parts)
+    share = np.minimum(step / (2 * reach), 1)
+    scatter = np.sqrt(scatter**2 - np.minimum(noise, scatter) ** 2 * (1 - share))  # Of a stretch.
+    surprise = -np.log(np.clip(scatter / reach / _WORST_SCATTER, 1e-3, 1))
+    trials = np.bincount(ridges.ring, fit.inliers) * share
+    return float((trials - 1).clip(0) @ surprise - 2 * surprise.max())

@@ -1,0 +1,80 @@
+"""Where the light begins and ends along each sector, so that no stop makes or shifts a fringe.
+
+The field ends where nothing further out is two thirds as bright as the mean of the last period.
+Seen from there, the edge of the stop began where the profile first fell faster than the fringes
+do. A beam stop is the same thing seen inwards, but must have such an edge, as a dark centre has not.
+"""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...core.compiled import Array, Floats, compiled
+from .cells import EVERYWHERE
+from .polar import COUNT, SECTORS, VALUE, Polar
+from .windows import Windows
+
+_DIMMED = 0.65
+_SMOOTHING = 5  # Bins.
+
+
+def lit_stretches(polar: Polar, windows: Windows, polarity: int) -> Floats:
+    """(2, sectors): the levels between which each sector is lit; infinite where there is no stop.
+
+    `polarity` is −1 if the unwrapped pixels are the negative of the image.
+    """
+    bounds = EVERYWHERE.copy()
+    if not windows.periodic:
+        return bounds
+    count, value = (uniform_filter1d(polar.sums[..., part], _SMOOTHING) for part in (COUNT, VALUE))
+    filled = count > 0.5 / _SMOOTHING
+    light = polarity * value / np.where(filled, count, np.nan)
+    light -= np.quantile(light[filled][::7], 0.01)
+    levels, places = polar.levels, polar.levels**windows.power
+    period = np.interp(places, windows.places, 2 * windows.halves)
+    detected = windows.places[windows.detected] ** (1 / windows.power)
+
+    ends = np.r_[levels, np.inf][_edges(light, np.searchsorted(places, places - period))[0]]
+    ends[ends < 0.7 * detected[0]] = np.inf  # The edge of a bright central spot.
+    # Rings that were detected beyond nearly every end show a pattern that fades, not a stop.
+    if np.mean(ends > detected[-min(2, len(detected))]) > 0.05:
+        bounds[1] = ends
+
+    ahead = len(places) - np.searchsorted(places, places + period)
+    edges, sharp = _edges(light[:, ::-1].copy(), ahead[::-1].copy())
+    starts = np.r_[levels[::-1], -np.inf][edges]
+    sharp = (sharp > 1) & (starts < detected[min(1, len(detected) - 1)])
+    if sharp.mean() > 0.4:
+        bounds[0] = np.where(sharp, starts, np.median(starts[sharp]))
+    return bounds
+
+
+@compiled
+def _edges(light: Floats, behind: Array) -> Array:
+    """Each sector's last lit bin, and how many bins its edge is steep for.
+
+    `behind` gives the bin that is one period before each.
+    """
+    bins = light.shape[1]
+    edges = np.zeros((2, SECTORS), np.int64)
+    beyond, total, count = np.zeros(bins + 1), np.zeros(bins + 1), np.zeros(bins + 1)
+    beyond[bins] = -np.inf
+    for j in range(SECTORS):
+        row, edges[0, j] = light[j], bins
+        for i in range(bins):
+            back, known = bins - 1 - i, row[i] == row[i]
+            beyond[back] = row[back] if row[back] > beyond[back + 1] else beyond[back + 1]
+            total[i + 1], count[i + 1] = total[i] + (row[i] if known else 0.0), count[i] + known
+        for i in range(4, bins):
+            first = min(behind[i], i)
+            mean = (total[i] - total[first]) / (count[i] - count[first])
+            if -np.inf < beyond[i] < _DIMMED * mean and count[bins] - count[i] > (i - first) / 2:
+                squares = steps = 0.0
+                for n in range(max(2 * first - i, 2), (first + i) // 2):
+                    if row[n] - row[n - 2] < np.inf:
+                        squares, steps = squares + (row[n] - row[n - 2]) ** 2, steps + 1
+                edge, steep = i, 1.5 * np.sqrt(squares / steps)
+                while edge > max(first, 2) and row[edge - 2] - row[edge] > steep:
+                    edge -= 1
+                edges[0, j], edges[1, j] = edge - 1, i - edge
+                break
+    return edges
