@@ -1,0 +1,139 @@
+"""What every command does: check the outputs, fit, report, write, and show."""
+
+import logging
+import os
+import sys
+import warnings
+from argparse import Namespace
+from glob import glob
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import FitError
+from ..io.atomic import check_writable
+from ..io.saved import PICTURES, check_suffix
+from .measured import Measured
+from .report import print_table, say, say_problems
+
+
+def run(arguments: Namespace) -> int:
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # Our own message says the same.
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: say(str(message))
+        try:
+            options = vars(arguments)
+            command = options.pop("command")
+            return _demo() if command == "demo" else _measure(command, options)
+        except FitError as error:
+            say(str(error))
+            return 1
+
+
+def _measure(command: str, options: dict[str, Any]) -> int:
+    files = [name for pattern in options.pop("files") for name in _matches(pattern)]
+    outputs, overlay = options.pop("output", []), options.pop("overlay", None)
+    view = options.pop("view", False)
+    inputs = files + [options[name] for name in ("mask", "labels") if name in options]
+    if overlay and Path(overlay).suffix.lower() not in PICTURES:
+        raise FitError(f"The overlay's name must end in one of {' '.join(PICTURES)}.")
+    for path in outputs + [overlay] * bool(overlay):
+        _check_output(path, inputs)
+    if view and (obstacle := _viewer_obstacle()):
+        raise FitError(f"--view cannot work: {obstacle}")
+    if "spacing" in options and "unit" not in options:
+        options["unit"] = "a.u."
+        say("No --unit was given for --pixel-size, so lengths are in 'a.u.'.")
+
+    if command == "points":
+        from .points import measure_points
+
+        measured = measure_points(files, options)
+    else:
+        from .images import measure_images
+
+        measured = measure_images(command, files, options, outputs)
+    say_problems(measured.fits)
+    written = [_attempt(measured.fits.save, path) for path in outputs if measured.has_results]
+    if not outputs or sys.stdout.isatty() or not all(written):
+        print_table(measured.fits, readable=sys.stdout.isatty(), whole=not outputs)
+    for line in measured.summary:
+        print(line, file=sys.stdout if sys.stdout.isatty() else sys.stderr)
+    if measured.checkpoint and all(written):
+        measured.checkpoint.unlink(missing_ok=True)
+    if overlay:
+        written.append(_attempt(_draw, measured, Path(overlay), inputs))
+    if view and measured.has_results:
+        from ..viewer.show import show
+
+        show(measured.image(), measured.fits)
+    return int(measured.failed or not all(written))
+
+
+def _matches(pattern: str) -> list[str]:
+    """Expand wildcards, which the Windows shells leave to the program."""
+    return [pattern] if os.path.exists(pattern) else sorted(glob(pattern)) or [pattern]
+
+
+def _check_output(path: str | Path, inputs: list[str]) -> None:
+    check_suffix(path)
+    check_writable(path)
+    if os.path.exists(path) and any(
+        os.path.exists(i) and os.path.samefile(path, i) for i in inputs
+    ):
+        raise FitError(f"{path} is one of the inputs. Choose another name for the output.")
+
+
+def _attempt(write: Any, *arguments: Any) -> bool:
+    """One output that cannot be written does not cost the others."""
+    try:
+        write(*arguments)
+    except FitError as error:
+        say(str(error))
+        return False
+    return True
+
+
+def _draw(measured: Measured, path: Path, inputs: list[str]) -> None:
+    from ..plot import save_overlay
+
+    several = len(measured.scenes) > 1
+    for number, scene in enumerate(measured.scenes):
+        if not scene.failed:
+            target = path.with_stem(f"{path.stem}-{number:04d}") if several else path
+            _check_output(target, inputs)
+            save_overlay(target, scene.fits, scene.image(), title=scene.title)
+
+
+def _viewer_obstacle() -> str:
+    """Why napari cannot open, or ''. Qt would abort the process instead of saying so."""
+    screens = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if sys.platform not in ("win32", "darwin") and not screens:
+        return "there is no display."
+    if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        return "Qt is set to draw offscreen."
+    try:
+        import qtpy.QtWidgets  # noqa: F401
+    except ImportError as error:
+        return f"Qt does not load ({error}). Install it: pip install 'napari-conicfit[all]'"
+    return ""
+
+
+def _demo() -> int:
+    from skimage.data import coins
+
+    from ..imaging.image import fit_image
+    from ..plot import save_overlay
+
+    say("Measuring scikit-image's photograph of coins. The first run compiles, and takes a while.")
+    image = coins()
+    fits = fit_image(image)
+    print_table(fits, readable=True)
+    if obstacle := _viewer_obstacle():
+        save_overlay("conicfit-demo.png", fits, image, title="Greek coins from Pompeii")
+        say(f"Drew the fits in conicfit-demo.png. napari was not opened, as {obstacle}")
+    else:
+        from ..viewer.show import show
+
+        show(image, fits)
+    return 0

@@ -1,0 +1,133 @@
+"""`conicfit image` and `conicfit rings`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import FitError
+from ..core.results import ConicFits
+from ..imaging.frame import prepare
+from ..imaging.image import fit_image
+from ..imaging.rings import RingFits, fit_rings
+from ..imaging.stack.checkpoint import Checkpoint
+from ..imaging.stack.frames import Frame, Stack
+from ..imaging.stack.run import Outcome, fit_frames, gather
+from .measured import Measured, Scene
+from .report import ProgressLine, print_table, say
+
+
+def measure_images(
+    command: str, files: list[str], options: dict[str, Any], outputs: list[str]
+) -> Measured:
+    fit = fit_rings if command == "rings" else fit_image
+    follow, address = options.pop("follow", False), options.pop("scheduler", None)
+    components = options.pop("components", 1)
+    if command == "image" and "near" in options:
+        options["near"] = [np.atleast_2d(hint) for hint in options["near"]]
+    if options.get("unit", "px") != "px" and "spacing" not in options:
+        raise FitError("--unit names the unit of --pixel-size. Give both.")
+    stack = Stack(files if len(files) > 1 else files[0], options)
+    partial_file = Path(f"{outputs[0]}.partial") if outputs and len(stack) > 1 else None
+
+    outcomes: list[Outcome] = []
+    try:
+        with _cluster(address), ProgressLine("frames") as progress:
+            checkpoint = Checkpoint(partial_file) if partial_file else None
+            for outcome in fit_frames(stack, fit, follow, progress, checkpoint):
+                outcomes.append(outcome)
+    except (KeyboardInterrupt, FitError):
+        if outcomes and partial_file:
+            kept = f"{len(outcomes)} of {len(stack)} frames are kept in {partial_file}."
+            say(f"{kept} Give the same command again to go on.")
+        elif outcomes:
+            print_table(gather(outcomes), readable=sys.stdout.isatty())
+            say(f"These are {len(outcomes)} of {len(stack)} frames. With -o, a run can resume.")
+        raise
+    if restored := sum(outcome.restored for outcome in outcomes):
+        say(f"Resumed: {restored} of {len(stack)} frames came from {partial_file}.")
+
+    outcomes.sort(key=lambda outcome: outcome.frame.number)
+    scenes = [Scene(_title(o.frame), o.fits, partial(_pixels, o.frame)) for o in outcomes]
+    summary = [
+        line
+        for scene in scenes
+        if isinstance(scene.fits, RingFits) and scene.fits.ok.any() and not follow
+        for line in _pattern_summary(scene.title, scene.fits, components)
+    ]
+    fits = gather(outcomes) if len(outcomes) > 1 else _single(outcomes[0].fits, files[0])
+    failed = any(scene.failed for scene in scenes)
+    return Measured(fits, scenes, failed, partial(_movie, scenes), summary, partial_file)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise FitError("--scheduler needs: pip install 'napari-conicfit[cluster]'") from None
+    try:
+        client = Client(address)
+    except (OSError, ValueError) as error:
+        raise FitError(f"No dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            say("The cluster has no workers yet. Waiting for one.")
+        yield
+
+
+def _title(frame: Frame) -> str:
+    return f"{frame.part.file}{list(frame.index) if frame.index else ''}"
+
+
+def _pixels(frame: Frame) -> Any:
+    pixels = frame.part.source.loader(frame.index)()
+    channel = frame.part.options.get("channel")
+    return pixels if channel is None else prepare(pixels, channel=channel).pixels
+
+
+def _movie(scenes: list[Scene]) -> Any:
+    """The image, or all frames as one lazy stack in which those that do not fit are blank."""
+    import dask
+    import dask.array
+
+    first = next(scene for scene in scenes if not scene.failed).image()
+    if len(scenes) == 1:
+        return first
+
+    def read(scene: Scene) -> Any:
+        try:
+            pixels = scene.image()
+        except FitError:
+            return np.zeros_like(first)
+        return pixels if pixels.shape == first.shape else np.zeros_like(first)
+
+    frames = [dask.delayed(partial(read, scene))() for scene in scenes]
+    return dask.array.stack([dask.array.from_delayed(f, first.shape, first.dtype) for f in frames])
+
+
+def _single(fits: ConicFits, file: str) -> ConicFits:
+    """The result for one image, which needs no frame column and keeps its ring pattern."""
+    records = [replace(r, columns={"file": file} | r.columns) for r in fits._records]
+    if isinstance(fits, RingFits):
+        return RingFits(records, fits.notes, fits._pattern)
+    return ConicFits(records, fits.notes)
+
+
+def _pattern_summary(title: str, rings: RingFits, components: int) -> list[str]:
+    lines = [f"\n{title}"]
+    if (center := rings.beam_center) is not None:
+        lines.append(f"Centre of the pattern (y, x): {center}")
+    try:
+        lines.append(str(rings.order_fit(components=components)))
+    except FitError as error:
+        lines.append(f"No line of r² against order. {error}")
+    return lines

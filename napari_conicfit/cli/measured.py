@@ -1,0 +1,37 @@
+"""What a command has measured, ready to be written, drawn or shown."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..core.results import ConicFits
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One picture's worth of fits: a frame, or a file of points."""
+
+    title: str
+    fits: ConicFits
+    image: Callable[[], Any] = lambda: None
+
+    @property
+    def failed(self) -> bool:
+        return len(self.fits) > 0 and not self.fits.ok.any()
+
+
+@dataclass(frozen=True)
+class Measured:
+    fits: ConicFits
+    scenes: list[Scene]
+    failed: bool
+    image: Callable[[], Any] = lambda: None
+    """Gives the image or stack for napari."""
+    summary: list[str] = field(default_factory=list)
+    checkpoint: Path | None = None
+
+    @property
+    def has_results(self) -> bool:
+        """False if nothing but failures came of it; they must not replace an earlier output."""
+        return not all(scene.failed for scene in self.scenes)

@@ -1,0 +1,104 @@
+"""What the command prints: the table on standard output, and all else on standard error."""
+
+import shutil
+import sys
+import textwrap
+import time
+from typing import Self
+
+from ..core.results import ConicFits
+from ..io.spreadsheet import table_text
+from ..io.table import readable_table
+
+_GLIMPSE = 20  # Rows shown on a terminal when the whole table went to a file.
+_PROBLEMS = 50
+
+
+def _printable(text: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def say(message: str) -> None:
+    erase = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{erase}conicfit: {_printable(message)}", file=sys.stderr)
+
+
+def say_problems(fits: ConicFits) -> None:
+    """Name each fit that failed, with its reason, and pass on the result's notes."""
+    problems = []
+    for fit in fits[~fits.ok]:
+        columns, reason = dict(fit._record.columns), fit.flags["failed"]
+        file = columns.pop("file", "")
+        place = [file, *(f"{key} {value}" for key, value in columns.items())]
+        problems.append(
+            reason if reason.startswith(f"{file}:") else f"{', '.join(place)}: {reason}"
+        )
+    for problem in problems[:_PROBLEMS]:
+        say(problem)
+    if len(problems) > _PROBLEMS:
+        say(f"{len(problems) - _PROBLEMS} more fits failed. The table's flags say why.")
+    for note in fits.notes:
+        say(note)
+
+
+def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
+    """CSV with every column and digit, or the main columns rounded to their errors."""
+    if not readable:
+        sys.stdout.write(table_text(fits.to_table()))
+        return
+    if not fits.ok.any():
+        return
+    shown = fits if whole else fits[:_GLIMPSE]
+    table = readable_table(shown).astype(object).fillna("").map(lambda v: _printable(str(v)))
+    flags = shown.flags
+    table["flags"] = [", ".join(names) for names in flags]
+    same = [c for c in ("file", "name", "kind", "unit") if c in table and table[c].nunique() == 1]
+    facts = [f"{len(fits)} fit{'s' * (len(fits) != 1)}", *(f"{c}: {table[c][0]}" for c in same)]
+    print("; ".join(facts) + "; ± is one standard error")
+    table = table.drop(columns=same + ["flags"] * (not any(flags)))
+    cells = [list(table.columns), *table.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(c.ljust(width) for c, width in zip(row, widths, strict=True)).rstrip())
+    if len(shown) < len(fits):
+        print(f"… and {len(fits) - len(shown)} more")
+    examples = {name: text for found in flags[::-1] for name, text in found.items()}
+    width = min(shutil.get_terminal_size().columns, 100)
+    for name in sorted(examples.keys() - {"failed"}):
+        several = len({found[name] for found in flags if name in found}) > 1
+        text = f"{name}{' (the first such row)' * several}: {examples[name]}"
+        print(textwrap.fill(text, width, subsequent_indent="  "))
+
+
+class ProgressLine:
+    """A counter that is redrawn on a terminal, and is a line every few seconds in a log."""
+
+    def __init__(self, things: str) -> None:
+        self._things, self._live = things, sys.stderr.isatty()
+        self._start = self._last = time.monotonic()
+        self._shown = -1
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        text = f"{done}/{total} {self._things}, {now - self._start:.0f} s"
+        if self._live and (now - self._last > 0.1 or self._shown < 0):
+            compiling = " (a first run compiles)" * (not done and now - self._start > 3)
+            print(f"\r\x1b[K{text}{compiling}", end="", file=sys.stderr, flush=True)
+        elif (
+            not self._live
+            and total > 1
+            and done > self._shown
+            and (done in (0, total) or now - self._last > 5)
+        ):
+            say(text)
+        else:
+            return
+        self._last, self._shown = now, done
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
