@@ -1,0 +1,84 @@
+"""How long "Fit points" takes to follow one move of a dragged point, painting aside.
+
+Run ``python -m benchmarks.live_refit`` (under ``xvfb-run -a`` if there is no display). A move is
+what napari does during a drag: it changes the layer's array in place and refreshes the layer.
+The time covers that, the refit, the bands, every result layer and the dock's numbers. For scale,
+the last column is its ratio to one plain update of a Shapes layer that holds only the curve.
+"""
+
+import time
+
+import napari
+import numpy as np
+from qtpy.QtWidgets import QApplication
+
+MOVES = 60
+CASES = [  # Name, kind, degrees of arc, points.
+    ("whole ellipse", "ellipse", 360, 50),
+    ("90° arc, whose bands flare", "ellipse", 90, 50),
+    ("90° arc, free conic", "any", 90, 50),
+    ("whole ellipse", "ellipse", 360, 500),
+]
+
+
+def ellipse(degrees, count, noise=0.0):
+    t = np.radians(np.linspace(0, degrees, count, endpoint=False))
+    points = np.column_stack([256 + 110 * np.sin(t), 256 + 180 * np.cos(t)])
+    return points + np.random.default_rng(0).normal(0, noise, points.shape)
+
+
+def milliseconds(action):
+    """The processor time of each of many moves. Painting happens between them."""
+    times = []
+    for move in range(MOVES):
+        start = time.thread_time()
+        action(move)
+        times.append(1e3 * (time.thread_time() - start))
+        if move % 10 == 0:
+            QApplication.processEvents()
+    return np.array(times)
+
+
+def time_drag(kind, degrees, count):
+    viewer = napari.Viewer()
+    viewer.add_image(np.zeros((512, 512), np.uint8))
+    points = viewer.add_points(ellipse(degrees, count, 0.5))
+    _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", "Fit points")
+    dock.kind.value = kind
+    while dock.busy:
+        time.sleep(0.01)
+        QApplication.processEvents()
+    seen = []
+
+    def drag(move):
+        points.data[count // 2] += 0.05 * (-1) ** (move // 10)
+        points.refresh()
+        seen.append(dock.fits)
+
+    times = milliseconds(drag)
+    assert len({id(fits) for fits in seen}) == MOVES, "Some moves were not refitted at once."
+    viewer.close()
+    return times
+
+
+def time_shapes():
+    viewer = napari.Viewer()
+    viewer.add_image(np.zeros((512, 512), np.uint8))
+    curve = ellipse(360, 256)
+    shapes = viewer.add_shapes([curve], shape_type="path")
+    times = milliseconds(lambda move: setattr(shapes, "data", [(curve + move / 10, "path")]))
+    viewer.close()
+    return np.median(times)
+
+
+def main():
+    plain = time_shapes()
+    print("| curve | points | median (ms) | 95th percentile (ms) | over one Shapes update |")
+    print("|---|---|---|---|---|")
+    for name, kind, degrees, count in CASES:
+        median, slow = np.percentile(time_drag(kind, degrees, count), [50, 95])
+        print(f"| {name} | {count} | {median:.0f} | {slow:.0f} | {median / plain:.1f} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+name: napari-conicfit
+display_name: Conic fit
+categories: [Measurement, Annotation]
+contributions:
+  commands:
+    - id: napari-conicfit.fit_image
+      title: Fit image
+      python_name: napari_conicfit.viewer.image_dock:FitImage
+    - id: napari-conicfit.fit_points
+      title: Fit points
+      python_name: napari_conicfit.viewer.points_dock:FitPoints
+    - id: napari-conicfit.fit_rings
+      title: Fit rings
+      python_name: napari_conicfit.viewer.rings_dock:FitRings
+    - id: napari-conicfit.read
+      title: Open a saved fit
+      python_name: napari_conicfit.viewer.reader:get_reader
+    - id: napari-conicfit.beads
+      title: Beads (simulated)
+      python_name: napari_conicfit.viewer.sample_data:beads
+    - id: napari-conicfit.partial_arc
+      title: Partial arc (simulated)
+      python_name: napari_conicfit.viewer.sample_data:partial_arc
+    - id: napari-conicfit.newtons_rings
+      title: Newton's rings (simulated)
+      python_name: napari_conicfit.viewer.sample_data:newtons_rings
+    - id: napari-conicfit.hyperbolic_fringes
+      title: Hyperbolic fringes (simulated)
+      python_name: napari_conicfit.viewer.sample_data:hyperbolic_fringes
+    - id: napari-conicfit.parabolic_edge
+      title: Parabolic edge (simulated)
+      python_name: napari_conicfit.viewer.sample_data:parabolic_edge
+    - id: napari-conicfit.coins
+      title: Coins (real, from scikit-image)
+      python_name: napari_conicfit.viewer.sample_data:coins
+    - id: napari-conicfit.cell
+      title: Cell (real, from scikit-image)
+      python_name: napari_conicfit.viewer.sample_data:cell
+  widgets:
+    - command: napari-conicfit.fit_image
+      display_name: Fit image
+    - command: napari-conicfit.fit_points
+      display_name: Fit points
+    - command: napari-conicfit.fit_rings
+      display_name: Fit rings
+  menus:
+    napari/layers/measure:
+      - command: napari-conicfit.fit_image
+      - command: napari-conicfit.fit_points
+      - command: napari-conicfit.fit_rings
+  readers:
+    - command: napari-conicfit.read
+      filename_patterns: ["*.json"]
+      accepts_directories: false
+  sample_data:
+    - command: napari-conicfit.beads
+      key: beads
+      display_name: Beads (simulated)
+    - command: napari-conicfit.partial_arc
+      key: partial_arc
+      display_name: Partial arc (simulated)
+    - command: napari-conicfit.newtons_rings
+      key: newtons_rings
+      display_name: Newton's rings (simulated)
+    - command: napari-conicfit.hyperbolic_fringes
+      key: hyperbolic_fringes
+      display_name: Hyperbolic fringes (simulated)
+    - command: napari-conicfit.parabolic_edge
+      key: parabolic_edge
+      display_name: Parabolic edge (simulated)
+    - command: napari-conicfit.coins
+      key: coins
+      display_name: Coins (real, from scikit-image)
+    - command: napari-conicfit.cell
+      key: cell
+      display_name: Cell (real, from scikit-image)

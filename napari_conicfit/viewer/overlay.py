@@ -1,0 +1,190 @@
+"""The layers of one result: made when first needed, and from then on updated in place."""
+
+import re
+from collections.abc import Callable, Hashable
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from napari.layers import Layer, Points, Surface
+from napari.utils import Colormap
+from napari.utils.colormaps.standardize_color import transform_color
+
+from ..core.compiled import Floats
+from .drawing import Drawing
+from .markers import keep_size, set_points
+from .plane import canvas_matrix, place_like, placement, world_matrix
+from .ribbon import COLORS, ORANGE, PURPLE, SKY, VERMILION, YELLOW, Ribbons, set_mesh
+
+# From the bottom of the layer list to its top.
+ROLES = ("shading", "edge points", "curves", "rejected", "raw centres", "centres", "next click")
+# Symbol, size on the screen, face and border. The shapes differ, so colour is never the only cue.
+MARKERS = {
+    "rejected": ("x", 9, VERMILION, "black"),
+    "raw centres": ("diamond", 9, "white", "black"),
+    "centres": ("cross", 11, ORANGE, "black"),
+    "next click": ("ring", 18, "white", "black"),
+}
+OPACITY_BY_SIGMA = (0.85, 0.65, 0.42, 0.22, 0.12, 0.08)  # At 0, 1, … 5σ.
+
+_layers: WeakValueDictionary[Hashable, Layer] = WeakValueDictionary()
+_ribbons: WeakValueDictionary[Hashable, Ribbons] = WeakValueDictionary()
+
+
+def is_result(layer: Layer) -> bool:
+    return "napari-conicfit role" in layer.metadata
+
+
+def new_layer(role: str, name: str, ndim: int, where: dict[str, Any]) -> Layer:
+    """An empty layer in the style of its role, placed by the arguments in `where`."""
+    options = {"name": f"{name} {role}", "metadata": {"napari-conicfit role": role}, **where}
+    if role == "edge points":  # A pixel wide, so that they show only when zoomed in.
+        return Points(
+            ndim=ndim,
+            size=0.9,
+            face_color=YELLOW,
+            border_color="black",
+            border_width=0.12,
+            canvas_size_limits=(0, 8),
+            blending="translucent_no_depth",
+            **options,
+        )
+    if role in MARKERS:
+        symbol, size, face, border = MARKERS[role]
+        layer = Points(
+            ndim=ndim,
+            symbol=symbol,
+            face_color=face,
+            border_color=border,
+            border_width=0.8 / size,
+            canvas_size_limits=(1, 10_000),
+            blending="translucent_no_depth",
+            **options,
+        )
+        keep_size(layer, size)
+        return layer
+    if role == "curves":
+        colormap = Colormap(transform_color(COLORS), name="conic curves", interpolation="zero")
+        limits = (-0.5, len(COLORS) - 0.5)
+    else:
+        colors = transform_color([PURPLE] * 5 + [SKY] * 6)
+        colors[:, 3] = np.take(OPACITY_BY_SIGMA, np.abs(np.arange(-5, 6)))
+        colormap, limits = Colormap(colors, name="conic shading"), (-5, 5)
+    return Surface(
+        (np.empty((0, ndim)), np.empty((0, 3), int), np.empty(0)),
+        colormap=colormap,
+        contrast_limits=limits,
+        shading="none",
+        blending="translucent_no_depth",
+        **options,
+    )
+
+
+def fill(
+    layer_for: Callable[[str, bool], Any],
+    drawing: Drawing,
+    *,
+    viewer: Any = None,
+    found_points: bool = True,
+    quietly: bool = False,
+) -> None:
+    """Put a drawing into the layers that ``layer_for(role, needed)`` gives, if it gives one.
+
+    `found_points` is false if the points are the user's own picks, which are on show already.
+    """
+    any_fit, style = bool(drawing.lines), drawing.style
+    if (shading := layer_for("shading", any_fit)) is not None:
+        set_mesh(shading, tuple(drawing.shading), quietly=quietly)
+        name = re.sub(r" \(errors ×[^)]*\)", "", shading.name)
+        shading.name = name + (f" (errors ×{style.magnify:g})" if style.magnify != 1 else "")
+    if (curves := layer_for("curves", any_fit)) is not None:
+        lines = _ribbons.get(curves.unique_id) or Ribbons(curves)
+        _ribbons[curves.unique_id] = lines
+        lines.pixel_size = _pixel_size(viewer, curves, drawing)
+        lines.set_lines(drawing.lines, quietly=quietly)
+    marked = {
+        "edge points": drawing.points[drawing.inliers & found_points],
+        "rejected": drawing.points[~drawing.inliers & np.isfinite(drawing.points).all(axis=1)],
+        "raw centres": drawing.raw_centers[: None if style.raw_center else 0],
+        "centres": drawing.centers,
+    }
+    for role, points in marked.items():
+        if (layer := layer_for(role, len(points) > 0 or (role == "centres" and any_fit))) is None:
+            continue
+        set_points(layer, points, quietly=quietly)
+        if role == "centres":
+            set_features(layer, drawing)
+
+
+def set_features(centers: Points, drawing: Drawing) -> None:
+    centers.features = drawing.table.iloc[drawing.rows].reset_index(drop=True)
+    centers.metadata["fits"] = drawing.fits
+
+
+def _pixel_size(viewer: Any, layer: Layer, drawing: Drawing) -> float:
+    matrix = world_matrix(layer) if viewer is None else canvas_matrix(viewer, layer)
+    return float(np.sqrt(abs(np.linalg.det(drawing.stage.plane.restrict(matrix)))))
+
+
+class Overlay:
+    """The result layers that belong to `key` in one viewer. A user may delete or rename any."""
+
+    def __init__(
+        self, viewer: Any, key: Hashable, name: str, like: Layer, under: Layer | None = None
+    ) -> None:
+        self.viewer, self.name, self.like, self._under = viewer, name, like, under
+        self._key = (id(viewer), key)
+
+    def get(self, role: str) -> Any:
+        layer = _layers.get((self._key, role))
+        return layer if layer is not None and layer in self.viewer.layers else None
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [layer for role in ROLES if (layer := self.get(role)) is not None]
+
+    def show(self, drawing: Drawing, *, found_points: bool = True, quietly: bool = False) -> None:
+        if not quietly:
+            self.follow()
+        fill(self._layer, drawing, viewer=self.viewer, found_points=found_points, quietly=quietly)
+
+    def settle(self) -> None:
+        """After quiet updates, tell napari and other plugins that the data have changed."""
+        for layer in self.layers:
+            layer.events.data(value=layer.data)
+
+    def suggest(self, points: Floats, *, quietly: bool = False) -> None:
+        """Ring the place where the next click would help most; with no points, ring nothing."""
+        if (layer := self._layer("next click", len(points) > 0)) is not None:
+            set_points(layer, points, quietly=quietly)
+
+    def highlight(self, rows: list[int]) -> None:
+        if (curves := self.get("curves")) is not None and curves.unique_id in _ribbons:
+            _ribbons[curves.unique_id].select(rows)
+
+    def follow(self) -> None:
+        """Put the layers where the one that they lie on now is."""
+        for layer in self.layers:
+            if layer.ndim == self.like.ndim:
+                place_like(layer, self.like)
+            else:
+                self.viewer.layers.remove(layer)
+
+    def _layer(self, role: str, needed: bool) -> Any:
+        layer = self.get(role)
+        if layer is None and needed:
+            layer = new_layer(role, self.name, self.like.ndim, placement(self.like))
+            _layers[self._key, role] = layer
+            self._insert(layer, role)
+        return layer
+
+    def _insert(self, layer: Layer, role: str) -> None:
+        """Add a layer in its place, and leave the selection alone: the user may be picking."""
+        layers = self.viewer.layers
+        selected = set(layers.selection)
+        above = [self.get(other) for other in ROLES[ROLES.index(role) + 1 :]]
+        places = [layers.index(other) for other in (*above, self._under) if other in layers]
+        layers.insert(min(places, default=len(layers)), layer)
+        if selected:
+            layers.selection.clear()
+            layers.selection.update(selected)

@@ -1,0 +1,59 @@
+"""From picked curves to calls of `fit_conics` or, to snap them to an image, of `fit_image`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+from napari.layers import Layer
+
+from ..core.results import ConicFits
+from .call import Call
+from .picking import Curve
+from .pixels import one_slice
+from .plane import Plane
+from .worker import Job
+
+
+def points_needed(kind: str) -> int:
+    return 3 if kind == "circle" else 5
+
+
+def plain_calls(curves: list[Curve], options: dict[str, Any]) -> list[Call]:
+    return [Call("fit_conics", [curve.points for curve in curves], options)] if curves else []
+
+
+def snap_calls(
+    curves: list[Curve], image: Layer, plane: Plane, options: dict[str, Any]
+) -> list[Call]:
+    """One call for each slice. The curves must be in the order of their slices."""
+    return [
+        Call(
+            "fit_image",
+            one_slice(image, replace(plane, index=index)),
+            {"near": [curve.points for curve in group], **options},
+        )
+        for index, group in groupby(curves, lambda curve: curve.index)
+    ]
+
+
+def runner(calls: list[Call], curves: list[Curve]) -> Callable[[Job | None], ConicFits]:
+    """Makes the calls, and gives one result whose rows name their slices and curves."""
+
+    def run(job: Job | None) -> ConicFits:
+        records = []
+        for done, call in enumerate(calls):
+            if job is not None:
+                job.report(done, len(calls))
+            records += list(call.run()._records)
+        return ConicFits(
+            replace(record, columns={**_columns(curve), **record.columns})
+            for record, curve in zip(records, curves, strict=True)
+        )
+
+    return run
+
+
+def _columns(curve: Curve) -> dict[str, Any]:
+    names = ["frame"] if len(curve.index) == 1 else [f"frame_{i}" for i in range(len(curve.index))]
+    return dict(zip(names, curve.index, strict=True)) | {"curve": curve.name}

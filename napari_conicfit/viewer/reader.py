@@ -1,0 +1,47 @@
+"""Open a saved result in napari, as layers."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
+    """The reader for files that `save` wrote; None for any other JSON, which is left to others."""
+    return _read if all(map(_is_saved_result, _paths(path))) else None
+
+
+def _paths(path: str | list[str]) -> list[Path]:
+    return [Path(each) for each in (path if isinstance(path, list) else [path])]
+
+
+def _is_saved_result(path: Path) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return b'"napari-conicfit"' in file.read(300)
+    except OSError:
+        return False
+
+
+def _read(path: str | list[str]) -> list[Any]:
+    return [layer for each in _paths(path) for layer in _layers(each)] or [(None,)]
+
+
+def _layers(path: Path) -> list[Any]:
+    # napari asks `get_reader` about every JSON file, so the slow imports wait until here.
+    from ..io.saved import load
+    from .drawing import Style, draw
+    from .layers import as_batch, own_placement
+    from .overlay import fill, new_layer
+    from .plane import placement
+
+    fits, layers = as_batch(load(path)), []
+    like, stage = own_placement(fits)
+
+    def layer_for(role: str, needed: bool) -> Any:
+        if not needed:
+            return None
+        layers.append(new_layer(role, path.stem, like.ndim, placement(like)))
+        return layers[-1]
+
+    fill(layer_for, draw(fits, stage, Style()))
+    return layers

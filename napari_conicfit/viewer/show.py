@@ -1,0 +1,35 @@
+"""Open napari on an image and its result, for the command line."""
+
+from typing import Any
+
+import napari
+
+from ..core.result import ConicFit
+from ..core.results import ConicFits
+from ..imaging.rings import RingFits
+from .layers import add_to_viewer, as_batch, own_placement
+from .plane import placement
+
+
+def open_viewer(image: Any, fits: ConicFit | ConicFits, name: str = "image") -> napari.Viewer:
+    """A viewer with the image, if there is one, and with the result in its layers and a dock."""
+    viewer, batch = napari.Viewer(), as_batch(fits)
+    if image is None:
+        add_to_viewer(viewer, batch)
+        viewer.reset_view()
+        return viewer
+    rgb = image.ndim > 2 and image.shape[-1] in (3, 4)
+    like, _ = own_placement(batch)
+    where = placement(like) if like.ndim == image.ndim - rgb else {}
+    layer = viewer.add_image(image, name=name, rgb=rgb, **where)
+    title = "Fit rings" if isinstance(batch, RingFits) else "Fit image"
+    _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", title)
+    dock.adopt(batch, layer)
+    return viewer
+
+
+def show(image: Any, fits: ConicFit | ConicFits, name: str = "image") -> None:
+    """Open the viewer, and return when the user closes it."""
+    viewer = open_viewer(image, fits, name)
+    napari.run()
+    del viewer

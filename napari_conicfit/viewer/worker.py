@@ -1,0 +1,131 @@
+"""Work that runs off the interface's thread, with a progress bar and a Cancel button."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
+
+from ..core.errors import FitError
+
+
+class Cancelled(Exception):
+    """Ends a cancelled job."""
+
+
+def sentence(error: Exception) -> str:
+    """An error as the dock shows it. The traceback of an unforeseen one goes to the log."""
+    if isinstance(error, FitError):
+        return str(error)
+    logging.getLogger(__name__).debug("The dock's work failed.", exc_info=error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Try a smaller image."
+    return f"That did not work: {error or type(error).__name__}"
+
+
+class Job(threading.Thread):
+    """One piece of work. It touches no widget and no layer; the bar polls it."""
+
+    def __init__(self, work: Callable[["Job"], Any], finish: Callable[[Any], None]) -> None:
+        super().__init__(daemon=True, name="napari-conicfit")
+        self.work, self.finish = work, finish
+        self.cancelled = False
+        self.steps = self.done = 0
+        self.result: Any = None
+        self.error: Exception | None = None
+
+    def run(self) -> None:
+        try:
+            self.result = self.work(self)
+        except Cancelled:
+            pass
+        except Exception as error:
+            self.error = error
+
+    def report(self, done: int, steps: int) -> None:
+        """Note the progress, and stop here if the job has been cancelled."""
+        if self.cancelled:
+            raise Cancelled
+        self.done, self.steps = done, steps
+
+
+class WorkBar(QWidget):
+    """Runs one job at a time, and shows itself only while it does.
+
+    A compiled step cannot be interrupted, so a cancelled job runs on to its next `report`. The dock
+    is free at once, and the job's result is dropped.
+    """
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        super().__init__()
+        self._say = say
+        self._running: Job | None = None
+        self._waiting: Job | None = None
+        self._timer = QTimer(self)
+        self._timer.setInterval(15)
+        self._timer.timeout.connect(self._poll)
+        self.progress = QProgressBar()
+        self.progress.setFormat("%v of %m")
+        self.progress.setToolTip(
+            "The first fit after installing also compiles, which takes longer."
+        )
+        self.cancel_button = QPushButton("Cancel")
+        self.cancel_button.setToolTip("Stop, and keep the last result.")
+        self.cancel_button.clicked.connect(self._cancel_clicked)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.progress, 1)
+        row.addWidget(self.cancel_button)
+        self.hide()
+
+    @property
+    def busy(self) -> bool:
+        return self._running is not None
+
+    def start(self, work: Callable[[Job], Any], finish: Callable[[Any], None]) -> None:
+        """Run `work` in a thread, then `finish` with its result. It supersedes any earlier job."""
+        self._waiting = Job(work, finish)
+        if self._running is None:
+            self._start_waiting()
+        else:
+            self._running.cancelled = True
+
+    def cancel(self) -> None:
+        if self._running is not None:
+            self._running.cancelled = True
+        self._waiting = None
+        self._start_waiting()
+
+    def _cancel_clicked(self) -> None:
+        self.cancel()
+        self._say("Cancelled.")
+
+    def _start_waiting(self) -> None:
+        self._running, self._waiting = self._waiting, None
+        self.setVisible(self.busy)
+        if self._running is None:
+            self._timer.stop()
+            return
+        self.progress.setRange(0, 0)
+        self._running.start()
+        self._timer.start()
+
+    def _poll(self) -> None:
+        job = self._running
+        if job is None:
+            return
+        if job.is_alive():
+            self.progress.setMaximum(job.steps if job.done < job.steps else 0)
+            self.progress.setValue(job.done)
+            return
+        self._start_waiting()
+        if job.cancelled:
+            return
+        try:
+            if job.error is not None:
+                raise job.error
+            job.finish(job.result)
+        except Exception as error:
+            self._say(sentence(error))
