@@ -85,7 +85,7 @@ def _cluster(address: str | None) -> Iterator[None]:
 
 
 def _title(frame: Frame) -> str:
-    return f"{frame.part.file}{list(frame.index) if frame.index else ''}"
+    return f"{Path(str(frame.part.file)).name}{list(frame.index) if frame.index else ''}"
 
 
 def _pixels(frame: Frame) -> Any:

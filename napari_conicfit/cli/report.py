@@ -1,5 +1,6 @@
 """What the command prints: the table on standard output, and all else on standard error."""
 
+import os
 import shutil
 import sys
 import textwrap
@@ -50,7 +51,11 @@ def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
     if not fits.ok.any():
         return
     shown = fits if whole else fits[:_GLIMPSE]
-    table = readable_table(shown).astype(object).fillna("").map(lambda v: _printable(str(v)))
+    table = readable_table(shown)
+    if "file" in table and table["file"].nunique() > 1:
+        folder = os.path.dirname(os.path.commonprefix(list(table["file"])))
+        table["file"] = [file[len(folder) :].lstrip("/\\") for file in table["file"]]
+    table = table.astype(object).fillna("").map(lambda v: _printable(str(v)))
     flags = shown.flags
     table["flags"] = [", ".join(names) for names in flags]
     same = [c for c in ("file", "name", "kind", "unit") if c in table and table[c].nunique() == 1]

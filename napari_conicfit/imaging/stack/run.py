@@ -10,11 +10,11 @@ import dask
 from ...core.calibration import calibrate
 from ...core.errors import FitError
 from ...core.record import failed_record
-from ...core.result import ConicFit
 from ...core.results import ConicFits
 from .checkpoint import Checkpoint
 from .follow import Follower
 from .frames import Frame, Stack
+from .refit import as_fits
 from .workers import Workers
 
 Fit = Callable[..., Any]
@@ -80,8 +80,9 @@ def _start(
 ) -> tuple[Any, ConicFits] | None:
     """Start the frame's task, unless the checkpoint has its result: then return that."""
     options, inputs = frame.part.options, stack.inputs(frame)
-    if run[1] and (hints := run[1].hints()):
-        options = options | hints
+    unaided = options.get("near") is None and "labels" not in inputs
+    if run[1] and (seeded := run[1].seeded(fit, unaided)):
+        fit, options = seeded, {name: value for name, value in options.items() if name != "near"}
         inputs.pop("labels", None)
     key = checkpoint.key(fit, options, inputs, stack.files(frame)) if checkpoint else ""
     if checkpoint and (saved := checkpoint.get(key)) is not None:
@@ -96,14 +97,9 @@ def _fit_frame(fit: Fit, options: dict[str, Any], names: tuple[str, ...], *input
     """What a worker does. An error is returned, since a raised one would fill the workers' logs."""
     try:
         arrays = {n: v() if callable(v) else v for n, v in zip(names, inputs, strict=True)}
-        result = fit(arrays.pop("image"), **arrays, **options)
+        return as_fits(fit(arrays.pop("image"), **arrays, **options))
     except Exception as error:
         return FitError(_reason(error))
-    if isinstance(result, ConicFit):
-        return ConicFits([result._record])
-    if not isinstance(result, ConicFits):
-        return FitError(f"fit must return ConicFit or ConicFits, not {type(result).__name__}.")
-    return result
 
 
 def _reason(error: Exception) -> str:

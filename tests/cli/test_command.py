@@ -1,0 +1,202 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from imageio.v3 import imread
+from PIL import Image
+
+import napari_conicfit as cf
+from napari_conicfit import samples
+from napari_conicfit.cli import main
+from napari_conicfit.cli.report import ProgressLine
+from tests.imaging.test_stack import RADII, STARTS, movie
+
+T = np.linspace(0, 5, 20)
+YX = np.column_stack([40 + 12 * np.sin(T), 60 + 30 * np.cos(T)])
+YX += np.random.default_rng(0).normal(0, 0.1, YX.shape)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"x": YX[:, 1], "y": YX[:, 0]}).to_csv("arc.csv", index=False)
+    Image.fromarray(movie(1)[0]).save("discs.png")
+
+
+@pytest.fixture
+def run(capsys):
+    def run(command, status=0):
+        assert main(command.split() if isinstance(command, str) else command) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text))
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("", {}),
+        ("--kind circle --robust --sigma 2", {"kind": "circle", "robust": True, "sigma": 2}),
+        ("--center 60,40 --weighting none", {"center": (40, 60), "weighting": "none"}),
+        ("--no-curvature-correction", {"curvature_correction": False}),
+        ("--pixel-size 0.2,0.5 --unit µm", {"spacing": (0.5, 0.2), "unit": "µm"}),
+    ],
+)
+def test_a_pipe_gets_the_library_s_table_as_csv(run, flags, options):
+    found, expected = table(run(f"points arc.csv {flags}").out), cf.fit_conics([YX], **options)
+    columns = ["center_x", "center_y", "semi_major", "semi_major_err", "kind", "unit"]
+    pd.testing.assert_frame_equal(found[columns], expected.to_table()[columns], rtol=1e-12)
+
+
+def test_a_terminal_gets_a_readable_table_and_sentences(run, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    Path("five.csv").write_text("".join(Path("arc.csv").read_text().splitlines(True)[::4]))
+    out = run("points arc.csv five.csv").out
+    assert str(cf.fit_conic(YX).semi_major) in out
+    (sentence, *_) = cf.fit_conic(YX[3::4]).flags.values()
+    assert sentence in " ".join(out.split())
+
+
+def test_one_bad_file_does_not_cost_the_others(run):
+    Path("bad.csv").write_text("x,y\n1,2\n3,four\n")
+    Path("gap.csv").write_text(Path("arc.csv").read_text() + "5,\n")
+    out, err = run("points bad.csv gap.csv none.csv", status=1)
+    assert table(out)["ok"].tolist() == [False, True, False]
+    for message in ("bad.csv: Line 3: 'four'", "left out: line 22", "none.csv: No such file"):
+        assert message in err
+
+    err = run("image arc.csv discs.png -o out.csv", status=1).err
+    assert "arc.csv: This is not an image" in err
+    assert pd.read_csv("out.csv")["ok"].tolist() == [False, True, True]
+
+
+def test_image_with_every_output(run):
+    out = run("image disc*.png --kind circle -o a.xlsx -o a.json -o a.zip --overlay a.png").out
+    assert out == ""
+    assert sorted(pd.read_excel("a.xlsx")["radius"]) == pytest.approx(RADII, abs=0.1)
+    assert len(cf.load("a.json")) == len(cf.read_points("a.zip")) == 2
+    assert np.shape(imread("a.png"))[1] > 1000
+
+
+def test_image_options(run):
+    Image.fromarray(((movie(1)[0] > 100) * (np.arange(72) < 32) * 9).astype(np.uint8)).save("l.png")
+    Image.fromarray(np.tile(np.arange(72) < 32, (64, 1))).save("mask.png")
+    for flags in ("--near 18,20", "--size 5,10", "--mask mask.png", "--labels l.png"):
+        found = table(run(f"image discs.png {flags}").out)
+        assert np.allclose(found[["center_y", "center_x"]], STARTS[:1], atol=0.1)
+    assert found["label"].tolist() == [9]
+    rough = "61,44 50,55 39,44 50,33 58,52"
+    found = table(run(["image", "discs.png", "--near", rough, "--near", "18,20"]).out)
+    assert np.allclose(found[["center_y", "center_x"]], STARTS[::-1], atol=0.1)
+
+
+def test_rings(run):
+    path = str(samples.path("newtons_rings"))
+    out, err = run(["rings", path, "--feature", "dark", "-o", "a.json"])
+    rings = cf.load("a.json")
+    assert (out, type(rings)) == ("", cf.RingFits)
+    assert np.allclose(rings.center.value, samples.truth("newtons_rings")["center"], atol=0.05)
+    assert str(rings.order_fit()) in err
+
+
+def test_a_stack_gets_an_overlay_for_each_frame(run):
+    tifffile.imwrite("movie.tif", movie(2))
+    assert (
+        table(run("image movie.tif --follow --overlay a.svg").out)["track"].tolist() == [0, 1] * 2
+    )
+    assert sorted(path.name for path in Path().glob("*.svg")) == ["a-0000.svg", "a-0001.svg"]
+
+
+def test_an_interrupted_command_resumes(run, monkeypatch):
+    def terminate(self, done, total):
+        if done == 4:
+            signal.raise_signal(signal.SIGTERM)
+
+    tifffile.imwrite("movie.tif", movie(6))
+    whole = run("image movie.tif").out
+    with monkeypatch.context() as patch:
+        patch.setattr(ProgressLine, "__call__", terminate)
+        assert table(run("image movie.tif", status=130).out)["frame"].nunique() == 4
+        assert "4 of 6 frames are kept" in run("image movie.tif -o a.csv", status=130).err
+        kept = Path("a.csv.partial").read_bytes()
+    assert not Path("a.csv").exists()
+    assert "Resumed: 4 of 6" in run("image movie.tif -o a.csv").err
+    assert Path("a.csv").read_text() == whole
+    assert not Path("a.csv.partial").exists()
+
+    Path("a.csv.partial").write_bytes(kept)
+    tifffile.imwrite("movie.tif", movie(6)[::-1])
+    assert "Resumed" not in run("image movie.tif -o a.csv").err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("points arc.csv -o arc.csv", "one of the inputs"),
+        ("image discs.png --overlay discs.png", "one of the inputs"),
+        ("points none.csv -o arc.csv", "No such file"),
+        ("points arc.csv -o none/a.csv", "no folder"),
+        ("points arc.csv -o a.doc", "Cannot tell a format"),
+        ("image discs.png --unit mm", "--pixel-size"),
+        ("image discs.png --channel 1", "grey"),
+        ("image discs.png --mask arc.csv", "not an image"),
+        ("image discs.png --view", "no display"),
+    ],
+)
+def test_refusals_change_nothing(run, monkeypatch, command, message):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert message in run(command, status=1).err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("flag", ["--size 9,3", "--near 1", "--pixel-size 0", "--kind oval"])
+def test_misuse(flag, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["image", "discs.png", *flag.split()])
+    assert f"argument {flag.split()[0]}" in capsys.readouterr().err
+
+
+def modules_after(arguments):
+    """Run the command in a new process with no display; give its output and what it imported."""
+    script = (
+        "import atexit, sys; from napari_conicfit.cli import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); sys.exit(main())"
+    )
+    environment = {k: v for k, v in os.environ.items() if "DISPLAY" not in k}
+    environment["PYTHONPATH"] = str(Path(cf.__file__).parents[1])
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments],
+        env=environment,
+        capture_output=True,
+        encoding="utf-8",
+        check=True,
+    )
+    return done.stdout, set(done.stderr.splitlines()[-1].split())
+
+
+def test_help_imports_nothing_heavy():
+    out, modules = modules_after(["image", "--help"])
+    assert "--pixel-size" in out
+    assert "argparse" in modules
+    assert not modules & {"numpy", "numba", "pandas"}
+
+
+def test_demo_needs_neither_qt_nor_a_display():
+    out, modules = modules_after(["demo"])
+    assert out.startswith("24 fits")
+    assert "matplotlib" in modules
+    assert not modules & {"qtpy", "napari", "PyQt6"}
+    assert np.shape(imread("conicfit-demo.png"))[1] > 1000
