@@ -7,115 +7,49 @@ the straight edges between them stray by only a small part of the band's own wid
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiled import Array, Floats
+from .compiled import Floats
 from .conic import Conic
-from .design import conic_design, gradient_design
+from .design import conic_design, gradient_design, substitution
 from .kinds import ELLIPSE, HYPERBOLA, PARABOLA, crossings
 from .levels import probability, threshold
 from .mesh import Mesh
 from .outline import Branch, branches
 from .posterior import Posterior
-from .rays import along_rays, cross_bands, within_box
+from .rays import Shading, cast_normals
 from .record import Record
 from .view import local_box
 
-_STRAY = 0.04  # Of the band's standard error.
-_STRAY_WHEN_WIDE = 5e-4  # Of the RMS radius of the points, or of the distance from the curve.
-_FIRST_RAYS = 49
-_MOST_RAYS = 8192
+_FIRST_NORMALS = 49
 
 
-class _Rays(NamedTuple):
-    t: Floats
-    corners: Floats  # (rays, changes + 1, 2), where the level changes.
-    levels: Array  # (rays, changes)
-    tolerance: Floats  # (rays, changes + 1)
-
-    def __add__(self, other: "_Rays") -> "_Rays":  # type: ignore[override]
-        return _Rays(*map(np.concatenate, zip(self, other, strict=True)))
-
-    def take(self, rows: Array) -> "_Rays":
-        return _Rays(*(field[rows] for field in self))
-
-
-class _Shader:
+def _shade(p: Posterior, branch: Branch, sigmas: Floats, magnify: float, box: Floats) -> Mesh:
     """The shading that belongs to one branch."""
-
-    def __init__(
-        self, posterior: Posterior, branch: Branch, sigmas: Floats, magnify: float, box: Floats
-    ) -> None:
-        self.branch, self.sigmas, self.magnify, self.box = branch, sigmas, magnify, box
-        self.thresholds = threshold(probability(sigmas), posterior.dof)
-        self.conics = np.vstack([posterior.mean, posterior.root.T, posterior.pencil])
-        limited = posterior.kind in (ELLIPSE, HYPERBOLA)
-        self.wall = float(posterior.margin) if limited else np.inf
-        # Viewers hold vertices as float32, so finer than that is no use.
-        self.finest = 1e-7 * (1 + min(np.abs(posterior.origin).max() / posterior.scale, 100))
-
-    def cast(self, t: Floats) -> _Rays:
-        feet = self.branch.at(t)
-        slopes = gradient_design(feet) @ self.conics[0]
-        slope = np.hypot(*slopes.T)
-        normals = slopes / slope[:, None]
-        terms = along_rays(self.conics, feet, normals)
-        terms[:, 0, 0] = 0.0
-        widths = np.linalg.norm(terms[:, 1:7, 0], axis=1) / slope + 1e-15
-
-        inside, outside = self.branch.medial_distances(feet)
-        enter, leave = within_box(feet, normals, self.box)
-        limits = np.column_stack([np.maximum(-inside, enter), np.minimum(outside, leave)])
-        cuts, levels = cross_bands(terms, limits / self.magnify, widths, self.thresholds, self.wall)
-        cuts = cuts * self.magnify
-        wide = _STRAY_WHEN_WIDE * (1 + np.abs(cuts))
-        tolerance = np.minimum(_STRAY * self.magnify * widths[:, None], wide) + self.finest
-        return _Rays(t, feet[:, None] + cuts[..., None] * normals[:, None], levels, tolerance)
-
-    def refine(self, first: float, last: float) -> _Rays:
-        rays = self.cast(self.branch.spread(first, last, _FIRST_RAYS))
-        left, right = rays.take(np.arange(_FIRST_RAYS - 1)), rays.take(np.arange(1, _FIRST_RAYS))
-        for _ in range(14):
-            middle = self.cast(0.5 * (left.t + right.t))
-            rays += middle
-            stray = _stray(left.corners, middle.corners, right.corners)
-            # Halving a step quarters the stray, so the middle ray alone may be enough.
-            bent = (stray > 4 * middle.tolerance).any(axis=1) & (
-                middle.levels[:, 0] < len(self.sigmas)
-            )
-            halves = [np.flatnonzero(bent | self._differ(side, middle)) for side in (left, right)]
-            if not 0 < len(halves[0]) + len(halves[1]) <= _MOST_RAYS - len(rays.t):
-                break
-            left, right = (
-                left.take(halves[0]) + middle.take(halves[1]),
-                middle.take(halves[0]) + right.take(halves[1]),
-            )
-        return rays.take(np.argsort(rays.t))
-
-    @staticmethod
-    def _differ(one: _Rays, other: _Rays) -> Array:
-        return (one.levels != other.levels).any(axis=1)
-
-    def mesh(self, first: float, last: float) -> Mesh:
-        rays, clear = self.refine(first, last), len(self.sigmas)
-        alike = (rays.levels[1:] == rays.levels[:-1]).all(axis=1)
-        values = np.r_[self.sigmas, np.nan][rays.levels]
-        strips = [
-            Mesh.strip(rays.corners[:, j], rays.corners[:, j + 1], values[:, j], joined)
-            for j in np.flatnonzero((rays.levels < clear).any(axis=0))
-            for joined in [alike & (rays.levels[1:, j] < clear)]
-        ]
-        return Mesh.join(strips)
-
-
-def _stray(left: Floats, middle: Floats, right: Floats) -> Floats:
-    """How far each middle point is from the chord between its neighbours."""
-    chord, offset = right - left, middle - left
-    cross = chord[..., 0] * offset[..., 1] - chord[..., 1] * offset[..., 0]
-    return np.abs(cross) / (np.hypot(chord[..., 0], chord[..., 1]) + 1e-300)
+    cos, sin = branch.inward
+    axes = np.array([[cos, -sin], [sin, cos]])
+    shading = Shading(
+        latus=branch.latus,
+        flatness=branch.flatness,
+        conics=np.vstack([p.mean, p.root.T, p.pencil]) @ substitution(axes, branch.vertex).T,
+        thresholds=threshold(probability(sigmas), p.dof),
+        wall=float(p.margin) if p.kind in (ELLIPSE, HYPERBOLA) else np.inf,
+        magnify=float(magnify),
+        sides=np.ascontiguousarray(np.column_stack([axes, (box - branch.vertex).T])),
+        finest=1e-7,  # Viewers hold vertices as float32.
+    )
+    # No point of the box is further from the curve than from its vertex.
+    limit = branch.reach(2 * branch.farthest(box))
+    corners, levels, order = cast_normals(shading, branch.spread(-limit, limit, _FIRST_NORMALS))
+    levels = levels[order]
+    shaded, alike = levels < len(sigmas), (levels[1:] == levels[:-1]).all(axis=1)
+    used = np.flatnonzero(shaded.any(axis=0)).max(initial=0) + 1
+    points = corners[order, :2, : used + 1].T.swapaxes(1, 2) @ (axes.T * p.scale)
+    points += branch.vertex * p.scale + p.origin
+    values = np.append(sigmas, np.nan)[levels[:, :used].T]
+    return Mesh.strips(points, values, alike & shaded[1:, :used].T)
 
 
 def band_mesh(
@@ -132,13 +66,9 @@ def band_mesh(
     p, sigmas = record.posterior, np.unique(np.asarray(levels, dtype=float))
     if not (p.dof > 0 and len(sigmas)):
         return Mesh.join([])
-    box, conic, meshes = local_box(record, bounds), p.conic, []
-    for branch in branches(conic.geometry, conic.code):
-        # No point of the box is further from the curve than from its vertex.
-        limit = branch.reach(2 * branch.farthest(box))
-        meshes.append(_Shader(p, branch, sigmas, magnify, box).mesh(-limit, limit))
-    mesh = Mesh.join(meshes)
-    return mesh._replace(vertices=mesh.vertices * p.scale + p.origin)
+    box, conic = local_box(record, bounds), p.conic
+    found = branches(conic.geometry, conic.code)
+    return Mesh.join([_shade(p, branch, sigmas, magnify, box) for branch in found])
 
 
 def band_width(record: Record, points: Floats) -> Floats:

@@ -13,23 +13,13 @@ from numpy.typing import ArrayLike
 from .compiled import Floats
 from .design import gradient_design
 from .kinds import ANY, PARABOLA
-from .levels import probability, threshold_2d
+from .levels import mahalanobis_2d, probability, threshold_2d
 from .mesh import Mesh
 from .posterior import Posterior
-from .rays import within_box
 from .record import Record
 from .view import local_box
 
-_DIRECTIONS = 96
-
-
-def center_distance(posterior: Posterior, local: Floats) -> Floats:
-    """The Mahalanobis distance to the nearest conic that has its centre at each local point."""
-    gradient = gradient_design(local)
-    slope, errors = gradient @ posterior.mean, gradient @ posterior.root
-    x, y, dx, dy = slope[..., 0], slope[..., 1], errors[..., 0, :], errors[..., 1, :]
-    xx, xy, yy = (dx * dx).sum(axis=-1), (dx * dy).sum(axis=-1), (dy * dy).sum(axis=-1)
-    return np.sqrt(x * x / xx + (y - x * xy / xx) ** 2 / np.abs(yy - xy * xy / xx))
+_DIRECTIONS = 64
 
 
 def center_mesh(
@@ -52,24 +42,34 @@ def center_mesh(
     directions = np.column_stack([np.cos(angles), np.sin(angles)]) * spreads @ axes.T
     radii = _reach(p, center, directions, threshold_2d(probability(sigmas), p.dof)) * magnify
 
-    enter, leave = within_box(center[None], directions, local_box(record, bounds))
+    sides = (local_box(record, bounds)[:, None] - center) / (directions + 1e-200)
+    enter, leave = sides.min(axis=0).max(axis=1), sides.max(axis=0).min(axis=1)
     radii = np.minimum(np.maximum(np.vstack([0 * angles, radii]), enter), leave)
     rims = (center + radii[..., None] * directions) * p.scale + p.origin
-    seen = leave > np.maximum(enter, 0)
-    return Mesh.join(
-        [
-            Mesh.strip(rims[i], rims[i + 1], np.full(len(angles), sigma), seen[1:] & seen[:-1])
-            for i, sigma in enumerate(sigmas)
-        ]
-    )
+    seen = np.tile(leave > np.maximum(enter, 0), (len(sigmas), 1))
+    return Mesh.strips(rims, sigmas[:, None] + 0 * angles, seen[:, 1:] & seen[:, :-1])
 
 
 def _reach(posterior: Posterior, center: Floats, directions: Floats, limits: Floats) -> Floats:
     """(limits, directions): how many steps along each direction first reach each limit."""
-    if posterior.firmness > 300 * limits[-1]:
+    if posterior.firmness > 100 * limits[-1]:
         return np.outer(limits, np.ones(len(directions)))
-    steps = np.geomspace(0.01, 1e4, 128) * limits[0]
-    found = center_distance(posterior, center + steps[:, None, None] * directions)
-    found = np.maximum.accumulate(found, axis=0)
-    # 1/distance is close to linear in 1/step, both near the centre and far from it.
-    return 1 / np.array([np.interp(-1 / limits, -1 / each, 1 / steps) for each in found.T]).T
+    # ∇Z and its errors are linear in the step s, so the distance is a ratio of quartics in s.
+    here, step = gradient_design(center), gradient_design(center + directions)
+    step = step - here
+    steps = np.geomspace(0.05, 1e4, 48)[:, None] * np.full(len(directions), limits[0])
+    # The distance peaks sharply where a ray passes the points, so sample that place too.
+    passing = np.abs(directions @ center) / (directions**2).sum(axis=1) + 1e-9
+    s = np.sort(np.vstack([steps, np.linspace(0.4, 1.1, 15)[:, None] * passing]), axis=0)
+    x, y = (step @ posterior.mean).T[:, None] * s
+    start, change = here @ posterior.root, step @ posterior.root
+    xx, xy, yy = (
+        start[i] @ start[j]
+        + s * (change[:, i] @ start[j] + change[:, j] @ start[i])
+        + s * s * (change[:, i] * change[:, j]).sum(axis=1)
+        for i, j in ((0, 0), (0, 1), (1, 1))
+    )
+    found = np.maximum.accumulate(mahalanobis_2d(x, y, xx, xy, yy), axis=0)
+    # 1/distance is close to linear in 1/s, both near the centre and far from it.
+    rays = zip(-1 / found.T, 1 / s.T, strict=True)
+    return 1 / np.array([np.interp(-1 / limits, *ray) for ray in rays]).T

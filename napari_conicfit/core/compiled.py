@@ -30,3 +30,15 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Like `compiled`, for a small function that must be inlined for its caller to vectorise."""
     return _compile(function, forceinline=True)
+
+
+def internal(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `compiled`, for a function that only compiled code calls. It compiles sooner."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+
+
+@internal
+def indices(count: int) -> range:
+    """range(count), unsigned: signed indices are checked for wrap-around, which slows a loop."""
+    return range(np.uint64(count))

@@ -7,42 +7,44 @@ sets its errors. Points are taken in their order along the curve, whatever order
 
 import math
 
-from .compiled import Array, Floats, compiled, inlined
+import numpy as np
+
+from .compiled import Array, Floats, indices, internal
 from .kernel.layout import MOST_BINS, MOST_HARMONICS, Struct
 
 #: Fewer points cannot tell slow variations from fast ones.
 FEWEST_POINTS = 24
 
-_FALSE_ALARM_Z = 2.88  # Independent errors pass this in 0.2% of fits.
+_FALSE_ALARM_Z = 2.33  # Independent errors pass this in 1% of fits.
 
 
-@inlined
+@internal
 def _value(g: Floats, x: float, y: float) -> float:
     return (g[0] * x + g[1] * y + g[3]) * x + (g[2] * y + g[4]) * y + g[5]
 
 
-@inlined
-def _bin(place: float, count: int) -> int:
-    return max(0, min(int(place * count), count - 1))
+@internal
+def _bin(place: float, count: int) -> np.uint64:
+    return np.uint64(max(0, min(int(place * count), count - 1)))
 
 
-@compiled
+@internal
 def runs_along_curve(
     g: Floats, u: Floats, v: Floats, w: Floats, place: Array, parameters: int, bins: Floats
 ) -> bool:
     """Whether neighbours' residuals agree beyond chance: an F test on bins of about three."""
     n = len(u)
     count = min(4 * (n // 12 + 1), 1024)
-    for j in range(count):
+    for j in indices(count):
         bins[j, 0] = bins[j, 1] = 0.0
     total = 0.0
-    for i in range(n):
+    for i in indices(n):
         z, j = _value(g, u[i], v[i]), _bin(place[i], count)
         bins[j, 0] += w[i]
         bins[j, 1] += w[i] * z
         total += w[i] * z * z
     between, occupied = 0.0, 0
-    for j in range(count):
+    for j in indices(count):
         between += bins[j, 1] ** 2 / (bins[j, 0] + 1e-300)
         occupied += bins[j, 0] > 0
     slow, fast = occupied - parameters, n - occupied
@@ -54,7 +56,7 @@ def runs_along_curve(
     return (1 - b) * root - (1 - a) > _FALSE_ALARM_Z * math.sqrt(a + b * root * root)
 
 
-@compiled
+@internal
 def slow_noise(
     out: Struct,
     u: Floats,
@@ -73,12 +75,12 @@ def slow_noise(
     """
     n = len(u)
     count = min(64 * n, MOST_BINS)
-    for j in range(count):
+    for j in indices(count):
         bins[j, 0] = 0.0
-    for i in range(n):
+    for i in indices(n):
         bins[_bin(place[i], count), 0] += 1
     before = 0.0
-    for j in range(count):
+    for j in indices(count):
         bins[j, 1] = 2 * math.pi * (before + 0.5 * bins[j, 0]) / n
         before += bins[j, 0]
     harmonics = (parameters + 9) // 2
@@ -86,9 +88,9 @@ def slow_noise(
         size = 2 * harmonics + 1
         spectrum, waves, total = work.spectrum, work.waves, 0.0
         for row in range(7):
-            for k in range(size):
+            for k in indices(size):
                 spectrum[row, k] = 0.0
-        for i in range(n):
+        for i in indices(n):
             phase = bins[_bin(place[i], count), 1]
             cos, sin = math.cos(phase), math.sin(phase)
             x, y = math.sqrt(2 * w[i]), 0.0
@@ -98,7 +100,7 @@ def slow_noise(
                 waves[2 * k + 1], waves[2 * k + 2] = x, y
             for row in range(7):
                 z = _value(out.root[:, row] if row < 6 else out.mean, u[i], v[i])
-                for k in range(size):
+                for k in indices(size):
                     spectrum[row, k] += z * waves[k]
             total += w[i] * z * z
         dof = size - parameters
@@ -110,7 +112,7 @@ def slow_noise(
     return ratio, dof
 
 
-@compiled
+@internal
 def _unexplained(spectrum: Floats, size: int, rank: int) -> float:
     """The squared length of the last row, outside the span of the six rows before it."""
     for _ in range(rank):
@@ -122,16 +124,16 @@ def _unexplained(spectrum: Floats, size: int, rank: int) -> float:
         for row in range(7):
             if row != pivot:
                 share = _dot(spectrum, row, pivot, size) / (longest + 1e-300)
-                for k in range(size):
+                for k in indices(size):
                     spectrum[row, k] -= share * spectrum[pivot, k]
-        for k in range(size):
+        for k in indices(size):
             spectrum[pivot, k] = 0.0
     return _dot(spectrum, 6, 6, size)
 
 
-@compiled
+@internal
 def _dot(rows: Floats, first: int, second: int, size: int) -> float:
     total = 0.0
-    for k in range(size):
+    for k in indices(size):
         total += rows[first, k] * rows[second, k]
     return total

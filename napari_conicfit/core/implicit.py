@@ -170,7 +170,7 @@ class _Model:
         return solve_scatter(corrected, self.gradient, weights, relative), corrected
 
     def squared_slopes(self, solution: Solution, unbiased: float, on_surface: bool) -> Floats:
-        """Var Z/σ² = |∇Z|² + ½σ²‖∇∇Z‖², two Newton steps towards the nearest point of the surface."""
+        """Var Z/σ² = |∇Z|² + ½σ²‖∇∇Z‖², after two Newton steps towards the surface."""
         g, x = solution.coefficients, self.x
         steps = self.step * np.eye(x.shape[1])
         hessian = np.array([self._slope(g, x + s) - self._slope(g, x - s) for s in steps])

@@ -27,3 +27,9 @@ def threshold_2d(level: Any, dof: Any) -> Any:
 def below(x: Any, dof: Any) -> Any:
     """The probability that T < x; one half with no degrees of freedom."""
     return np.where(np.equal(dof, 0), 0.5, special.stdtr(np.clip(dof, 1e-3, 1e12), x))[()]
+
+
+def mahalanobis_2d(x: Any, y: Any, xx: Any, xy: Any, yy: Any) -> Any:
+    """The length of (x, y) under the covariance [[xx, xy], [xy, yy]]."""
+    with np.errstate(all="ignore"):
+        return np.sqrt(x * x / xx + (y - x * xy / xx) ** 2 / np.abs(yy - xy * xy / xx))

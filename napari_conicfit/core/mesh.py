@@ -26,10 +26,15 @@ class Mesh(NamedTuple):
         )
 
     @classmethod
-    def strip(cls, one_side: Floats, other_side: Floats, levels: Floats, joined: Array) -> "Mesh":
-        """The quadrilaterals between n pairs of points, wherever pair i is `joined` to i + 1."""
-        used = np.r_[joined, False] | np.r_[False, joined]
-        first = 2 * (np.cumsum(used)[:-1][joined] - 1)
+    def strips(cls, edges: Floats, levels: Floats, joined: Array) -> "Mesh":
+        """The k strips between k + 1 `edges` of n points each, which have `levels` (k, n).
+
+        `joined`, (k, n − 1), says whether a strip runs on from each point to the next.
+        """
+        used = np.zeros(levels.shape, dtype=bool)
+        used[:, 1:] = joined
+        used[:, :-1] |= joined
+        first = 2 * (np.cumsum(used).reshape(used.shape)[:, :-1][joined] - 1)
         faces = (first[:, None] + np.array([0, 1, 2, 1, 3, 2])).reshape(-1, 3)
-        vertices = np.stack([one_side[used], other_side[used]], axis=1).reshape(-1, 2)
-        return cls(vertices, faces, np.repeat(levels[used], 2))
+        vertices = np.concatenate([edges[:-1], edges[1:]], axis=2).reshape(-1, 4)[used.ravel()]
+        return cls(vertices.reshape(-1, 2), faces, np.repeat(levels[used], 2))

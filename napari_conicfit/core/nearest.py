@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .compiled import Floats, compiled
+from .compiled import Floats, compiled, internal
 
 Triple = tuple[float, float, float]
 
 
-@compiled
+@internal
 def shortest_step(c: float, b: Triple, e: Triple) -> Triple:
     """The shortest z with c + 2 Σ bᵢzᵢ + Σ eᵢzᵢ² = 0.
 
@@ -54,7 +54,7 @@ def shortest_step(c: float, b: Triple, e: Triple) -> Triple:
     return z0, z1, z2
 
 
-@compiled
+@internal
 def _take_up(z: float, b: float, e: float, left: float) -> float:
     """Move z by the least that changes 2bz + ez² by −left."""
     slope = b + e * z

@@ -42,22 +42,12 @@ class Branch(NamedTuple):
         """The distance from the vertex to the furthest corner of the box."""
         return float(np.hypot(*np.abs(box - self.vertex).max(axis=0)))
 
-    def medial_distances(self, feet: Floats) -> tuple[Floats, Floats]:
-        """How far the normals at these points run, inwards and outwards, before others meet them."""
-        offsets, (cos, sin) = feet - self.vertex, self.inward
-        inside = np.hypot(
-            self.latus - self.flatness * (offsets @ self.inward), offsets @ (-sin, cos)
-        )
-        return inside, inside / -self.flatness if self.flatness < 0 else np.full_like(
-            inside, np.inf
-        )
-
     def spread(self, first: float, last: float, n: int) -> Floats:
         """n values of t, closer where the curve bends, so that the chords stray evenly."""
-        t = np.sinh(np.linspace(math.asinh(first), math.asinh(last), 129))
-        t = np.unique(np.concatenate([t, np.linspace(first, last, 129)]).clip(first, last))
         if self.flatness > 0 and last - first > math.pi / math.sqrt(self.flatness):
             return np.linspace(first, last, n)
+        t = np.sinh(np.linspace(math.asinh(first), math.asinh(last), 129))
+        t = np.unique(np.concatenate([t, np.linspace(first, last, 129)]).clip(first, last))
         chords = np.diff(self.at(t), axis=0)
         length = np.hypot(chords[:, 0], chords[:, 1])
         turn = np.abs(np.gradient(np.unwrap(np.arctan2(chords[:, 1], chords[:, 0]))))

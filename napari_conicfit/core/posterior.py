@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .design import conic_design, rescaling
 from .kernel.kind import choose_kinds
 from .kernel.layout import SOLUTION, WORK
 from .kinds import ANY, ELLIPSE, HYPERBOLA, KINDS, determinant, determinant_change, discriminant
+from .levels import mahalanobis_2d
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +72,13 @@ class Posterior:
     def ok(self) -> Any:
         return np.isfinite(self.mean[..., 0])
 
-    @property
+    @cached_property
     def code(self) -> Any:
         """The kind that the curve is; `ANY` only if the fit failed."""
         free = np.where(discriminant(self.mean.T) > 0, ELLIPSE, HYPERBOLA)
         return np.where(self.ok, np.where(self.kind == ANY, free, self.kind), ANY)[()]
 
-    @property
+    @cached_property
     def conic(self) -> Conic:
         known = int(self.code) or None if self.mean.ndim == 1 else None
         return Conic(self.mean, self.origin, self.scale, known)
@@ -91,7 +93,7 @@ class Posterior:
         unknown = np.asarray(self.dof == 0)[..., None, None]
         return np.where(unknown, np.inf, root @ np.swapaxes(root, -1, -2))
 
-    @property
+    @cached_property
     def firmness(self) -> Any:
         """How many standard deviations the conic is from where its measures become infinite."""
         g, steps = self.mean.T, np.swapaxes(self.root, -1, -2).T
@@ -100,14 +102,13 @@ class Posterior:
             from_lines = np.abs(determinant(g)) / spread
         return np.where(self.margin > 0, np.minimum(self.margin, from_lines), from_lines)[()]
 
-    @property
+    @cached_property
     def elongation(self) -> Any:
         """The Mahalanobis distance from the circles, where g₁ = g₃ and g₂ = 0."""
         x, y = self.mean[..., 0] - self.mean[..., 2], self.mean[..., 1]
         dx, dy = self.root[..., 0, :] - self.root[..., 2, :], self.root[..., 1, :]
-        xx, xy, yy = (dx * dx).sum(axis=-1), (dx * dy).sum(axis=-1), (dy * dy).sum(axis=-1)
-        with np.errstate(all="ignore"):
-            return np.sqrt(x * x / xx + (y - x * xy / xx) ** 2 / np.abs(yy - xy * xy / xx))
+        products = [np.einsum("...k,...k", p, q) for p, q in ((dx, dx), (dx, dy), (dy, dy))]
+        return mahalanobis_2d(x, y, *products)
 
     def z_score(self, points: Floats) -> Floats:
         """Z/√Var Z = g·D/√(DᵀVD), for one conic."""

@@ -15,7 +15,7 @@ from .sampling import onto_parabolas
 
 
 class Expansion(NamedTuple):
-    """A function's value, (..., B); its bias; and its change per standard deviation, (..., 6, B)."""
+    """A function's value, (..., B); its bias; and its slope along each column, (..., 6, B)."""
 
     raw: Floats
     bias: Floats

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..compiled import Array, Floats, compiled
+from ..compiled import Array, Floats, compiled, indices, internal
 from ..correlation import FEWEST_POINTS, runs_along_curve, slow_noise
-from ..kinds import CIRCLE
-from .eigen import covariance_root, expand, sandwich, smallest_solution
+from ..kinds import ANY, CIRCLE, ELLIPSE, PARABOLA
 from .frame import count_distinct, enter_frame, leave_frame
 from .kind import choose_kind
 from .layout import (
+    COLLINEAR,
     FITTED,
     LINE_PAIR,
     MOST_BINS,
@@ -20,50 +20,52 @@ from .layout import (
     TOO_FEW,
     UNDETERMINED,
     UNWEIGHTED,
+    Columns,
     Struct,
     determinant,
     determinant_change,
+    discriminant,
 )
-from .moments import choose_basis, remove_curvature, restrict, sum_constraint, sum_scatter
+from .moments import choose_basis, restrict, sum_scatter
+from .parabola import nearest_parabola
+from .step import finish_root, scale_root, weighted_fit
 from .weights import reweight, sum_squares
 
 
-@compiled
-def count_parameters(kind: int, centred: bool) -> int:
-    """How many numbers the free fit determines, which is the fewest points that it needs."""
-    return (3 if kind == CIRCLE else 5) - (2 if centred else 0)
-
-
-@compiled
-def _solve(
-    u: Floats, v: Floats, w: Floats, relative: Floats, correction: float, work: Struct, g: Floats
-) -> tuple[float, float]:
-    """Fill g with the weighted solution. Return λ₀, and the σ² that was corrected for.
-
-    That σ² is correction·λ₀. Unequal noise needs it before the solution, and so a second pass.
-    """
-    variance = 0.0
-    for again in (False, True):
-        sum_scatter(u, v, w, work.scatter)
-        sum_constraint(u, v, w, relative, work)
-        if again:
-            remove_curvature(work.scatter, work.noise, variance)
-        if work.restricted:
-            restrict(work.scatter, 1.0, work)
-            restrict(work.constraint, 0.0, work)
-        smallest = smallest_solution(work, g)
-        if work.restricted:
-            expand(work.basis, g)
-        if not again:
-            variance = correction * smallest
-        if not len(relative):
-            g[5] += variance * (g[0] + g[2])
-        if not len(relative) or not variance > 0:
+@internal
+def _free_fit(data: Columns, dof: int, settings: Struct, work: Struct, out: Struct) -> float:
+    """Fit, reweight once and fit again, with the errors for unit noise. Return the scatter."""
+    u, v, w, _, relative = data
+    n, g, unweighted = len(u), out.mean, settings.weighting == UNWEIGHTED
+    unbiased = n / dof if dof else 0.0
+    correction = unbiased if settings.curvature_correction else 0.0
+    for i in indices(n):
+        w[i] = 1 / relative[i] if len(relative) else 1.0
+    for final in (unweighted, True):
+        smallest = weighted_fit(u, v, w, relative, correction, 0.0, work, g)
+        if not smallest > 0:
+            return math.nan
+        variance = unbiased * smallest
+        if final and smallest < 1e-7:
+            variance = unbiased * sum_squares(g, work.corrected * (g[0] + g[2]), u, v, w, relative)
+        if unweighted or not final:
+            reweight(g, variance, settings.weighting != SAMPSON, data, work.cloud)
+        if final:
             break
-    return smallest, variance
+    middle = work.middle
+    if unweighted:  # Σ w² Var Z D Dᵀ, by way of the optimal weights, which are then put back.
+        for again in (False, True):
+            for i in indices(n):
+                w[i] = n / (w[i] * (relative[i] ** 2 if len(relative) else 1.0))
+            if not again:
+                sum_scatter(u, v, w, middle)
+        if work.restricted:
+            restrict(middle, 1.0, work)
+    finish_root(work, smallest, unweighted, len(relative) == 0, out.root)
+    return math.sqrt(variance)
 
 
-@compiled
+@internal
 def _is_line_pair(out: Struct) -> bool:
     variance = 0.0
     for k in range(6):
@@ -71,103 +73,111 @@ def _is_line_pair(out: Struct) -> bool:
     return determinant(out.mean) ** 2 <= 25 * variance
 
 
-@compiled
+@internal
+def _widen(data: Columns, parameters: int, bins: Floats, work: Struct, out: Struct) -> float:
+    """The noise that residuals which run along the curve imply, or 0 if they do not."""
+    u, v, w, place, _ = data
+    g, noise = out.mean, 0.0
+    constant = g[5]
+    g[5] -= work.corrected * (g[0] + g[2])
+    if runs_along_curve(g, u, v, w, place, parameters, bins):
+        ratio, out.dof = slow_noise(out, u, v, w, place, parameters, bins, work)
+        noise = math.sqrt(ratio) * out.scatter + work.floor
+    g[5] = constant
+    return noise
+
+
+@internal
+def _approach_boundary(data: Columns, noise: float, work: Struct, out: Struct) -> float:
+    """Refit about the nearest parabola, for points that are far from the kind asked for.
+
+    The free fit's weights and its Gaussian errors hold only near it. Each pass takes the weights
+    from the parabola, and holds gᵀCg fixed only to first order about it; that converges on the
+    parabola of least gᵀSg/gᵀCg. Returns by what factor the scatter grew.
+    """
+    u, v, w, _, relative = data
+    n, g, growth = len(u), out.mean, 1.0
+    for step in range(8):
+        distance = nearest_parabola(out, work)
+        if step == 0:
+            out.separation = distance
+            change = 0.0  # The mean square change in the gradient that the step would make.
+            for i in range(5):
+                for j in range(5):
+                    change += distance**2 * out.pencil[i] * work.constraint[i, j] * out.pencil[j]
+            far = abs(distance) * noise > 3 * out.scatter or (out.kind == PARABOLA and change > 0.04)
+            if not far or change < 1e-6:
+                break
+        for i in range(6):
+            g[i] -= distance * out.pencil[i]
+        variance = growth**2 * (out.scatter**2 + (noise * distance) ** 2 / n)
+        reweight(g, min(variance, 0.01), True, data, work.cloud)
+        smallest = weighted_fit(u, v, w, relative, 0.0, 1.0, work, g)
+        finish_root(work, smallest, False, False, out.root)
+        growth = math.sqrt(smallest * n / max(n - 5, 1)) / max(out.scatter, work.floor)
+        scale_root(out.root, noise * growth / math.sqrt(n))
+    return growth
+
+
+@internal
 def _fit_set(
     flat: Floats,
-    relative: Floats,
+    data: Columns,
     known: float,
     center: Floats,
     settings: Struct,
-    columns: Floats,
-    place: Array,
     bins: Floats,
     work: Struct,
     out: Struct,
 ) -> int:
-    n = len(flat) // 2
-    u, v, w, g, root = columns[0, :n], columns[1, :n], columns[2, :n], out.mean, out.root
-    parameters = count_parameters(settings.kind, len(center) > 0)
+    n, g, kind, centred = len(flat) // 2, out.mean, settings.kind, len(center) > 0
+    parameters = (3 if kind == CIRCLE else 5) - (2 if centred else 0)
     if n < parameters:
         return TOO_FEW
-    status = enter_frame(flat, center, u, v, work, out)
+    status = enter_frame(flat, center, data[0], data[1], work, out)
     distinct = count_distinct(flat, parameters + 1, work.a)
     if status != NOT_FINITE and distinct < parameters:
         return REPEATED
-    if status != FITTED and (status == NOT_FINITE or parameters > 1 or out.scale == 0):
+    if status != FITTED and not (status == COLLINEAR and parameters == 1):
         return status
     dof = n - parameters if distinct > parameters else 0
-    unbiased = n / dof if dof else 0.0
-    correction = unbiased if settings.curvature_correction else 0.0
-    choose_basis(settings, len(center) > 0, work)
+    choose_basis(settings, centred, work)
 
-    for i in range(n):
-        w[i] = 1 / relative[i] if len(relative) else 1.0
-    for final in (settings.weighting == UNWEIGHTED, True):
-        smallest, corrected = _solve(u, v, w, relative, correction, work, g)
-        if not smallest > 0:
-            return UNDETERMINED
-        variance = unbiased * smallest
-        if final and smallest < 1e-7:
-            variance = unbiased * sum_squares(g, corrected * (g[0] + g[2]), u, v, w, relative)
-        if not final or settings.weighting == UNWEIGHTED:
-            reweight(g, variance, settings.weighting != SAMPSON, u, v, work.cloud, w, place)
-            for i in range(len(relative)):
-                w[i] /= relative[i]
-        if final:
-            break
-
-    covariance_root(work, smallest, root)
-    if settings.weighting == UNWEIGHTED:
-        spread = np.empty(n)
-        for i in range(n):
-            spread[i] = n / (w[i] * (relative[i] ** 2 if len(relative) else 1.0))
-        sum_scatter(u, v, spread, work.inverse)
-        if work.restricted:
-            restrict(work.inverse, 1.0, work)
-        sandwich(work, work.inverse, root)
-    for k in range(6):
-        if work.restricted:
-            expand(work.basis, root[:, k])
-        if not len(relative):
-            root[5, k] += corrected * (root[0, k] + root[2, k])
-
-    out.scatter = math.sqrt(variance)
-    noise = max(out.scatter, work.floor)
-    _scale_root(root, noise / math.sqrt(n))
+    out.scatter = _free_fit(data, dof, settings, work, out)
+    if not out.scatter >= 0:
+        return UNDETERMINED
+    scatter, exact = max(out.scatter, work.floor), out.scatter < max(1e-9, 10 * work.floor)
+    scale_root(out.root, scatter / math.sqrt(n))
     if out.scatter < 1e-6 and _is_line_pair(out):
         return LINE_PAIR
-    exact = out.scatter < max(1e-9, 10 * work.floor)
-    out.kind, out.sigma, out.dof, out.widening = settings.kind, noise, dof, 0.0
-    if known > 0:
-        out.sigma, out.dof = known / out.scale, math.inf
-    effective = max(out.sigma, work.floor)
-    if n >= FEWEST_POINTS and not exact:
-        shift = corrected * (g[0] + g[2])
-        g[5] -= shift
-        if runs_along_curve(g, u, v, w, place, parameters, bins):
-            ratio, out.dof = slow_noise(out, u, v, w, place, parameters, bins, work)
-            out.widening = max(1.0, math.sqrt(ratio) * noise / effective)
-            effective *= out.widening
-        g[5] += shift
-    if effective != noise:
-        _scale_root(root, effective / noise)
+
+    out.kind, out.widening, out.separation = kind, 0.0, 0.0
+    out.sigma, out.dof = (known / out.scale, math.inf) if known > 0 else (scatter, float(dof))
+    noise = max(out.sigma, work.floor)
+    slow = _widen(data, parameters, bins, work, out) if n >= FEWEST_POINTS and not exact else 0.0
+    if slow > 0:
+        out.widening = max(1.0, slow / noise)
+        noise *= out.widening
+    scale_root(out.root, noise / scatter)
+
+    forced = kind == PARABOLA or (kind == ELLIPSE) != (discriminant(g) > 0)
+    if forced and kind != ANY and not work.restricted and settings.weighting != UNWEIGHTED:
+        growth = _approach_boundary(data, noise, work, out)
+        if known > 0 and out.widening == 0:
+            scale_root(out.root, 1 / growth)
+        elif not known > 0:
+            out.sigma *= growth
 
     leave_frame(settings, work, out)
-    sigma = out.sigma
-    tolerance = 5 * math.sqrt(n) if exact and not known > 0 and not len(center) else 0.0
-    choose_kind(out, work, tolerance)
+    sigma, separation = out.sigma, out.separation
+    choose_kind(out, work, 5 * math.sqrt(n) if exact and not (known > 0 or centred) else 0.0)
+    if separation != 0:
+        out.separation = separation
     if known > 0 or out.widening > 0:
         out.sigma = sigma
     if out.dof == 0:
         out.sigma = math.inf
-    return FITTED if math.isfinite(g[0] + g[5] + root[0, 0] + root[5, 0]) else UNDETERMINED
-
-
-@compiled
-def _scale_root(root: Floats, factor: float) -> None:
-    for i in range(6):
-        for k in range(6):
-            root[i, k] *= factor
+    return FITTED if math.isfinite(g[0] + g[5] + out.root[0, 0] + out.root[5, 0]) else UNDETERMINED
 
 
 @compiled
@@ -193,14 +203,13 @@ def fit_sets(
     bins = np.empty((MOST_BINS, 2))
     for i in range(len(solutions)):
         first, last = starts[i], starts[i + 1]
+        n = last - first
         solutions[i].status = _fit_set(
             flat[2 * first : 2 * last],
-            relative[first:last],
+            (columns[0, :n], columns[1, :n], columns[2, :n], place[:n], relative[first:last]),
             known[i] if len(known) else 0.0,
             centers[2 * i : 2 * i + 2],
             settings[0],
-            columns,
-            place,
             bins,
             work[0],
             solutions[i],

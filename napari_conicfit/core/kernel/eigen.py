@@ -6,12 +6,12 @@ Squaring B again and again leaves only the largest, with no starting guess to go
 
 import math
 
-from ..compiled import Floats, compiled, inlined
+from ..compiled import Floats, internal
 from .layout import Struct
 from .moments import multiply
 
 
-@inlined
+@internal
 def _whiten(a: Floats, reference: Floats, k: Floats) -> int:
     """Fill k with the inverse Cholesky factor of the 5×5 lower triangle in a, which is used up.
 
@@ -37,7 +37,7 @@ def _whiten(a: Floats, reference: Floats, k: Floats) -> int:
     return vanished
 
 
-@inlined
+@internal
 def _square(p: Floats, factor: float, square: Floats) -> float:
     """Fill `square` with factor·p², and return its trace."""
     trace = 0.0
@@ -51,7 +51,7 @@ def _square(p: Floats, factor: float, square: Floats) -> float:
     return trace
 
 
-@compiled
+@internal
 def smallest_solution(work: Struct, g: Floats) -> float:
     """Fill g, with gᵀCg = 1, and return λ₀; or −1 if several conics fit exactly."""
     s, c, k, b, y = work.scatter, work.constraint, work.whitener, work.inverse, work.vector
@@ -59,6 +59,7 @@ def smallest_solution(work: Struct, g: Floats) -> float:
     for i in range(5):
         for j in range(i + 1):
             p[i, j] = s[i, j] - s[i, 5] * s[j, 5] / s[5, 5]
+        p[i, i] += 2e-15 * s[i, i]  # Just over the rounding error, so exact points stay positive.
     if _whiten(p, s, k) > 1:
         return -1.0
     for i in range(5):
@@ -109,7 +110,7 @@ def smallest_solution(work: Struct, g: Floats) -> float:
     return length / largest
 
 
-@compiled
+@internal
 def covariance_root(work: Struct, smallest: float, root: Floats) -> None:
     """Fill `root` so that root rootᵀ = Y S Y, with Y = Σ gₘgₘᵀ/(λₘ − λ₀) + diag(0, 1/S₂₂).
 
@@ -140,7 +141,7 @@ def covariance_root(work: Struct, smallest: float, root: Floats) -> None:
     root[5, 5] = 1 / math.sqrt(s[5, 5])
 
 
-@compiled
+@internal
 def sandwich(work: Struct, middle: Floats, root: Floats) -> None:
     """Turn the root of Y S Y into that of Y middle Y, as weights that are not optimal need."""
     s, k, factor, whitened = work.scatter, work.whitener, work.a, work.b
@@ -166,7 +167,7 @@ def sandwich(work: Struct, middle: Floats, root: Floats) -> None:
             root[i, j] = factor[i, j]
 
 
-@compiled
+@internal
 def expand(basis: Floats, g: Floats) -> None:
     """Replace a restricted model's parameters by the coefficients basis @ g."""
     first = g[0]

@@ -5,20 +5,23 @@ Sums of fourth powers keep their precision there, however far, small or thin the
 
 import math
 
-from ..compiled import Floats, compiled, inlined
+import numpy as np
+
+from ..compiled import Floats, indices, internal
 from .layout import COLLINEAR, FITTED, NOT_FINITE, Struct
 
 _EPSILON = 2.0**-52
+_ONE = np.uint64(1)
 
 
-@compiled
+@internal
 def count_distinct(flat: Floats, enough: int, seen: Floats) -> int:
     """How many different points there are among the (u, v) pairs, counting up to `enough` ≤ 6."""
     count = 0
     for i in range(len(flat) // 2):
         u, v = flat[2 * i], flat[2 * i + 1]
         new = True
-        for j in range(count):
+        for j in indices(count):
             new &= (seen[0, j] != u) | (seen[1, j] != v)
         if new:
             seen[0, count], seen[1, count] = u, v
@@ -28,7 +31,7 @@ def count_distinct(flat: Floats, enough: int, seen: Floats) -> int:
     return count
 
 
-@compiled
+@internal
 def enter_frame(
     flat: Floats, center: Floats, u: Floats, v: Floats, work: Struct, out: Struct
 ) -> int:
@@ -36,15 +39,15 @@ def enter_frame(
     n = len(u)
     first_u, first_v = flat[0], flat[1]
     su = sv = 0.0
-    for i in range(n):
-        u[i], v[i] = flat[2 * i] - first_u, flat[2 * i + 1] - first_v
+    for i in indices(n):
+        u[i], v[i] = flat[i + i] - first_u, flat[i + i + _ONE] - first_v
         su += u[i]
         sv += v[i]
     su, sv = su / n, sv / n
     origin_u, origin_v = (center[0], center[1]) if len(center) else (first_u + su, first_v + sv)
     du, dv = origin_u - first_u, origin_v - first_v
     uu = uv = vv = 0.0
-    for i in range(n):
+    for i in indices(n):
         x, y = u[i] - du, v[i] - dv
         uu += x * x
         uv += x * y
@@ -55,7 +58,7 @@ def enter_frame(
     cos, sin = half_angle((uu - vv) / (uu + vv), 2 * uv / (uu + vv))
     a, b = cos / scale, sin / scale
     uu = uv = vv = 0.0
-    for i in range(n):
+    for i in indices(n):
         x, y = u[i] - du, v[i] - dv
         x, y = a * x + b * y, a * y - b * x
         u[i], v[i] = x, y
@@ -71,7 +74,7 @@ def enter_frame(
     return FITTED if cloud[2] > 16 * work.floor**2 else COLLINEAR
 
 
-@inlined
+@internal
 def half_angle(x: float, y: float) -> tuple[float, float]:
     """A unit vector at half the angle of (x, y)."""
     radius = math.sqrt(x * x + y * y)
@@ -80,7 +83,7 @@ def half_angle(x: float, y: float) -> tuple[float, float]:
     return (cos / length, sin / length) if length > 0 else (1.0, 0.0)
 
 
-@inlined
+@internal
 def axes_in_world(settings: Struct, work: Struct) -> tuple[float, float, float, float, float]:
     """The matrix [[a, b], [c, d]] of area 1 from local axes to the world's, and the pixel size."""
     m = settings.linear
@@ -91,7 +94,7 @@ def axes_in_world(settings: Struct, work: Struct) -> tuple[float, float, float, 
     return a, b, c, d, size
 
 
-@compiled
+@internal
 def leave_frame(settings: Struct, work: Struct, out: Struct) -> None:
     """Turn the solution to the world's axes and units. It stays centred and scaled."""
     a, b, c, d, size = axes_in_world(settings, work)
@@ -114,7 +117,7 @@ def leave_frame(settings: Struct, work: Struct, out: Struct) -> None:
         _substitute(out.root[:, k], inverse)
 
 
-@inlined
+@internal
 def _substitute(g: Floats, matrix: tuple[float, float, float, float]) -> None:
     a, b, c, d = matrix
     g0, g1, g2, g3, g4 = g[0], g[1], g[2], g[3], g[4]

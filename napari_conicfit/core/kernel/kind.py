@@ -6,14 +6,14 @@ at that parabola: a step of √(2/π)/erfcx(x/√2) along the pencil, where the 
 
 import math
 
-from ..compiled import Array, Floats, compiled, inlined
+from ..compiled import Array, Floats, compiled, internal
 from ..kinds import ANY, CIRCLE, ELLIPSE, PARABOLA
 from .frame import half_angle
 from .layout import Struct, determinant, discriminant
 from .parabola import condition_on_parabola, nearest_parabola
 
 
-@compiled
+@internal
 def truncated_excess(x: float) -> float:
     """How far beyond x lies the mean of a unit normal distribution that is cut off below x."""
     if x < -9:
@@ -26,7 +26,7 @@ def truncated_excess(x: float) -> float:
     return 1 / fraction
 
 
-@inlined
+@internal
 def _gradient_product(p: Floats, q: Floats, cloud: Floats) -> float:
     """The mean over the points of ∇(p·D)·∇(q·D)."""
     return (
@@ -40,7 +40,7 @@ def _gradient_product(p: Floats, q: Floats, cloud: Floats) -> float:
     )
 
 
-@compiled
+@internal
 def _normalise(out: Struct, cloud: Floats, project: bool) -> None:
     """Scale to an RMS gradient of 1, negative on the side of a focus.
 
@@ -63,7 +63,7 @@ def _normalise(out: Struct, cloud: Floats, project: bool) -> None:
             root[i, k] = factor * (root[i, k] - share * g[i])
 
 
-@compiled
+@internal
 def _raise_noise(out: Struct, factor: float) -> None:
     out.sigma *= factor
     for i in range(6):
@@ -72,7 +72,7 @@ def _raise_noise(out: Struct, factor: float) -> None:
             out.root[i, k] *= factor
 
 
-@compiled
+@internal
 def _become_parabola(out: Struct, work: Struct) -> None:
     g, x = out.mean, out.separation
     for i in range(6):
@@ -91,7 +91,7 @@ def _become_parabola(out: Struct, work: Struct) -> None:
     out.margin = 0.0
 
 
-@compiled
+@internal
 def _truncate(out: Struct, side: float) -> None:
     """Move to the mean of the posterior on the `side` of the parabola that `pencil` points to."""
     g, x = out.mean, -side * out.separation
@@ -114,7 +114,7 @@ def _truncate(out: Struct, side: float) -> None:
     out.margin = excess
 
 
-@compiled
+@internal
 def choose_kind(out: Struct, work: Struct, tolerance: float) -> None:
     """Finish a solution that has its `kind`, `dof`, and the free fit in `mean` and `root`.
 
@@ -129,7 +129,7 @@ def choose_kind(out: Struct, work: Struct, tolerance: float) -> None:
         g[1] = 0.0
         for k in range(6):
             out.root[1, k], out.root[2, k] = 0.0, out.root[0, k]
-    _normalise(out, work.cloud, True)
+    _normalise(out, work.cloud, out.kind != PARABOLA)
     for i in range(6):
         out.free[i] = g[i]
     if out.kind == CIRCLE:

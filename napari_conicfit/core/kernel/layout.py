@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import compiled
+from ..compiled import Array, Floats, internal
 from ..kinds import determinant as _determinant
 from ..kinds import determinant_change as _determinant_change
 from ..kinds import discriminant as _discriminant
 
 Struct = Any
+Columns = tuple[Floats, Floats, Floats, Array, Floats]  # u, v, weight, place, relative variance
 
-determinant = compiled(_determinant)
-determinant_change = compiled(_determinant_change)
-discriminant = compiled(_discriminant)
+determinant = internal(_determinant)
+determinant_change = internal(_determinant_change)
+discriminant = internal(_discriminant)
 
 WEIGHTINGS = ("optimal", "none", "sampson")
 OPTIMAL, UNWEIGHTED, SAMPSON = range(3)
@@ -68,6 +69,8 @@ WORK = np.dtype(
         ("basis", "f8", (6, 6)),
         ("scatter", "f8", (6, 6)),
         ("noise", "f8", 7),  # Σ w r D and Σ w r², with r each point's relative variance.
+        ("corrected", "f8"),  # The σ² of the last curvature correction.
+        ("middle", "f8", (6, 6)),
         ("constraint", "f8", (6, 6)),
         ("whitener", "f8", (6, 6)),
         ("inverse", "f8", (6, 6)),

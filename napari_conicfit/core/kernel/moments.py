@@ -3,17 +3,17 @@
 r is each point's relative variance; an empty `relative` means that all are 1.
 """
 
-from ..compiled import Floats, compiled
+from ..compiled import Floats, indices, internal
 from ..kinds import CIRCLE
 from .frame import axes_in_world
 from .layout import Struct
 
 
-@compiled
+@internal
 def sum_scatter(u: Floats, v: Floats, w: Floats, s: Floats) -> None:
     """Fill s with Σ w D Dᵀ."""
     m00 = m10 = m01 = m20 = m11 = m02 = m30 = m21 = m12 = m03 = m40 = m31 = m22 = m13 = m04 = 0.0
-    for i in range(len(u)):
+    for i in indices(len(u)):
         x, y = u[i], v[i]
         xx, yy = x * x, y * y
         wx, wy = w[i] * x, w[i] * y
@@ -41,13 +41,13 @@ def sum_scatter(u: Floats, v: Floats, w: Floats, s: Floats) -> None:
     s[5, 0], s[5, 1], s[5, 2], s[5, 3], s[5, 4], s[5, 5] = m20, m11, m02, m10, m01, m00
 
 
-@compiled
+@internal
 def sum_constraint(u: Floats, v: Floats, w: Floats, relative: Floats, work: Struct) -> None:
     """Fill `work.noise` and `work.constraint`, once `work.scatter` is summed."""
     m, c = work.noise, work.constraint
     if len(relative):
         uu = uv = vv = su = sv = one = square = 0.0
-        for i in range(len(u)):
+        for i in indices(len(u)):
             weight = w[i] * relative[i]
             uu += weight * u[i] * u[i]
             uv += weight * u[i] * v[i]
@@ -67,7 +67,21 @@ def sum_constraint(u: Floats, v: Floats, w: Floats, relative: Floats, work: Stru
     c[4, 0], c[4, 1], c[4, 2], c[4, 3], c[4, 4] = 0.0, su, 2 * sv, 0.0, one
 
 
-@compiled
+@internal
+def linearise_constraint(g: Floats, work: Struct) -> None:
+    """Replace C by ccᵀ/(gᵀc), with c = Cg, which agrees with it to first order about g."""
+    c, normal, size = work.constraint, work.vector, 0.0
+    for i in range(5):
+        normal[i] = 0.0
+        for j in range(5):
+            normal[i] += c[i, j] * g[j]
+        size += normal[i] * g[i]
+    for i in range(5):
+        for j in range(5):
+            c[i, j] = normal[i] * normal[j] / size
+
+
+@internal
 def remove_curvature(s: Floats, noise: Floats, variance: float) -> None:
     """Turn S into the scatter of D − σ²r(1, 0, 1, 0, 0, 0), whose expected error is zero."""
     for i in (0, 2):
@@ -78,7 +92,7 @@ def remove_curvature(s: Floats, noise: Floats, variance: float) -> None:
             s[i, j] += variance * variance * noise[6]
 
 
-@compiled
+@internal
 def choose_basis(settings: Struct, centred: bool, work: Struct) -> None:
     """Set the columns of `work.basis` to the conics that the model may combine."""
     work.restricted = centred or settings.kind == CIRCLE
@@ -96,7 +110,7 @@ def choose_basis(settings: Struct, centred: bool, work: Struct) -> None:
         basis[1, 1] = basis[2, 2] = 0.0
 
 
-@compiled
+@internal
 def restrict(matrix: Floats, unused: float, work: Struct) -> None:
     """Replace the matrix by Pᵀ matrix P, with `unused` on the diagonal of P's empty columns."""
     multiply(matrix, work.basis, work.a)
@@ -110,7 +124,7 @@ def restrict(matrix: Floats, unused: float, work: Struct) -> None:
             matrix[i, i] = unused
 
 
-@compiled
+@internal
 def multiply(left: Floats, right: Floats, product: Floats) -> None:
     for i in range(6):
         for j in range(6):

@@ -6,18 +6,18 @@ The discriminant is a quadratic in three components of z, so `shortest_step` sol
 
 import math
 
-from ..compiled import Floats, compiled, inlined
+from ..compiled import Floats, internal
 from ..nearest import shortest_step
 from .layout import Struct, discriminant
 
 
-@inlined
+@internal
 def _product(p: Floats, q: Floats) -> float:
     """pᵀQq, where gᵀQg is the discriminant."""
     return 2 * (p[0] * q[2] + p[2] * q[0]) - p[1] * q[1]
 
 
-@inlined
+@internal
 def _rotate(steps: Floats, i: int, j: int) -> bool:
     """One Jacobi rotation of two rows, which makes them conjugate under Q."""
     a, b, c = discriminant(steps[i]), _product(steps[i], steps[j]), discriminant(steps[j])
@@ -32,7 +32,7 @@ def _rotate(steps: Floats, i: int, j: int) -> bool:
     return abs(b) > 1e-7 * (abs(a) + abs(c))
 
 
-@compiled
+@internal
 def nearest_parabola(out: Struct, work: Struct) -> float:
     """Return the signed distance x₀ from the parabola, positive for an ellipse.
 
@@ -77,7 +77,7 @@ def nearest_parabola(out: Struct, work: Struct) -> float:
     return distance
 
 
-@compiled
+@internal
 def condition_on_parabola(out: Struct, work: Struct) -> None:
     """Turn the root of V into that of V − Vq qᵀV/(qᵀVq), with q = Qḡ for the parabola ḡ."""
     g, root, normal = out.mean, out.root, work.vector

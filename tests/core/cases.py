@@ -1,0 +1,98 @@
+"""The standard cases, which the tests and the benchmarks share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+
+def ellipse_points(a, b, degrees, n):
+    """Evenly spaced in the parameter t of (a cos t, b sin t), from t = 0."""
+    t = np.linspace(0, np.radians(degrees), n, endpoint=degrees < 360)
+    return np.column_stack([a * np.cos(t), b * np.sin(t)])
+
+
+def parabola_points(focal_length, first, last, n):
+    v = np.linspace(first, last, n)
+    return np.column_stack([v * v / (4 * focal_length), v])
+
+
+def hyperbola_points(a, b, first, last, n):
+    t = np.linspace(first, last, n)
+    return np.column_stack([a * np.cosh(t), b * np.sinh(t)])
+
+
+def rotation(angle):
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+@dataclass
+class Case:
+    kind: str
+    points: np.ndarray
+    sigma: float
+    truth: dict
+
+    def noisy(self, trials, seed=0):
+        rng = np.random.default_rng(seed)
+        return self.points + rng.normal(0, self.sigma, (trials, *self.points.shape))
+
+    @property
+    def bound(self):
+        """The KCR bound on the RMS distance of the true points from a fitted curve."""
+        parameters = {"parabola": 4, "circle": 3}.get(self.kind, 5)
+        return self.sigma * np.sqrt(parameters / len(self.points))
+
+
+def ellipse_case(a, b, degrees, n, sigma):
+    truth = {"center": (0, 0), "semi_major": a, "semi_minor": b}
+    return Case("ellipse", ellipse_points(a, b, degrees, n), sigma, truth)
+
+
+STANDARD = {
+    "sparse quadrant": ellipse_case(1, 0.1, 90, 20, 0.001),
+    "dense quadrant": ellipse_case(1, 0.1, 90, 500, 0.004),
+    "arc": ellipse_case(1, 0.6, 120, 50, 0.005),
+    "eight clicks": ellipse_case(1, 0.6, 270, 8, 0.01),
+    "round": ellipse_case(1, 1, 360, 30, 0.02),
+    "one arm": Case(
+        "parabola",
+        parabola_points(0.01, 0, 0.2, 20),
+        0.001,
+        {"vertex": (0, 0), "focal_length": 0.01},
+    ),
+}
+
+OTHERS = {
+    "circular arc": Case(
+        "circle", ellipse_points(1, 1, 60, 15), 0.01, {"center": (0, 0), "radius": 1}
+    ),
+    "one branch": Case(
+        "hyperbola",
+        hyperbola_points(1, 0.7, -1, 1.5, 40),
+        0.01,
+        {"center": (0, 0), "semi_major": 1, "semi_minor": 0.7},
+    ),
+}
+
+CASES = STANDARD | OTHERS
+
+
+def coverage(estimate, truth, level=0.95):
+    """The share of a batch's intervals that hold the truth, for each component."""
+    low, high = estimate.interval(level)
+    return ((low <= truth) & (truth <= high)).mean(axis=0)
+
+
+def band_coverage(fits, points, level=0.95):
+    """The share of the true points within the band, over all the fits."""
+    limit = stats.t.ppf((1 + level) / 2, fits.dof)
+    return (np.abs(fits.z_score(points)) < limit[:, None]).mean()
+
+
+def curve_error(fits, points):
+    return np.sqrt(np.mean(fits.distance(points) ** 2))
+
+
+def sampling_error(trials, level=0.95):
+    return np.sqrt(level * (1 - level) / trials)
