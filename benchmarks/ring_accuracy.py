@@ -53,7 +53,9 @@ def main(trials="200", word=""):
             rngs = (np.random.default_rng(seed) for seed in range(int(trials)))
             means = np.mean([trial(*case, rng) for rng in rngs], axis=0)
             cells = [f"{square**0.5:.4f} | {share:.0%}" for square, share in means.reshape(-1, 2)]
-            print(f"| {name} | " + " | ".join(cells + ["– | –"] * (3 - len(cells))) + " |", flush=True)
+            print(
+                f"| {name} | " + " | ".join(cells + ["– | –"] * (3 - len(cells))) + " |", flush=True
+            )
 
 
 if __name__ == "__main__":

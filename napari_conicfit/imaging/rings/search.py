@@ -6,6 +6,8 @@ of circles, four one of concentric conics, and seven a tilted one. Random sample
 and reweighting polishes the best. The centre, an eigenvector of A, may lie anywhere.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
@@ -14,6 +16,7 @@ from .directions import Directions
 from .family import Family
 
 _TOLERANCE = np.radians(4)
+_PROPOSALS = 3
 _SAMPLES = 200
 _LEAST_CELLS = 8
 _COMPASS = 18  # Bins of direction.
@@ -25,11 +28,11 @@ _CONICS = np.array([_ENTRY[0] - _ENTRY[4], *_ENTRY[[1, 2, 3, 5]]]).T
 
 
 def propose_families(
-    directions: Directions, *, saddle: bool, near: Floats | None = None, count: int = 3
-) -> list[tuple[float, Family]]:
-    """Up to `count` families and their scores, each from the directions that the others leave."""
+    directions: Directions, *, saddle: bool, near: Floats | None
+) -> Iterator[tuple[float, Family]]:
+    """A few families and their scores, each from the directions that the others leave."""
     if len(directions.points) < _LEAST_CELLS:
-        return []
+        return
     field = _Field(directions, saddle)
     weights = directions.weights
     if near is not None:
@@ -39,17 +42,15 @@ def propose_families(
         reach = np.sort(distance)[min(4 * _LEAST_CELLS, len(distance) - 1)]
         weights = weights / (1 + (distance / reach) ** 2) ** 2
     rng = np.random.default_rng(0)
-    found = []
-    for _ in range(count):
+    for _ in range(_PROPOSALS):
         flow = field.best_flow(weights, rng)
         if flow is None:
             break
         agreement = field.agreement(flow, _TOLERANCE)
         family = field.family(flow)
         if family is not None and agreement[weights > 0].sum() >= _LEAST_CELLS / 2:
-            found.append((float(field.score(flow, weights)), family))
+            yield float(field.score(flow, weights)), family
         weights = weights * (field.agreement(flow, 2 * _TOLERANCE) < 0.25)
-    return found
 
 
 class _Field:

@@ -1,7 +1,10 @@
 """From pixels to one pattern's ridge points: propose, unwrap, detect, locate, adjust, repeat."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from heapq import merge
+from itertools import chain
 
 import numpy as np
 from scipy.special import fdtrc
@@ -10,7 +13,7 @@ from ...core.compiled import Array, Floats
 from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance
 from .blends import unblended
 from .detection import detect_rings
-from .directions import fringe_directions
+from .directions import Directions, fringe_directions
 from .evidence import CONVINCING, evidence, sound_rings
 from .family import CONCENTRIC, TILTED, Family
 from .polar import Polar, unwrap
@@ -20,6 +23,7 @@ from .stops import lit_stretches
 from .windows import plan_windows
 
 _MOST_ROUNDS = 6
+_WEAKEST = 0.4  # Of the best proposal's score.
 _SETTLED = 0.03  # Of a window's half-width.
 _FAINTEST = 1e-5  # Of the image's range; below it lies rounding.
 
@@ -39,26 +43,34 @@ def trace_pattern(
 ) -> Trace | None:
     """The bright (+1) or dark (−1) rings of the most evident pattern, or of the one `near`."""
     pixels = pixels if polarity > 0 else -pixels
-    directions = fringe_directions(pixels)
     if not np.isfinite(pixels).any():
         return None
     floor = _FAINTEST * float(np.nanmax(pixels) - np.nanmin(pixels))
-    proposals = [
-        p for saddle in saddles for p in propose_families(directions, saddle=saddle, near=near)
-    ]
-    proposals.sort(key=lambda proposal: -proposal[0])
-    families = [family for score, family in proposals if score > 0.4 * proposals[0][0]]
-    if near is not None:
-        families.sort(key=lambda family: _remoteness(family, near))
-        families.append(_round_family(near))  # For a pattern too faint to show its directions.
     best = None
-    for family in families:
+    for family in _families(fringe_directions(pixels), saddles, near):
         trace = _follow(pixels, polarity, family, floor)
         if trace is not None and (best is None or trace.evidence > best.evidence):
             best = trace
         if best is not None and (near is not None or best.evidence > 5 * CONVINCING):
             break
     return best
+
+
+def _families(
+    directions: Directions, saddles: tuple[bool, ...], near: Floats | None
+) -> Iterator[Family]:
+    """The families worth trying, most promising first. Later ones are sought only if needed."""
+    searches = [propose_families(directions, saddle=saddle, near=near) for saddle in saddles]
+    proposals = merge(*searches, key=lambda proposal: -proposal[0])
+    top, first = next(proposals, (0.0, None))
+    others = (family for score, family in proposals if score > _WEAKEST * top)
+    families = chain([] if first is None else [first], others)
+    if near is None:
+        yield from families
+        return
+    yield from sorted(families, key=lambda family: _remoteness(family, near))
+    if False in saddles:
+        yield _round_family(near)  # For a pattern too faint to show its directions.
 
 
 def _remoteness(family: Family, near: Floats) -> float:

@@ -48,7 +48,7 @@ def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
     power = 2 if squared else 1
     places, halves = levels**power, power * levels ** (power - 1) * widths
     run = _even_run(places)
-    if run is not None and _sharpness(polar, power, places[run]) < _SHARPEST:
+    if run is not None and _sharpness(polar, power, places[run][:8]) < _SHARPEST:
         lattice, detected = _lattice(places, run, polar.levels[-1] ** power)
         if detected.sum() > 0.6 * len(places):
             return Windows(power, lattice, _periods(lattice) / 2, True, detected)
