@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled
-from .polar import COUNT, LEVEL, MISSING, SECTORS, VALUE, Polar
+from ...core.compiled import Array, Floats
+from .cell_sums import RIGHT_SIDES, cell_sums
+from .polar import SECTORS, Polar
 
-MEAN, AMPLITUDE, SECOND, ODD = range(4)
+MEAN, AMPLITUDE, SECOND, ODD, SKEW = range(5)
 EVERYWHERE = np.tile([[-np.inf], [np.inf]], SECTORS)  # Bounds that leave nothing out.
 _LEAST_PIXELS = 8
 _SPOILT = 10  # Times its ring's usual scatter: something else crosses the cell.
@@ -31,7 +32,7 @@ class Cells:
     Attributes
     ----------
     terms, variances
-        The four terms of the profile, and their variances from the scatter of the pixels.
+        The terms of the profile, and their variances from the scatter of the pixels.
     ramp, swell
         What a unit slope of the mean, and of the amplitude, with depth would add to each term.
     depth
@@ -61,45 +62,42 @@ def fit_cells(
     halves: Floats,
     flanks: Floats,
     merged: Array,
-    bounds: Floats,
+    bounds: Floats = EVERYWHERE,
+    skewed: bool = False,
 ) -> Cells:
-    """Fit each cell.
+    """Fit each cell, with the further term skew·sin 2u if `skewed`.
 
     `middles` and `halves` (rings, sectors) are in level**power. `flanks` is the phase over π at
     which they end, and `merged` how many sectors make a cell of each ring. Each sector is used
     between its two levels in `bounds`.
     """
-    bend = polar.bend(np.arange(SECTORS) + 0.5)
+    size, bend = 4 + skewed, polar.bend(np.arange(SECTORS) + 0.5)
     usable = np.maximum(bounds + np.array([[_MARGIN], [-_MARGIN]]), 0)
-    grid = (polar.start, polar.step, power)
-    totals = _cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged, usable)
+    grid = (polar.start, polar.step, power, size)
+    totals = cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged, usable)
     sums, sides, tallies = (repeated(total, merged) for total in totals)
     squares, bins, missing, depth = np.moveaxis(tallies, -1, 0)
-    count = sums[..., 0, 0]
-    seen = (count >= _LEAST_PIXELS) & (bins > 4) & (missing < 0.3 * count)
-    normal = np.where(seen[..., None, None], sums[..., :4], np.eye(4))
-    normal += 1e-9 * count[..., None, None] * np.eye(4)
-    right = sums[..., 4:].copy()
-    cut = (middles - 0.9 * halves < usable[0] ** power) | (
-        middles + 0.9 * halves > usable[1] ** power
-    )
+    right, normal = sums[..., :RIGHT_SIDES], sums[..., RIGHT_SIDES:]
+    count = normal[..., 0, 0]
+    seen = (count >= _LEAST_PIXELS) & (bins > size) & (missing < 0.3 * count)
     seen &= (bounds[0].clip(0) ** power < middles) & (middles < bounds[1] ** power)
+    normal = normal + np.where(seen, 1e-9 * count, 1.0)[..., None, None] * np.eye(size)
+    first, last = usable**power
+    cut = (middles - 0.9 * halves < first) | (middles + 0.9 * halves > last)
     if (cut & seen).any():
-        normal += (cut * count)[..., None, None] * _tie(sums, seen & ~cut)[:, None]
+        normal += (cut * count)[..., None, None] * _tie(right, normal, seen & ~cut)[:, None]
     inverse = np.linalg.inv(normal)
     terms, ramp, swell, overtone = np.moveaxis(inverse @ right, -1, 0)
-    first, second = (np.sum(terms[..., part] * seen, axis=1) for part in (AMPLITUDE, SECOND))
-    sharpness = np.clip(second / (abs(first) + 1e-300), -1, 1)
+    pooled = np.einsum("kj,kji->ik", seen, terms)
+    sharpness = np.clip(pooled[SECOND] / (abs(pooled[AMPLITUDE]) + 1e-300), -1, 1)
     swell = swell + sharpness[:, None, None] * overtone
-    dof = np.maximum(bins - 4, 1)
-    own = (
-        np.maximum(squares - np.einsum("kji,kji->kj", terms, right[..., 0]), 1e-13 * squares) / dof
-    )
-    typical = ring_quantile(own, seen, 0.5)[:, None] / (1 - 2 / (9 * dof)) ** 3
-    seen &= own < _SPOILT * np.maximum(
-        typical, _DETAIL * terms[..., AMPLITUDE] ** 2 * count / bins.clip(1)
-    )
-    noise = (dof * own + _POOLED * typical) / (dof + _POOLED) + 1e-300
+
+    dof = np.maximum(bins - size, 1)
+    own = np.maximum(squares - (terms * right[..., 0]).sum(axis=-1), 1e-13 * squares) / dof
+    typical = ring_quantile(own, seen, 0.5)[:, None] / (1 - 2 / (9 * dof)) ** 3  # χ²'s median
+    detail = _DETAIL * terms[..., AMPLITUDE] ** 2 * count / bins.clip(1)
+    seen &= own < _SPOILT * np.maximum(typical, detail)
+    noise = (dof * own + _POOLED * typical) / (dof + _POOLED) + 1e-100
     with np.errstate(divide="ignore", invalid="ignore"):
         value, place = sides[..., 1] / sides[..., 0], sides[..., 2] / sides[..., 0]
         flank_slope = (value[..., 1] - value[..., 0]) / (place[..., 1] - place[..., 0])
@@ -107,17 +105,17 @@ def fit_cells(
     return Cells(terms, variances, ramp, swell, depth, flank_slope, sharpness, seen)
 
 
-def _tie(sums: Floats, whole: Array) -> Floats:
+def _tie(right: Floats, normal: Floats, whole: Array) -> Floats:
     """For each ring, a penalty that holds second/amplitude to its value in whole windows.
 
     A window that the centre or a stop cuts short cannot tell cos 2u from sin u.
     """
     known = np.flatnonzero(whole.sum(axis=1) >= 6)
-    ties = np.zeros((len(whole), 4))
+    ties = np.zeros((len(whole), normal.shape[-1]))
     ties[:, SECOND] = 1
     if len(known):
-        pooled = np.einsum("kj,kjab->kab", whole[known], sums[known])
-        terms = (np.linalg.pinv(pooled[..., :4]) @ pooled[..., 4:5])[..., 0]
+        pooled = [np.einsum("kj,kjab->kab", whole[known], part[known]) for part in (normal, right)]
+        terms = np.linalg.solve(*pooled)[..., 0]
         ratio = np.clip(terms[:, SECOND] / (abs(terms[:, AMPLITUDE]) + 1e-300), -1, 1)
         ties[:, AMPLITUDE] = -np.interp(np.arange(len(whole)), known, ratio)
     return 10 * ties[:, :, None] * ties[:, None]
@@ -134,69 +132,3 @@ def ring_quantile(values: Floats, usable: Array, level: float) -> Floats:
     ordered = np.sort(np.where(usable, values, np.inf), axis=1)
     count = usable.sum(axis=1)
     return np.where(count > 0, ordered[np.arange(len(count)), (level * count).astype(int)], 0.0)
-
-
-@compiled
-def _depth(level: float, bend: float) -> float:
-    """Distance along a sector: the level itself, or Re z − Im z on a saddle, with z² = q + ip."""
-    if bend == 0:
-        return level
-    size = np.sqrt(level**4 + bend**2)
-    return np.sqrt((size + level**2) / 2) - np.sqrt(max(size - level**2, 0.0) / 2)
-
-
-@compiled
-def _cell_sums(
-    bins: Floats,
-    grid: tuple[float, float, int],
-    bend: Floats,
-    middles: Floats,
-    halves: Floats,
-    flanks: Floats,
-    merged: Array,
-    bounds: Floats,
-) -> tuple[Floats, Floats, Floats]:
-    """The normal equations with four right-hand sides, the flanks' sums, and four tallies."""
-    start, step, power = grid
-    sums = np.zeros((len(middles), SECTORS, 4, 8))
-    sides = np.zeros((len(middles), SECTORS, 2, 3))
-    tallies = np.zeros((len(middles), SECTORS, 4))
-    row = np.ones(8)
-    for k in range(len(middles)):
-        for j in range(SECTORS):
-            cell = j - j % merged[k]
-            middle, half = middles[k, cell], halves[k, cell]
-            depth = _depth(max(middle, 0.0) ** (1 / power), bend[j])
-            tallies[k, cell, 3] += depth / merged[k]
-            low = max(max(middle - flanks[k] * half, 0.0) ** (1 / power), bounds[0, j])
-            high = min(max(middle + flanks[k] * half, 0.0) ** (1 / power), bounds[1, j])
-            for i in range(
-                max(int((low - start) / step), 0),
-                min(int((high - start) / step) + 1, bins.shape[1]),
-            ):
-                count = bins[j, i, COUNT]
-                level = bins[j, i, LEVEL] / count if count else start + step * (i + 0.5)
-                u = ((level if power == 1 else level * level) - middle) / half
-                if abs(u) < 1:
-                    tallies[k, cell, 2] += bins[j, i, MISSING]
-                if count == 0:
-                    continue
-                value, deeper = bins[j, i, VALUE] / count, _depth(level, bend[j]) - depth
-                if flanks[k] - 0.5 < abs(u) < flanks[k]:
-                    side = sides[k, cell, int(u > 0)]
-                    side[0], side[1], side[2] = (
-                        side[0] + count,
-                        side[1] + count * value,
-                        side[2] + count * deeper,
-                    )
-                if abs(u) < 1:
-                    cosine = np.cos(np.pi * u)
-                    row[1], row[2] = cosine, 2 * cosine * cosine - 1
-                    row[3] = np.copysign(np.sqrt(1 - cosine * cosine), u)
-                    row[4], row[5], row[6], row[7] = value, deeper, deeper * cosine, deeper * row[2]
-                    for a in range(4):
-                        for b in range(8):
-                            sums[k, cell, a, b] += count * row[a] * row[b]
-                    tallies[k, cell, 0] += count * value * value
-                    tallies[k, cell, 1] += 1
-    return sums, sides, tallies

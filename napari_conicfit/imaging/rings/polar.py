@@ -92,8 +92,10 @@ def unwrap(pixels: Array, family: Family) -> list[Polar]:
     elif not inside:
         along = np.angle(z / z.mean())
         first, span = np.angle(z.mean()) + along.min(), np.ptp(along)
-    step = _BIN * min(1.0, 1.5 * float(np.median(family.steepness(border + 0.123))))
-    bins = min(int((levels.max() - start) / step) + 2, 8 * (height + width))
+    # Tilt crowds the levels on the far side, so they need finer bins there.
+    finest = _BIN * min(1.0, 1.3 * float(np.quantile(family.steepness(border + 0.123), 0.15)))
+    step = max(finest, float(levels.max() - start) / (3 * (height + width)))
+    bins = int((levels.max() - start) / step) + 2
     sums = np.zeros((1 + family.saddle, SECTORS, bins, 4))
     grid = (start, step, float(first), float(span / SECTORS), float(knee))
     _accumulate(pixels, family.center.copy(), family.whitening, family.lean, grid, sums)

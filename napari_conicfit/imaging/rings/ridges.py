@@ -7,20 +7,18 @@ What is left of the offset, odd/amplitude, is then small and linear in the pixel
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ...core.compiled import Array, Floats
+from .along import confirmed, crest, drift, merges, resizing, steadied
 from .blur import blur_phase, blur_variance
-from .cells import AMPLITUDE, MEAN, ODD, SECOND, Cells, fit_cells, repeated, ring_quantile
+from .cells import AMPLITUDE, MEAN, ODD, fit_cells, repeated, ring_quantile
 from .light import levelled_fringes, levelled_lines
-from .polar import COUNT, SECTORS, Polar
+from .polar import SECTORS, Polar
 from .windows import Windows
 
 LEAST_POINTS = 6
-_MERGES = np.array([1, 2, 3, 4, 6, 8])
-_CELL_PIXELS = 24
 _LEAST_HALF = 2.0  # Pixels.
-_BEST_SECOND = 0.17  # second/amplitude of a Gaussian line in a window of ±2.9σ.
+_STEEP = 0.05  # Tilt times radius, beyond which lines are noticeably skewed.
 _FLANKS = 1.5
 _FAINTEST = 0.05  # Of a ring's usual amplitude.
 _WORST_PHASE = 0.7  # The standard error, in radians, beyond which an offset is not linear.
@@ -67,7 +65,8 @@ def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -
     spots = polar.points(levels, sectors + 0.5)
     outwards = (polar.points(levels + 1e-3, sectors + 0.5) - spots) * 1e3
     per_pixel = power * levels ** (power - 1) * polar.family.steepness(spots)
-    merged = _merges(polar, windows)
+    skewed = not windows.periodic and np.hypot(*polar.family.lean) * levels.max() > _STEEP
+    merged = merges(polar, windows)
     middles, halves = (np.tile(part[:, None], SECTORS) for part in (windows.places, windows.halves))
     for turn in range(passes + 1):
         if windows.periodic:
@@ -78,10 +77,10 @@ def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -
         middles, halves = repeated(middles, merged), repeated(halves, merged)
         clear = windows.room > (1 + _FLANKS) * np.median(halves, axis=1)
         flanks = np.where(clear, _FLANKS, 1.0)
-        cells = fit_cells(polar, power, middles, halves, flanks, merged, bounds)
-        amplitude = _steadied(cells, merged, polar.closed)
+        cells = fit_cells(polar, power, middles, halves, flanks, merged, bounds, bool(skewed))
+        amplitude = steadied(cells, merged, polar.closed)
         if turn == 0:
-            real = windows.detected | _confirmed(cells, merged)
+            real = windows.detected | confirmed(cells, merged)
         lit = cells.seen & real[:, None] & (amplitude**2 > 2 * cells.variances[..., AMPLITUDE])
         lit &= amplitude > _FAINTEST * abs(ring_quantile(amplitude, cells.seen, 0.8))[:, None]
         if windows.periodic:
@@ -89,16 +88,18 @@ def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -
         else:
             terms, variance, swelling = levelled_lines(cells, lit, clear, spots, outwards)
         lit &= np.isfinite(variance)
+        weights = np.where(lit, 1 / variance, 0.0)
         if turn == passes:
             break
-        weights = np.where(lit, 1 / variance, 0.0)
-        middles = middles + _drift(terms, weights, merged, polar.closed) * halves / np.pi
+        middles = middles + drift(terms, weights, merged, polar.closed) * halves / np.pi
         places = np.where(lit.any(axis=1), ring_quantile(middles, lit, 0.5), windows.places)
         if (np.diff(places, prepend=0) > 0).all():
             windows = windows.moved(places)
         if not windows.periodic:
-            halves = halves * _resizing(cells, weights, merged, polar.closed)
+            halves = halves * resizing(cells, weights, merged, polar.closed)
 
+    if skewed:
+        terms[..., ODD], variance = crest(cells, terms, weights, merged, polar.closed)
     amplitude = np.where(lit, amplitude + terms[..., AMPLITUDE] - cells.terms[..., AMPLITUDE], 1.0)
     lit &= (amplitude > np.sqrt(variance) / _WORST_PHASE) & (abs(terms[..., ODD]) < 2 * amplitude)
     lit &= (halves > 0.7 * _LEAST_HALF * per_pixel) & (sectors % merged[:, None] == 0)
@@ -116,66 +117,3 @@ def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -
     spread = (error / amplitude * reach / np.pi) ** 2
     ridges = Ridges(points, spread, ring, sector, reach, 0 * reach, blurred * reach / np.pi)
     return ridges[(places > 0) & (np.bincount(ring)[ring] >= LEAST_POINTS)]
-
-
-def _merges(polar: Polar, windows: Windows) -> Array:
-    """How many sectors each ring needs for a cell to hold enough pixels."""
-    counts = np.cumsum(polar.sums[..., COUNT], axis=1)
-    halves = np.minimum(windows.halves, windows.room / 2)
-    ends = np.maximum([windows.places - halves, windows.places + halves], 0) ** (1 / windows.power)
-    low, high = np.minimum(np.searchsorted(polar.levels, ends), counts.shape[1] - 1)
-    pixels = (counts[:, high] - counts[:, low]).T
-    needed = _CELL_PIXELS / np.maximum(ring_quantile(pixels, pixels > 0, 0.5), 1)
-    return _MERGES[np.minimum(np.searchsorted(_MERGES, needed), len(_MERGES) - 1)]
-
-
-def _nearby(values: Floats, cells: int, merged: Array, closed: bool) -> Floats:
-    """The sum over about this many cells along the ring."""
-    total = np.empty_like(values)
-    for size in np.unique(merged):
-        span = min(cells * size, SECTORS // 2) | 1
-        mean = uniform_filter1d(values[merged == size], span, mode="wrap" if closed else "constant")
-        total[merged == size] = mean * span / size
-    return total
-
-
-def _steadied(cells: Cells, merged: Array, closed: bool) -> Floats:
-    """Each amplitude, drawn towards its neighbours' as far as noise explains their difference."""
-    amplitude = np.where(cells.seen, cells.terms[..., AMPLITUDE], 0.0)
-    count = np.maximum(_nearby(cells.seen * 1.0, 9, merged, closed), 1e-3)
-    mean = _nearby(amplitude, 9, merged, closed) / count
-    spread = _nearby(amplitude**2, 9, merged, closed) / count - mean**2
-    noise = cells.variances[..., AMPLITUDE]
-    return amplitude - (amplitude - mean) * noise / np.maximum(spread, noise)
-
-
-def _confirmed(cells: Cells, merged: Array) -> Array:
-    """Whether a ring's cells agree that there is a fringe where one was predicted."""
-    amplitude = np.where(cells.seen, cells.terms[..., AMPLITUDE], 0.0)
-    root = np.sign(amplitude) * np.sqrt(abs(amplitude))
-    count = np.maximum(cells.seen.sum(axis=1), 1)
-    mean = root.sum(axis=1) / count
-    spread = np.sqrt(np.maximum(abs(amplitude).sum(axis=1) / count - mean**2, 0))
-    return mean * np.sqrt(count / merged) > 4.5 * spread
-
-
-def _drift(terms: Floats, weights: Floats, merged: Array, closed: bool) -> Floats:
-    """The phase of the ridge near each cell, or of its whole ring where that is too faint."""
-    parts = [weights * terms[..., ODD], weights * terms[..., AMPLITUDE], weights]
-    odd, even, total = (_nearby(part, 7, merged, closed) for part in parts)
-    whole = np.arctan2(parts[0].sum(axis=1), parts[1].sum(axis=1))
-    distinct = (odd**2 + even**2 > 36 * total) & (total > 1e-6 * total.max(axis=1, keepdims=True))
-    return np.clip(np.where(distinct, np.arctan2(odd, even), whole[:, None]), -1.5, 1.5)
-
-
-def _resizing(cells: Cells, weights: Floats, merged: Array, closed: bool) -> Floats:
-    """The factor for each window. A Gaussian has second/amplitude = exp(−1.5(πσ/half)²)."""
-    first, second, total = (
-        _nearby(weights * part, 13, merged, closed)
-        for part in (cells.terms[..., AMPLITUDE], cells.terms[..., SECOND], 1.0)
-    )
-    usable = (first > 0) & (total > 1e-6 * total.max(axis=1, keepdims=True))
-    first = np.where(usable, first, 1.0)
-    excess, doubt = second / first - _BEST_SECOND, 2 * np.sqrt(abs(total)) / first
-    ratio = _BEST_SECOND + usable * np.sign(excess) * np.maximum(abs(excess) - doubt, 0)
-    return np.sqrt(np.log(np.clip(ratio, 0.05, 0.7)) / np.log(_BEST_SECOND))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from .cells import EVERYWHERE, fit_cells
+from .cells import fit_cells
 from .polar import SECTORS, Polar
 
 _LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
@@ -59,7 +59,7 @@ def _sharpness(polar: Polar, power: int, places: Floats) -> float:
     """The typical sharpness of these rings, in windows of a whole period."""
     middles, halves = (np.tile(part[:, None], SECTORS) for part in (places, _periods(places) / 2))
     ones = np.ones(len(places), int)
-    cells = fit_cells(polar, power, middles, halves, 1.0 * ones, 2 * ones, EVERYWHERE)
+    cells = fit_cells(polar, power, middles, halves, 1.0 * ones, 2 * ones)
     return float(np.median(cells.sharpness))
 
 
