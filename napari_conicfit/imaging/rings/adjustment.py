@@ -21,6 +21,7 @@ class Adjustment:
 
     `variance` is each point's pixel noise plus whatever else its ring's scatter shows.
     `information` is the normal matrix of the free parameters, with the rings' sizes eliminated.
+    `blur` is how far one standard deviation of the unknown blur moves them.
     """
 
     family: Family
@@ -28,6 +29,7 @@ class Adjustment:
     variance: Floats
     inliers: Array
     information: Floats
+    blur: Floats
 
 
 def adjust(family: Family, ridges: Ridges, free: int, steps: int = 6) -> Adjustment:
@@ -60,7 +62,9 @@ def adjust(family: Family, ridges: Ridges, free: int, steps: int = 6) -> Adjustm
         family = trial
         if step @ information @ step < 0.1:
             break
-    return Adjustment(family, residuals, variance, inliers, information)
+    outwards = np.sign(family.level(ridges.points))
+    blur = inverse(information) @ (design.T @ (weights * outwards * ridges.blur * steepness))
+    return Adjustment(family, residuals, variance, inliers, information, blur)
 
 
 def point_variance(residuals: Floats, ridges: Ridges) -> Floats:
@@ -119,7 +123,8 @@ def parameter_covariance(fit: Adjustment, ridges: Ridges) -> tuple[Floats, float
     factor, freedom = max(
         shared_error(scores, ridges.sector[used], ring, free) for ring in (None, ridges.ring[used])
     )
-    return inverse(fit.information) * factor * (scores @ scores / dof), min(dof, freedom)
+    covariance = inverse(fit.information) * factor * (scores @ scores / dof)
+    return covariance + np.outer(fit.blur, fit.blur), min(dof, freedom)
 
 
 def about_ring_means(values: Floats, ring: Array, weights: Floats) -> Floats:

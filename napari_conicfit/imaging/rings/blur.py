@@ -1,4 +1,4 @@
-"""The shift that blur gives fringes whose spacing or brightness changes.
+"""The shift that blur gives curved lines, and fringes whose spacing or brightness changes.
 
 A Gaussian blur of variance σ² turns A cos φ into B cos(φ + ε), with B = A exp(−σ²|∇φ|²/2) and
 
@@ -7,14 +7,29 @@ A Gaussian blur of variance σ² turns A cos φ into B cos(φ + ε), with B = A 
 The fading of the finer fringes gives σ². But fringes also fade from lost coherence, which shifts
 nothing, and one image cannot tell the two apart. So half of the shift is taken out, and the other
 half is carried as an error that all the points share.
+
+A line of curvature κ is pulled inwards by κσ²/2. Its width may be blur or its own, so the same
+halving applies.
 """
 
 import numpy as np
 
 from ...core.compiled import Floats
+from .family import Family
 from .polar import Polar
 
 _DOUBT_OF_EXPONENT = 0.5
+_WINDOW = 2.9  # A line's half-window, in its standard deviations.
+
+
+def line_shift(family: Family, points: Floats, reach: Floats) -> Floats:
+    """κσ²/2 in pixels, if the narrowest lines owe all their width to blur."""
+    if not len(points):
+        return np.zeros(0)
+    normals = [family.gradient(points + step) @ (1, 1j) for step in ((0, 0), (0.01, 0), (0, 0.01))]
+    here, below, right = (normal / abs(normal) for normal in normals)
+    curvature = ((below - here).real + (right - here).imag) / 0.01
+    return abs(curvature) * (np.quantile(reach, 0.1) / _WINDOW) ** 2 / 2
 
 
 def blur_variance(mean: Floats, amplitude: Floats, errors: Floats, wavenumber: Floats) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from .along import confirmed, crest, drift, merges, resizing, steadied
-from .blur import blur_phase, blur_variance
+from .blur import blur_phase, blur_variance, line_shift
 from .cells import AMPLITUDE, MEAN, ODD, fit_cells, repeated, ring_quantile
 from .light import levelled_fringes, levelled_lines
 from .polar import SECTORS, Polar
@@ -68,6 +68,11 @@ def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -
     skewed = not windows.periodic and np.hypot(*polar.family.lean) * levels.max() > _STEEP
     merged = merges(polar, windows)
     middles, halves = (np.tile(part[:, None], SECTORS) for part in (windows.places, windows.halves))
+    if skewed:  # Start halfway between a constant width in angle and one in pixels.
+        halves, passes = (
+            halves * np.sqrt(per_pixel / np.median(per_pixel, axis=1)[:, None]),
+            passes + 1,
+        )
     for turn in range(passes + 1):
         if windows.periodic:
             halves = np.tile(windows.halves[:, None], SECTORS)
@@ -111,6 +116,8 @@ def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -
         growth = (swelling * cells.ramp[..., ODD])[lit] / (2 * amplitude)
         blur = blur_variance(terms[lit][:, MEAN], amplitude, error, np.pi / reach)
         blurred = blur_phase(blur, polar, spots[lit], np.pi / halves[lit], growth) / 2
+    elif not windows.periodic:
+        blurred = line_shift(polar.family, spots[lit], reach) * np.pi / reach / 2
     places = middles[lit] + (terms[lit][:, ODD] / amplitude + blurred) * halves[lit] / np.pi
     sector = sector + merged[ring] / 2
     points = polar.points(abs(places) ** (1 / power), sector)

@@ -90,7 +90,7 @@ def solve_rings(
     free = basis.shape[1] - 1
     variance = traced.variance
     outwards = traced.family.gradient(ridges.points)
-    outwards /= np.hypot(*outwards.T)[:, None]
+    outwards *= (np.sign(traced.family.level(ridges.points)) / np.hypot(*outwards.T))[:, None]
     steepness = abs(traced.family.level(ridges.points)) * traced.family.steepness(ridges.points)
     for turn in range(3):
         weights = 1 / (variance * steepness**2)
