@@ -74,7 +74,7 @@ class Batch(Sequence[Record]):
             with np.errstate(invalid="ignore"):
                 return failed_record(reason, request.calibration.to_world(pixels), **rest)
         points = request.calibration.to_world(pixels)
-        flags = noise_flags(solution, np.count_nonzero(keep), len(sets.known) > 0)
+        flags = noise_flags(solution, int(np.count_nonzero(keep)), len(sets.known) > 0)
         if self.free is not None:
             flags |= circle_flags(Posterior.of(self.free[i]))
         return Record(Posterior.of(solution), points, keep, float(solution["sigma"]), flags, **rest)

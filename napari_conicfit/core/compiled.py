@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 # Sums may be reordered and fused, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -34,7 +34,7 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def internal(function: Callable[..., Any]) -> Callable[..., Any]:
     """Like `compiled`, for a function that only compiled code calls. It compiles sooner."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", fastmath=_FAST_MATH, **options)(function)
 
 

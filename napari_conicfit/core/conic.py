@@ -139,10 +139,9 @@ class Conic:
 
         With no bounds, an ellipse is whole, and an open curve reaches four scales from the origin.
         """
+        box = None if self.is_closed else np.array([[-4.0, -4.0], [4.0, 4.0]])
         if bounds is not None:
             box = np.sort(self.to_local(bounds), axis=0)
-        else:
-            box = None if self.is_closed else np.array([[-4.0, -4.0], [4.0, 4.0]])
         pieces = trace_outline(self.geometry, self.code, n, box)
         return [piece * self.scale + self.origin for piece in pieces]
 

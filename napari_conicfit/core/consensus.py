@@ -92,7 +92,9 @@ def consensus(one: PointSets, request: Request, least: int) -> Array:
     trials = np.linalg.qr(through.transpose(0, 2, 1), mode="complete")[0][:, :, -1]
 
     count = int(np.ceil(least * len(searched) / n))
-    tightest = cloud.best(trials, lambda s: np.partition(s, count - 1, axis=1)[:, count - 1 : count])
+    tightest = cloud.best(
+        trials, lambda s: np.partition(s, count - 1, axis=1)[:, count - 1 : count]
+    )
     cap = _CAP**2 * np.sort(cloud.squares(tightest[:1])[0][0])[:count].mean() + 1e-20
     winner = cloud.best(np.vstack([tightest, trials]), lambda _: cap)[:1]
     squares = _Cloud(points, relative, basis).squares(winner)[0][0]

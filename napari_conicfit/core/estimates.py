@@ -1,6 +1,6 @@
 """`Estimate`s of the standard measures and of the user's own, for one posterior or a batch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from .compiled import Array, Floats
 from .conic import Conic
 from .errors import FitError
 from .estimate import Estimate
-from .estimator import Estimator, is_round, is_skewed, quantiles
+from .estimator import Estimator, hull, is_round, is_skewed, quantiles
 from .kinds import PARABOLA
 from .levels import threshold
 from .measures import MEASURES, SOURCES
@@ -19,7 +19,12 @@ from .propagation import Stencil, covariance_of
 from .sampling import spread_evenly
 
 _BLOCK = 512  # Conics at a time, so that the intermediate arrays stay in the cache.
-_TOGETHER = ("center", "semi_major", "semi_minor", "angle")  # They share most of their work.
+
+
+def _companions(name: str) -> tuple[str, ...]:
+    """The measures to compute along with this one, since they share most of the work."""
+    usual = ("center", "semi_major", "semi_minor", "angle")
+    return usual if name in usual else (name,)
 
 
 class Estimates:
@@ -29,11 +34,15 @@ class Estimates:
         self.posterior, self.codes = posterior, posterior.code
         self.present = [code for code in SOURCES if (self.codes == code).any()]
         self._moments: dict[str, list[Floats]] = {}
+        self._intervals: dict[tuple[str, float], Floats] = {}
 
-    def _blocks(self, code: int) -> list[slice | Array]:
-        rows = np.flatnonzero(self.codes == code)
-        blocks = [slice(start, start + _BLOCK) for start in range(0, len(rows), _BLOCK)]
-        return [block if len(rows) == len(self.codes) else rows[block] for block in blocks]
+    def _estimators(self) -> Iterator[tuple[Estimator, slice | Array]]:
+        for code in self.present:
+            rows = np.flatnonzero(self.codes == code)
+            for start in range(0, len(rows), _BLOCK):
+                block = slice(start, start + _BLOCK)
+                taken = block if len(rows) == len(self.codes) else rows[block]
+                yield Estimator(self.posterior[taken], code), taken
 
     def _blank(self, name: str) -> list[Floats]:
         shape = (1, 2) if name == "foci" and self.present == [PARABOLA] else MEASURES[name].shape
@@ -42,29 +51,30 @@ class Estimates:
 
     def _compute(self, names: tuple[str, ...]) -> None:
         found = {name: self._blank(name) for name in names}
-        for code in self.present:
-            for rows in self._blocks(code):
-                estimator = Estimator(self.posterior[rows], code)
-                for name in SOURCES[code].keys() & found.keys():
-                    for whole, part in zip(found[name], estimator.moments(name), strict=True):
-                        whole[(rows, *map(slice, part.shape[1:]))] = part
+        for estimator, rows in self._estimators():
+            for name in SOURCES[estimator.code].keys() & found.keys():
+                for whole, part in zip(found[name], estimator.moments(name), strict=True):
+                    whole[(rows, *map(slice, part.shape[1:]))] = part
         self._moments.update(found)
 
     def interval(self, name: str, level: float) -> tuple[Floats, Floats]:
-        ends = np.array(self._blank(name)[:2])
-        for code in self.present:
-            for rows in self._blocks(code) if name in SOURCES[code] else ():
-                part = Estimator(self.posterior[rows], code).interval(name, level)
-                ends[(slice(None), rows, *map(slice, part.shape[2:]))] = part
-        return ends[0], ends[1]
+        if (name, level) not in self._intervals:
+            found = {each: np.array(self._blank(each)[:2]) for each in _companions(name)}
+            for estimator, rows in self._estimators():
+                wanted = SOURCES[estimator.code].keys() & found.keys()
+                for each, part in estimator.intervals(wanted, level).items():
+                    found[each][(slice(None), rows, *map(slice, part.shape[2:]))] = part
+            self._intervals.update({(each, level): ends for each, ends in found.items()})
+        low, high = self._intervals[name, level].copy()
+        return low, high
 
     def get(self, name: str) -> Estimate | None:
         """The estimate, or None if some conics were fitted and none of them has this measure."""
         if self.present and not any(name in SOURCES[code] for code in self.present):
             return None
         if name not in self._moments:
-            self._compute(_TOGETHER if name in _TOGETHER else (name,))
-        value, raw, covariance = self._moments[name]
+            self._compute(_companions(name))
+        value, raw, covariance = (each.copy() for each in self._moments[name])
         return Estimate(value, raw, covariance, partial(self.interval, name))
 
     def derive(self, function: Callable[[Conic], Any]) -> Estimate:
@@ -130,9 +140,7 @@ class _Derived:
         half = threshold(level, p.dof) * self.std
         ends = np.array([self.value - half, self.value + half])
         bent = (np.abs(self.bias) > 0.025 * self.std).any()
-        if not (bent or is_skewed(p, p.firmness, level)):
+        if not (bent or is_skewed(p, level)):
             return ends
         found = quantiles(self._evaluate(spread_evenly(p)), level)
-        if is_round(p, level):
-            return np.array([np.minimum(ends[0], found[0]), np.maximum(ends[1], found[1])])
-        return found
+        return hull(ends, found) if is_round(p, level) else found

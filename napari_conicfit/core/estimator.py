@@ -1,5 +1,6 @@
 """The estimates of the standard measures, for a batch of posteriors of one kind."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -16,12 +17,12 @@ from .roundness import AFFECTED, ROUND, angle_half_width, eccentricity_of, expan
 from .sampling import spread_evenly
 
 
-def is_skewed(posterior: Posterior, firmness: Any, level: float) -> Any:
+def is_skewed(posterior: Posterior, level: float) -> Any:
     """Whether an interval reaches a twentieth of the way to where the measures are infinite.
 
     Short of that, its ends differ from value ± t·std by under 5% of that half-width.
     """
-    return (20 * threshold(level, posterior.dof) > firmness) & (posterior.dof > 0)
+    return (20 * threshold(level, posterior.dof) > posterior.firmness) & (posterior.dof > 0)
 
 
 def is_round(posterior: Posterior, level: float = 0.5) -> Any:
@@ -80,38 +81,54 @@ class Estimator:
         value, raw = (measure.to_world(x, p.origin, p.scale) for x in (value, raw))
         return value, raw, covariance
 
-    def interval(self, name: str, level: float) -> Floats:
-        """(2, B, ...): value ± t·std, or the posterior's quantiles where it is skewed."""
-        p, measure = self.posterior, MEASURES[name]
-        value, _, covariance = self.moments(name)
+    def intervals(self, names: Iterable[str], level: float) -> dict[str, Floats]:
+        """(2, B, ...) for each: value ± t·std, or the posterior's quantiles where it is skewed."""
+        p, names = self.posterior, list(names)
+        moments = {name: self.moments(name) for name in names}
+        ends = {name: self._symmetric(name, *moments[name][::2], level) for name in names}
+        # Quantiles of sorted axes can never reach a true circle, so a round ellipse keeps both.
+        round_ = is_round(p, level) & (p.dof > 0)
+        for i in np.flatnonzero(is_skewed(p, level)):
+            one = p[i]
+            with np.errstate(all="ignore"):
+                geometry = _geometry(spread_evenly(one), one.mean, self.code)
+                for name in names:
+                    found = self._quantiles(name, one, geometry, moments[name][0][i], level)
+                    both = round_[i] and name in AFFECTED
+                    ends[name][:, i] = hull(ends[name][:, i], found) if both else found
+        if "angle" in names and round_.any():
+            angle, _, variance = moments["angle"]
+            half = angle_half_width(np.sqrt(variance), p.elongation, p.dof, level)
+            ends["angle"] = np.where(round_, [angle - half, angle + half], ends["angle"])
+        return ends
+
+    def _symmetric(self, name: str, value: Floats, covariance: Floats, level: float) -> Floats:
+        p, shape = self.posterior, MEASURES[name].shape
         if (self.code, name) in CONSTANTS:
             return np.array([value, value])
-        variance = np.diagonal(covariance, axis1=1, axis2=2) if measure.shape else covariance
+        variance = np.diagonal(covariance, axis1=1, axis2=2) if shape else covariance
         half = (np.sqrt(variance).T * threshold(level, p.dof)).T.reshape(value.shape)
         ends = np.array([value - half, value + half])
         if name == "eccentricity" and self.round.any():
-            mapped = eccentricity_of(self.interval("axis_ratio", level))
-            ends = np.where(self.round & (p.dof > 0), mapped, ends)
-        # Quantiles of sorted axes can never reach a true circle, so a round ellipse keeps both.
-        both = is_round(p, level) & (name in AFFECTED)
-        for i in np.flatnonzero(is_skewed(p, self.stencil.firmness, level)):
-            found = self._quantiles(name, p[i], level, value[i])
-            hull = [np.minimum(ends[0, i], found[0]), np.maximum(ends[1, i], found[1])]
-            ends[:, i] = hull if both[i] else found
-        if name == "angle" and both.any():
-            half = angle_half_width(np.sqrt(variance), p.elongation, p.dof, level)
-            ends = np.where(both & (p.dof > 0), [value - half, value + half], ends)
-        elif name != "angle" and not measure.shape:
+            ratio = self._symmetric("axis_ratio", *self.moments("axis_ratio")[::2], level)
+            ends = np.where(self.round & (p.dof > 0), eccentricity_of(ratio), ends)
+        if name != "angle" and not shape:
             least = 1.0 if (self.code, name) == (ELLIPSE, "axis_ratio") else 0.0
             ends[0] = np.where(p.dof > 0, np.maximum(ends[0], least), ends[0])
         return ends
 
-    def _quantiles(self, name: str, one: Posterior, level: float, value: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            g = spread_evenly(one)
-            geometry = Geometry(g, value) if name == "angle" else _geometry(g, one.mean, self.code)
-            ends = quantiles(self._source(name, geometry), level)
+    def _quantiles(
+        self, name: str, one: Posterior, draws: Geometry, value: Floats, level: float
+    ) -> Floats:
+        ends = quantiles(self._source(name, draws), level)
+        if name == "angle":  # The correction may have taken the value across the cut.
+            ends += np.pi * np.round((value - draws.toward) / np.pi)
         return MEASURES[name].to_world(ends, one.origin, one.scale)
+
+
+def hull(one: Floats, other: Floats) -> Floats:
+    """The least interval that holds both."""
+    return np.array([np.minimum(one[0], other[0]), np.maximum(one[1], other[1])])
 
 
 def quantiles(draws: Floats, level: float) -> Floats:
@@ -119,4 +136,6 @@ def quantiles(draws: Floats, level: float) -> Floats:
     finite = np.isfinite(draws).reshape(-1, draws.shape[-1]).all(axis=0)
     if not finite.any():
         return np.multiply.outer([-np.inf, np.inf], np.ones(draws.shape[:-1]))
-    return np.quantile(draws[..., finite], [(1 - level) / 2, (1 + level) / 2], axis=-1)
+    ranked = np.sort(draws if finite.all() else draws[..., finite])
+    outside = int(ranked.shape[-1] * (1 - level) / 2)
+    return np.array([ranked[..., outside], ranked[..., -1 - outside]])

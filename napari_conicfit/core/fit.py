@@ -151,7 +151,7 @@ def _gather(point_sets: Any) -> tuple[Floats, Array, dict[int, str]]:
         try:
             sets[i] = as_points(each)
         except FitError as error:
-            if np.iterable(each) and len(each) == 2 and all(map(np.isscalar, each)):
+            if np.iterable(each) and [np.isscalar(x) for x in each] == [True, True]:
                 raise FitError(f"{shape}, not of points. For one set, use fit_conic.") from None
             sets[i], refused[i] = np.empty((0, 2)), str(error)
     points = np.empty((sum(map(len, sets)), 2))
@@ -173,8 +173,8 @@ def _split(sigma: Floats) -> tuple[Floats, Floats]:
 def _batch_noise(sigma: Any, lengths: Array, refused: dict[int, str]) -> tuple[Floats, Floats]:
     """`_split` for a batch. A set whose own sigmas are bad is refused; the rest go on."""
     count = len(lengths)
-    if not np.iterable(sigma):
-        return as_sigma(sigma, (count,)).copy(), NOTHING
+    if np.isscalar(sigma) or getattr(sigma, "ndim", None) == 0:
+        return as_sigma(np.asarray(sigma), (count,)).copy(), NOTHING
     if count and (lengths == lengths[0]).all():
         try:
             return _split(as_sigma(sigma, (count, int(lengths[0]))))

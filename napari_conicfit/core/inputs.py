@@ -13,7 +13,7 @@ def as_numbers(values: Any, name: str, *, copy: bool | None = True) -> Floats:
     """A C-ordered float64 array. Masked entries become NaN."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "biufO":
             return np.array(array, dtype=float, order="C", copy=copy)

@@ -133,23 +133,33 @@ def no_posterior() -> Posterior:
 
 
 def condition(
-    kind: str, conic: Conic, covariance: ArrayLike, dof: float, points: Floats
+    kind: str, conic: Conic, covariance: ArrayLike, dof: ArrayLike, points: Any
 ) -> Posterior:
     """The posterior of the kind asked for, from any estimate of a conic with Gaussian or t errors.
 
     `covariance` is that of `conic.local`, whose scale and sign do not matter. `points`, (N, 2),
     are those that were fitted: they set the local coordinates and the scale of the coefficients.
+    For a batch of conics, give a sequence of such arrays.
     """
-    origin = points.mean(axis=0)
-    scale = np.sqrt(((points - origin) ** 2).sum() / len(points))
-    change = rescaling(scale / conic.scale, (origin - conic.origin) / conic.scale)
-    covariance = np.asarray(covariance, dtype=float)
-    std = np.sqrt(np.abs(np.diag(covariance))) + 1e-150
-    variances, directions = np.linalg.eigh(covariance / np.outer(std, std))
-    rows, work = np.zeros(1, SOLUTION), np.zeros(1, WORK)
+    single = conic.local.ndim == 1
+    sets = [points] if single else points
+    rows, work = np.zeros(len(sets), SOLUTION), np.zeros(len(sets), WORK)
+    if not len(sets):
+        return Posterior.of(rows)
+    counts, together = np.array([len(each) for each in sets]), np.concatenate(sets)
+    starts = np.cumsum(counts) - counts
+    origin = np.add.reduceat(together, starts) / counts[:, None]
+    design = conic_design(together - np.repeat(origin, counts, axis=0))[:, :5]
+    cloud = np.add.reduceat(design, starts) / counts[:, None]
+    scale = np.sqrt(cloud[:, 0] + cloud[:, 2])
+    work["cloud"][:, :3] = cloud[:, :3] / scale[:, None] ** 2
+
+    change = rescaling(scale / conic.scale, ((origin - conic.origin).T / conic.scale).T)
+    covariance = np.reshape(covariance, (-1, 6, 6))
+    std = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))[..., None] + 1e-150
+    variances, directions = np.linalg.eigh(covariance / (std * std.transpose(0, 2, 1)))
     rows["kind"], rows["origin"], rows["scale"], rows["dof"] = KINDS.index(kind), origin, scale, dof
-    rows["mean"] = change @ conic.local
-    rows["root"] = change @ (std[:, None] * directions * np.sqrt(variances.clip(0)))
-    work["cloud"] = conic_design((points - origin) / scale).mean(axis=0)[:5]
+    rows["mean"] = (change @ conic.local[..., None])[..., 0]
+    rows["root"] = change @ (std * directions * np.sqrt(variances.clip(0))[:, None])
     choose_kinds(rows, work)
-    return Posterior.of(rows[0])
+    return Posterior.of(rows[0] if single else rows)

@@ -125,7 +125,9 @@ def _straight(corners: Floats, levels: Array, a: int, b: int, c: int, clear: int
             return False
     for j in range(MOST_CHANGES + 1 if levels[b, 0] < clear else 0):
         x, y = corners[c, 0, j] - corners[a, 0, j], corners[c, 1, j] - corners[a, 1, j]
-        cross = x * (corners[b, 1, j] - corners[a, 1, j]) - y * (corners[b, 0, j] - corners[a, 0, j])
+        cross = x * (corners[b, 1, j] - corners[a, 1, j]) - y * (
+            corners[b, 0, j] - corners[a, 0, j]
+        )
         if cross * cross > corners[b, 2, j] ** 2 * (x * x + y * y):
             return False
     return True

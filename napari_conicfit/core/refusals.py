@@ -34,7 +34,7 @@ def explain(status: int, points: Floats, request: Request) -> str:
         )
     if not 1e-140 < np.ptp(points, axis=0).max() < 1e140 and distinct > 1:
         return "The coordinates are too large or too small to square. Change their unit."
-    if status == COLLINEAR:
+    if status == COLLINEAR or _is_straight(points):
         return "The points are collinear: they lie on one straight line. Add some where it bends."
     if status == LINE_PAIR:
         return (
@@ -51,4 +51,4 @@ def explain(status: int, points: Floats, request: Request) -> str:
 def _is_straight(points: Floats) -> bool:
     if len(points) < 3 or not np.isfinite(points).all():
         return False
-    return bool(np.linalg.matrix_rank(points - points[0]) == 1)
+    return bool(np.linalg.matrix_rank(points - points[0], rtol=1e-5) == 1)

@@ -98,13 +98,17 @@ class Result:
 
         return make_table(self, order)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the whole result to a JSON file, which `load` restores."""
+    def save(self: Any, path: str | PathLike[str]) -> None:
+        """Write the result in the format that the suffix names.
+
+        `.json` holds all of it, and `load` restores it. `.csv`, `.tsv` and `.xlsx` hold the table,
+        `.zip` and `.roi` the ellipses for ImageJ, and `.png`, `.svg` and `.pdf` a picture.
+        """
         from ..io.saved import save
 
         save(self, path)
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
+    def plot(self: Any, ax: "Axes | None" = None) -> Any:
         """Draw the points, curves, shading and centres with matplotlib."""
         from ..plot import plot_fits
 

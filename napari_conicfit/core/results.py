@@ -129,7 +129,7 @@ class ConicFits(Result, Sequence[ConicFit]):
     def sample(self, n: int = 1, rng: np.random.Generator | int | None = None) -> Floats:
         """(B, n, 6): each fit's `sample`, or NaN where it has no posterior."""
         rng, found = np.random.default_rng(rng), np.full((len(self), n, 6), np.nan)
-        for i in np.flatnonzero(self.dof > 0):
+        for i in np.flatnonzero(self.dof > 0).tolist():
             found[i] = self[i].sample(n, rng)
         return found
 

@@ -28,7 +28,8 @@ def find_inliers(one: PointSets, request: Request) -> Array:
     if least >= n:
         return np.ones(n, dtype=bool)
     model = request if request.kind in ("circle", "parabola") else request.free
-    keep, seen = consensus(one, request, least), set()
+    keep = consensus(one, request, least)
+    seen: set[bytes] = set()
     while keep.tobytes() not in seen and len(seen) < 30:
         seen.add(keep.tobytes())
         solution = solve(one.select(0, keep), model)[0]
@@ -59,7 +60,9 @@ def _studentise(
     # Noise is round in pixels, so in the world it depends on the direction of the normal.
     local = p.conic.to_local(feet)
     slopes = gradient_design(local) @ p.mean
-    stretched = ((slopes @ model.calibration.linear / model.calibration.pixel_size) ** 2).sum(axis=1)
+    stretched = ((slopes @ model.calibration.linear / model.calibration.pixel_size) ** 2).sum(
+        axis=1
+    )
     variance *= stretched / (slopes**2).sum(axis=1)
     curve = ((conic_design(local) @ p.root) ** 2).sum(axis=1) / (slopes**2).sum(axis=1)
     leverage = curve * (p.scale / max(1.0, solution["widening"])) ** 2 / variance
@@ -104,7 +107,9 @@ def _readmit(one: PointSets, model: Request, keep: Array, excess: Floats) -> Arr
         if solution["status"] != FITTED:
             return np.inf
         if len(one.known):
-            return (solution["scatter"] / solution["sigma"]) ** 2 * (subset.sum() - model.parameters)
+            return (solution["scatter"] / solution["sigma"]) ** 2 * (
+                subset.sum() - model.parameters
+            )
         weight = 1 / one.relative[subset].mean() if len(one.relative) else 1.0
         return solution["sigma"] ** 2 * (subset.sum() - model.parameters) * weight
 
@@ -116,7 +121,9 @@ def _readmit(one: PointSets, model: Request, keep: Array, excess: Floats) -> Arr
         if len(one.known):
             tail = special.chdtrc(k, max(whole - squares(subset), 0.0))
         else:
-            tail = special.betainc((n - k - model.parameters) / 2, k / 2, min(squares(subset) / whole, 1))
+            tail = special.betainc(
+                (n - k - model.parameters) / 2, k / 2, min(squares(subset) / whole, 1)
+            )
         if (chance := tail * special.comb(n, k)) <= lowest:
             best, lowest = subset.copy(), chance
     return best

@@ -24,7 +24,7 @@ class Solution(NamedTuple):
         With the optimal ones, w ∝ 1/Var Z, it is σ² Y S Y/N.
         """
         influence = (design * (weights * np.sqrt(variances))[:, None]) @ self.inverse
-        return np.linalg.qr(influence, mode="r").T
+        return _triangle(influence).T
 
 
 def solve_scatter(
@@ -66,5 +66,5 @@ def solve_scatter(
 
 def _triangle(rows: Floats) -> Floats:
     """The square R with RᵀR = rowsᵀrows."""
-    triangle = np.linalg.qr(rows, mode="r")
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
     return np.pad(triangle, [(0, rows.shape[1] - len(triangle)), (0, 0)])

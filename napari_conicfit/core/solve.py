@@ -1,6 +1,5 @@
 """Running the compiled kernel on sets of points, on all cores when there are many."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple
@@ -69,8 +68,8 @@ def solve(sets: PointSets, request: Request) -> Array:
 
 
 def _cores() -> int:
-    """The cores that this process may use, as limited by numba's own setting."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # Asking numba for its count would start its thread pool, unless the user has done so.
-    started = getattr(numba.np.ufunc.parallel, "_is_initialized", False)
-    return min(allowed or 1, numba.get_num_threads() if started else numba.config.NUMBA_NUM_THREADS)
+    """As many as numba may use: all that the process has, unless the user has limited it."""
+    # Asking numba for its current count would start its thread pool, unless the user has.
+    if getattr(numba.np.ufunc.parallel, "_is_initialized", False):
+        return int(numba.get_num_threads())
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])

@@ -96,3 +96,20 @@ def curve_error(fits, points):
 
 def sampling_error(trials, level=0.95):
     return np.sqrt(level * (1 - level) / trials)
+
+
+def with_outliers(true, sigma, outliers, trials, share=0.3, seed=0):
+    """Noisy sets with some points "scattered", or on a "neighbour" 10σ away; and the rest."""
+    rng = np.random.default_rng(seed)
+    noisy, good = true + rng.normal(0, sigma, (trials, *true.shape)), []
+    tangents = np.gradient(true, axis=0)
+    normals = tangents[:, ::-1] * (1, -1) / np.hypot(*tangents.T)[:, None]
+    margin = 0.25 * np.ptp(true, axis=0).max()
+    for points in noisy:
+        bad = rng.permutation(len(true))[: round(share * len(true))]
+        good.append(np.delete(points, bad, axis=0))
+        if outliers == "scattered":
+            points[bad] = rng.uniform(true.min(0) - margin, true.max(0) + margin, (len(bad), 2))
+        else:
+            points[bad] += 10 * sigma * normals[bad]
+    return noisy, good

@@ -105,7 +105,9 @@ def _approach_boundary(data: Columns, noise: float, work: Struct, out: Struct) -
             for i in range(5):
                 for j in range(5):
                     change += distance**2 * out.pencil[i] * work.constraint[i, j] * out.pencil[j]
-            far = abs(distance) * noise > 3 * out.scatter or (out.kind == PARABOLA and change > 0.04)
+            far = abs(distance) * noise > 3 * out.scatter or (
+                out.kind == PARABOLA and change > 0.04
+            )
             if not far or change < 1e-6:
                 break
         for i in range(6):
