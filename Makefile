@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The tests open real viewers, on a virtual screen wherever there is one.
+SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1600x1000x24")
+KERNELS := $(shell grep -rlE '^@(compiled|internal|inlined)|internal\(' napari_conicfit --include='*.py')
+
+.PHONY: demo test
+
+demo: .venv/installed .venv/kernels
+	@[ -z "$$DISPLAY" ] || sh .ci/system-libraries || true
+	$(BIN)/conicfit demo
+
+test: .venv/installed-test .venv/kernels
+	sh .ci/system-libraries
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest -q -n 2 --dist loadfile
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[all]"
+	touch $@
+
+.venv/installed-test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[all,test]"
+	touch $@ .venv/installed
+
+# Numba's cache misses a change to a function that a cached one calls from another file.
+.venv/kernels: $(KERNELS) | $(BIN)/pip
+	find napari_conicfit -name '*.nb[ic]' -delete
+	touch $@
