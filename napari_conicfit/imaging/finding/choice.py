@@ -84,10 +84,10 @@ def _echoes(candidates: Candidates) -> Array:
     ring = whole[strong] & whole[weak] & (contrast[weak] > contrast[strong] / 2) & (common < 0.85)
     slope = candidates.ovals[:, TYPICAL] / 2.0**candidates.depth
     faint = slope[weak] < 0.15 * slope[strong]
-    halo = (major[weak] > major[strong]) & (
-        candidates.polarity[weak] != candidates.polarity[strong]
-    )
-    least_common = np.where(faint, np.where(halo, 0.3, 0.5), 0.62)
+    # Diffraction surrounds an object with faint fringes, the first of the opposite sign.
+    opposite = candidates.polarity[weak] * candidates.polarity[strong] <= 0
+    fringe = np.where(major[weak] > major[strong], np.where(opposite, 0.2, 0.4), 0.5)
+    least_common = np.where(faint, fringe, 0.62)
     echo[weak[(common > least_common) & ~ring]] = True
     return echo
 
@@ -96,7 +96,7 @@ def _markings(candidates: Candidates) -> Array:
     """Rough or partial curves on the face of another object, such as the relief of a coin.
 
     Texture is full of short arcs, which a test against noise does not expect. So a curve there
-    must be nearly whole, and smooth or centred, or else stand far out from the texture.
+    must be nearly whole, and centred or large and smooth, or else stand far out from the texture.
     """
     if len(candidates) < 2:
         return np.zeros(len(candidates), bool)
@@ -105,7 +105,7 @@ def _markings(candidates: Candidates) -> Array:
     host = hosts(ovals)
     centred = np.hypot(*(ovals[host, :2] - ovals[:, :2]).T) < 0.2 * semi_axes(ovals)[1]
     whole = evidence[:, SHARE] > 0.7 * evidence[:, VISIBLE]
-    plain = whole & (centred | (merit(candidates) > 1.7))
+    plain = whole & (centred | ((merit(candidates) > 1.7) & (semi_axes(ovals)[0] > _SPECK)))
     return (host >= 0) & ~plain & (evidence[:, CONTRAST] < 12)
 
 

@@ -1,12 +1,11 @@
 """One seed for each label of a segmentation."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 from skimage.measure import label as connected_parts
 
 from ...core.compiled import Array, Floats
+from ...core.conic import Conic
 from ...core.errors import FitError
 from ..edges import Seed
 from .request import Request
@@ -48,18 +47,21 @@ def _seed(
     # Where two objects touch, the line between their labels is the outline of neither.
     points = (points[free] if free.mean() > 0.6 else points) + corner
     conic = rough_conic(points, request)
-    if (
-        conic.is_closed
-        and not conic.semi_major < 2 * np.hypot(*inside.shape)
-        and request.kind != "circle"
-    ):
-        conic = rough_conic(points, replace(request, kind="circle"))
+    if request.kind == "ellipse" and not conic.semi_major < np.hypot(*np.ptp(points, axis=0)):
+        conic = _moment_ellipse(np.argwhere(inside) + corner)  # A scrap of outline fixes no shape.
     slack = _SLACK + float(np.std(conic.distance(points)))
     if not np.isfinite(slack):
         raise FitError(f"It does not follow any {request.kind}.")
     if not conic.is_closed:
         return Seed(conic, request.feature, 0, slack, points)
     return Seed(conic, request.feature, _polarity(pixels, inside, labels == 0), slack)
+
+
+def _moment_ellipse(pixels: Array) -> Conic:
+    """The ellipse with the same centroid and second moments as these pixels."""
+    variances, axes = np.linalg.eigh(np.cov(pixels.T, bias=True) + np.eye(2) / 12)
+    minor, major = 2 * np.sqrt(variances)
+    return Conic.ellipse(pixels.mean(axis=0), major, minor, np.arctan2(axes[1, 1], axes[0, 1]))
 
 
 def _boundary(inside: Array, background: Array) -> tuple[Floats, Array]:

@@ -10,14 +10,13 @@ from ...core.errors import FitError
 from ..edges import Seed
 from .acceptance import pointed_at
 from .choice import choose, rank
-from .growth import POLARITY, regrow
 from .open_curves import open_seeds
-from .ovals import contains, rescaled, semi_axes
+from .ovals import contains, semi_axes
 from .pyramid import Level, build_pyramid
 from .request import Request
-from .search import Candidates, descend, search
+from .search import Candidates, search
 from .seeds import candidate_seeds, path_seed
-from .tracing import trace
+from .tracing import enclosure, trace
 
 _FIRST_WINDOW = 256  # Half of its side.
 
@@ -61,11 +60,13 @@ class Hints:
                 if self._lies_within(best, window):
                     return candidate_seeds(window.levels, best, self._request, window.corner)[0]
             elif guess is None:
-                tried = Candidates.join([window.suggested, _inflated(window.levels, local)])
-                tried = self._holding(tried[pointed_at(tried)], local)
+                tried = self._holding(window.suggested[pointed_at(window.suggested)], local)
                 if len(tried):
                     best = tried[np.argsort(-rank(tried))[:1]]
                     guess = candidate_seeds(window.levels, best, self._request, window.corner)[0]
+        path = enclosure(self._pixels, click, self._request.feature, self._request.size)
+        if path is not None:
+            return path_seed(path.points, path.brighter, self._request, whole=True)
         if guess is not None:
             return guess
         if self._request.kind == "any":
@@ -128,21 +129,6 @@ class Hints:
         low, high = np.maximum(center - reach, 0), np.minimum(center + reach, self._pixels.shape)
         end = np.add(window.corner, window.levels[0].smooth.shape)
         return bool((low >= window.corner).all() and (high <= end).all())
-
-
-def _inflated(levels: list[Level], click: Floats) -> Candidates:
-    """What circles of every size about the click grow into. They need no arc to start from."""
-    parts = []
-    for depth, level in enumerate(levels):
-        for radius in (5.0, 7.0, 10.0):
-            circles = np.zeros((1 if level.ridge else 2, 7))
-            circles[:, :2] = rescaled(np.append(click, [0, 0, 0]), 1 / level.step)[:2]
-            circles[:, [2, 4]] = radius
-            circles[:, POLARITY] = 0 if level.ridge else (1, -1)
-            parts.append(
-                descend(levels, depth, circles[regrow(level, circles, radius / 2.5) > 0.3])
-            )
-    return Candidates.join(parts)
 
 
 def _passes_through(candidates: Candidates, points: Floats) -> Array:

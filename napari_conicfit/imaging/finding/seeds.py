@@ -87,7 +87,7 @@ def rough_conic(points: Floats, request: Request, *, robust: bool = False) -> Co
 
 def path_seed(points: Floats, brighter: Floats | None, request: Request, *, whole: bool) -> Seed:
     """The seed for points on a curve. `brighter` holds a unit vector uphill at each, if known."""
-    conic = rough_conic(points, request, robust=len(points) >= 12)
+    conic = rough_conic(points, request, robust=len(points) >= 12 and not whole)
     distances = conic.distance(points)
     if not np.isfinite(distances).all():
         raise FitError(f"The outline does not follow any {request.kind}.")

@@ -28,18 +28,20 @@ def right_size(record: Record, request: Request) -> bool:
 
 
 def confirmed(seeds: list[Seed], records: list[Record], request: Request) -> list[Record]:
-    """Where a measurement failed or left the ellipse that was found, that one's apparent outline."""
-    rows = [i for i, seed in enumerate(seeds) if isinstance(seed, FoundSeed)]
-    fitted = [i for i in rows if "failed" not in records[i].flags]
+    """Replace each fit that failed or left its ellipse by the apparent outline, or a failure."""
+    closed = [i for i, seed in enumerate(seeds) if seed.span is None and seed.conic.is_closed]
+    fitted = [i for i in closed if "failed" not in records[i].flags]
     common = np.zeros(len(seeds))
     if fitted:
         before = _ovals([seeds[i].conic for i in fitted])
         with np.errstate(invalid="ignore"):
             common[fitted] = overlap(before, _ovals([in_pixels(records[i]) for i in fitted]))
     records = list(records)
-    for i, seed in enumerate(seeds):
-        if isinstance(seed, FoundSeed) and not common[i] > (0.55 if seed.whole else 0.35):
-            apparent = apparent_record(seed, request) if seed.whole else None
+    for i in closed:
+        seed = seeds[i]
+        whole = seed if isinstance(seed, FoundSeed) and seed.whole else None
+        if not common[i] > (0.55 if whole else 0.35):
+            apparent = apparent_record(whole, request) if whole else None
             reason = records[i].flags.get("failed", "The edge here does not keep to one ellipse.")
             records[i] = apparent or failed_record(reason, calibration=request.calibration)
     return records

@@ -25,6 +25,7 @@ class Trace(NamedTuple):
     brighter: Floats  # A unit vector uphill at each point, for a step.
     closed: bool
     score: float
+    weakest: float  # The contrast over the noise that three quarters of it exceed.
 
 
 def trace(pixels: Array, clicks: Floats, feature: str, *, may_close: bool) -> Trace:
@@ -32,20 +33,45 @@ def trace(pixels: Array, clicks: Floats, feature: str, *, may_close: bool) -> Tr
     guides = make_guides(clicks, may_close=may_close)
     length = np.hypot(*np.diff(guides[0].points, axis=0).T).sum()
     reach = int(np.clip(0.04 * length, 8, 30))
+    traces = _traces(pixels, guides, reach, feature)
+    if not traces:
+        what = "edge" if feature == "edge" else f"{feature} line"
+        raise FitError(f"No {what} runs within {reach} px of these points. Check feature and near.")
+    return max(traces, key=lambda path: path.score * (1.1 if path.closed else 1))
+
+
+def enclosure(
+    pixels: Array, click: Floats, feature: str, size: tuple[float, float]
+) -> Trace | None:
+    """The innermost clear outline right round a click, of any shape; None if there is none."""
+    angles = np.linspace(0, 2 * np.pi, 96, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    for radius in 6 * 1.4 ** np.arange(11):
+        if not size[0] / 1.6 < radius < min(1.6 * size[1], max(pixels.shape) / 2):
+            continue
+        paths = _traces(pixels, [Guide(click + radius * circle, True)], int(0.8 * radius), feature)
+        for path in sorted(paths, key=lambda path: -path.score):
+            steps = np.hypot(*(np.roll(path.points, 1, axis=0) - path.points).T)
+            samples = steps.sum() / (3.5 * _SMOOTHING)  # As in `acceptance.log_chance`.
+            clear = samples * max(path.weakest - 1.5, 0) ** 2 / 2 > 20
+            if clear and steps.max() < 0.12 * steps.sum():
+                return path
+    return None
+
+
+def _traces(pixels: Array, guides: list[Guide], reach: int, feature: str) -> list[Trace]:
     every = np.vstack([guide.points for guide in guides])
     low = np.clip(every.min(axis=0) - reach - 8, 0, pixels.shape).astype(int)
     high = np.clip(every.max(axis=0) + reach + 9, 0, pixels.shape).astype(int)
     window = pixels[low[0] : high[0], low[1] : high[1]]
-    traces: list[Trace] = []
-    if window.size:
-        smooth = smoothed(window, _SMOOTHING)
-        for guide in guides:
-            traces += _paths(smooth, Guide(guide.points - low, guide.closed), reach, feature)
-    if not traces:
-        what = "edge" if feature == "edge" else f"{feature} line"
-        raise FitError(f"No {what} runs within {reach} px of these points. Check feature and near.")
-    best = max(traces, key=lambda path: path.score * (1.1 if path.closed else 1))
-    return best._replace(points=best.points + low)
+    if window.size == 0:
+        return []
+    smooth = smoothed(window, _SMOOTHING)
+    return [
+        path._replace(points=path.points + low)
+        for guide in guides
+        for path in _paths(smooth, Guide(guide.points - low, guide.closed), reach, feature)
+    ]
 
 
 def _paths(smooth: Array, guide: Guide, reach: int, feature: str) -> Iterator[Trace]:
@@ -71,13 +97,14 @@ def _paths(smooth: Array, guide: Guide, reach: int, feature: str) -> Iterator[Tr
     usable = np.isfinite(responses[1] + along)
     if not usable.any():
         return
-    noise = max(np.median(np.abs(along[usable])) / 0.6745, 1e-5 * np.abs(ahead[usable]).max())
+    floor = 1e-5 * np.abs(ahead[usable]).max()
     rows = np.arange(len(band))
     for sign, response in responses.items():
         across = np.where(usable, response, 0)
         # The root keeps a short, strong edge from outweighing a long, weak one.
         gain = np.sqrt(np.maximum(across, 0) * np.exp(-2 * (offsets / reach) ** 2))
         path = _best_path(gain, 0.1 * gain.max(axis=1).mean())
+        noise = max(_quieter_side(along, path), floor)
         seen, strength = usable[rows, path], across[rows, path]
         typical = np.quantile(strength[seen], 0.6) if seen.any() else 0.0
         good = seen & (strength > 0.3 * typical)
@@ -86,7 +113,16 @@ def _paths(smooth: Array, guide: Guide, reach: int, feature: str) -> Iterator[Tr
             shift = (after - before) / np.maximum(2 * (2 * strength - before - after), noise)
             points = band[rows, path] + np.clip(shift, -1, 1)[:, None] * normals
             score = float(gain[rows, path][seen].mean())
-            yield Trace(points[good], sign * normals[good], guide.closed, score)
+            weakest = float(np.quantile(strength, 0.25) / noise)
+            yield Trace(points[good], sign * normals[good], guide.closed, score, weakest)
+
+
+def _quieter_side(along: Floats, path: Array) -> float:
+    """The noise, from the response along the path. Other objects may crowd one side of it."""
+    beside = np.arange(along.shape[1]) - path[:, None]
+    usable = np.isfinite(along)
+    sides = [side for side in (usable & (beside < -1), usable & (beside > 1)) if side.sum() > 300]
+    return min(float(np.median(np.abs(along[side]))) for side in sides or [usable]) / 0.6745
 
 
 @compiled
