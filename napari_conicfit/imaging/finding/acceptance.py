@@ -16,6 +16,7 @@ from .evidence import (
     VISIBLE,
     WIDTH,
 )
+from .growth import LARGE
 from .ovals import contains, semi_axes
 from .search import Candidates
 
@@ -59,10 +60,12 @@ def well_shaped(candidates: Candidates) -> Array:
     major, minor = semi_axes(candidates.ovals)
     radius, share = _radius(candidates.ovals), evidence[SHARE]
     enough = share > np.clip(0.23 + 0.05 * major / minor, 0.33, 0.8)
+    # The frame may leave less of a large ellipse, if all of that shows.
+    enough |= (share > np.maximum(0.2, 0.85 * evidence[VISIBLE])) & (minor > np.maximum(LARGE, major / 3))
     # A few pixels of any corner look like an arc, and so does one that a coarse level has blurred.
     enough &= (radius * 2.0**candidates.depth > 6.5) | (share > 0.76 * evidence[VISIBLE])
     enough &= ~candidates.reserve | candidates.loop | (share > 0.76)
-    bent = (evidence[TURN] > 0.2) & (evidence[STRAIGHT] < np.minimum(0.15 + 0.3 * share, 0.4))
+    bent = (evidence[TURN] > np.minimum(0.2, 0.6 * share)) & (evidence[STRAIGHT] < np.minimum(0.15 + 0.3 * share, 0.4))
     plain = (share > 0.9) & (evidence[SCATTER] < jitter(candidates))
     curved = candidates.loop | bent | plain
     square = evidence[SQUARE] > np.where((evidence[STRAIGHT] > 0.2) | (radius < 5), 0.035, 0.05)
@@ -115,7 +118,7 @@ def pointed_at(candidates: Candidates) -> Array:
     log_tests = 3 * np.log(np.add(*semi_axes(candidates.ovals)))
     return (
         (candidates.evidence[:, SHARE] > 0.33)
-        & (merit(candidates) > LEAST_MERIT / 3)
+        & (merit(candidates) > LEAST_MERIT / 2)
         & (log_tests + log_chance(candidates) < _LOG_FALSE_ALARMS)
     )
 

@@ -81,7 +81,8 @@ def _echoes(candidates: Candidates) -> Array:
 
     common = overlap(ovals[strong], ovals[weak])
     whole = candidates.evidence[:, SHARE] > 0.9 * candidates.evidence[:, VISIBLE]
-    ring = whole[strong] & whole[weak] & (contrast[weak] > contrast[strong] / 2) & (common < 0.85)
+    apart = (common < 0.85) | (np.abs(major[weak] - major[strong]) > 6)
+    ring = whole[strong] & whole[weak] & (contrast[weak] > contrast[strong] / 2) & apart
     slope = candidates.ovals[:, TYPICAL] / 2.0**candidates.depth
     faint = slope[weak] < 0.15 * slope[strong]
     # Diffraction surrounds an object with faint fringes, the first of the opposite sign.

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.compiled import Array, compiled, inlined
 
 Y, X, NORMAL_Y, NORMAL_X, STRENGTH = range(5)
+_FURTHER = 5  # Pixels.
 
 
 @inlined
@@ -37,24 +38,38 @@ def response(smooth: Array, y: int, x: int, ridge: int) -> tuple[float, float, f
 
 
 def response_noise(smooth: Array, ridge: int) -> float:
-    """The σ of a Rayleigh law with the same lowest fifth as the lengths of the response."""
-    lengths = _sampled_lengths(smooth, ridge, max(1, int(math.sqrt(smooth.size / 10_000))))
-    lengths = lengths[np.isfinite(lengths)]
+    """The σ of a Rayleigh law with the same lowest fifth as the lengths of the response.
+
+    Fringes leave no quiet fifth. They do not change along themselves, though, as noise does, so
+    twice the σ of the response in that direction is an upper limit.
+    """
+    samples = _sampled(smooth, ridge, max(1, int(math.sqrt(smooth.size / 10_000))))
+    lengths, along = (values[np.isfinite(values)] for values in samples)
     if lengths.size == 0:
         return 0.0
-    rank = lengths.size // 5
-    return float(np.partition(lengths, rank)[rank]) / math.sqrt(-2 * math.log(0.8))
+    quietest = np.partition(lengths, lengths.size // 5)[lengths.size // 5] / 0.668
+    if along.size == 0:
+        return float(quietest)
+    return float(min(quietest, 2 * np.partition(along, along.size // 3)[along.size // 3] / 0.431))
 
 
 @compiled
-def _sampled_lengths(smooth: Array, ridge: int, stride: int) -> Array:
-    rows, columns = (smooth.shape[0] - 3) // stride + 1, (smooth.shape[1] - 3) // stride + 1
-    lengths = np.empty(rows * columns)
-    for i in range(rows):
-        for j in range(columns):
-            vy, vx, _ = response(smooth, 1 + i * stride, 1 + j * stride, ridge)
-            lengths[i * columns + j] = math.sqrt(vy * vy + vx * vx)
-    return lengths
+def _sampled(smooth: Array, ridge: int, stride: int) -> Array:
+    """On a grid: the response's length, and its part along the feature a little further on."""
+    height, width = smooth.shape
+    rows, columns = (height - 3) // stride + 1, (width - 3) // stride + 1
+    samples = np.empty((2, rows * columns))
+    for index in range(rows * columns):
+        y, x = 1 + index // columns * stride, 1 + index % columns * stride
+        vy, vx, _ = response(smooth, y, x, ridge)
+        length = math.sqrt(vy * vy + vx * vx)
+        samples[0, index], samples[1, index] = length, np.nan
+        if length > 0:
+            y, x = y - round(_FURTHER * vx / length), x + round(_FURTHER * vy / length)
+            if 0 < y < height - 1 and 0 < x < width - 1:
+                uy, ux, _ = response(smooth, y, x, ridge)
+                samples[1, index] = abs(ux * vy - uy * vx) / length
+    return samples
 
 
 def find_edgels(smooth: Array, ridge: int, least: float) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ from .pyramid import Level
 
 POLARITY, TYPICAL = 5, 6
 MOST_STATIONS = 128
+LARGE = 40.0  # A radius at which a fifth of an outline is a long arc.
 _ALIGNED = math.cos(math.radians(25))
 _LUMPS = 16  # Independent departures from an ellipse, around one outline.
 
@@ -33,6 +34,11 @@ def station_count(oval: Floats) -> int:
 def tolerance(oval: Floats) -> float:
     """How far a real outline may stray from its ellipse, in pixels."""
     return 0.5 + 0.07 * mean_radius(oval)
+
+
+@inlined
+def worth_weighing(oval: Floats, share: float) -> bool:
+    return share >= (0.2 if mean_radius(oval) > LARGE else 0.3)
 
 
 @inlined
@@ -138,8 +144,8 @@ def grow(level: Level, candidate: Floats, reach: float, work: Floats, stations: 
 
 
 @compiled
-def grow_groups(level: Level, order: Array, groups: Array, least_share: float) -> Floats:
-    """A candidate for each group of arcs that grows to `least_share` of an outline."""
+def grow_groups(level: Level, order: Array, groups: Array) -> Floats:
+    """A candidate for each group of arcs that grows to enough of an outline."""
     edgels = level.edgels
     candidates = np.empty((len(groups), 7))
     taken = np.zeros(len(edgels), np.bool_)
@@ -158,7 +164,7 @@ def grow_groups(level: Level, order: Array, groups: Array, least_share: float) -
         if not improve(edgels, members, candidate, np.inf, sigma, work):
             continue
         share = grow(level, candidate, 0.0, work, stations)
-        if share >= least_share:
+        if worth_weighing(candidate, share):
             count += 1
         if share > 0.9:  # Its other arcs would only give it again.
             for k in stations:
@@ -168,13 +174,16 @@ def grow_groups(level: Level, order: Array, groups: Array, least_share: float) -
 
 @compiled
 def regrow(level: Level, candidates: Floats, reach: float) -> Floats:
-    """Settle candidates that are up to `reach` off on this level's edgels; return their shares."""
-    shares = np.empty(len(candidates))
+    """Those candidates, up to `reach` off, that settle on this level's edgels."""
     stations, work = np.empty(MOST_STATIONS, np.int32), np.empty((6, 5))
+    count = 0
     for i in range(len(candidates)):
         work[:] = 0.0
-        shares[i] = grow(level, candidates[i], reach, work, stations)
-    return shares
+        for j in range(7):
+            candidates[count, j] = candidates[i, j]
+        share = grow(level, candidates[count], reach, work, stations)
+        count += worth_weighing(candidates[count], share)
+    return candidates[:count]
 
 
 @compiled

@@ -12,7 +12,6 @@ from .loops import round_loops
 from .ovals import rescaled, semi_axes
 from .pyramid import Level
 
-_LEAST_SHARE = 0.3
 _RESOLVED = 2.5  # An edge this wide gains nothing from smaller pixels.
 _CLEAR = 8.0  # An edge this far above the noise is followed reliably.
 
@@ -66,7 +65,7 @@ def search(levels: list[Level]) -> Candidates:
         angles = arcs.headings(level, order, chains)
         found = arcs.cut(level.edgels, order, chains, angles)
         found = found[np.argsort(found[:, 0] - found[:, 1], kind="stable")]
-        singles = descend(levels, depth, grow_groups(level, order, found, _LEAST_SHARE))
+        singles = descend(levels, depth, grow_groups(level, order, found))
         beyond_doubt = _beyond_doubt(singles)
         settled = np.concatenate([settled, beyond_doubt])
         claim(level, rescaled(beyond_doubt, 1 / level.step), np.ones(len(beyond_doubt)), claimed)
@@ -75,7 +74,7 @@ def search(levels: list[Level]) -> Candidates:
         parts += [
             singles,
             weighed(levels, depth, loops, loop=True),
-            descend(levels, depth, grow_groups(level, order, paired, _LEAST_SHARE)),
+            descend(levels, depth, grow_groups(level, order, paired)),
         ]
     return Candidates.join(parts)
 
@@ -117,5 +116,5 @@ def descend(levels: list[Level], depth: int, ovals: Floats) -> Candidates:
         parts.append(here[~here.reserve | (semi_axes(here.ovals)[1] > 6)])
         ovals = finer[clear > _CLEAR / 2]
         ovals[:, TYPICAL] = 0
-        ovals = ovals[regrow(levels[depth], ovals, 1.5) >= _LEAST_SHARE]
+        ovals = regrow(levels[depth], ovals, 1.5)
     return Candidates.join(parts)

@@ -40,7 +40,9 @@ def confirmed(seeds: list[Seed], records: list[Record], request: Request) -> lis
     for i in closed:
         seed = seeds[i]
         whole = seed if isinstance(seed, FoundSeed) and seed.whole else None
-        if not common[i] > (0.55 if whole else 0.35):
+        # The less of an outline a seed rests on, the more the measurement may correct it.
+        least = 0.55 if whole else 0.35 if isinstance(seed, FoundSeed) else 0.15
+        if not common[i] > least:
             apparent = apparent_record(whole, request) if whole else None
             reason = records[i].flags.get("failed", "The edge here does not keep to one ellipse.")
             records[i] = apparent or failed_record(reason, calibration=request.calibration)
