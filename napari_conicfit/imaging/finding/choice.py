@@ -65,7 +65,8 @@ def _contrast(candidates: Candidates) -> Floats:
 def _echoes(candidates: Candidates) -> Array:
     """The weaker of two outlines of one object: a rim, a shadow, or a halo around it.
 
-    The two sides of a ring are both kept, if both are whole and of like contrast.
+    The two sides of a ring, or two outlines that cross, are kept if both are whole and of like
+    contrast.
     """
     echo = np.zeros(len(candidates), bool)
     if len(candidates) < 2:
@@ -81,8 +82,11 @@ def _echoes(candidates: Candidates) -> Array:
 
     common = overlap(ovals[strong], ovals[weak])
     whole = candidates.evidence[:, SHARE] > 0.9 * candidates.evidence[:, VISIBLE]
+    offset = np.hypot(*(ovals[weak, :2] - ovals[strong, :2]).T)
+    crossing = offset > np.abs(major[weak] - major[strong]) + 2
     apart = (common < 0.85) | (np.abs(major[weak] - major[strong]) > 6)
-    ring = whole[strong] & whole[weak] & (contrast[weak] > contrast[strong] / 2) & apart
+    alike = contrast[weak] > contrast[strong] * np.where(crossing, 0.2, 0.5)
+    ring = whole[strong] & whole[weak] & alike & apart
     slope = candidates.ovals[:, TYPICAL] / 2.0**candidates.depth
     faint = slope[weak] < 0.15 * slope[strong]
     # Diffraction surrounds an object with faint fringes, the first of the opposite sign.

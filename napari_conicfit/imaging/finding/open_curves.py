@@ -11,7 +11,7 @@ from ...core.conic import Conic
 from ...core.errors import FitError
 from ..edges import Seed
 from . import arcs
-from .edgels import NORMAL_X, NORMAL_Y, STRENGTH, response
+from .edgels import NORMAL_X, NORMAL_Y, STRENGTH
 from .pyramid import Level
 from .request import Request
 from .seeds import path_seed, rough_conic
@@ -36,7 +36,6 @@ class _Stretch:
 def open_seeds(levels: list[Level], request: Request) -> list[Seed]:
     """A seed for each branch, longest first. Stretches of one branch are joined across gaps."""
     stretches = [stretch for level in levels for stretch in _stretches(level, request)]
-    stretches = [stretch for stretch in stretches if not _crosses_finer_edges(stretch, levels[0])]
     stretches.sort(key=lambda stretch: -len(stretch.edgels) * stretch.step**0.75)
     curves: list[_Stretch] = []
     trees: list[KDTree] = []
@@ -81,16 +80,6 @@ def _stretches(level: Level, request: Request) -> Iterator[_Stretch]:
         elif _fitted(stretch, replace(request, kind="ellipse")) is None:
             corner = arcs.sharpest_corner(angles, start, stop)
             pending += [[start, corner], [corner, stop]]
-
-
-def _crosses_finer_edges(stretch: _Stretch, finest: Level) -> bool:
-    """Whether it is moiré: fine fringes leave false curves across them in a coarse level."""
-    edgels = stretch.edgels[:: 1 + len(stretch.edgels) // 30]
-    places = np.clip(np.rint(edgels[:, :2]), 1, np.subtract(finest.smooth.shape, 2)).astype(int)
-    vy, vx, _ = np.nan_to_num([response(finest.smooth, y, x, finest.ridge) for y, x in places]).T
-    ny, nx = edgels[:, NORMAL_Y], edgels[:, NORMAL_X]
-    along, across = np.abs(vx * ny - vy * nx), np.abs(vy * ny + vx * nx)
-    return bool(np.mean((along > across / 2) & (along > 3 * finest.noise)) > 0.25)
 
 
 def _is_bent(stretch: _Stretch) -> bool:

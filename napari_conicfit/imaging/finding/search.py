@@ -115,6 +115,6 @@ def descend(levels: list[Level], depth: int, ovals: Floats) -> Candidates:
         here.reserve[:] = clear > _CLEAR
         parts.append(here[~here.reserve | (semi_axes(here.ovals)[1] > 6)])
         ovals = finer[clear > _CLEAR / 2]
-        ovals[:, TYPICAL] = 0
+        ovals[:, TYPICAL] *= 0.6  # The same edge is less steep in smaller pixels.
         ovals = regrow(levels[depth], ovals, 1.5)
     return Candidates.join(parts)
