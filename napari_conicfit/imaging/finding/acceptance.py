@@ -37,8 +37,8 @@ def merit(candidates: Candidates, *, forgive_noise: bool = True) -> Floats:
     if forgive_noise:
         scatter = np.sqrt(np.maximum(scatter**2 - jitter(candidates) ** 2, scatter**2 / 4))
     roughness = np.hypot(np.hypot(scatter, 0.02) / _radius(candidates.ovals), 0.003)
-    share = evidence[SHARE] - evidence[STRAY] / 2 - 0.08 * evidence[RUN_ON]
-    return share / np.sqrt(np.maximum(evidence[VISIBLE], 0.3)) * np.log(0.2 / roughness)
+    share = evidence[SHARE] - 0.7 * evidence[STRAY] - 0.08 * evidence[RUN_ON]
+    return share / np.sqrt(np.maximum(evidence[VISIBLE], 0.5)) * np.log(0.2 / roughness)
 
 
 def log_chance(candidates: Candidates) -> Floats:
@@ -61,18 +61,24 @@ def well_shaped(candidates: Candidates) -> Array:
     radius, share = _radius(candidates.ovals), evidence[SHARE]
     enough = share > np.clip(0.23 + 0.05 * major / minor, 0.33, 0.8)
     # The frame may leave less of a large ellipse, if all of that shows.
-    enough |= (share > np.maximum(0.2, 0.85 * evidence[VISIBLE])) & (minor > np.maximum(LARGE, major / 3))
+    enough |= (share > np.maximum(0.2, 0.85 * evidence[VISIBLE])) & (
+        minor > np.maximum(LARGE, major / 3)
+    )
     # A few pixels of any corner look like an arc, and so does one that a coarse level has blurred.
     enough &= (radius * 2.0**candidates.depth > 6.5) | (share > 0.76 * evidence[VISIBLE])
     enough &= ~candidates.reserve | candidates.loop | (share > 0.76)
-    bent = (evidence[TURN] > np.minimum(0.2, 0.6 * share)) & (evidence[STRAIGHT] < np.minimum(0.15 + 0.3 * share, 0.4))
+    bent = (evidence[TURN] > np.minimum(0.2, 0.6 * share)) & (
+        evidence[STRAIGHT] < np.minimum(0.15 + 0.3 * share, 0.4)
+    )
     plain = (share > 0.9) & (evidence[SCATTER] < jitter(candidates))
     curved = candidates.loop | bent | plain
     square = evidence[SQUARE] > np.where((evidence[STRAIGHT] > 0.2) | (radius < 5), 0.035, 0.05)
     square &= evidence[SQUARE] * radius > 1.2 * jitter(candidates)
     # A Gaussian hill has radius/width = √2. Only a small one is likely to be an object.
     hill = (radius < 1.7 * evidence[WIDTH]) & (major * 2.0**candidates.depth > 8)
-    return enough & curved & ~square & ~hill & (minor > 1.1)
+    # On a gentle slope, the crests of the noise all face one way, but follow no one curve.
+    cloud = (evidence[SCATTER] > 1.5) & (evidence[CONTRAST] < 4.5)
+    return enough & curved & ~square & ~hill & ~cloud & (minor > 1.1)
 
 
 def unaided(candidates: Candidates, area: float) -> Array:

@@ -86,7 +86,7 @@ def clarity(level: Level, candidates: Floats) -> Floats:
 
 @compiled
 def _straight_share(edgels: Array, members: Array, oval: Floats, radii: Floats) -> float:
-    """The share of the outline that is straight, over stretches of 40° in t.
+    """The share of the outline that is straight, over stretches of 40° in t or less.
 
     Mapped so that the oval is the unit circle, a line has ρ″ = 1 where the oval has ρ″ = 0.
     """
@@ -98,13 +98,21 @@ def _straight_share(edgels: Array, members: Array, oval: Floats, radii: Floats) 
             dy, dx = edgels[members[i], Y] - oval[0], edgels[members[i], X] - oval[1]
             u, v = oval[4] * dy - oval[3] * dx, oval[2] * dx - oval[3] * dy
             radii[i] = math.sqrt(u * u + v * v) / determinant
-    lag = (count + 9) // 18
+    long = (count + 9) // 18
+    short = int(math.sqrt(2 / mean_radius(oval)) * count / (2 * math.pi) + 0.5)
+    share = _straight_over(radii, count, long)
+    # Over stretches that bow by only a pixel, noise and lumps make a fifth look straight.
+    return max(share, _straight_over(radii, count, short) - 0.2) if 0 < short < long else share
+
+
+@compiled
+def _straight_over(radii: Floats, count: int, lag: int) -> float:
     straight = tested = 0
     for i in range(count):
-        bend = radii[i - lag] + radii[(i + lag) % count] - 2 * radii[i]
+        bend = radii[(i - lag) % count] + radii[(i + lag) % count] - 2 * radii[i]
         bend /= (2 * math.pi * lag / count) ** 2
         tested += not math.isnan(bend)
-        straight += 0.6 < bend < 1.6
+        straight += 0.6 < bend < 1.5
     return straight / tested if tested else 1.0
 
 

@@ -23,7 +23,10 @@ def make_guides(clicks: Floats, *, may_close: bool) -> list[Guide]:
 
     If the clicks go right round, each also comes closed.
     """
-    clicks = _in_order(clicks)
+    return [guide for walk in _walks(clicks) for guide in _along(_thinned(walk), may_close)]
+
+
+def _along(clicks: Floats, may_close: bool) -> list[Guide]:
     gaps = np.hypot(*(np.roll(clicks, -1, axis=0) - clicks).T)
     splines = [_spline(clicks, closed=False)]
     if may_close and gaps[-1] < 1.6 * gaps[:-1].max():
@@ -48,8 +51,11 @@ def make_guides(clicks: Floats, *, may_close: bool) -> list[Guide]:
     return guides
 
 
-def _in_order(clicks: Floats) -> Floats:
-    """The clicks as the shortest of the nearest-neighbour walks through them."""
+def _walks(clicks: Floats) -> list[Floats]:
+    """The clicks in the order given, or as the shortest nearest-neighbour walk, or both.
+
+    Across a narrow curve, the nearest click may be on the other arm.
+    """
     clicks = clicks[np.sort(np.unique(np.round(clicks), axis=0, return_index=True)[1])]
     if len(clicks) < 3:
         raise FitError("A curve needs three or more different points along it.")
@@ -60,10 +66,15 @@ def _in_order(clicks: Floats) -> Floats:
     for _ in starts[1:]:
         walks.append(np.where(visited, np.inf, distances[walks[-1]]).argmin(axis=1))
         visited[starts, walks[-1]] = True
-    orders = np.column_stack([starts, np.array(walks)])  # The order given competes too.
-    clicks = clicks[orders[:, distances[orders[1:], orders[:-1]].sum(axis=0).argmin()]]
-    # Between close points, their errors would set the direction.
-    least = distances.max() / 12
+    orders = np.array(walks)
+    lengths = distances[orders[1:], orders[:-1]].sum(axis=0)
+    shortest, excess = clicks[orders[:, lengths.argmin()]], np.trace(distances, 1) / lengths.min()
+    return [clicks] if excess < 1.001 else [clicks, shortest] if excess < 1.6 else [shortest]
+
+
+def _thinned(clicks: Floats) -> Floats:
+    """Without points so close that their errors would set the direction between them."""
+    least = np.ptp(clicks, axis=0).max() / 12
     kept = [clicks[0]]
     for click in clicks[1:-1]:
         if min(np.hypot(*(click - kept[-1])), np.hypot(*(click - clicks[-1]))) > least:

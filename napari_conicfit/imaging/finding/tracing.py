@@ -35,6 +35,9 @@ def trace(pixels: Array, clicks: Floats, feature: str, *, may_close: bool) -> Tr
     reach = int(np.clip(0.04 * length, 8, 30))
     traces = _traces(pixels, guides, reach, feature)
     if not traces:
+        reach *= 2
+        traces = _traces(pixels, guides, reach, feature)
+    if not traces:
         what = "edge" if feature == "edge" else f"{feature} line"
         raise FitError(f"No {what} runs within {reach} px of these points. Check feature and near.")
     return max(traces, key=lambda path: path.score * (1.1 if path.closed else 1))

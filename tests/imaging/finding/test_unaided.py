@@ -80,6 +80,28 @@ def test_cut_by_the_frame():
     assert_finds(cf.fit_image(image), [(0, 90, 50, 35)], within=1.0)
 
 
+def test_a_long_arc_needs_no_hint():
+    (fit,) = cf.fit_image(samples.image("partial_arc"))
+    truth = samples.truth("partial_arc")["curves"][0]
+    assert (np.abs(fit.center.value - truth["center"]) < 4 * fit.center.std).all()
+
+
+def test_many_small_objects_of_any_contrast():
+    rng = np.random.default_rng(5)
+    places = [
+        (y + rng.random(), x + rng.random()) for y in (20, 70, 120) for x in range(15, 180, 25)
+    ]
+    image = sum(rng.uniform(0.3, 1) * scenes.ellipse(SHAPE, place, 5, 4, 1.0) for place in places)
+    assert_finds(cf.fit_image(noisy(image, 0.02)), [(*place, 5, 4) for place in places])
+
+
+def test_fringes_that_leave_no_quiet_pixel():
+    fits = cf.fit_image(samples.image("hyperbolic_fringes"), "hyperbola", feature="bright")
+    center = samples.truth("hyperbolic_fringes")["center"]
+    assert len(fits) > 20
+    assert np.median(fits.center.value, axis=0) == pytest.approx(center, abs=0.5)
+
+
 def test_a_lumpy_outline_is_found_and_its_misfit_shows():
     outline = scenes.ellipse_outline((70, 90), 45, 35, lumps=2.0, lobes=7)
     fits = cf.fit_image(noisy(scenes.fill(SHAPE, outline)))
