@@ -62,9 +62,7 @@ def main():
     tenfold = np.pad(board, [(0, board.shape[0]), (0, 4 * board.shape[1])], mode="symmetric")
     slower = seconds(cf.fit_image, tenfold, 3) / seconds(cf.fit_image, board)
     larger = allocated(tenfold) / allocated(board)
-    print(
-        f"Ten boards in one frame take {slower:.1f} times the time and {larger:.1f} times the memory."
-    )
+    print(f"Ten boards in one frame: {slower:.1f} times the time, {larger:.1f} times the memory.")
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         count, spent, peak = pool.apply(huge_frame, (board,))
     print(

@@ -11,7 +11,7 @@ from ...core.conic import Conic
 from ...core.errors import FitError
 from ..edges import Seed
 from . import arcs
-from .edgels import NORMAL_X, NORMAL_Y, STRENGTH
+from .edgels import NORMAL_X, NORMAL_Y, STRENGTH, response
 from .pyramid import Level
 from .request import Request
 from .seeds import path_seed, rough_conic
@@ -73,6 +73,8 @@ def _stretches(level: Level, request: Request) -> Iterator[_Stretch]:
         edgels = level.edgels[order[start + 2 : stop - 2]].astype(float)
         if np.median(edgels[:, STRENGTH]) < _LEAST_CONTRAST * level.noise:
             continue
+        if not _is_crest(level, edgels):
+            continue
         edgels[:, :2] = (edgels[:, :2] + 0.5) * level.step - 0.5
         stretch = _Stretch(edgels, level.step)
         if _is_bent(stretch) and _fitted(stretch, request) is not None:
@@ -80,6 +82,20 @@ def _stretches(level: Level, request: Request) -> Iterator[_Stretch]:
         elif _fitted(stretch, replace(request, kind="ellipse")) is None:
             corner = arcs.sharpest_corner(angles, start, stop)
             pending += [[start, corner], [corner, stop]]
+
+
+def _is_crest(level: Level, edgels: Floats) -> bool:
+    """Whether the response falls to half on both sides, as it does not on a slope of the light."""
+    edgels = edgels[:: 1 + len(edgels) // 12]
+    normals = edgels[:, NORMAL_Y : NORMAL_X + 1]
+    means = []
+    for offset in (-6, -4, -2, 2, 4, 6):
+        places = np.rint(edgels[:, :2] + offset * normals).astype(int)
+        places = np.clip(places, 1, np.subtract(level.smooth.shape, 2))
+        found = np.nan_to_num([response(level.smooth, y, x, level.ridge) for y, x in places])
+        across = (found[:, :2] * normals).sum(axis=1)
+        means.append(np.mean(np.copysign(across, found[:, 2]) if level.ridge else across))
+    return bool(max(min(means[:3]), min(means[3:])) < edgels[:, STRENGTH].mean() / 2)
 
 
 def _is_bent(stretch: _Stretch) -> bool:
