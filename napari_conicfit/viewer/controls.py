@@ -82,7 +82,7 @@ def text_field(label: str, placeholder: str, tooltip: str) -> LineEdit:
 
 
 class LayerChoice(ComboBox):
-    """The viewer's layers of some types, results aside. `none` names the choice of none."""
+    """The viewer's layers of some types, results aside. `none` names the empty choice."""
 
     def __init__(self, viewer: Any, types: Any, label: str, tooltip: str, none: str = "") -> None:
         def choices(_: Any) -> list[tuple[str, Any]]:

@@ -23,6 +23,7 @@ from .overlay import Overlay
 from .panel import ResultPanel
 from .plane import PLACEMENT, Plane, unwrap
 from .readout import for_dock
+from .residuals import along_curve
 from .selection import Selection
 from .worker import Job, WorkBar, sentence
 
@@ -46,7 +47,7 @@ class Dock(Container):
         super().__init__(labels=False)
         self._viewer = unwrap(viewer)
         self._links, self._result_links = Links(), Links()
-        self._attached = False
+        self._attached = self._fitting = False
         self._shown: Request | None = None
         self._pending: Request | None = None
         self._choices: list[LayerChoice] = []
@@ -186,24 +187,29 @@ class Dock(Container):
         except Exception as error:
             self._say(sentence(error))
 
-    def _start(self, request: Request, fits: ConicFits | None = None) -> None:
+    def _start(
+        self, request: Request, fits: ConicFits | None = None, *, patient: bool = False
+    ) -> None:
         """Fit and draw in the worker; given `fits`, only draw."""
         style = self.display.style
 
         def work(job: Job) -> Drawing:
-            return draw(request.run(job) if fits is None else fits, request.stage, style, job)
+            result = request.run(job) if fits is None else fits
+            for first in np.flatnonzero(result.ok)[:1]:
+                along_curve(result[first])  # The plot's kernel compiles here, not while painting.
+            return draw(result, request.stage, style, job)
 
         def finish(drawing: Drawing) -> None:
             self._show(request, drawing)
             if style != self.display.style:
                 self._redraw()
 
-        self._pending = request if fits is None else None
-        self.work.start(work, finish)
+        self._pending, self._fitting = request, fits is None
+        self.work.start(work, finish, patient=patient)
 
     def _redraw(self) -> None:
         """A fit that is under way takes up the new style when it ends."""
-        if self._shown is not None and not (self.work.busy and self._pending is not None):
+        if self._shown is not None and not (self.work.busy and self._pending and self._fitting):
             self._start(self._shown, self.fits)
 
     def _show(self, request: Request, drawing: Drawing, *, quickly: bool = False) -> None:

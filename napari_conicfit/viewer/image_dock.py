@@ -70,11 +70,11 @@ class FitImage(PixelDock):
                 raise FitError(f"{self.CLICK} Or untick “{self.click_mode.text}” to fit them all.")
             options["near"] = [point[None] for point in clicks]
         elif self.objects.value is not None:
-            options["labels"] = self._labels(self.objects.value, plane)
+            options["labels"] = self._segmentation(self.objects.value, plane)
             return options, [self.objects.value]
         return options, []
 
-    def _labels(self, layer: Labels, plane: Plane) -> Fetched:
+    def _segmentation(self, layer: Labels, plane: Plane) -> Fetched:
         image, own = self.image.value, Plane.in_view(self._viewer, layer)
         places = [
             p.restrict(canvas_matrix(self._viewer, x)) for p, x in ((plane, image), (own, layer))

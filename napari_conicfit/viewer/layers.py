@@ -1,5 +1,6 @@
 """Show a result in napari from a script, as the layers that the docks make."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -72,7 +73,10 @@ def add_to_viewer(
         overlay = overlay_on(viewer, like, name, rings=rings)
     else:
         raise FitError(f"like must be a napari layer, not {type(like).__name__}.")
-    overlay.show(draw(batch, stage, style))
+    drawing = draw(batch, stage, style)
+    overlay.show(drawing)
+    if drawing.note:
+        warnings.warn(drawing.note, stacklevel=2)
     return overlay.layers
 
 

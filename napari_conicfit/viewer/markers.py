@@ -25,7 +25,7 @@ def keep_size(layer: Points, pixels: float) -> None:
 
 def set_points(layer: Points, points: Floats, *, quietly: bool = False) -> None:
     """Replace a layer's points. `quietly` moves them in place, as napari does during a drag."""
-    if np.array_equal(points, layer.data):
+    if np.array_equal(points, layer.data) and (quietly or not len(points)):
         return
     if quietly and points.shape == layer.data.shape:
         layer.data[:] = points

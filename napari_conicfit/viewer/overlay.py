@@ -91,6 +91,8 @@ def fill(
     """Put a drawing into the layers that ``layer_for(role, needed)`` gives, if it gives one.
 
     `found_points` is false if the points are the user's own picks, which are on show already.
+    `quietly` is for the middle of a drag: the picture changes, but no `data` event is sent, and
+    the centres' features wait.
     """
     any_fit, style = bool(drawing.lines), drawing.style
     if (shading := layer_for("shading", any_fit)) is not None:
@@ -100,7 +102,8 @@ def fill(
     if (curves := layer_for("curves", any_fit)) is not None:
         lines = _ribbons.get(curves.unique_id) or Ribbons(curves)
         _ribbons[curves.unique_id] = lines
-        lines.pixel_size = _pixel_size(viewer, curves, drawing)
+        if not quietly:
+            lines.pixel_size = _pixel_size(viewer, curves, drawing)
         lines.set_lines(drawing.lines, quietly=quietly)
     marked = {
         "edge points": drawing.points[drawing.inliers & found_points],
@@ -112,7 +115,7 @@ def fill(
         if (layer := layer_for(role, len(points) > 0 or (role == "centres" and any_fit))) is None:
             continue
         set_points(layer, points, quietly=quietly)
-        if role == "centres":
+        if role == "centres" and not quietly:
             set_features(layer, drawing)
 
 
@@ -147,11 +150,6 @@ class Overlay:
         if not quietly:
             self.follow()
         fill(self._layer, drawing, viewer=self.viewer, found_points=found_points, quietly=quietly)
-
-    def settle(self) -> None:
-        """After quiet updates, tell napari and other plugins that the data have changed."""
-        for layer in self.layers:
-            layer.events.data(value=layer.data)
 
     def suggest(self, points: Floats, *, quietly: bool = False) -> None:
         """Ring the place where the next click would help most; with no points, ring nothing."""

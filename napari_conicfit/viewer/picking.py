@@ -26,6 +26,10 @@ class Curve:
     name: Any
     drawn: bool = False  # Taken from an exact ellipse, so their scatter measures nothing.
 
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self.index, self.name
+
 
 def new_layer(viewer: Any, image: Layer | None) -> Points:
     """An empty Points layer that lies on the image, selected and in add mode."""
@@ -71,11 +75,11 @@ def start_curve(layer: Points) -> None:
         layer.current_face_color = CYCLE[(number - 1) % len(CYCLE)]
 
 
-def current_name(layer: Layer) -> Any:
+def current_name(layer: Layer | None) -> Any:
     """The curve that the next click, or the last change, belongs to."""
     if isinstance(layer, Shapes):
         return min(layer.selected_data, default=layer.nshapes - 1) + 1
-    if COLUMN not in layer.feature_defaults:
+    if layer is None or COLUMN not in layer.feature_defaults:
         return 1
     return _plain(layer.feature_defaults[COLUMN].iloc[0])
 
@@ -110,11 +114,10 @@ def read_curves(viewer: Any, source: Layer, like: Layer, plane: Plane) -> list[C
     return [Curve(flat[rows], *key) for key, rows in sorted(groups.items(), key=lambda g: g[0][0])]
 
 
-def changed_curve(before: list[Curve], after: list[Curve]) -> tuple[Any, ...] | None:
-    """The slice and name of the one curve that is new or has changed, if there is just one."""
-    old = {(curve.index, curve.name): curve.points for curve in before}
-    new = [c for c in after if not np.array_equal(old.get((c.index, c.name), ()), c.points)]
-    return (new[0].index, new[0].name) if len(new) == 1 else None
+def changed_curves(before: list[Curve], after: list[Curve]) -> list[tuple[Any, ...]]:
+    """The keys of the curves that are new, have changed or have gone."""
+    old, new = ({c.key: c.points.tobytes() for c in curves} for curves in (before, after))
+    return [key for key in old | new if old.get(key) != new.get(key)]
 
 
 class Grabber:

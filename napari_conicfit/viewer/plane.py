@@ -35,8 +35,13 @@ def place_like(layer: Layer, like: Layer) -> None:
 
 def world_matrix(layer: Layer) -> Floats:
     """The homogeneous matrix from the layer's data coordinates to the world, in its own units."""
-    physical = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
-    return layer.affine.affine_matrix @ physical.affine_matrix
+    physical, rotate = np.eye(layer.ndim + 1), layer.rotate
+    if np.any(layer.shear):  # napari has several ways to store one; leave them to it.
+        rotate = CompositeAffine(
+            np.ones(layer.ndim), rotate=rotate, shear=layer.shear
+        ).linear_matrix
+    physical[:-1, :-1], physical[:-1, -1] = rotate * layer.scale, layer.translate
+    return layer.affine.affine_matrix @ physical
 
 
 def unit_ratio(unit: Any, other: Any) -> float:
@@ -49,9 +54,8 @@ def unit_ratio(unit: Any, other: Any) -> float:
 def canvas_matrix(viewer: Any, layer: Layer) -> Floats:
     """`world_matrix` in the viewer's units, so that layers in nm and in µm can be compared."""
     matrix = world_matrix(layer)
-    if viewer.layers.units is not None:
-        for axis, unit in enumerate(viewer.layers.units[-layer.ndim :]):
-            matrix[axis] *= unit_ratio(layer.units[axis], unit)
+    for axis, unit in enumerate((viewer.dims.units or ())[-layer.ndim :]):
+        matrix[axis] *= unit_ratio(layer.units[axis], unit)
     return matrix
 
 

@@ -5,18 +5,40 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 from napari.layers import Layer
 
 from ..core.results import ConicFits
 from .call import Call
+from .drawing import Stage, Style, draw
 from .picking import Curve
 from .pixels import one_slice
 from .plane import Plane
 from .worker import Job
 
+_compiled: set[tuple[str, bool]] = set()
+
 
 def points_needed(kind: str) -> int:
     return 3 if kind == "circle" else 5
+
+
+def is_compiled(kind: str, robust: bool) -> bool:
+    return (kind, robust) in _compiled
+
+
+def compile_fit(kind: str, robust: bool) -> None:
+    """Fit and draw a made-up arc, so that nothing is left to compile in the middle of a drag."""
+    if is_compiled(kind, robust):
+        return
+    t = np.linspace(0, 2, 40)
+    points = np.column_stack([np.cos(t), np.sin(t)]) + np.random.default_rng(0).normal(
+        0, 0.01, (40, 2)
+    )
+    fits = Call("fit_conics", [points], {"kind": kind, "robust": robust}).run()
+    draw(fits, Stage(Plane((0, 1), ())), Style())
+    fits.distance(points)
+    _compiled.add((kind, robust))
 
 
 def plain_calls(curves: list[Curve], options: dict[str, Any]) -> list[Call]:
@@ -45,6 +67,8 @@ def runner(calls: list[Call], curves: list[Curve]) -> Callable[[Job | None], Con
         for done, call in enumerate(calls):
             if job is not None:
                 job.report(done, len(calls))
+            if call.function == "fit_conics":
+                compile_fit(call.options["kind"], "robust" in call.options)
             records += list(call.run()._records)
         return ConicFits(
             replace(record, columns={**_columns(curve), **record.columns})

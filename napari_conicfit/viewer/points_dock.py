@@ -14,14 +14,14 @@ from . import picking
 from .controls import FEATURES, button, positive, row, text_field
 from .dock import Dock, Request
 from .drawing import Drawing, draw, frame_of
+from .guidance import START, next_step
 from .layers import stage_on
 from .links import Links
 from .overlay import Overlay
 from .picking import Curve
 from .plane import PLACEMENT, Plane, place_like
-from .point_requests import plain_calls, points_needed, runner, snap_calls
+from .point_requests import compile_fit, is_compiled, plain_calls, points_needed, runner, snap_calls
 
-START = "Press “Pick points”, then click along a curve."
 # Up to these many, a refit is quick enough to make between two moves of the mouse.
 MOST_LIVE_CURVES, MOST_LIVE_POINTS = 8, 2000
 SETTLE_MS = 150
@@ -34,12 +34,12 @@ class FitPoints(Dock):
         super().__init__(napari_viewer, "The image that you pick on, which gives the units.")
         self._source_links = Links()
         self._curves: list[Curve] = []
-        self._index: tuple[int, ...] = ()
-        self._seen: Any = None
-        self._compiled: set[Any] = set()
+        self._view = Plane((0, 1), ())
+        self._stale = True  # The next look at the points must refit, even if none has moved.
+        self._partial = False  # The last update left out what a drag can do without.
         self._touched: tuple[Any, ...] | None = None
-        self._settle = QTimer(self.native, singleShot=True, interval=SETTLE_MS)
-        self._settle.timeout.connect(self._settled)
+        self._later = QTimer(self.native, singleShot=True)
+        self._later.timeout.connect(self._at_rest)
         self.source = self._layer_choice(
             Points | Shapes, "Points", "The Points or Shapes layer to fit."
         )
@@ -89,52 +89,61 @@ class FitPoints(Dock):
 
     def fit(self) -> None:
         """Fit with the controls as they stand."""
-        self._seen = None
+        self._stale = True
         self._refit(live=False)
 
     @property
     def busy(self) -> bool:
-        return self.work.busy or self._settle.isActive()
+        return self.work.busy or self._later.isActive()
 
     # Following the layers.
 
     def _set_attached(self, attached: bool) -> None:
-        was = self._attached
         super()._set_attached(attached)
-        if attached != was:
-            self._source_changed()
+        self._source_changed()
 
     def _source_changed(self) -> None:
-        self._source_links.clear()
-        self._settle.stop()
-        source, self._touched = self.source.value, None
+        links, source, image = self._source_links, self.source.value, self.image.value
+        links.clear()
+        self._later.stop()
+        self._touched, self._stale = None, True
         self.new_button.enabled = source is not None
-        if source is not None and self._attached:
-            # A drag changes the array in place, and emits only `set_data`.
-            for name in ("set_data", "data", "features", *PLACEMENT):
-                self._source_links.add(getattr(source.events, name), self._points_changed)
-            if isinstance(source, Points):
-                self._source_links.add(source.mouse_move_callbacks, picking.Grabber())
-            for name in PLACEMENT if self.image.value is not None else ():
-                self._source_links.add(getattr(self.image.value.events, name), self._moved)
-        self.fit()
+        if source is None or not self._attached:
+            self.work.cancel()
+            self._say(START)
+            return
+        # A drag changes the array in place, and emits no `data` until it ends.
+        links.add(source.events.set_data, self._points_moved)
+        links.add(source.events.features, self._points_moved)
+        links.add(source.events.data, self._edit_ended)
+        for name in PLACEMENT:
+            for layer in [source] if image is None else [source, image]:
+                links.add(getattr(layer.events, name), self._placed_anew)
+        if isinstance(source, Points):
+            links.add(source.mouse_move_callbacks, picking.Grabber())
+        self._later.start(0)  # Not at once: napari may be in the middle of changing its list.
 
     def _image_changed(self) -> None:
         super()._image_changed()
         self._source_changed()
 
-    def _points_changed(self) -> None:
+    def _points_moved(self) -> None:
         self._refit(live=True)
 
     def _view_changed(self) -> None:
         super()._view_changed()
         self._refit(live=True)
 
-    def _moved(self) -> None:
+    def _edit_ended(self, event: Any) -> None:
+        if str(getattr(event, "action", "")) not in ("adding", "changing", "removing"):
+            self._refit(live=True)
+            self._complete()
+
+    def _placed_anew(self, event: Any) -> None:
         """Picks stay on their image when it is moved or rescaled."""
         source, image = self.source.value, self.image.value
-        if source is not None and image is not None and picking.lies_on(source, image):
-            self._source_links.clear()
+        self._source_links.clear()
+        if event.source is image and picking.lies_on(source, image):
             place_like(source, image)
         self._source_changed()
 
@@ -150,153 +159,141 @@ class FitPoints(Dock):
 
     def _new_curve(self) -> None:
         with self._explained():
-            layer = self.source.value
-            self._viewer.layers.selection.active = layer
+            layer = self._viewer.layers.selection.active = self.source.value
             if isinstance(layer, Shapes):
                 layer.mode = "add_polyline"
                 return
             picking.start_curve(layer)
-            layer.mode = "add"
-            self._touched = None
+            layer.mode, self._touched = "add", None
             self.fit()
 
     # Fitting.
 
     def _refit(self, *, live: bool) -> None:
-        source, image = self.source.value, self.image.value
-        if not self._attached or source is None or source not in self._viewer.layers:
-            self.work.cancel()
-            self._say(START)
+        source, image, layers = self.source.value, self.image.value, self._viewer.layers
+        if (
+            not self._attached
+            or source not in layers
+            or (live and self._stale and self._later.isActive())
+        ):
             return
         with self._explained():
-            usable = image is not None and image in self._viewer.layers
-            like = image if usable and image.ndim >= source.ndim else source
-            plane = self._plane(like)
-            curves = picking.read_curves(self._viewer, source, like, plane)
-            seen = (plane.axes, [(c.index, c.name, c.points.tobytes()) for c in curves])
-            if seen == self._seen:
-                self._same_points(plane)
-                return
-            self._touched = picking.changed_curve(self._curves, curves) or self._touched
-            self._curves, self._seen = curves, seen
-            self._fit(source, like, plane, live)
+            stale, self._stale = self._stale, True  # It stays so if what follows fails.
+            like = image if image in layers and image.ndim >= source.ndim else source
+            plane, before = self._plane(like), self._curves
+            self._curves = picking.read_curves(self._viewer, source, like, plane)
+            changed = picking.changed_curves(before, self._curves)
+            turned, self._view = plane != self._view, plane
+            if turned or (len(changed) == 1 and not stale):
+                self._touched = None if turned else changed[0]
+            if stale or changed:
+                sizes = [[len(c.points) for c in curves] for curves in (before, self._curves)]
+                self._fit(
+                    self._request(like, snap=self.snap.value and not live),
+                    live,
+                    sizes[0] == sizes[1],
+                )
+            elif turned and self.panel.drawing is not None and not self.work.busy:
+                self._selection.choose(self._first_row(self.panel.drawing))
+                self._suggest()
+                self._say(self._outcome(self.panel.drawing))
+            self._stale = False
 
-    def _same_points(self, plane: Plane) -> None:
-        """The slice may have changed, and with it the curve that the dock speaks of."""
-        drawing = self.panel.drawing
-        if plane.index != self._index and drawing is not None and not self.work.busy:
-            self._index, self._touched = plane.index, None
-            if self._shown is not None and self._current_row() is not None:
-                self._selection.choose(self._first_row(drawing))
-            self._say(self._outcome(drawing))
-
-    def _fit(self, source: Layer, like: Layer, plane: Plane, live: bool) -> None:
-        self._index = plane.index
-        snap = self.snap.value and not live
+    def _request(self, like: Layer, *, snap: bool) -> Request:
+        source, plane, layers = self.source.value, self._view, self._viewer.layers
         if snap and like is source:
             raise FitError("To snap, choose an image with at least as many axes as the points.")
         options = {"kind": self.kind.value} | self.pixel_size.arguments(like, plane)
-        needed = points_needed(self.kind.value)
-        curves = [c for c in self._curves if len(c.points) >= (1 if snap else needed)]
+        fewest = 1 if snap else points_needed(self.kind.value)
+        curves = [curve for curve in self._curves if len(curve.points) >= fewest]
         if snap:
             calls = snap_calls(curves, like, plane, options | {"feature": self.feature.value})
         else:
-            sigma = positive(self.sigma)
-            options |= {"robust": True} if self.robust.value else {}
-            calls = plain_calls(curves, options | ({"sigma": sigma} if sigma else {}))
-        on_top = self._viewer.layers.index(source) >= self._viewer.layers.index(like)
-        overlay = Overlay(
-            self._viewer, source.unique_id, source.name, like, source if on_top else None
+            extra = {"robust": self.robust.value, "sigma": positive(self.sigma)}
+            calls = plain_calls(curves, options | {k: v for k, v in extra.items() if v})
+        under = source if layers.index(source) >= layers.index(like) else None
+        overlay = Overlay(self._viewer, source.unique_id, source.name, like, under)
+        return Request(
+            calls, runner(calls, curves), stage_on(like, plane), overlay, [source, like], snap
         )
-        stage = stage_on(like, plane)
-        request = Request(calls, runner(calls, curves), stage, overlay, [source, like], snap)
 
+    def _fit(self, request: Request, live: bool, dragged: bool) -> None:
+        """Fit at once if that is quick, and otherwise in the worker."""
         path = (self.kind.value, self.robust.value)
-        small = (
-            len(curves) <= MOST_LIVE_CURVES
-            and sum(len(c.points) for c in curves) <= MOST_LIVE_POINTS
-        )
-        if not curves or (small and not snap and path in self._compiled):
-            self.work.cancel()
-            self._show(request, draw(request.run(None), stage, self.display.style), quickly=live)
+        count = sum(len(curve.points) for curve in self._curves)
+        small = len(self._curves) <= MOST_LIVE_CURVES and count <= MOST_LIVE_POINTS
+        if request.calls and (request.found_points or not small or not is_compiled(*path)):
+            self._start(request, patient=live)
         else:
-            self._start(request)
+            if self._pending is not None:  # Compiling, which has no request, may go on.
+                self.work.cancel()
+            self._pending = None
+            drawing = draw(request.run(None), request.stage, self.display.style)
+            self._show(request, drawing, quickly=live and dragged)
+            if not is_compiled(*path) and not self.work.busy:
+                self.work.start(lambda job: compile_fit(*path), lambda _: None, patient=True)
         if live:
-            self._settle.start()
+            self._later.start(SETTLE_MS)
 
-    def _settled(self) -> None:
+    def _at_rest(self) -> None:
         """The points have come to rest: do what is too slow for every move of the mouse."""
-        if self.snap.value:
+        if self._stale or self.snap.value:
             self.fit()
-        elif self._shown is not None and self.panel.drawing is not None and not self.work.busy:
+        else:
+            self._complete()
+
+    def _complete(self) -> None:
+        if self._partial and self._shown is not None and self.panel.drawing is not None:
             with self._explained():
-                self._shown.overlay.settle()
-                self.panel.choose(self.panel.row)
+                self._show(self._shown, self.panel.drawing)
 
     def _show(self, request: Request, drawing: Drawing, *, quickly: bool = False) -> None:
         super()._show(request, drawing, quickly=quickly)
         self._result_links.clear()  # This dock follows its layers itself.
-        fits, stage, spots = drawing.fits, drawing.stage, [np.empty((0, drawing.stage.plane.ndim))]
-        if not request.found_points and (fits.ok & (fits.dof > 0)).any():
-            self._compiled.add(
-                (request.calls[0].options["kind"], "robust" in request.calls[0].options)
-            )
-        row = self._current_row()
-        if (
-            self.suggest.value
-            and row is not None
-            and not self.snap.value
-            and isinstance(self.source.value, Points)
-        ):
-            record = fits._records[row]
-            spot = widest_point(record, stage.bounds(record, closed=False))
-            if spot is not None:
-                spots.append(
-                    stage.plane.embed(record.calibration.to_pixels(spot[None]), stage.index(record))
-                )
-        request.overlay.suggest(np.concatenate(spots), quietly=quickly)
+        self._partial = quickly
+        self._suggest(quickly)
 
-    # What the dock says.
+    def _suggest(self, quickly: bool = False) -> None:
+        if self._shown is None or self.fits is None:
+            return
+        row, stage = self._current_row(), self._shown.stage
+        spots = np.empty((0, stage.plane.ndim))
+        if row is not None and self._suggesting:
+            record = self.fits._records[row]
+            if (spot := widest_point(record, stage.bounds(record, closed=False))) is not None:
+                spots = stage.plane.embed(
+                    record.calibration.to_pixels(spot[None]), stage.index(record)
+                )
+        self._shown.overlay.suggest(spots, quietly=quickly)
+
+    # The curve that the dock speaks of.
+
+    @property
+    def _suggesting(self) -> bool:
+        return self.suggest.value and not self.snap.value and isinstance(self.source.value, Points)
 
     @property
     def _current(self) -> tuple[Any, ...]:
         """The slice and name of the curve last changed, or else of the one to be added to."""
         source = self.source.value
-        return self._touched or (
-            self._index,
-            None if source is None else picking.current_name(source),
-        )
+        return self._touched or (self._view.index, picking.current_name(source))
 
     def _current_row(self) -> int | None:
-        drawing = self.panel.drawing
-        for position, record in enumerate([] if drawing is None else drawing.fits._records):
-            if (frame_of(record), record.columns["curve"]) == self._current:
-                return position
-        return None
+        records = [] if self.fits is None else self.fits._records
+        keys = [(frame_of(record), record.columns["curve"]) for record in records]
+        return keys.index(self._current) if self._current in keys else None
 
     def _first_row(self, drawing: Drawing) -> int:
         row = self._current_row()
         return super()._first_row(drawing) if row is None else row
 
     def _outcome(self, drawing: Drawing) -> str:
-        curve = next((c for c in self._curves if (c.index, c.name) == self._current), None)
-        if isinstance(self.source.value, Shapes) and curve is None:
-            return "Draw a path, a polygon or an ellipse along the curve."
-        count, row = 0 if curve is None else len(curve.points), self._current_row()
-        missing = points_needed(self.kind.value) - count
-        if self.snap.value and not count:
-            return "Click inside an object, or at a few places along a curve."
-        if row is None and missing > 0:
-            return f"Click {missing} more point{'s' * (missing > 1)} along the curve."
-        if row is None or not drawing.fits[row].ok:
-            return "" if row is None else drawing.fits[row].flags["failed"]
-        if self._shown is not None and self._shown.found_points:
-            return "Measured on the image. The clicks or shapes are only a guide."
-        if curve is not None and curve.drawn:
-            return (
-                "These errors are only the drawn shape's. Tick “Snap to edge” to measure the image."
-            )
-        if drawing.fits[row].dof == 0:
-            return "Click 1 more point to get error bars."
-        ringed = self.suggest.value and isinstance(self.source.value, Points)
-        return "Drag a point to move it." + " A click at the white ring would help most." * ringed
+        current, row = self._current, self._current_row()
+        return next_step(
+            next((curve for curve in self._curves if curve.key == current), None),
+            None if row is None else drawing.fits[row],
+            needed=points_needed(self.kind.value),
+            shapes=isinstance(self.source.value, Shapes),
+            snap=self.snap.value,
+            ringed=self._suggesting,
+        )

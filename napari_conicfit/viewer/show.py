@@ -11,13 +11,13 @@ from .layers import add_to_viewer, as_batch, own_placement
 from .plane import placement
 
 
-def open_viewer(image: Any, fits: ConicFit | ConicFits, name: str = "image") -> napari.Viewer:
-    """A viewer with the image, if there is one, and with the result in its layers and a dock."""
-    viewer, batch = napari.Viewer(), as_batch(fits)
+def present(viewer: Any, image: Any, fits: ConicFit | ConicFits, name: str = "image") -> Any:
+    """Add the result to a viewer. If there is an image, add that too, and return a dock on it."""
+    batch = as_batch(fits)
     if image is None:
         add_to_viewer(viewer, batch)
         viewer.reset_view()
-        return viewer
+        return None
     rgb = image.ndim > 2 and image.shape[-1] in (3, 4)
     like, _ = own_placement(batch)
     where = placement(like) if like.ndim == image.ndim - rgb else {}
@@ -25,11 +25,11 @@ def open_viewer(image: Any, fits: ConicFit | ConicFits, name: str = "image") -> 
     title = "Fit rings" if isinstance(batch, RingFits) else "Fit image"
     _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", title)
     dock.adopt(batch, layer)
-    return viewer
+    return dock
 
 
 def show(image: Any, fits: ConicFit | ConicFits, name: str = "image") -> None:
     """Open the viewer, and return when the user closes it."""
-    viewer = open_viewer(image, fits, name)
+    viewer = napari.Viewer()
+    present(viewer, image, fits, name)
     napari.run()
-    del viewer

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,8 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from ..core.errors import FitError
+
+PATIENCE = 0.4  # Seconds.
 
 
 class Cancelled(Exception):
@@ -33,6 +36,7 @@ class Job(threading.Thread):
         self.work, self.finish = work, finish
         self.cancelled = False
         self.steps = self.done = 0
+        self.shown_from = 0.0
         self.result: Any = None
         self.error: Exception | None = None
 
@@ -84,12 +88,19 @@ class WorkBar(QWidget):
     def busy(self) -> bool:
         return self._running is not None
 
-    def start(self, work: Callable[[Job], Any], finish: Callable[[Any], None]) -> None:
-        """Run `work` in a thread, then `finish` with its result. It supersedes any earlier job."""
+    def start(
+        self, work: Callable[[Job], Any], finish: Callable[[Any], None], *, patient: bool = False
+    ) -> None:
+        """Run `work` in a thread, then `finish` with its result. It supersedes any earlier job.
+
+        A `patient` job lets the running one finish, as a drag would otherwise never show a result,
+        and shows the bar only if it takes long.
+        """
         self._waiting = Job(work, finish)
+        self._waiting.shown_from = time.monotonic() + PATIENCE * patient
         if self._running is None:
             self._start_waiting()
-        else:
+        elif not patient:
             self._running.cancelled = True
 
     def cancel(self) -> None:
@@ -104,7 +115,7 @@ class WorkBar(QWidget):
 
     def _start_waiting(self) -> None:
         self._running, self._waiting = self._waiting, None
-        self.setVisible(self.busy)
+        self.setVisible(self._running is not None and time.monotonic() >= self._running.shown_from)
         if self._running is None:
             self._timer.stop()
             return
@@ -117,6 +128,7 @@ class WorkBar(QWidget):
         if job is None:
             return
         if job.is_alive():
+            self.setVisible(time.monotonic() >= job.shown_from)
             self.progress.setMaximum(job.steps if job.done < job.steps else 0)
             self.progress.setValue(job.done)
             return

@@ -79,3 +79,20 @@ def look(viewer):
 def layer(viewer, role):
     (found,) = (x for x in viewer.layers if x.metadata.get("napari-conicfit role") == role)
     return found
+
+
+def on_ellipse(center, semi_major, semi_minor, angle, t):
+    axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    return center + np.column_stack([semi_major * np.cos(t), semi_minor * np.sin(t)]) @ axes
+
+
+def copied_script(dock):
+    dock.export.python_button.native.click()
+    return QApplication.clipboard().text()
+
+
+def copied_result(dock):
+    """What the script from "Copy as Python" gives."""
+    names = {}
+    exec(copied_script(dock), names)
+    return names["fits"]

@@ -1,0 +1,148 @@
+"""What every dock owes the viewer: no freezing, no tracebacks, nothing left behind."""
+
+import threading
+
+import numpy as np
+import pytest
+from qtpy import QtWidgets
+
+import napari_conicfit as cf
+from napari_conicfit import samples
+from tests.viewer.driving import layer, look, on_ellipse, open_dock, press, wait
+
+TITLES = ["Fit image", "Fit points", "Fit rings"]
+PAIR = samples.image("beads")[:96, :170]
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Holds `fit_image` back until it is set, and counts the calls that start."""
+    gate, fit_image = threading.Event(), cf.fit_image
+    gate.calls = 0
+
+    def held(*args, **options):
+        assert threading.current_thread() is not threading.main_thread()
+        gate.calls += 1
+        gate.wait(60)
+        return fit_image(*args, **options)
+
+    monkeypatch.setattr(cf, "fit_image", held)
+    yield gate
+    gate.set()
+
+
+def finish(gate, dock):
+    gate.set()
+    for thread in threading.enumerate():
+        if thread.name == "napari-conicfit":
+            thread.join()
+    wait(dock)
+
+
+@pytest.mark.parametrize("interruption", ["cancel", "delete", "close"])
+def test_a_fit_can_be_interrupted(viewer, gate, qtbot, interruption):
+    image = viewer.add_image(PAIR, name="pair")
+    dock = open_dock(viewer, "Fit image")
+    dock.fit_button.native.click()
+    qtbot.waitUntil(lambda: gate.calls == 1)
+    assert dock.work.progress.isVisible()
+    if interruption == "cancel":
+        dock.work.cancel_button.click()
+        assert dock.status.text() == "Cancelled."
+    elif interruption == "delete":
+        viewer.layers.remove(image)
+        assert "“pair” was removed" in dock.status.text()
+    else:
+        viewer.window.remove_dock_widget(dock.native)
+    assert not dock.busy
+    finish(gate, dock)
+    assert dock.fits is None
+    assert list(viewer.layers) == [image] * (interruption != "delete")
+
+
+def test_cancel_stops_a_stack_early(viewer, gate, qtbot):
+    viewer.add_image(np.broadcast_to(PAIR, (400, *PAIR.shape)))
+    dock = open_dock(viewer, "Fit image")
+    dock.slices.value = "all"
+    dock.fit_button.native.click()
+    qtbot.waitUntil(lambda: dock.work.progress.maximum() == 400, timeout=30_000)
+    dock.work.cancel_button.click()
+    finish(gate, dock)
+    assert gate.calls < 100
+
+
+def callback_count(viewer, layers):
+    groups = [viewer.layers.events, viewer.dims.events, viewer.scene.camera.events]
+    groups += [each.events for each in layers]
+    count = sum(len(emitter.callbacks) for group in groups for emitter in group.emitters.values())
+    count += sum(len(each.mouse_move_callbacks) for each in layers)
+    return count + len(viewer.mouse_drag_callbacks)
+
+
+def test_closing_leaves_no_callback(viewer):
+    image = viewer.add_image(PAIR)
+    points = viewer.add_points(on_ellipse((50, 50), 30, 20, 0, np.arange(7)))
+    for title in TITLES:
+        before = callback_count(viewer, [image, points])
+        dock = open_dock(viewer, title)
+        dock.fit()
+        wait(dock)
+        assert callback_count(viewer, [image, points]) > before
+        viewer.window.remove_dock_widget(dock.native)
+        assert callback_count(viewer, [image, points]) == before
+
+
+def test_docks_are_small_and_explain_each_control(viewer):
+    viewer.add_image(np.zeros((2, 30, 30, 3), np.uint8), name="a long name " * 20, rgb=True)
+    viewer.add_image(np.stack([np.dstack([PAIR] * 3)] * 2), rgb=True)
+    controls = QtWidgets.QAbstractButton | QtWidgets.QComboBox | QtWidgets.QLineEdit
+    for title in TITLES:
+        dock = open_dock(viewer, title)
+        dock.fit()
+        wait(dock)
+        for fold in (dock.more_options, dock.more_display):
+            assert not fold.content.visible
+            press(dock, fold.button)
+            assert fold.content.visible
+            size = dock.native.minimumSizeHint()
+            assert size.width() <= 400
+            assert size.height() <= 700
+        for widget in dock.native.findChildren(QtWidgets.QWidget):
+            inner = isinstance(widget.parent(), QtWidgets.QAbstractSpinBox | QtWidgets.QTableView)
+            assert inner or not isinstance(widget, controls) or widget.toolTip(), widget
+        viewer.window.remove_dock_widget(dock.native)
+
+
+def test_layer_choices_follow_the_list(viewer):
+    dock = open_dock(viewer, "Fit image")
+    press(dock, dock.fit_button)
+    assert "Open an image" in dock.status.text()
+    first, second = viewer.add_image(PAIR, name="one"), viewer.add_image(PAIR, name="two")
+    dock.image.value = second
+    second.name, first.name = "three", "two"
+    combo = dock.image.native
+    assert [combo.itemText(i) for i in range(combo.count())] == ["two", "three"]
+    assert dock.image.value is second
+    press(dock, dock.fit_button)
+    viewer.layers.remove(layer(viewer, "curves"))
+    viewer.layers.remove(second)
+    assert dock.image.choices == (first,)
+    dock.panel.table.selectRow(1)
+    assert dock.panel.row == 1
+
+
+def test_3d_view_gives_a_sentence(viewer):
+    viewer.add_image(np.stack([PAIR] * 3))
+    viewer.add_points(np.insert(on_ellipse((50, 50), 30, 20, 0, np.arange(7)), 0, 1, axis=1))
+    docks = [open_dock(viewer, title) for title in TITLES[:2]]
+    for ndisplay in (2, 3, 2):
+        viewer.dims.ndisplay = ndisplay
+        docks[0].fit()
+        for dock in docks:
+            wait(dock)
+            assert ("2-D view" in dock.status.text()) == (ndisplay == 3)
+        look(viewer)
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    wait(docks[1])
+    assert not viewer.layers
