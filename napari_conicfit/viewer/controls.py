@@ -99,7 +99,7 @@ class LayerChoice(ComboBox):
             self.value = active if active in self.choices else self.choices[-1]
 
     def reset_choices(self, *_: Any) -> None:
-        """Follow the layer list, keep the choice if it is still there, and tell only of a change."""
+        """Follow the layer list, keep the choice if it is still there, and tell of a change."""
         before = self.value
         with self.changed.blocked():
             self.choices = []
@@ -167,7 +167,7 @@ def _size_in_file(path: str) -> str:
         return ""
     if source.spacing is None or source.unit == "px":
         return ""
-    return " × ".join(dict.fromkeys(f"{size:.8g}" for size in source.spacing)) + f" {source.unit}"
+    return " × ".join(dict.fromkeys(f"{size:.7g}" for size in source.spacing)) + f" {source.unit}"
 
 
 class DisplayControls:

@@ -53,7 +53,9 @@ class Dock(Container):
         self._choices: list[LayerChoice] = []
         self.image = self._layer_choice(Image, "Image", image_tooltip)
         self.pixel_size = PixelSize()
-        self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.status = QLabel()
+        self.status.setWordWrap(True)
+        self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
         self.work = WorkBar(self._say)
@@ -126,6 +128,7 @@ class Dock(Container):
             self.work.cancel()
         for choice in self._choices:
             choice.reset_choices()
+            choice.visible = choice.choices != (None,)  # An optional layer, once there is one.
         if gone:
             self._say(f"Stopped, because “{gone[0].name}” was removed.")
 

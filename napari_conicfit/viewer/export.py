@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
@@ -61,7 +62,8 @@ class ExportButtons:
         self._copy(lambda: script(self._calls), "Copied the script.")
 
     def _copy(self, text: Callable[[], str], done: str) -> None:
-        self._attempt(lambda: QApplication.clipboard().setText(text()), done)
+        clipboard: Any = QApplication.clipboard()
+        self._attempt(lambda: clipboard.setText(text()), done)
 
     def _attempt(self, action: Callable[[], None], done: str) -> None:
         try:

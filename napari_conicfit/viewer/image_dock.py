@@ -50,10 +50,8 @@ class FitImage(PixelDock):
             "The greatest size", "greatest", "The greatest semi-major axis, in pixels."
         )
         self._lay_out(
-            [self.image, self.kind, self.feature, self.slices],
+            [self.image, self.objects, self.region, self.kind, self.feature, self.slices],
             [
-                self.objects,
-                self.region,
                 row(self.smallest, self.largest, label="Size (px)"),
                 self.channel,
             ],
@@ -79,7 +77,9 @@ class FitImage(PixelDock):
         places = [
             p.restrict(canvas_matrix(self._viewer, x)) for p, x in ((plane, image), (own, layer))
         ]
-        if not np.allclose(*places, rtol=1e-6, atol=1e-6 * np.abs(places[0][:2, :2]).max()):
+        if not np.allclose(
+            places[0], places[1], rtol=1e-6, atol=1e-6 * np.abs(places[0][:2, :2]).max()
+        ):
             raise FitError(
                 f"“{layer.name}” does not lie on the pixels of “{image.name}”. Give the two "
                 "layers the same scale, position and rotation."

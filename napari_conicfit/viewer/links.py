@@ -6,7 +6,6 @@ from typing import Any
 
 from napari.utils.events import EventEmitter
 from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QWidget
 
 
 class Links:
@@ -37,7 +36,7 @@ class Links:
 class Presence(QObject):
     """Tells when a widget is docked or closed. napari's "close" only orphans it."""
 
-    def __init__(self, widget: QWidget, changed: Callable[[bool], None]) -> None:
+    def __init__(self, widget: Any, changed: Callable[[bool], None]) -> None:
         super().__init__(widget)
         self._changed = changed
         widget.installEventFilter(self)

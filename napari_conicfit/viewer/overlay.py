@@ -20,7 +20,7 @@ from .ribbon import COLORS, ORANGE, PURPLE, SKY, VERMILION, YELLOW, Ribbons, set
 ROLES = ("shading", "edge points", "curves", "rejected", "raw centres", "centres", "next click")
 # Symbol, size on the screen, face and border. The shapes differ, so colour is never the only cue.
 MARKERS = {
-    "rejected": ("x", 9, VERMILION, "black"),
+    "rejected": ("x", 8, VERMILION, VERMILION),
     "raw centres": ("diamond", 9, "white", "black"),
     "centres": ("cross", 11, ORANGE, "black"),
     "next click": ("ring", 18, "white", "black"),
@@ -96,7 +96,7 @@ def fill(
     """
     any_fit, style = bool(drawing.lines), drawing.style
     if (shading := layer_for("shading", any_fit)) is not None:
-        set_mesh(shading, tuple(drawing.shading), quietly=quietly)
+        set_mesh(shading, drawing.shading, quietly=quietly)
         name = re.sub(r" \(errors ×[^)]*\)", "", shading.name)
         shading.name = name + (f" (errors ×{style.magnify:g})" if style.magnify != 1 else "")
     if (curves := layer_for("curves", any_fit)) is not None:
@@ -182,7 +182,9 @@ class Overlay:
         selected = set(layers.selection)
         above = [self.get(other) for other in ROLES[ROLES.index(role) + 1 :]]
         places = [layers.index(other) for other in (*above, self._under) if other in layers]
-        layers.insert(min(places, default=len(layers)), layer)
+        layers.append(layer)  # Inserting it directly upsets the Qt model of the layer list.
+        if places:
+            layers.move(len(layers) - 1, min(places))
         if selected:
             layers.selection.clear()
             layers.selection.update(selected)

@@ -1,6 +1,7 @@
 """The lower part of every dock: the table, the chosen fit in words, and its residuals."""
 
 from collections.abc import Callable
+from typing import Any
 
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QSizePolicy, QTextBrowser, QVBoxLayout, QWidget
@@ -23,6 +24,7 @@ class ResultPanel(QWidget):
         self._summary = summary
         self.table, self.readout, self.plot = ResultTable(), QTextBrowser(), ResidualPlot()
         self.readout.setToolTip("Each value ± one standard error, corrected for bias.")
+        self._scroll: Any = self.readout.verticalScrollBar()
         self.readout.setOpenLinks(False)
         self.setMinimumWidth(330)
         self.table.chosen.connect(self.chosen)
@@ -55,10 +57,10 @@ class ResultPanel(QWidget):
         self.row, fits = row, self.drawing.fits
         values = self.drawing.table.iloc[row].to_dict()
         title = f"Row {row}: " if len(fits) > 1 else ""
-        scrolled = self.readout.verticalScrollBar().value()
+        scrolled = self._scroll.value()
         text = describe(fits[row], values, title) + ("" if quickly else intervals(fits[row]))
         self.readout.setHtml(self._summary() + text)
-        self.readout.verticalScrollBar().setValue(scrolled)
+        self._scroll.setValue(scrolled)
         self.plot.set_fit(fits[row])
         if len(fits) > 1:
             self.table.choose(row)

@@ -23,6 +23,7 @@ from .shapes import region
 from .worker import Job
 
 OPEN_ONE = "Open an image first, or try File > Open Sample > Conic fit."
+MOST_NOTES = 3  # A stack may have one for each slice.
 
 
 class PixelDock(Dock):
@@ -150,6 +151,10 @@ class PixelDock(Dock):
         counts = [f"{good} {self.NOUN}{'s' * (good != 1)} fitted"]
         counts += [f"{flagged} flagged"] * bool(flagged)
         counts += [f"{len(fits) - good} failed"] * (len(fits) > good)
+        notes = [*fits.notes[:MOST_NOTES]]
+        notes += [f"There are {len(fits.notes) - MOST_NOTES} more notes."] * (
+            len(fits.notes) > MOST_NOTES
+        )
         if not len(fits):
-            return " ".join(fits.notes) or f"No {self.NOUN}s were found."
-        return " ".join([", ".join(counts) + ".", *fits.notes])
+            return " ".join(notes) or f"No {self.NOUN}s were found."
+        return " ".join([", ".join(counts) + ".", *notes])

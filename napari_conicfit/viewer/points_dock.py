@@ -38,7 +38,8 @@ class FitPoints(Dock):
         self._stale = True  # The next look at the points must refit, even if none has moved.
         self._partial = False  # The last update left out what a drag can do without.
         self._touched: tuple[Any, ...] | None = None
-        self._later = QTimer(self.native, singleShot=True)
+        self._later = QTimer(self.native)
+        self._later.setSingleShot(True)
         self._later.timeout.connect(self._at_rest)
         self.source = self._layer_choice(
             Points | Shapes, "Points", "The Points or Shapes layer to fit."

@@ -10,14 +10,14 @@ from qtpy.QtCore import QLineF, QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QWidget
 
-from ..core.compiled import Floats
+from ..core.compiled import Array, Floats
 from ..core.result import ConicFit
 from .ribbon import ORANGE, SKY, VERMILION
 
 MOST_DRAWN = 2000
 
 
-def along_curve(fit: ConicFit) -> tuple[Floats, Floats, Floats]:
+def along_curve(fit: ConicFit) -> tuple[Floats, Floats, Array]:
     """For each finite point: its place along the curve, its distance from it, and if it was used.
 
     The place is the length from the first point, in the order in which the curve passes them.

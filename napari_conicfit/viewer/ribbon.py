@@ -36,7 +36,7 @@ def normals(points: Floats) -> Floats:
     return tangents[:, ::-1] * (1, -1) / lengths[:, None]
 
 
-def set_mesh(layer: Surface, mesh: tuple[Any, Any, Any], *, quietly: bool = False) -> None:
+def set_mesh(layer: Surface, mesh: tuple[Any, ...], *, quietly: bool = False) -> None:
     """Replace a mesh. `quietly` spares the viewer from working out its ranges again."""
     if not quietly:
         layer.data = mesh

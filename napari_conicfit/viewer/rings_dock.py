@@ -4,6 +4,7 @@ from html import escape
 from typing import Any
 
 import napari
+import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from napari.layers import Layer
 from qtpy.QtWidgets import QDialog, QVBoxLayout
@@ -63,8 +64,8 @@ class FitRings(PixelDock):
         self.plot_window: QDialog | None = None
         self.components.changed.connect(lambda: self.panel.choose(self.panel.row))
         self._lay_out(
-            [self.image, self.kind, self.feature, self.slices],
-            [self.concentric, self.components, self.region, self.channel],
+            [self.image, self.region, self.kind, self.feature, self.slices],
+            [self.concentric, self.components, self.channel],
             [row(self.fit_button, self.plot_button, self.click_mode)],
         )
 
@@ -96,7 +97,9 @@ class FitRings(PixelDock):
             remarks = f"<div>{escape(str(error))}</div>"
         else:
             rows.append(("r² for each order", f"{line.slope} {unit}²"))
-            rows.append(("Fractional order", str(line.fractional_order)))
+            fraction = line.fractional_order
+            for value, std in zip(np.ravel(fraction.value), np.ravel(fraction.std), strict=True):
+                rows.append(("Fractional order", round_to_error(value, std)))
             if line.splitting is not None:
                 rows.append(("Splitting, in orders", str(line.splitting)))
             remarks = doubts(line.flags)

@@ -87,21 +87,25 @@ class ResultTable(QTableView):
         self.rows = TableModel()
         self.setModel(self.rows)
         self._row = -1
+        self._header: Any = self.horizontalHeader()
+        self._choice: Any = self.selectionModel()
+        self._across: Any = self.horizontalScrollBar()
+        side: Any = self.verticalHeader()
         self.setToolTip("Value ± one standard error. Click a heading to sort, or a row to see it.")
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setWordWrap(False)
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        header = self.horizontalHeader()
+        side.setDefaultSectionSize(self.fontMetrics().height() + 6)
+        header = self._header
         header.setResizeContentsPrecision(20)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         header.sortIndicatorChanged.connect(self._reselect)
-        self.selectionModel().selectionChanged.connect(self._selection_changed)
+        self._choice.selectionChanged.connect(self._selection_changed)
 
     def set_table(self, table: pd.DataFrame, *, resize: bool = True) -> None:
-        names, header = self.rows.names, self.horizontalHeader()
+        names, header = self.rows.names, self._header
         self.rows.set_table(table)
         if names != self.rows.names:
             header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
@@ -118,12 +122,12 @@ class ResultTable(QTableView):
         flags = QItemSelectionModel.SelectionFlag
         for position in np.flatnonzero(self.rows.order == self._row):
             index = self.rows.index(int(position), max(self.columnAt(0), 0))
-            across = self.horizontalScrollBar().value()
-            self.selectionModel().setCurrentIndex(index, flags.ClearAndSelect | flags.Rows)
-            self.horizontalScrollBar().setValue(across)
+            across = self._across.value()
+            self._choice.setCurrentIndex(index, flags.ClearAndSelect | flags.Rows)
+            self._across.setValue(across)
 
     def _selection_changed(self) -> None:
-        for index in self.selectionModel().selectedRows():
+        for index in self._choice.selectedRows():
             row = int(self.rows.order[index.row()])
             if row != self._row:
                 self._row = row

@@ -95,6 +95,8 @@ def test_closing_leaves_no_callback(viewer):
 def test_docks_are_small_and_explain_each_control(viewer):
     viewer.add_image(np.zeros((2, 30, 30, 3), np.uint8), name="a long name " * 20, rgb=True)
     viewer.add_image(np.stack([np.dstack([PAIR] * 3)] * 2), rgb=True)
+    viewer.add_labels(np.zeros(PAIR.shape, int))
+    viewer.add_shapes()
     controls = QtWidgets.QAbstractButton | QtWidgets.QComboBox | QtWidgets.QLineEdit
     for title in TITLES:
         dock = open_dock(viewer, title)
