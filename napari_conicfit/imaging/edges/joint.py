@@ -133,10 +133,12 @@ def solve(
     contrast: float,
     widest: float,
     uneven: bool,
+    redness: float,
 ) -> Floats:
     """The swept equations for the new model itself.
 
     Where the levels are `uneven`, their spread would hide a tilt from its test, so it is kept.
+    `redness` is how much correlated noise inflates χ².
     The blur changes by at most a factor of 1.6, and stays between `LEAST_BLUR` and `widest`.
     """
     for p in range(PARAMETERS):
@@ -148,7 +150,7 @@ def solve(
             matrix[p, p] += 1 / (usual**2 + 4 * model[p] ** 2)
     fix_scale(matrix, curve, form, nodes)
     gentle = 0.12 * contrast + 0.3 * math.hypot(model[LEVELS + 1], model[LEVELS + 2])
-    solution = _select(matrix, uneven, gentle)
+    solution = _select(matrix, uneven, gentle, redness)
     variance = solution[BLUR, PARAMETERS]
     bounded = min(max(variance, model[BLUR] / 2.56, LEAST_BLUR**2), model[BLUR] * 2.56, widest**2)
     if bounded != variance:
@@ -156,15 +158,15 @@ def solve(
         matrix[BLUR, BLUR] += weight
         matrix[BLUR, PARAMETERS] += weight * bounded
         matrix[PARAMETERS, BLUR] = matrix[BLUR, PARAMETERS]
-        solution = _select(matrix, uneven, gentle)
+        solution = _select(matrix, uneven, gentle, redness)
     return solution
 
 
 @compiled
-def _select(matrix: Floats, uneven: bool, gentle: float) -> Floats:
+def _select(matrix: Floats, uneven: bool, gentle: float, redness: float) -> Floats:
     """Sweep each group that earns it. Curvature beyond `gentle` is not the light but the object's
     own dome, and following that would let the edge slide down it."""
-    solution = matrix.copy()
+    solution, tilted = matrix.copy(), False
     for group in range(len(_THRESHOLDS)):
         trial, gain = solution.copy(), 0.0
         for p in range(PARAMETERS):
@@ -173,7 +175,10 @@ def _select(matrix: Floats, uneven: bool, gentle: float) -> Floats:
         for p in range(PARAMETERS):
             if _GROUPS[p] == group == _CURVATURE and abs(trial[p, PARAMETERS]) > gentle:
                 gain = 0.0
-        if gain > _THRESHOLDS[group] or (uneven and group == _TILT):
+        # Light that is tilted is seldom a perfect plane.
+        threshold = redness * _THRESHOLDS[group] / (3 if tilted and group == _CURVATURE else 1)
+        tilted = tilted or (group == _TILT and gain > threshold)
+        if gain > threshold or (uneven and group == _TILT):
             solution = trial
         else:
             for p in range(PARAMETERS):

@@ -91,12 +91,14 @@ def refine(
         links = link_sectors(curve, form, nodes, size, model)
         matrix = normal_equations(sums, links, states, spreads, noise)
         add_flanks(matrix, cells, curve, size, model, spreads, noise)
+        share, square = noise_correlation(tallies, states)
+        redness = min(1 + share * max(4 * math.pi * square - 1, 0.0), 4.0)
         uneven = spreads[0] + spreads[1] > 0
         for _ in range(2):
             equations = matrix.copy()
             if anchored:
                 add_anchor(equations, curve, form, home, states, slack)
-            solution = solve(equations, curve, form, nodes, model, contrast, widest, uneven)
+            solution = solve(equations, curve, form, nodes, model, contrast, widest, uneven, redness)
             solved = solved_curve(solution, curve, form)
             if anchored or not (closed and rough and step > 0):
                 break
@@ -178,7 +180,6 @@ def refine(
             total += weight**2
             report[MISFIT] += weight**2 * errors[k]
             used += 1
-    share, square = noise_correlation(tallies, states)
     report[SCALE], report[DOF] = error_scale(
         rows, used, spacing, share, square, noise_dof(sums, tallies, states), spreads[OFFSET] > 0
     )

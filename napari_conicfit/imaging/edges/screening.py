@@ -96,7 +96,7 @@ def screen(
         if contrasts[k] < min(_FAINT * contrast, contrast - 2.5 * doubt):
             states[k] = ABSENT
     if not frozen:
-        _widen_gaps(nodes, spacing, 0.0 if rough else math.sqrt(model[BLUR]), states)
+        _widen_gaps(nodes, spacing, math.sqrt(model[BLUR]), rough, states)
 
     squared, weight, live = 0.0, 0.0, 0
     for k in range(count):
@@ -126,7 +126,7 @@ def _median(values: Floats, states: Array, scratch: Floats) -> float:
 
 
 @compiled
-def _widen_gaps(nodes: Floats, spacing: float, blur: float, states: Array) -> None:
+def _widen_gaps(nodes: Floats, spacing: float, blur: float, rough: bool, states: Array) -> None:
     """Drop the sectors next to a run of bad ones: what spoils those is blurred into them."""
     count = len(nodes)
     spoiled = np.zeros(count, np.bool_)
@@ -137,8 +137,10 @@ def _widen_gaps(nodes: Floats, spacing: float, blur: float, states: Array) -> No
             continue
         for side in (-1, 1):
             behind, at = beside(nodes, k, -side, spacing), k
-            if behind >= 0 and states[behind] != LIVE:
-                for _ in range(max(math.ceil(1.5 * blur / spacing), int(states[k] == ABSENT))):
+            if behind < 0 or states[behind] == LIVE:
+                continue
+            if not rough or min(states[k], states[behind]) == ABSENT:
+                for _ in range(math.ceil(1.5 * blur / spacing)):
                     at = beside(nodes, at, side, spacing)
                     if at < 0 or states[at] != LIVE:
                         break
