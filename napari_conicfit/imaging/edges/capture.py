@@ -111,7 +111,7 @@ def best_path(scores: Floats, sign: float, offsets: Floats, strengths: Floats) -
 def find_edge(
     pixels: Array, nodes: Floats, spacing: float, ridge: bool, sign: float, slack: float
 ) -> tuple[float, Floats, Floats]:
-    """The edge near the nodes: its sign, its offset at each, and 1 where it is present, or 0."""
+    """The edge near the nodes: its sign, and its offset and weight (0 if absent) at each."""
     count = len(nodes)
     pitch = max(1.0, slack / 8)
     scores = score_offsets(pixels, nodes, spacing, ridge, math.ceil(slack / pitch) + 1, pitch)
@@ -125,6 +125,12 @@ def find_edge(
         before, after = beside(nodes, k, -1, spacing), beside(nodes, k, 1, spacing)
         a, b = strengths[k if before < 0 else before], strengths[k if after < 0 else after]
         present[k] = strengths[k] != 0 and max(min(a, b), min(max(a, b), strengths[k])) > _WEAK
+    for k in range(count):  # Next to a gap, the path turns along whatever hides the edge.
+        strengths[k] = present[k]
+    for k in range(count):
+        for side in range(-1, 2, 2):
+            if strengths[(k + side) % count] + strengths[(k + 2 * side) % count] == 0:
+                present[k] *= 0.1
     return sign, offsets, present
 
 
@@ -144,7 +150,9 @@ def refit(
         matrix = np.zeros((7, 7))
         for k in range(2 * count):
             at = k % count
-            weight = anchor if k >= count else present[at] / (1 + (misses[at] / spread) ** 2)
+            weight = present[at] / (1 + (misses[at] / spread) ** 2)
+            if k >= count:
+                weight = anchor * (1 if present[at] else 25)
             conic_row(curve, form, nodes[at], 0.0 if k >= count else offsets[at], row)
             for i in range(6):
                 for j in range(6):

@@ -14,7 +14,7 @@ from ...core.compiled import Floats, compiled, inlined
 # curve, and DEPTH is how far inwards the normal runs before it meets the conic's axis.
 Y, X, NORMAL_Y, NORMAL_X, BEND, BEND1, BEND2, GRADIENT, DEPTH = range(9)
 _MOST_NODES = 200_000
-_SPACING, _LEAST_SPACING, _ENOUGH_NODES = 3.0, 1.4, 16
+_SPACING, _LEAST_SPACING, _ENOUGH_NODES = 3.0, 1.4, 22
 
 
 @inlined

@@ -38,7 +38,7 @@ _TILT, _CURVATURE = 1, 4
 
 
 @compiled
-def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model: Floats) -> Floats:
+def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model: Floats, ridge: bool) -> Floats:
     """How each parameter changes each sector: a factor for each of two of its columns."""
     links, row = np.zeros((len(nodes), FLANKS, 2)), np.zeros(6)
     for k in range(len(nodes)):
@@ -52,7 +52,7 @@ def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model:
         slopes = (0.0, ny, nx, 2 * u * ny, u * nx + v * ny, 2 * v * nx)
         for j in range(2 * TERMS):
             link[LEVELS + j, 0], link[LEVELS + j, 1] = row[j % TERMS], slopes[j % TERMS] / size
-        _, _, bend, quartic = blur_at(model, node)
+        _, _, bend, quartic = blur_at(model, node, ridge)
         link[BLUR, 0], link[BLUR, 1] = 1.0, -bend / 2 - 2 * quartic * model[BLUR]
         link[BLUR + 1, 0], link[BLUR + 2, 0] = ny * ny - nx * nx, 2 * ny * nx
         for j in range(BLUR + 1, BLUR + 3):

@@ -9,8 +9,9 @@ Blur pulls a curve of curvature κ inwards, by
 
     shift = s_t²·ln(1 + κd)/(2d) + s⁴(κ³/12 + κ″/8),
 
-where s_t is the blur along the tangent. The first term is κs²/2 on the curve; the second matters
-once s nears a third of the radius of curvature. Each level is a quadratic in the position.
+where s_t is the blur along the tangent, and a ridge has κ³/4. The first term is κs²/2 on the curve;
+the second matters once s nears a third of the radius of curvature. Each level is a quadratic in
+the position.
 """
 
 import math
@@ -67,7 +68,7 @@ def level_at(
 
 
 @compiled
-def blur_at(model: Floats, node: Floats) -> tuple[float, float, float, float]:
+def blur_at(model: Floats, node: Floats, ridge: bool) -> tuple[float, float, float, float]:
     """The variance of the blur along the normal and the tangent, κ, and the factor of s⁴.
 
     The last two are tamed where the curve is tighter than the blur, and the series fails.
@@ -79,7 +80,8 @@ def blur_at(model: Floats, node: Floats) -> tuple[float, float, float, float]:
     along = max(model[BLUR] - uneven - skew**2 / (2 * across), 0.0)
     tightness = (node[BEND] ** 2 * model[BLUR]) ** 2
     bend = node[BEND] / math.sqrt(math.sqrt(1 + tightness))
-    return across, along, bend, (node[BEND] ** 3 / 12 + node[BEND2] / 8) / (1 + 8 * tightness)
+    quartic = node[BEND] ** 3 / (4 if ridge else 12) + node[BEND2] / 8
+    return across, along, bend, quartic / (1 + 4 * tightness)
 
 
 @compiled
@@ -108,7 +110,7 @@ def compare(
     rough = np.empty(capacity)
     for k in range(len(nodes)):
         node, tally = nodes[k], tallies[k]
-        across, along, bend, quartic = blur_at(model, node)
+        across, along, bend, quartic = blur_at(model, node, ridge)
         blur, offset = math.sqrt(across), effects[k, OFFSET]
         fixed_shift = quartic * model[BLUR] ** 2 - offset
         middle = offset - bend * along / 2

@@ -88,7 +88,7 @@ def refine(
             return report, curve, np.zeros((0, 0)), points, states
         cut = 5 * math.sqrt(noise)
 
-        links = link_sectors(curve, form, nodes, size, model)
+        links = link_sectors(curve, form, nodes, size, model, ridge)
         matrix = normal_equations(sums, links, states, spreads, noise)
         add_flanks(matrix, cells, curve, size, model, spreads, noise)
         share, square = noise_correlation(tallies, states)

@@ -14,7 +14,10 @@ from .algebra import quantile
 from .curve import X, Y, beside
 from .profile import BLUR, COUNT, EDGE_NOISE, INNER, OFFSET, OUTER, RESIDUAL, level_at
 
-EMPTY, ABSENT, STRAY, LIVE = range(4)  # No pixels; no edge; at odds with the rest; in the fit.
+# A sector has no pixels; is in a long run with no edge; has no edge; is at odds with the rest;
+# or is in the fit.
+EMPTY, HIDDEN, ABSENT, STRAY, LIVE = range(5)
+_LONG_RUN = 4
 _STRAY, _ROUGH_STRAY = 4.0, 6.0  # Standard deviations. A rough object's departures have long tails.
 _FAINT = 0.3  # Of the typical contrast.
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the profile's formula.
@@ -60,9 +63,13 @@ def screen(
     values, variances = np.zeros((count, 3)), np.zeros((count, 3))
     contrasts, leftovers, scratch = np.zeros(count), np.zeros(count), np.zeros(count)
     for k in range(count):
+        if states[k] == HIDDEN:
+            continue
         if tallies[k, COUNT] < 4 or not sums[k, OFFSET, OFFSET] > 0:
             states[k] = EMPTY
             continue
+        if states[k] == EMPTY and not frozen:
+            states[k] = STRAY
         fit_effects(sums[k], 1e-3, 1e-3, 1e-3 * sums[k, OFFSET, OFFSET], values[k], variances[k])
         leftover = sums[k, RESIDUAL, RESIDUAL]
         for j in range(3):
@@ -84,7 +91,7 @@ def screen(
             squares[k] = values[k, j] ** 2 / 0.455 - noise * variances[k, j]
         robust[j] = max(_median(squares, states, scratch), floors[j] ** 2)
     for k in range(count):
-        if frozen or tallies[k, COUNT] < 4 or not sums[k, OFFSET, OFFSET] > 0:
+        if frozen or states[k] <= HIDDEN:
             continue
         states[k] = LIVE
         for j in range(3):
@@ -127,28 +134,41 @@ def _median(values: Floats, states: Array, scratch: Floats) -> float:
 
 @compiled
 def _widen_gaps(nodes: Floats, spacing: float, blur: float, rough: bool, states: Array) -> None:
-    """Drop the sectors next to a run of bad ones: what spoils those is blurred into them."""
-    count = len(nodes)
-    spoiled = np.zeros(count, np.bool_)
-    live = 0
+    """Drop the sectors next to a run of bad ones, since what spoils those is blurred into them.
+
+    A long run with no edge becomes hidden for good. Otherwise the curve could creep along the
+    edge of whatever hides it, one sector at a time.
+    """
+    count, run, live = len(nodes), 0, 0
+    guard = np.zeros(count)  # How many pixels beyond each sector are still to be dropped.
+    for k in range(count + _LONG_RUN):
+        run = run + 1 if HIDDEN <= states[k % count] <= ABSENT else 0
+        for back in range(_LONG_RUN if run >= _LONG_RUN else 0):
+            states[(k - back) % count] = HIDDEN
     for k in range(count):
         live += states[k] == LIVE
-        if states[k] == LIVE or states[k] == EMPTY:
-            continue
-        for side in (-1, 1):
-            behind, at = beside(nodes, k, -side, spacing), k
-            if behind < 0 or states[behind] == LIVE:
-                continue
-            if not rough or min(states[k], states[behind]) == ABSENT:
-                for _ in range(math.ceil(1.5 * blur / spacing)):
-                    at = beside(nodes, at, side, spacing)
-                    if at < 0 or states[at] != LIVE:
-                        break
-                    spoiled[at] = True
-    lost = 0
-    for k in range(count):
-        lost += spoiled[k]
-    if live - lost >= max(8, 0.6 * live):
+        if states[k] == HIDDEN:
+            guard[k] = 2.5 * blur + 0.5
+        elif EMPTY < states[k] < LIVE and not rough:
+            if min(states[k - 1], states[(k + 1) % count]) < LIVE:
+                guard[k] = 1.5 * blur
+    least = max(9, 0.55 * live)
+    while True:
+        reached, lost, growing = guard.copy(), 0, False
         for k in range(count):
-            if spoiled[k]:
+            for side in range(-1, 2, 2):
+                other = beside(nodes, k, side, spacing)
+                if other >= 0 and guard[other] > 0:
+                    reached[k] = max(reached[k], guard[other] - spacing, 1e-9)
+        for k in range(count):
+            lost += reached[k] > 0 and states[k] == LIVE
+            growing = growing or reached[k] > max(guard[k], 1e-9)
+        if live - lost < least:
+            return
+        for k in range(count):
+            if reached[k] > 0 and states[k] == LIVE:
                 states[k] = STRAY
+            guard[k] = reached[k] if reached[k] > 1e-9 else 0.0
+        live -= lost
+        if not growing:
+            return
