@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...core.compiled import Floats, compiled, inlined
+from ...core.compiled import Floats, inlined, internal
 from .curve import GRADIENT, NORMAL_X, NORMAL_Y, X, Y
 
 
-@compiled
+@internal
 def sweep(matrix: Floats, k: int, floor: float) -> float:
     """Fit parameter `k` of normal equations that have their right side as last row and column.
 
@@ -32,14 +32,14 @@ def sweep(matrix: Floats, k: int, floor: float) -> float:
     return gain
 
 
-@compiled
+@internal
 def hold(matrix: Floats, k: int) -> None:
     """Fix parameter `k` at zero."""
     for j in range(len(matrix)):
         matrix[k, j] = matrix[j, k] = 0.0
 
 
-@compiled
+@internal
 def quantile(values: Floats, count: int, fraction: float) -> float:
     """A quantile of the first `count` values, which are reordered; 0 if there are none."""
     if count == 0:
@@ -78,7 +78,7 @@ def conic_row(curve: Floats, form: Floats, node: Floats, offset: float, row: Flo
     row[3], row[4], row[5] = scale * u, scale * v, scale
 
 
-@compiled
+@internal
 def fix_scale(matrix: Floats, curve: Floats, form: Floats, nodes: Floats) -> None:
     """Add the condition that the mean gradient at the nodes is 1: a conic's scale is arbitrary."""
     row = np.zeros(6)
@@ -99,7 +99,7 @@ def fix_scale(matrix: Floats, curve: Floats, form: Floats, nodes: Floats) -> Non
         matrix[last, i] = matrix[i, last]
 
 
-@compiled
+@internal
 def solved_curve(matrix: Floats, curve: Floats, form: Floats) -> Floats:
     """The curve that swept normal equations give."""
     solved, last = curve.copy(), len(matrix) - 1

@@ -8,9 +8,12 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, inlined
+from ...core.compiled import Array, Floats, compiled, inlined, internal
 from .algebra import conic_row, fix_scale, quantile, solved_curve, sweep
 from .curve import DEPTH, NORMAL_X, NORMAL_Y, X, Y, beside, follow, is_ellipse, lay_out
+from .state import (
+    Outline,
+)
 
 _STIFFNESS = 0.25  # The cost of a step of one filter width between nodes, in typical scores.
 _WEAK = 0.3  # Where the score is under this part of the typical one, there is no edge.
@@ -28,7 +31,7 @@ def sample(pixels: Array, y: float, x: float) -> float:
     return upper * (1 - dy) + lower * dy
 
 
-@compiled
+@internal
 def score_offsets(
     pixels: Array, nodes: Floats, spacing: float, ridge: bool, steps: int, pitch: float
 ) -> Floats:
@@ -60,7 +63,7 @@ def score_offsets(
     return scores
 
 
-@compiled
+@internal
 def best_path(scores: Floats, sign: float, offsets: Floats, strengths: Floats) -> float:
     """Fill the smooth path's `offsets`, in steps, and its scores over the typical one.
 
@@ -107,7 +110,7 @@ def best_path(scores: Floats, sign: float, offsets: Floats, strengths: Floats) -
     return mean
 
 
-@compiled
+@internal
 def find_edge(
     pixels: Array, nodes: Floats, spacing: float, ridge: bool, sign: float, slack: float
 ) -> tuple[float, Floats, Floats]:
@@ -134,7 +137,7 @@ def find_edge(
     return sign, offsets, present
 
 
-@compiled
+@internal
 def refit(
     curve: Floats, form: Floats, nodes: Floats, offsets: Floats, present: Floats, closed: bool
 ) -> Floats:
@@ -179,11 +182,11 @@ def refit(
 @compiled
 def capture(
     pixels: Array, curve: Floats, form: Floats, span: Floats, ridge: bool, sign: float, slack: float
-) -> tuple[Floats, Floats, Floats, Floats, float, float]:
+) -> tuple[Outline, Floats, Floats]:
     """Search and refit until the curve rests on the edge. `span` is as for `lay_out`.
 
-    Returns the curve, its nodes, the edge's offset and presence at each, their spacing, and the
-    edge's sign. There are no nodes if the curve has none in the frame.
+    Returns the outline, and the edge's offset and weight at each node. There are no nodes if the
+    curve has none in the frame.
     """
     for _ in range(4):
         nodes, spacing = lay_out(curve, span, pixels.shape[0], pixels.shape[1])
@@ -202,4 +205,8 @@ def capture(
         if resting:
             break
         slack = max(slack / 2, min(slack, 2.0))
-    return curve, nodes, offsets, present, spacing, sign
+    size = 0.0
+    for node in nodes:
+        size += math.hypot(node[Y] - curve[6], node[X] - curve[7]) / len(nodes)
+    outline = Outline(curve, form, nodes, spacing, size, len(span) == 0, ridge, sign, slack)
+    return outline, offsets, present

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Floats, compiled, inlined
+from ...core.compiled import Floats, compiled, inlined, internal
 
 # The columns of a table of nodes. BEND1 and BEND2 are the derivatives of the curvature along the
 # curve, and DEPTH is how far inwards the normal runs before it meets the conic's axis.
@@ -27,12 +27,12 @@ def evaluate(curve: Floats, y: float, x: float) -> tuple[float, float, float]:
     return value, along_u, along_v
 
 
-@compiled
+@internal
 def is_ellipse(curve: Floats) -> bool:
     return 4 * curve[0] * curve[2] > curve[1] ** 2
 
 
-@compiled
+@internal
 def move_origin(curve: Floats, y: float, x: float) -> None:
     """Count u and v from (y, x), without changing the curve."""
     curve[5], curve[3], curve[4] = evaluate(curve, y, x)
@@ -68,7 +68,7 @@ def place(curve: Floats, y: float, x: float, node: Floats) -> bool:
     return True
 
 
-@compiled
+@internal
 def follow(curve: Floats, nodes: Floats, shifts: Floats) -> None:
     """Move the nodes onto a changed curve, and note how far each went outwards (NaN if lost)."""
     for k in range(len(nodes)):
@@ -79,7 +79,7 @@ def follow(curve: Floats, nodes: Floats, shifts: Floats) -> None:
             shifts[k] = (node[Y] - y) * ny + (node[X] - x) * nx
 
 
-@compiled
+@internal
 def trace(
     curve: Floats, y: float, x: float, turn: float, spacing: float, height: int, width: int
 ) -> Floats:
@@ -117,7 +117,7 @@ def trace(
     return nodes[: min(count, len(nodes))]
 
 
-@compiled
+@internal
 def lay_out(curve: Floats, span: Floats, height: int, width: int) -> tuple[Floats, float]:
     """The nodes of a curve and their spacing. The curve's origin is moved to their middle.
 
@@ -151,7 +151,7 @@ def lay_out(curve: Floats, span: Floats, height: int, width: int) -> tuple[Float
     return nodes, spacing
 
 
-@compiled
+@internal
 def beside(nodes: Floats, k: int, side: int, spacing: float) -> int:
     """The node before (`side` −1) or after (+1) node `k`, or −1 if the curve is broken there."""
     other = (k + side + len(nodes)) % len(nodes)

@@ -9,11 +9,15 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, inlined
-from .curve import DEPTH, beside
+from ...core.compiled import Array, Floats, inlined, internal
+from .curve import DEPTH
 from .profile import BLUR, FLANKS, LEVELS, PARAMETERS, TERMS, core_reach, level_at, light_terms
-from .screening import LIVE
 from .sectors import COLUMN, ROW, VALUE, gather
+from .state import (
+    LIVE,
+    Outline,
+    Sectors,
+)
 
 _COUNT, _Y, _X, _MEAN = range(4)
 
@@ -23,21 +27,13 @@ def flank_reach(blur: float) -> float:
     return 12 * blur + 3
 
 
-@compiled
+@internal
 def read_flanks(
-    pixels: Array,
-    curve: Floats,
-    nodes: Floats,
-    spacing: float,
-    size: float,
-    model: Floats,
-    solution: Floats,
-    room: Floats,
-    states: Array,
-    spreads: Floats,
-    noise: float,
+    pixels: Array, outline: Outline, model: Floats, solution: Floats, sectors: Sectors, noise: float
 ) -> Floats:
-    """The cells (sector, side, [count, y, x, mean]). Those with anything in them have count 0."""
+    """The cells (sector, side, [count, y, x, mean]). A cell that is not flat has count 0."""
+    curve, nodes, spacing, size = outline.curve, outline.nodes, outline.spacing, outline.size
+    states, room, spreads = sectors.states, sectors.room, sectors.spreads
     count = len(nodes)
     blur = math.sqrt(model[BLUR] + math.hypot(model[BLUR + 1], model[BLUR + 2]))
     near, far = core_reach(blur), flank_reach(blur)
@@ -78,24 +74,17 @@ def read_flanks(
                     variance -= terms[i] * solution[at + i, at + j] * terms[j]
             odd[k] = found - used > 1 + 0.06 * found or (miss / used) ** 2 > 3.3**2 * variance
         for k in range(count):
-            for step in (-1, 1):
-                other = beside(nodes, k, step, spacing)
-                if odd[k] or (other >= 0 and odd[other]):
-                    cells[k, side, _COUNT] = 0.0
+            if odd[k - 1] or odd[k] or odd[(k + 1) % count]:
+                cells[k, side, _COUNT] = 0.0
     return cells
 
 
-@compiled
+@internal
 def add_flanks(
-    matrix: Floats,
-    cells: Floats,
-    curve: Floats,
-    size: float,
-    model: Floats,
-    spreads: Floats,
-    noise: float,
+    matrix: Floats, cells: Floats, outline: Outline, model: Floats, spreads: Floats, noise: float
 ) -> None:
     """Add the cells to the normal equations, on each side whose level is smooth."""
+    curve, size = outline.curve, outline.size
     row, places = np.ones(TERMS + 2), np.full(TERMS + 2, PARAMETERS)
     for side in range(2):
         if spreads[side] > 0:

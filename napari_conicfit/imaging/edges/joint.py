@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled
+from ...core.compiled import Array, Floats, internal
 from .algebra import conic_row, fix_scale, hold, sweep
 from .curve import NORMAL_X, NORMAL_Y, X, Y
 from .profile import (
@@ -16,18 +16,22 @@ from .profile import (
     FLANKS,
     LEAST_BLUR,
     LEVELS,
-    OFFSET,
-    OUTER_SLOPE,
     PARAMETERS,
-    RESIDUAL,
-    RIDGE_STEP,
     STEP,
     TERMS,
-    WIDTH,
     blur_at,
     light_terms,
 )
-from .screening import LIVE
+from .state import (
+    LIVE,
+    OFFSET,
+    OUTER_SLOPE,
+    RESIDUAL,
+    RIDGE_STEP,
+    WIDTH,
+    Outline,
+    Sectors,
+)
 
 # Each parameter's group: always fitted, tilt of the light, a ridge's step, uneven blur, curvature
 # of the light, outer flank, inner flank. The thresholds are χ² at 0.1%, and at 0.01% for the
@@ -37,9 +41,10 @@ _THRESHOLDS = np.array([-1.0, 23.5, 10.8, 13.8, 27.9, 10.8, 10.8])
 _TILT, _CURVATURE = 1, 4
 
 
-@compiled
-def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model: Floats, ridge: bool) -> Floats:
+@internal
+def link_sectors(outline: Outline, model: Floats) -> Floats:
     """How each parameter changes each sector: a factor for each of two of its columns."""
+    curve, form, nodes, size = outline.curve, outline.form, outline.nodes, outline.size
     links, row = np.zeros((len(nodes), FLANKS, 2)), np.zeros(6)
     for k in range(len(nodes)):
         node, link = nodes[k], links[k]
@@ -52,7 +57,7 @@ def link_sectors(curve: Floats, form: Floats, nodes: Floats, size: float, model:
         slopes = (0.0, ny, nx, 2 * u * ny, u * nx + v * ny, 2 * v * nx)
         for j in range(2 * TERMS):
             link[LEVELS + j, 0], link[LEVELS + j, 1] = row[j % TERMS], slopes[j % TERMS] / size
-        _, _, bend, quartic = blur_at(model, node, ridge)
+        _, _, bend, quartic = blur_at(model, node, outline.ridge)
         link[BLUR, 0], link[BLUR, 1] = 1.0, -bend / 2 - 2 * quartic * model[BLUR]
         link[BLUR + 1, 0], link[BLUR + 2, 0] = ny * ny - nx * nx, 2 * ny * nx
         for j in range(BLUR + 1, BLUR + 3):
@@ -69,11 +74,10 @@ _COLUMNS = np.array(
 )
 
 
-@compiled
-def normal_equations(
-    sums: Floats, links: Floats, states: Array, spreads: Floats, noise: float
-) -> Floats:
+@internal
+def normal_equations(sectors: Sectors, links: Floats, noise: float) -> Floats:
     """The equations for a change of the model, from the live sectors."""
+    states, sums, spreads, leeway = sectors.states, sectors.sums, sectors.spreads, sectors.leeway
     matrix = np.zeros((PARAMETERS + 1, PARAMETERS + 1))
     gram, mixed = np.zeros((RESIDUAL + 1, RESIDUAL + 1)), np.zeros(RESIDUAL + 1)
     for k in range(len(sums)):
@@ -83,8 +87,9 @@ def normal_equations(
             for b in range(RESIDUAL + 1):
                 gram[a, b] = sums[k, a, b] / noise
         for effect in range(3):
-            if spreads[effect] > 0:
-                pivot = gram[effect, effect] + 1 / spreads[effect]
+            spread = spreads[effect] + (leeway[k] if effect != OFFSET else 0.0)
+            if spread > 0:
+                pivot = gram[effect, effect] + 1 / spread
                 for a in range(RESIDUAL + 1):
                     mixed[a] = gram[effect, a]
                 for a in range(RESIDUAL + 1):
@@ -107,28 +112,24 @@ def normal_equations(
     return matrix
 
 
-@compiled
-def add_anchor(
-    matrix: Floats, curve: Floats, form: Floats, home: Floats, states: Array, slack: float
-) -> None:
-    """Hold the curve to within about `slack` of the `home` nodes where it has no edge to follow."""
+@internal
+def add_anchor(matrix: Floats, outline: Outline, home: Floats, states: Array) -> None:
+    """Hold the curve to within its slack of the `home` nodes where it has no edge to follow."""
     row, loose = np.zeros(6), 0
     for k in range(len(home)):
         loose += states[k] != LIVE
     for k in range(len(home)):
         if states[k] != LIVE:
-            conic_row(curve, form, home[k], 0.0, row)
+            conic_row(outline.curve, outline.form, home[k], 0.0, row)
             for i in range(6):
                 for j in range(6):
-                    matrix[i, j] += row[i] * row[j] * 4 / (slack * slack * loose)
+                    matrix[i, j] += row[i] * row[j] * 4 / (outline.slack**2 * loose)
 
 
-@compiled
+@internal
 def solve(
     matrix: Floats,
-    curve: Floats,
-    form: Floats,
-    nodes: Floats,
+    outline: Outline,
     model: Floats,
     contrast: float,
     widest: float,
@@ -138,19 +139,27 @@ def solve(
     """The swept equations for the new model itself.
 
     Where the levels are `uneven`, their spread would hide a tilt from its test, so it is kept.
+    Light that is tilted is seldom a perfect plane, so it keeps a curvature in proportion.
     `redness` is how much correlated noise inflates χ².
     The blur changes by at most a factor of 1.6, and stays between `LEAST_BLUR` and `widest`.
     """
+    tilts = (
+        math.hypot(model[LEVELS + 1], model[LEVELS + 2]),
+        math.hypot(model[LEVELS + TERMS + 1], model[LEVELS + TERMS + 2]),
+    )
+    kept = _TILT if uneven else _CURVATURE if tilts[0] + tilts[1] > 0 else 0
     for p in range(PARAMETERS):
         for q in range(LEVELS, PARAMETERS):
             matrix[p, PARAMETERS] += matrix[p, q] * model[q]
         matrix[PARAMETERS, p] = matrix[p, PARAMETERS]
         if _GROUPS[p] > 0:  # A broad prior, for terms that a short arc leaves open.
             usual = model[BLUR] if BLUR < p < STEP else 0.3 * contrast
-            matrix[p, p] += 1 / (usual**2 + 4 * model[p] ** 2)
-    fix_scale(matrix, curve, form, nodes)
-    gentle = 0.12 * contrast + 0.3 * math.hypot(model[LEVELS + 1], model[LEVELS + 2])
-    solution = _select(matrix, uneven, gentle, redness)
+            if _GROUPS[p] == kept == _CURVATURE:
+                usual = 0.15 * tilts[(p - LEVELS) // TERMS] + 1e-6 * contrast
+            matrix[p, p] += 1 / (usual**2 + model[p] ** 2)
+    fix_scale(matrix, outline.curve, outline.form, outline.nodes)
+    gentle = 0.12 * contrast + 0.3 * tilts[0]
+    solution = _select(matrix, kept, gentle, redness)
     variance = solution[BLUR, PARAMETERS]
     bounded = min(max(variance, model[BLUR] / 2.56, LEAST_BLUR**2), model[BLUR] * 2.56, widest**2)
     if bounded != variance:
@@ -158,27 +167,24 @@ def solve(
         matrix[BLUR, BLUR] += weight
         matrix[BLUR, PARAMETERS] += weight * bounded
         matrix[PARAMETERS, BLUR] = matrix[BLUR, PARAMETERS]
-        solution = _select(matrix, uneven, gentle, redness)
+        solution = _select(matrix, kept, gentle, redness)
     return solution
 
 
-@compiled
-def _select(matrix: Floats, uneven: bool, gentle: float, redness: float) -> Floats:
+@internal
+def _select(matrix: Floats, kept: int, gentle: float, redness: float) -> Floats:
     """Sweep each group that earns it. Curvature beyond `gentle` is not the light but the object's
     own dome, and following that would let the edge slide down it."""
-    solution, tilted = matrix.copy(), False
+    solution = matrix.copy()
     for group in range(len(_THRESHOLDS)):
-        trial, gain = solution.copy(), 0.0
+        trial, gain = solution.copy(), np.inf if group == kept else 0.0
         for p in range(PARAMETERS):
             if _GROUPS[p] == group:
                 gain += sweep(trial, p, 1e-15 * matrix[p, p])
         for p in range(PARAMETERS):
             if _GROUPS[p] == group == _CURVATURE and abs(trial[p, PARAMETERS]) > gentle:
                 gain = 0.0
-        # Light that is tilted is seldom a perfect plane.
-        threshold = redness * _THRESHOLDS[group] / (3 if tilted and group == _CURVATURE else 1)
-        tilted = tilted or (group == _TILT and gain > threshold)
-        if gain > threshold or (uneven and group == _TILT):
+        if gain > redness * _THRESHOLDS[group]:
             solution = trial
         else:
             for p in range(PARAMETERS):
@@ -187,7 +193,7 @@ def _select(matrix: Floats, uneven: bool, gentle: float, redness: float) -> Floa
     return solution
 
 
-@compiled
+@internal
 def take_step(sums: Floats, links: Floats, model: Floats, solution: Floats) -> None:
     """Adopt the solution as the model, and take its change out of each sector's residual."""
     change = np.zeros(RESIDUAL)

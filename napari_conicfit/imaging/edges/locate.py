@@ -7,30 +7,20 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from .capture import capture
-from .curve import X, Y
-from .refine import (
-    ANCHORED,
-    BLUR_WIDTH,
-    DOF,
-    MISFIT,
-    NO_EDGE,
-    OUTCOME,
-    SCALE,
-    SIGMA,
-    TOO_LITTLE,
-    refine,
-)
+from .curve import DEPTH, X, Y
+from .refine import MEASURED, NO_EDGE, TOO_LITTLE, refine
 from .rivals import neighbours
-from .screening import EMPTY, LIVE
+from .scatter import judge_errors
 from .seed import Seed
 from .span import seed_curve, seed_span
+from .state import EMPTY, LIVE, Outline, new_sectors
 
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."
 _REASONS = {
     NO_EDGE: "No {} runs along this curve. Check `feature`, or give points nearer to it.",
     TOO_LITTLE: "Too little of this curve shows a clear {} to measure it.",
 }
-_NAMES = {"edge": "edge", "bright": "bright line", "dark": "dark line"}
+_WIDEST_BLUR = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +29,7 @@ class Located:
 
     `curve` is as in the module of that name, and `covariance` is that of its six coefficients.
     `sigma` is the scatter of the `points`, and `misfit` its ratio to what pixel noise explains.
+    `depth` is the greatest distance from the outline to its axis: an ellipse's semi-minor axis.
     """
 
     curve: Floats
@@ -49,6 +40,8 @@ class Located:
     sigma: float
     misfit: float
     blur: float
+    depth: float
+    crowded: bool
     anchored: bool
 
 
@@ -63,42 +56,39 @@ def locate(pixels: Array, seeds: Sequence[Seed], form: Floats) -> list[Located |
             continue
         ridge, slack = seed.feature != "edge", max(float(seed.slack), 1.0)
         sign = float({"edge": seed.polarity, "bright": 1, "dark": -1}[seed.feature])
-        curve, nodes, offsets, present, spacing, sign = capture(
-            pixels, curve, form, span, ridge, sign, slack
-        )
-        if len(nodes) >= 4:
-            settings = (spacing, len(span) == 0, ridge, sign, slack)
-            captured[index] = (curve, nodes, offsets, present, settings)
+        outline, offsets, present = capture(pixels, curve, form, span, ridge, sign, slack)
+        if len(offsets) >= 4:
+            captured[index] = outline, offsets, present
     if not captured:
         return results
 
-    curves = np.array([curve for curve, *_ in captured.values()])
+    outlines = [outline for outline, _, _ in captured.values()]
+    curves = np.array([outline.curve for outline in outlines])
     radii = [
-        np.hypot(nodes[:, Y] - curve[6], nodes[:, X] - curve[7]).max()
-        for curve, nodes, *_ in captured.values()
+        np.hypot(o.nodes[:, Y] - o.curve[6], o.nodes[:, X] - o.curve[7]).max() for o in outlines
     ]
-    mapping = np.eye(6)
-    mapping[:3, :3] = form
-    for (index, (curve, nodes, offsets, present, settings)), others in zip(
-        captured.items(), neighbours(curves[:, 6:], np.array(radii)), strict=True
-    ):
-        report, curve, solution, points, states = refine(
-            pixels, curve, form, nodes, offsets, present, curves[others], *settings
-        )
-        outcome = report[OUTCOME] if np.isfinite(report).all() else TOO_LITTLE
-        if outcome:
-            results[index] = _REASONS[int(outcome)].format(_NAMES[seeds[index].feature])
-            continue
-        seen = states != EMPTY
-        results[index] = Located(
-            curve=curve,
-            covariance=-report[SCALE] * (mapping @ solution[:6, :6] @ mapping.T),
-            dof=float(report[DOF]),
-            points=points[seen],
-            inliers=states[seen] == LIVE,
-            sigma=float(report[SIGMA]),
-            misfit=float(report[MISFIT]),
-            blur=float(report[BLUR_WIDTH]),
-            anchored=bool(report[ANCHORED]),
-        )
+    for index, others in zip(captured, neighbours(curves[:, 6:], np.array(radii)), strict=True):
+        results[index] = _refined(pixels, *captured[index], curves[others])
     return results
+
+
+def _refined(
+    pixels: Array, outline: Outline, offsets: Floats, present: Floats, rivals: Floats
+) -> Located | str:
+    sectors, depth = new_sectors(len(offsets)), float(outline.nodes[:, DEPTH].max())
+    widest = min(max(depth / 2, 1.0), _WIDEST_BLUR)
+    outcome, solution, links, blur, crowded, anchored = refine(
+        pixels, outline, offsets, present, rivals, sectors, widest
+    )
+    if outcome == MEASURED:
+        scale, dof, sigma, misfit = judge_errors(outline, sectors, links, blur)
+        covariance = -scale * solution[:6, :6]
+        covariance[:3] = outline.form @ covariance[:3]
+        covariance[:, :3] = covariance[:, :3] @ outline.form.T
+        if np.isfinite(covariance.sum() + outline.curve.sum() + misfit):
+            seen = sectors.states != EMPTY
+            points, inliers = sectors.points[seen], sectors.states[seen] == LIVE
+            measures = sigma, misfit, blur, depth, crowded, anchored
+            return Located(outline.curve, covariance, dof, points, inliers, *measures)
+    line = "bright line" if outline.sign > 0 else "dark line"
+    return _REASONS[outcome or TOO_LITTLE].format(line if outline.ridge else "edge")

@@ -19,22 +19,33 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from ...core.compiled import Array, Floats, compiled, inlined
+from ...core.compiled import Array, Floats, indices, inlined, internal
 from .curve import BEND, BEND2, NORMAL_X, NORMAL_Y, X, Y
 from .sectors import COLUMN, DISTANCE, ROW, VALUE, gather, is_spike
+from .state import (
+    COUNT,
+    EDGE_NOISE,
+    EDGE_WEIGHT,
+    INNER,
+    INNER_SLOPE,
+    OFFSET,
+    OUTER,
+    OUTER_SLOPE,
+    PAIRS,
+    PRODUCTS,
+    RESIDUAL,
+    RIDGE_STEP,
+    TALLIES,
+    WIDTH,
+    Outline,
+    Sectors,
+)
 
 # A model is a vector of parameters. The conic's take the first six places. Then come six for each
 # level (outer, inner), three for s² (mean, cos 2θ, sin 2θ), a ridge's step, and for each side the
 # amount by which its flank differs from its level.
 LEVELS, BLUR, STEP, FLANKS, PARAMETERS = 6, 18, 21, 22, 24
 TERMS = 6
-
-# A sector's sums are the Gram matrix of these columns: the profile's derivatives, and the residual.
-OUTER, INNER, OFFSET, WIDTH, OUTER_SLOPE, INNER_SLOPE, RIDGE_STEP, RESIDUAL = range(8)
-
-# A sector's tallies: its pixels; Σg²r² and Σg⁴ for the profile's slope g; and for pairs of pixels
-# 0, 1 and 2 apart where the profile is flat, the number and the sum of products of residuals.
-COUNT, EDGE_NOISE, EDGE_WEIGHT, PAIRS, PRODUCTS, TALLIES = 0, 1, 2, 3, 6, 9
 
 LEAST_BLUR = 0.33  # Averaging over a pixel alone gives about this.
 _Z = np.linspace(-6, 6, 769)
@@ -54,7 +65,7 @@ def light_terms(curve: Floats, size: float, y: float, x: float, terms: Floats) -
     terms[0], terms[1], terms[2], terms[3], terms[4], terms[5] = 1.0, u, v, u * u, u * v, v * v
 
 
-@compiled
+@internal
 def level_at(
     model: Floats, side: int, curve: Floats, size: float, y: float, x: float
 ) -> tuple[float, float, float]:
@@ -67,7 +78,7 @@ def level_at(
     return level, along_u / size, along_v / size
 
 
-@compiled
+@internal
 def blur_at(model: Floats, node: Floats, ridge: bool) -> tuple[float, float, float, float]:
     """The variance of the blur along the normal and the tangent, κ, and the factor of s⁴.
 
@@ -84,35 +95,25 @@ def blur_at(model: Floats, node: Floats, ridge: bool) -> tuple[float, float, flo
     return across, along, bend, quartic / (1 + 4 * tightness)
 
 
-@compiled
-def compare(
-    pixels: Array,
-    curve: Floats,
-    nodes: Floats,
-    spacing: float,
-    size: float,
-    ridge: bool,
-    model: Floats,
-    effects: Floats,
-    room: Floats,
-    cut: float,
-    sums: Floats,
-    tallies: Floats,
-) -> None:
+@internal
+def compare(pixels: Array, outline: Outline, model: Floats, sectors: Sectors, cut: float) -> None:
     """Compare every sector's pixels with the profile, and fill its `sums` and `tallies`.
 
     The profile is taken at the sector's own `effects` (outer level, inner level, offset), but the
     residual in `sums` is counted from the shared model. Spikes beyond `cut` are left out.
     """
+    curve, nodes, spacing, size = outline.curve, outline.nodes, outline.spacing, outline.size
+    ridge, effects, room = outline.ridge, sectors.effects, sectors.room
     reach = core_reach(math.sqrt(model[BLUR] + math.hypot(model[BLUR + 1], model[BLUR + 2])))
     capacity = int(6 * (spacing + 1) * (reach + 1))
     table, columns = np.empty((4, capacity)), np.zeros((RESIDUAL + 1, capacity))
     rough = np.empty(capacity)
     for k in range(len(nodes)):
-        node, tally = nodes[k], tallies[k]
+        node, tally = nodes[k], sectors.tallies[k]
         across, along, bend, quartic = blur_at(model, node, ridge)
         blur, offset = math.sqrt(across), effects[k, OFFSET]
         fixed_shift = quartic * model[BLUR] ** 2 - offset
+        crowding = 1 + bend * bend * along / 4  # A bent line is brighter when blurred.
         middle = offset - bend * along / 2
         low = max(middle - core_reach(blur), -room[k, 0])
         high = min(middle + core_reach(blur), room[k, 1])
@@ -121,7 +122,7 @@ def compare(
         inner, inner_y, inner_x = level_at(model, 1, curve, size, node[Y], node[X])
         for j in range(TALLIES):
             tally[j] = 0.0
-        for i in range(count):
+        for i in indices(count):
             dy, dx, distance = (
                 table[ROW, i] - node[Y],
                 table[COLUMN, i] - node[X],
@@ -137,8 +138,8 @@ def compare(
             level0 = outer + effects[k, OUTER] + outer_y * dy + outer_x * dx
             level1 = inner + effects[k, INNER] + inner_y * dy + inner_x * dx
             if ridge:
-                share0, share1, step = 1.0, bell, within
-                slope = (level1 * z + model[STEP] * 0.39894228) * bell / blur
+                share0, share1, step = 1.0, bell * crowding, within
+                slope = (level1 * crowding * z + model[STEP] * 0.39894228) * bell / blur
             else:
                 share0, share1, step = 1 - within, within, 0.0
                 slope = (level1 - level0) * 0.39894228 * bell / blur
@@ -159,7 +160,7 @@ def compare(
             columns[OFFSET, i], columns[WIDTH, i] = slope, slope * z / (2 * blur)
             columns[OUTER_SLOPE, i], columns[INNER_SLOPE, i] = distance * share0, distance * share1
             columns[RIDGE_STEP, i], columns[RESIDUAL, i] = step, residual + offset * slope
-        _multiply(columns, count, sums[k])
+        _multiply(columns, count, sectors.sums[k])
         for lag in range(3):
             for i in range(count - lag):
                 product = rough[i] * rough[i + lag]
@@ -168,11 +169,11 @@ def compare(
                     tally[PRODUCTS + lag] += product
 
 
-@compiled
+@internal
 def _multiply(columns: Floats, count: int, gram: Floats) -> None:
     for a in range(len(gram)):
         for b in range(a + 1):
             total = 0.0
-            for i in range(count):
+            for i in indices(count):
                 total += columns[a, i] * columns[b, i]
             gram[a, b] = gram[b, a] = total

@@ -89,6 +89,11 @@ def _flags(found: Located, frame: Frame) -> dict[str, str]:
             "The visible edge is too short or uneven to fix the curve, so the rest of it follows "
             "the rough outline that the measurement started from."
         )
+    if found.crowded:
+        flags["crowded"] = (
+            "Other curves run within a few blur widths of most of this one. Their blur overlaps "
+            "its own, which can change its size by more than the errors allow for."
+        )
     if frame.clipped is not None:
         reach = math.ceil(2.5 * found.blur + 0.5)
         share = _clipped_share(frame.clipped, found.points[found.inliers], reach)

@@ -5,8 +5,11 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.compiled import Array, Floats, compiled
+from ...core.compiled import Array, Floats, internal
 from .curve import DEPTH, NORMAL_X, NORMAL_Y, X, Y, evaluate
+from .state import (
+    Outline,
+)
 
 _FARTHEST = 40.0  # Pixels between two outlines beyond which neither looks for the other.
 _SAME = 1.2  # Pixels within which two curves are taken to lie on one edge.
@@ -25,15 +28,16 @@ def neighbours(centers: Floats, radii: Floats) -> list[Array]:
     return np.split(pairs % len(centers), starts)
 
 
-@compiled
-def find_room(nodes: Floats, rivals: Floats, width: float, reach: float, ridge: bool) -> Floats:
-    """How far inwards and outwards each sector may reach before it feels another curve.
+@internal
+def find_room(outline: Outline, rivals: Floats, width: float, reach: float, room: Floats) -> bool:
+    """Fill `room`: how far inwards and outwards each sector may reach, clear of other curves.
 
     A sector stays 2.5 blur widths clear of a rival. Where that would leave too little of the
-    outline (nested edges, foam), it reaches half-way to the rival instead.
+    outline (nested edges, foam), it reaches half-way to the rival instead, and True is returned.
     """
+    nodes, ridge = outline.nodes, outline.ridge
     count = len(nodes)
-    room, halfway = np.empty((count, 2)), np.empty((count, 2))
+    halfway = np.zeros((count, 2))
     distinct = np.zeros(len(rivals), np.bool_)
     for index in range(len(rivals)):
         same, nearest = 0, np.inf
@@ -61,15 +65,16 @@ def find_room(nodes: Floats, rivals: Floats, width: float, reach: float, ridge: 
                     travelled += max(0.5, 0.7 * (gap - max(margin, travelled)))
             room[k, side], halfway[k, side] = clear, max(half, min(least, limit))
         cramped += min(room[k, 0], room[k, 1]) < min(2 * width, nodes[k, DEPTH])
-    if cramped > 0.5 * count:
-        return halfway
+    crowded = cramped > 0.5 * count
     for k in range(count):
-        if min(room[k, 0], room[k, 1]) < min(width, nodes[k, DEPTH]):
+        if crowded:
+            room[k, 0], room[k, 1] = halfway[k, 0], halfway[k, 1]
+        elif min(room[k, 0], room[k, 1]) < min(width, nodes[k, DEPTH]):
             room[k, 0] = room[k, 1] = 0.0
-    return room
+    return crowded
 
 
-@compiled
+@internal
 def distance_to(curve: Floats, y: float, x: float) -> float:
     """The distance to a conic, from the quadratic that it is along its gradient."""
     value, along_y, along_x = evaluate(curve, y, x)

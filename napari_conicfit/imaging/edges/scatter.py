@@ -4,13 +4,21 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled
+from ...core.compiled import Array, Floats, compiled, internal
 from .algebra import sweep
-from .profile import COUNT, EDGE_WEIGHT, OFFSET, PAIRS, PRODUCTS
-from .screening import LIVE
+from .state import (
+    COUNT,
+    EDGE_WEIGHT,
+    LIVE,
+    OFFSET,
+    PAIRS,
+    PRODUCTS,
+    Outline,
+    Sectors,
+)
 
 
-@compiled
+@internal
 def noise_correlation(tallies: Floats, states: Array) -> tuple[float, float]:
     """(a, ℓ²) for a correlation a·exp(−lag²/4ℓ²) between pixels; a = 0 if none is seen."""
     pairs, products = np.zeros(3), np.zeros(3)
@@ -27,7 +35,7 @@ def noise_correlation(tallies: Floats, states: Array) -> tuple[float, float]:
     return min(first * math.exp(0.25 / square), 1.0), square
 
 
-@compiled
+@internal
 def sector_factor(share: float, square: float, blur: float, spacing: float) -> float:
     """By how much that correlation raises the variance of one sector's offset."""
     across, along = 1.0, 1.0
@@ -38,7 +46,7 @@ def sector_factor(share: float, square: float, blur: float, spacing: float) -> f
     return 1 + share * (across * along - 1)
 
 
-@compiled
+@internal
 def noise_dof(sums: Floats, tallies: Floats, states: Array) -> float:
     """The number of pixels that the noise at the edge is in effect measured from."""
     weight, square = 0.0, 0.0
@@ -49,7 +57,7 @@ def noise_dof(sums: Floats, tallies: Floats, states: Array) -> float:
     return weight**2 / square
 
 
-@compiled
+@internal
 def slow_scatter(rows: Floats, count: int, components: int) -> tuple[float, int]:
     """χ² of the residuals within their slowest cosines along the curve, and its degrees of freedom.
 
@@ -78,7 +86,7 @@ def slow_scatter(rows: Floats, count: int, components: int) -> tuple[float, int]
     return max(matrix[6, 6], 0.0), dof
 
 
-@compiled
+@internal
 def error_scale(
     rows: Floats,
     count: int,
@@ -109,3 +117,29 @@ def error_scale(
         power += 1 - share + peak * math.exp(-square * (math.pi * order / (count * spacing)) ** 2)
     slowest = 1 - share + peak * math.exp(-square * (2 * math.pi / (count * spacing)) ** 2)
     return chi2 * slowest / power, float(dof)
+
+
+@compiled
+def judge_errors(
+    outline: Outline, sectors: Sectors, links: Floats, blur: float
+) -> tuple[float, float, float, float]:
+    """The factor on the covariance, its degrees of freedom, the points' scatter, and the misfit."""
+    states, lumps = sectors.states, sectors.spreads[OFFSET]
+    rows, used = np.zeros((len(states), 7)), np.int64(0)
+    chi2, total, explained = 0.0, 0.0, 0.0
+    for k in range(len(states)):
+        if states[k] == LIVE:
+            weight = 1 / math.sqrt(sectors.errors[k] + lumps)
+            for j in range(6):
+                rows[used, j] = weight * links[k, j, 0]
+            rows[used, 6] = weight * sectors.misses[k]
+            chi2 += rows[used, 6] ** 2
+            total += weight**2
+            explained += weight**2 * sectors.errors[k]
+            used += 1
+    chi2 *= used / (used - (5 if outline.form[1, 1] else 3))
+    share, square = noise_correlation(sectors.tallies, states)
+    pixel_dof = noise_dof(sectors.sums, sectors.tallies, states)
+    scale, dof = error_scale(rows, used, outline.spacing, share, square, pixel_dof, lumps > 0)
+    explained *= sector_factor(share, square, blur, outline.spacing)
+    return scale, dof, math.sqrt(chi2 / total), math.sqrt(chi2 / explained)

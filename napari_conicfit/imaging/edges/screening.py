@@ -9,21 +9,33 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled
+from ...core.compiled import Array, Floats, internal
 from .algebra import quantile
-from .curve import X, Y, beside
-from .profile import BLUR, COUNT, EDGE_NOISE, INNER, OFFSET, OUTER, RESIDUAL, level_at
+from .curve import X, Y
+from .gaps import widen_gaps
+from .profile import BLUR, level_at
+from .state import (
+    ABSENT,
+    COUNT,
+    EDGE_NOISE,
+    EMPTY,
+    HIDDEN,
+    INNER,
+    LIVE,
+    OFFSET,
+    OUTER,
+    RESIDUAL,
+    STRAY,
+    Outline,
+    Sectors,
+)
 
-# A sector has no pixels; is in a long run with no edge; has no edge; is at odds with the rest;
-# or is in the fit.
-EMPTY, HIDDEN, ABSENT, STRAY, LIVE = range(5)
-_LONG_RUN = 4
 _STRAY, _ROUGH_STRAY = 4.0, 6.0  # Standard deviations. A rough object's departures have long tails.
 _FAINT = 0.3  # Of the typical contrast.
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the profile's formula.
 
 
-@compiled
+@internal
 def fit_effects(
     gram: Floats, outer: float, inner: float, offset: float, values: Floats, variances: Floats
 ) -> None:
@@ -39,26 +51,16 @@ def fit_effects(
     values[2], variances[2] = scale * (xz * r0 + yz * r1 + cc * r2), scale * cc
 
 
-@compiled
+@internal
 def screen(
-    curve: Floats,
-    nodes: Floats,
-    spacing: float,
-    size: float,
-    ridge: bool,
-    sign: float,
-    model: Floats,
-    sums: Floats,
-    tallies: Floats,
-    states: Array,
-    spreads: Floats,
-    rough: bool,
-    frozen: bool,
+    outline: Outline, model: Floats, sectors: Sectors, rough: bool, frozen: bool
 ) -> tuple[float, float]:
-    """Update `states` and the three τ² in `spreads`. Returns σ² at the edge, and the contrast.
+    """Update the sectors' states and spreads. Returns σ² at the edge, and the contrast.
 
     A `rough` object is judged leniently. Once `frozen`, no sector joins or leaves the fit.
     """
+    curve, nodes, size = outline.curve, outline.nodes, outline.size
+    states, sums, tallies = sectors.states, sectors.sums, sectors.tallies
     count = len(nodes)
     values, variances = np.zeros((count, 3)), np.zeros((count, 3))
     contrasts, leftovers, scratch = np.zeros(count), np.zeros(count), np.zeros(count)
@@ -75,9 +77,9 @@ def screen(
         for j in range(3):
             leftover -= values[k, j] * sums[k, j, RESIDUAL]
         leftovers[k] = max(leftover, 0.0) / (tallies[k, COUNT] - 3)
-        for side in range(int(ridge), 2):
+        for side in range(int(outline.ridge), 2):
             level = level_at(model, side, curve, size, nodes[k, Y], nodes[k, X])[0]
-            contrasts[k] += sign * (2 * side - 1) * (level + values[k, side])
+            contrasts[k] += outline.sign * (2 * side - 1) * (level + values[k, side])
     contrast = _median(contrasts, states, scratch)
     if not contrast > 0:
         return 0.0, 0.0
@@ -103,7 +105,9 @@ def screen(
         if contrasts[k] < min(_FAINT * contrast, contrast - 2.5 * doubt):
             states[k] = ABSENT
     if not frozen:
-        _widen_gaps(nodes, spacing, math.sqrt(model[BLUR]), rough, states)
+        spoiled = widen_gaps(outline, math.sqrt(model[BLUR]), rough, states)
+        for k in range(count):
+            sectors.leeway[k] = (0.2 * contrast) ** 2 if spoiled[k] > 0 else 0.0
 
     squared, weight, live = 0.0, 0.0, 0
     for k in range(count):
@@ -118,11 +122,12 @@ def screen(
             if states[k] == LIVE:
                 chi2 += values[k, j] ** 2 / (noise * variances[k, j])
                 precision += 1 / (noise * variances[k, j])
-        spreads[j] = (chi2 - live) / precision if chi2 > live + 3 * math.sqrt(2 * live) else 0.0
+        significant = chi2 > live + 3 * math.sqrt(2 * live)
+        sectors.spreads[j] = (chi2 - live) / precision if significant else 0.0
     return noise, contrast
 
 
-@compiled
+@internal
 def _median(values: Floats, states: Array, scratch: Floats) -> float:
     used = 0
     for k in range(len(values)):
@@ -130,45 +135,3 @@ def _median(values: Floats, states: Array, scratch: Floats) -> float:
             scratch[used] = values[k]
             used += 1
     return quantile(scratch, used, 0.5)
-
-
-@compiled
-def _widen_gaps(nodes: Floats, spacing: float, blur: float, rough: bool, states: Array) -> None:
-    """Drop the sectors next to a run of bad ones, since what spoils those is blurred into them.
-
-    A long run with no edge becomes hidden for good. Otherwise the curve could creep along the
-    edge of whatever hides it, one sector at a time.
-    """
-    count, run, live = len(nodes), 0, 0
-    guard = np.zeros(count)  # How many pixels beyond each sector are still to be dropped.
-    for k in range(count + _LONG_RUN):
-        run = run + 1 if HIDDEN <= states[k % count] <= ABSENT else 0
-        for back in range(_LONG_RUN if run >= _LONG_RUN else 0):
-            states[(k - back) % count] = HIDDEN
-    for k in range(count):
-        live += states[k] == LIVE
-        if states[k] == HIDDEN:
-            guard[k] = 2.5 * blur + 0.5
-        elif EMPTY < states[k] < LIVE and not rough:
-            if min(states[k - 1], states[(k + 1) % count]) < LIVE:
-                guard[k] = 1.5 * blur
-    least = max(9, 0.55 * live)
-    while True:
-        reached, lost, growing = guard.copy(), 0, False
-        for k in range(count):
-            for side in range(-1, 2, 2):
-                other = beside(nodes, k, side, spacing)
-                if other >= 0 and guard[other] > 0:
-                    reached[k] = max(reached[k], guard[other] - spacing, 1e-9)
-        for k in range(count):
-            lost += reached[k] > 0 and states[k] == LIVE
-            growing = growing or reached[k] > max(guard[k], 1e-9)
-        if live - lost < least:
-            return
-        for k in range(count):
-            if reached[k] > 0 and states[k] == LIVE:
-                states[k] = STRAY
-            guard[k] = reached[k] if reached[k] > 1e-9 else 0.0
-        live -= lost
-        if not growing:
-            return

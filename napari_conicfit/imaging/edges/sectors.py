@@ -2,13 +2,13 @@
 
 import math
 
-from ...core.compiled import Array, Floats, compiled, inlined
+from ...core.compiled import Array, Floats, inlined, internal
 from .curve import BEND, BEND1, NORMAL_X, NORMAL_Y, X, Y, beside
 
 ROW, COLUMN, VALUE, DISTANCE = range(4)  # The rows of a table of pixels.
 
 
-@compiled
+@internal
 def gather(
     pixels: Array, nodes: Floats, k: int, spacing: float, low: float, high: float, table: Floats
 ) -> int:
@@ -68,7 +68,7 @@ def _clip(first: float, last: float, slope: float, bound: float) -> tuple[float,
     return (first, last) if bound >= 0 else (1.0, 0.0)
 
 
-@compiled
+@internal
 def is_spike(pixels: Array, row: int, column: int, excess: float) -> bool:
     """Whether a pixel stands out from most of its neighbours by half of `excess`: a hot pixel."""
     votes = 0

@@ -4,23 +4,25 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled
+from ...core.compiled import Array, Floats, internal
 from .algebra import quantile
 from .capture import sample
 from .curve import DEPTH, NORMAL_X, NORMAL_Y, X, Y
 from .profile import BLUR, LEVELS, PARAMETERS, TERMS
+from .state import (
+    Outline,
+)
 
 
-@compiled
-def first_model(
-    pixels: Array, nodes: Floats, present: Floats, ridge: bool, sign: float, widest: float
-) -> Floats:
+@internal
+def first_model(pixels: Array, outline: Outline, present: Floats, widest: float) -> Floats:
     """A model with even light and blur.
 
     Filter the profile with the first derivative of a Gaussian of width w (the second, for a
     ridge). Times w^½ (w^1½), the response peaks where w is the blur. The first peak is taken, since
     later ones belong to whatever else is near.
     """
+    nodes, ridge, sign = outline.nodes, outline.ridge, outline.sign
     middle = math.ceil(3.5 * widest) + 1
     profile, scratch = np.zeros(2 * middle + 1), np.zeros(len(nodes))
     known, width, blur, best = -1, 0.7, 0.7, -np.inf
@@ -49,7 +51,7 @@ def first_model(
     return model
 
 
-@compiled
+@internal
 def _median_at(
     pixels: Array, nodes: Floats, present: Floats, away: float, scratch: Floats
 ) -> float:
