@@ -196,15 +196,16 @@ def capture(
         sign, offsets, present = find_edge(pixels, nodes, spacing, ridge, sign, slack)
         curve = refit(curve, form, nodes, offsets, present, len(span) == 0)
         follow(curve, nodes, shifts)
-        resting = True
+        resting, lumps = True, 0.0
         for k in range(len(nodes)):
             resting = resting and abs(shifts[k]) < min(1.5, 0.3 * nodes[k, DEPTH])
             offsets[k] -= shifts[k]
             if shifts[k] != shifts[k]:
                 offsets[k] = present[k] = 0.0
+            lumps = max(lumps, abs(offsets[k]) * present[k])
         if resting:
             break
-        slack = max(slack / 2, min(slack, 2.0))
+        slack = min(slack, max(slack / 2, 2.0, lumps))
     size = 0.0
     for node in nodes:
         size += math.hypot(node[Y] - curve[6], node[X] - curve[7]) / len(nodes)

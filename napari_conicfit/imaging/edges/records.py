@@ -8,7 +8,8 @@ import numpy as np
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats, compiled
 from ...core.conic import Conic
-from ...core.posterior import condition
+from ...core.design import substitution
+from ...core.posterior import Posterior, condition
 from ...core.record import Record, failed_record
 from ..frame import Frame
 from .locate import Located, locate
@@ -16,6 +17,7 @@ from .seed import Seed
 
 _LEAST_LUMPS = 0.03  # Pixels. In a drawing without noise, less than this is the pixel grid's doing.
 _MOST_CLIPPED = 0.02
+_MOST_BLUR = 0.45  # Of the semi-minor axis.
 
 
 def measure(
@@ -25,54 +27,42 @@ def measure(
 
     Pass all the seeds of a frame at once, so that each keeps off its neighbours' pixels.
     """
-    linear = calibration.linear / calibration.pixel_size
-    form = np.eye(3)
-    if kind == "circle":  # Round in the world.
+    size = calibration.pixel_size
+    linear = calibration.linear / size
+    form, change = np.eye(3), substitution(np.linalg.inv(linear), np.zeros(2))
+    if kind == "circle":  # Round in the world, and exactly so.
         metric = linear.T @ linear
         form = np.outer([metric[0, 0], 2 * metric[0, 1], metric[1, 1]], [1.0, 0.0, 0.0])
-    change = _substitution(np.linalg.inv(linear))
-    if kind == "circle":
         change[1], change[2] = 0.0, change[0]
-    size = calibration.pixel_size
-    records = []
-    for found in locate(frame.pixels, seeds, form):
-        if isinstance(found, str):
-            records.append(failed_record(found, calibration=calibration))
-            continue
-        points = calibration.to_world(found.points)
-        conic = Conic(change @ found.curve[:6], calibration.to_world(found.curve[6:]), size)
-        covariance = change @ found.covariance @ change.T
-        posterior = condition(kind, conic, covariance, found.dof, points[found.inliers])
-        if not math.isfinite(posterior.mean[0]):
-            reason = f"The edge points along this curve fit no {kind}."
-            records.append(failed_record(reason, points, calibration=calibration))
-            continue
-        flags = _flags(found, frame)
-        records.append(
-            Record(
-                posterior,
-                points,
-                found.inliers,
-                found.sigma * size,
-                flags,
-                found.misfit,
-                calibration,
-            )
-        )
-    return records
-
-
-def _substitution(matrix: Floats) -> Floats:
-    """The map of coefficients that goes with putting `matrix` @ (u, v) for (u, v)."""
-    (a, b), (c, d) = matrix
-    change = np.eye(6)
-    change[:3, :3] = [
-        [a * a, a * c, c * c],
-        [2 * a * b, a * d + b * c, 2 * c * d],
-        [b * b, b * d, d * d],
+    results = locate(frame.pixels, seeds, form)
+    located = [found for found in results if isinstance(found, Located)]
+    curves = np.reshape([found.curve for found in located], (-1, 8))
+    covariances = np.reshape([found.covariance for found in located], (-1, 6, 6))
+    posteriors = condition(
+        kind,
+        Conic(curves[:, :6] @ change.T, calibration.to_world(curves[:, 6:]), size),
+        change @ covariances @ change.T,
+        [found.dof for found in located],
+        [calibration.to_world(found.points[found.inliers]) for found in located],
+    )
+    rows = iter(range(len(located)))
+    return [
+        failed_record(found, calibration=calibration)
+        if isinstance(found, str)
+        else _record(found, posteriors[next(rows)], _flags(found, frame), calibration, size)
+        for found in results
     ]
-    change[3:5, 3:5] = matrix.T
-    return change
+
+
+def _record(
+    found: Located, posterior: Posterior, flags: dict[str, str], calibration: Calibration, size: float
+) -> Record:
+    points = calibration.to_world(found.points)
+    if not math.isfinite(posterior.mean[0]):
+        reason = "The edge points along this curve fit no conic of the kind asked for."
+        return failed_record(reason, points, calibration=calibration)
+    sigma = found.sigma * size
+    return Record(posterior, points, found.inliers, sigma, flags, found.misfit, calibration)
 
 
 def _flags(found: Located, frame: Frame) -> dict[str, str]:
@@ -93,6 +83,11 @@ def _flags(found: Located, frame: Frame) -> dict[str, str]:
         flags["crowded"] = (
             "Other curves run within a few blur widths of most of this one. Their blur overlaps "
             "its own, which can change its size by more than the errors allow for."
+        )
+    if found.blur > _MOST_BLUR * found.depth:
+        flags["unresolved"] = (
+            "The blur is about half of the object's half-width or more, so its two sides run "
+            "together. The centre holds, but the size may be further off than its error."
         )
     if frame.clipped is not None:
         reach = math.ceil(2.5 * found.blur + 0.5)
