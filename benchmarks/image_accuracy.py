@@ -29,9 +29,10 @@ CLEAN = [
 STRESSED = [(30, 20, 1.2, 0.05), (14, None, 1.0, 0.1)]
 
 
-def _ratios(rms, bound):
+def _ratios(rms, bound, digits=2):
     """The centre's, and the worse of the axes'."""
-    return f"{np.hypot(*rms[:2]) / np.hypot(*bound[:2]):.2f} / {(rms / bound)[2:].max():.2f}"
+    center, axes = np.hypot(*rms[:2]) / np.hypot(*bound[:2]), (rms / bound)[2:].max()
+    return f"{center:.{digits}f} / {axes:.{digits}f}"
 
 
 def _range(values, form):
@@ -45,13 +46,12 @@ def _peer(peer, scene, trials, bound):
         return "not found"
     missed = f" ({1 - len(errors) / trials:.0%} missed)" if len(errors) < 0.99 * trials else ""
     rms = np.sqrt((errors**2).mean(axis=0))
-    return f"{np.hypot(*rms[:2]) / np.hypot(*bound[:2]):.1f} / {(rms / bound)[2:].max():.1f}{missed}"
+    return _ratios(rms, bound, 1) + missed
 
 
 def clean(trials):
-    print(
-        f"| a, b | blur | noise | bound on a | coverage | missed | `fit_image` | {' | '.join(PEERS)} |"
-    )
+    columns = "a, b | blur | noise | bound on a | coverage | missed | `fit_image`"
+    print(f"| {columns} | {' | '.join(PEERS)} |")
     print("|---" * (7 + len(PEERS)) + "|")
     for scene in CLEAN:
         count = trials // 2 if scene.a > 100 else trials

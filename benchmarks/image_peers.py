@@ -1,7 +1,7 @@
 """The usual ways to measure one ellipse in an image. Each returns (y, x, a, b), or None.
 
-They are given what `fit_image` is not: the two levels, the blur, and the true outline, with which to
-pick their own edge points or their best answer. So these figures are the best that they can do.
+They are given what `fit_image` is not: the two levels, the blur, and the true outline, with which
+to pick their own edge points or their best answer. So this is about the best that they can do.
 """
 
 import numpy as np

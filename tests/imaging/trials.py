@@ -117,7 +117,9 @@ def _touching(shot, rng):
     at = rng.integers(len(outline))
     along = outline[at] - outline[at - 2]
     center = outline[at - 1] + radius * np.array([along[1], -along[0]]) / np.hypot(*along)
-    return _plain(shot, rng) + scenes.ellipse(shot.scene.shape, center, radius, blur=shot.scene.blur)
+    return _plain(shot, rng) + scenes.ellipse(
+        shot.scene.shape, center, radius, blur=shot.scene.blur
+    )
 
 
 def _oblong(in_world):
@@ -173,7 +175,9 @@ _PICTURES = {
 }
 _NOISES = {
     "shot noise": _shot_noise,
-    "noise smoothed over 0.6 px": lambda picture, sigma, rng: scenes.noisy(picture, sigma, rng, 0.6),
+    "noise smoothed over 0.6 px": lambda picture, sigma, rng: scenes.noisy(
+        picture, sigma, rng, 0.6
+    ),
     "noise smoothed over 1 px": lambda picture, sigma, rng: scenes.noisy(picture, sigma, rng, 1.0),
     "noise smoothed over 2 px": lambda picture, sigma, rng: scenes.noisy(picture, sigma, rng, 2.0),
     "JPEG": lambda picture, sigma, rng: scenes.jpeg(60 + 130 * scenes.noisy(picture, sigma, rng)),

@@ -10,10 +10,9 @@ from .capture import capture
 from .curve import DEPTH, X, Y
 from .refine import MEASURED, NO_EDGE, TOO_LITTLE, refine
 from .rivals import neighbours
-from .scatter import judge_errors
 from .seed import Seed
 from .span import seed_curve, seed_span
-from .state import EMPTY, LIVE, Outline, new_sectors
+from .state import EMPTY, LIVE, Outline
 
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."
 _REASONS = {
@@ -75,13 +74,13 @@ def locate(pixels: Array, seeds: Sequence[Seed], form: Floats) -> list[Located |
 def _refined(
     pixels: Array, outline: Outline, offsets: Floats, present: Floats, rivals: Floats
 ) -> Located | str:
-    sectors, depth = new_sectors(len(offsets)), float(outline.nodes[:, DEPTH].max())
+    depth = float(outline.nodes[:, DEPTH].max())
     widest = min(max(depth / 2, 1.0), _WIDEST_BLUR)
-    outcome, solution, links, blur, crowded, anchored = refine(
-        pixels, outline, offsets, present, rivals, sectors, widest
+    outcome, solution, sectors, errors, blur, crowded, anchored = refine(
+        pixels, tuple(outline), offsets, present, rivals, widest
     )
     if outcome == MEASURED:
-        scale, dof, sigma, misfit = judge_errors(outline, sectors, links, blur)
+        scale, dof, sigma, misfit = errors
         covariance = -scale * solution[:6, :6]
         covariance[:3] = outline.form @ covariance[:3]
         covariance[:, :3] = covariance[:, :3] @ outline.form.T

@@ -55,7 +55,11 @@ def measure(
 
 
 def _record(
-    found: Located, posterior: Posterior, flags: dict[str, str], calibration: Calibration, size: float
+    found: Located,
+    posterior: Posterior,
+    flags: dict[str, str],
+    calibration: Calibration,
+    size: float,
 ) -> Record:
     points = calibration.to_world(found.points)
     if not math.isfinite(posterior.mean[0]):

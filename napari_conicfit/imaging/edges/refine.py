@@ -1,6 +1,7 @@
 """Iterate from a captured curve to the conic that best explains the pixels round it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from .gaps import avoid_cover
 from .joint import add_anchor, link_sectors, normal_equations, solve, take_step
 from .profile import BLUR, LEVELS, PARAMETERS, TERMS, compare
 from .rivals import distance_to, find_room
-from .scatter import noise_correlation
+from .scatter import judge_errors, noise_correlation
 from .screening import fit_effects, screen
 from .start import first_model
-from .state import ABSENT, INNER, LIVE, OFFSET, OUTER, STRAY, Outline, Sectors
+from .state import ABSENT, INNER, LIVE, OFFSET, OUTER, STRAY, Outline, Sectors, new_sectors
 
 MEASURED, NO_EDGE, TOO_LITTLE = range(3)
 _FREEZE, _MOST_STEPS, _MOST_POLISHING = 6, 10, 4
@@ -24,20 +25,21 @@ _FREEZE, _MOST_STEPS, _MOST_POLISHING = 6, 10, 4
 @compiled
 def refine(
     pixels: Array,
-    outline: Outline,
+    fields: tuple[Any, ...],
     offsets: Floats,
     present: Floats,
     rivals: Floats,
-    sectors: Sectors,
     widest: float,
-) -> tuple[int, Floats, Floats, float, bool, bool]:
-    """Measure one curve, whose blur is at most `widest`, and leave it in `outline` and `sectors`.
+) -> tuple[int, Floats, Sectors, tuple[float, float, float, float], float, bool, bool]:
+    """Measure one curve, whose blur is at most `widest`, and leave it in the outline's `curve`.
 
-    Returns the outcome, the swept equations, their links to the sectors, the blur, and whether the
-    curve was crowded by rivals, or had to be anchored to where it was captured.
+    `fields` are those of an `Outline`: numba is slow to take a named tuple from Python. Returns
+    the outcome, the swept equations, the sectors, what `judge_errors` gives, the blur, and whether
+    the curve was crowded by rivals, or had to be anchored to where it was captured.
 
     The fit first settles on the pixels near the edge. It is then polished with the flanks too.
     """
+    outline, sectors = Outline(*fields), new_sectors(len(offsets))
     states, spreads, home = sectors.states, sectors.spreads, outline.nodes.copy()
     model = first_model(pixels, outline, present, widest)
     blur, room_blur, polishing = math.sqrt(model[BLUR]), 0.0, 0
@@ -55,15 +57,14 @@ def refine(
         avoid_cover(outline.nodes, states, blur, sectors.room)
         compare(pixels, outline, model, sectors, cut)
         noise, contrast = screen(outline, model, sectors, rough, step >= _FREEZE)
-        links = link_sectors(outline, model)
-        if not contrast > 0:
-            return NO_EDGE, solution, links, blur, crowded, anchored
         live = _drop_wanderers(outline, sectors, home, offsets, blur)
-        if live < (6 if outline.form[1, 1] else 4):
-            return TOO_LITTLE, solution, links, blur, crowded, anchored
+        if not contrast > 0 or live < (6 if outline.form[1, 1] else 4):
+            outcome = TOO_LITTLE if contrast > 0 else NO_EDGE
+            return outcome, solution, sectors, (0.0, 0.0, 0.0, 0.0), blur, crowded, anchored
         cut, uneven = 5 * math.sqrt(noise), spreads[OUTER] + spreads[INNER] > 0
         rough = uneven or spreads[OFFSET] > 0
 
+        links = link_sectors(outline, model)
         matrix = normal_equations(sectors, links, noise)
         add_flanks(matrix, cells, outline, model, spreads, noise)
         share, square = noise_correlation(sectors.tallies, states)
@@ -92,7 +93,8 @@ def refine(
             polishing += 1
     for j in range(6):
         outline.curve[j] = solved[j]
-    return MEASURED, solution, links, blur, crowded, anchored and live < len(home)
+    errors = judge_errors(outline, sectors, links, blur)
+    return MEASURED, solution, sectors, errors, blur, crowded, anchored and live < len(home)
 
 
 @internal

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, internal
+from ...core.compiled import Array, Floats, internal
 from .algebra import sweep
 from .state import (
     COUNT,
@@ -119,7 +119,7 @@ def error_scale(
     return chi2 * slowest / power, float(dof)
 
 
-@compiled
+@internal
 def judge_errors(
     outline: Outline, sectors: Sectors, links: Floats, blur: float
 ) -> tuple[float, float, float, float]:

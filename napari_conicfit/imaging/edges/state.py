@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
+from ...core.compiled import Array, Floats, internal
 
 # A sector has no pixels; is in a long run with no edge; has no edge; is at odds with the rest;
 # or is in the fit.
@@ -48,6 +48,7 @@ class Sectors(NamedTuple):
     spreads: Floats  # τ² of each effect.
 
 
+@internal
 def new_sectors(count: int) -> Sectors:
     return Sectors(
         states=np.full(count, ABSENT),
