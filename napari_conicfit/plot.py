@@ -83,7 +83,7 @@ def _shows_pixels(ax: Axes) -> bool:
     if not ax.images:
         return False
     left, right, *_ = ax.images[0].get_extent()
-    return bool(left == -0.5 and right == np.shape(ax.images[0].get_array())[1] - 0.5)
+    return bool(left == -0.5 and right == ax.images[0].get_size()[1] - 0.5)
 
 
 def _view(records: list[Record]) -> Floats:

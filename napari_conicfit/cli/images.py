@@ -116,7 +116,7 @@ def _movie(scenes: list[Scene]) -> Any:
 
 def _single(fits: ConicFits, file: str) -> ConicFits:
     """The result for one image, which needs no frame column and keeps its ring pattern."""
-    records = [replace(r, columns={"file": file} | r.columns) for r in fits._records]
+    records = [replace(r, columns={"file": file, **r.columns}) for r in fits._records]
     if isinstance(fits, RingFits):
         return RingFits(records, fits.notes, fits._pattern)
     return ConicFits(records, fits.notes)

@@ -37,10 +37,11 @@ def _fit_file(file: str, origin: str, options: dict[str, Any]) -> list[Record]:
         and options.get("unit", sets.unit) != sets.unit
     ):
         raise FitError(f"Its points are in {sets.unit}. To convert them, give --pixel-size too.")
-    fits = fit_conics(list(sets), **{"unit": sets.unit} | options)
+    options = {"unit": sets.unit, **options}
+    fits = fit_conics(list(sets), **options)
     records = []
     for record, name, frame in zip(fits._records, sets.names, sets.frames, strict=True):
         axes = ["frame"] if len(frame) == 1 else [f"frame_{axis}" for axis in range(len(frame))]
         columns = {"file": file, "name": name, **dict(zip(axes, frame, strict=True))}
-        records.append(replace(record, columns=columns | record.columns))
+        records.append(replace(record, columns={**columns, **record.columns}))
     return records

@@ -86,7 +86,7 @@ def _ellipse(fit: ConicFit) -> ImagejRoi | None:
     roi = _roi(ellipse_points(center, major, minor), ROI_TYPE.FREEHAND)
     if roi is not None:
         roi.subtype = ROI_SUBTYPE.ELLIPSE
-        roi.x1, roi.y1, roi.x2, roi.y2 = *(center - major), *(center + major)
+        (roi.x1, roi.y1), (roi.x2, roi.y2) = center - major, center + major
         # The aspect ratio is one float, over bytes that roifile knows as three other fields.
         parts = struct.unpack(">BBh", struct.pack(">f", lengths[1] / lengths[0]))
         roi.arrow_style_or_aspect_ratio, roi.arrow_head_size, roi.rounded_rect_arc_size = parts

@@ -99,7 +99,7 @@ def _inherit(record: Record, forerunner: Record) -> Record:
     """Keep the label that a track began with."""
     if "label" not in forerunner.columns:
         return record
-    return replace(record, columns=record.columns | {"label": forerunner.columns["label"]})
+    return replace(record, columns={**record.columns, "label": forerunner.columns["label"]})
 
 
 def _size(ring: Record) -> complex:

@@ -123,7 +123,7 @@ def gather(outcomes: Iterable[Outcome]) -> ConicFits:
             columns = outcome.frame.columns
             if outcome.tracks is not None:
                 columns["track"] = numbers.get(outcome.tracks[row], -1)
-            records.append(replace(record, columns=columns | record.columns))
+            records.append(replace(record, columns={**columns, **record.columns}))
         for note in outcome.fits.notes:
             notes.setdefault(note, []).append(outcome.frame.number)
     return ConicFits(records, tuple(f"{_list(frames)}: {note}" for note, frames in notes.items()))

@@ -74,7 +74,7 @@ def _picture(path: Path) -> Any:
     """Open with Pillow's decoders directly, since `Image.open` has a lower size limit than ours."""
     from PIL import BmpImagePlugin, GifImagePlugin, JpegImagePlugin, PngImagePlugin
 
-    decoders = {
+    decoders: dict[bytes, Any] = {
         b"\x89P": PngImagePlugin.PngImageFile,
         b"\xff\xd8": JpegImagePlugin.JpegImageFile,
         b"BM": BmpImagePlugin.BmpImageFile,

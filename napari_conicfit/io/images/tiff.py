@@ -33,7 +33,7 @@ def tiff_source(path: Path, notes: list[str]) -> Source:
 
     # Three or four grey frames are often written as the planes of one colour page.
     planar = axes.endswith("SYX") and key.photometric == tifffile.PHOTOMETRIC.RGB
-    planar &= not (file.is_shaped and "axes" not in file.shaped_metadata[0])
+    planar &= all("axes" in described for described in file.shaped_metadata or ())
     colour = (
         planar or (axes.endswith("S") and len(shape) > 2) or (len(shape) > 2 and shape[-1] <= 4)
     )

@@ -11,8 +11,10 @@ _COORDINATE = re.compile(rf"(?:{_PLACE} ?)?([xyz])(?: ?{_PLACE})?")
 _NUMBERED = re.compile(r"(?:axis|centroid) (\d+)")
 _SECOND_CHOICES = [("xm", "ym"), ("col", "row"), ("column", "row")]
 
-CURVE_NAMES = ("file", "name", "label", "curve", "group", "set", "dataset", "series", "object")
-CURVE_NAMES += ("contour", "ring", "roi", "track", "particle", "counter", "id")
+CURVE_NAMES = (
+    *("file", "name", "label", "curve", "group", "set", "dataset", "series", "object"),
+    *("contour", "ring", "roi", "track", "particle", "counter", "id"),
+)
 FRAME_NAMES = ("frame", "t", "slice", "plane", "z")
 
 

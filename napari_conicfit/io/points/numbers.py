@@ -46,7 +46,7 @@ def parse_numbers(cells: Sequence[str], lines: Sequence[int], delimiter: str) ->
         mark = _decimal_mark(tidied, lines, delimiter)
         plain = str.maketrans({**dict.fromkeys(",. '", ""), mark: "."})
         values = np.array([float(cell.translate(plain) or "nan") for cell in tidied])
-    for i in np.flatnonzero(np.isinf(values)):
+    for i in np.flatnonzero(np.isinf(values)).tolist():
         raise FitError(f"Line {lines[i]}: {cells[i]!r} is not a finite number.")
     return values
 
