@@ -25,8 +25,10 @@ def run(arguments: Namespace) -> int:
             options = vars(arguments)
             command = options.pop("command")
             return _demo() if command == "demo" else _measure(command, options)
-        except FitError as error:
-            say(str(error))
+        except BrokenPipeError:
+            raise
+        except (FitError, OSError, MemoryError) as error:
+            say(str(error) or "Out of memory.")
             return 1
 
 

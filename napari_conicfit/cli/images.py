@@ -2,15 +2,17 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import dask.array
 import numpy as np
 
 from ..core.errors import FitError
+from ..core.estimate import round_to_error
 from ..core.results import ConicFits
 from ..imaging.frame import prepare
 from ..imaging.image import fit_image
@@ -62,7 +64,9 @@ def measure_images(
     ]
     fits = gather(outcomes) if len(outcomes) > 1 else _single(outcomes[0].fits, files[0])
     failed = any(scene.failed for scene in scenes)
-    return Measured(fits, scenes, failed, partial(_movie, scenes), summary, partial_file)
+    first = min(scenes, key=lambda scene: scene.failed)
+    movie = partial(_movie, [outcome.frame for outcome in outcomes], first)
+    return Measured(fits, scenes, failed, movie, summary, partial_file)
 
 
 @contextmanager
@@ -94,24 +98,25 @@ def _pixels(frame: Frame) -> Any:
     return pixels if channel is None else prepare(pixels, channel=channel).pixels
 
 
-def _movie(scenes: list[Scene]) -> Any:
-    """The image, or all frames as one lazy stack in which those that do not fit are blank."""
-    import dask
-    import dask.array
+def _movie(frames: list[Frame], first: Scene) -> Any:
+    """The image, or a lazy stack in which frames that are unlike the `first` are blank."""
+    sample = first.image()
+    if len(frames) == 1:
+        return sample
+    by_place = {frame.place: frame for frame in frames}
+    leading = np.max(list(by_place), axis=0) + 1
 
-    first = next(scene for scene in scenes if not scene.failed).image()
-    if len(scenes) == 1:
-        return first
+    def read(block_id: tuple[int, ...]) -> Any:
+        pixels = None
+        with suppress(KeyError, FitError):
+            pixels = _pixels(by_place[block_id[: len(leading)]])
+        if pixels is None or pixels.shape != sample.shape:
+            pixels = np.zeros_like(sample)
+        return pixels[(None,) * len(leading)]
 
-    def read(scene: Scene) -> Any:
-        try:
-            pixels = scene.image()
-        except FitError:
-            return np.zeros_like(first)
-        return pixels if pixels.shape == first.shape else np.zeros_like(first)
-
-    frames = [dask.delayed(partial(read, scene))() for scene in scenes]
-    return dask.array.stack([dask.array.from_delayed(f, first.shape, first.dtype) for f in frames])
+    chunks = [(1,) * count for count in leading] + [(side,) for side in sample.shape]
+    meta = np.empty((0,) * len(chunks), sample.dtype)
+    return dask.array.map_blocks(read, chunks=tuple(chunks), meta=meta)
 
 
 def _single(fits: ConicFits, file: str) -> ConicFits:
@@ -125,7 +130,8 @@ def _single(fits: ConicFits, file: str) -> ConicFits:
 def _pattern_summary(title: str, rings: RingFits, components: int) -> list[str]:
     lines = [f"\n{title}"]
     if (center := rings.beam_center) is not None:
-        lines.append(f"Centre of the pattern (y, x): {center}")
+        y, x = map(round_to_error, center.value, center.std)
+        lines.append(f"Centre of the pattern: x = {x}, y = {y} {rings.unit}")
     try:
         lines.append(str(rings.order_fit(components=components)))
     except FitError as error:

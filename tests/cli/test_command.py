@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -116,6 +117,22 @@ def test_a_stack_gets_an_overlay_for_each_frame(run):
         table(run("image movie.tif --follow --overlay a.svg").out)["track"].tolist() == [0, 1] * 2
     )
     assert sorted(path.name for path in Path().glob("*.svg")) == ["a-0000.svg", "a-0001.svg"]
+
+
+def test_view_gets_the_stack_on_the_axes_of_the_table(run, monkeypatch):
+    shown = []
+    monkeypatch.setattr("napari_conicfit.cli.commands._viewer_obstacle", lambda: "")
+    monkeypatch.setitem(
+        sys.modules, "napari_conicfit.viewer.show", SimpleNamespace(show=lambda *a: shown.extend(a))
+    )
+    np.save("movie.npy", movie(2))
+    run("image movie.npy discs.png --view")
+    image, fits = shown
+    assert np.array_equal(image, [movie(2), [movie(1)[0], np.zeros((64, 72))]])
+    assert (fits.frame_0.tolist(), fits.frame_1.tolist()) == (
+        [0, 0, 0, 0, 1, 1],
+        [0, 0, 1, 1, 0, 0],
+    )
 
 
 def test_an_interrupted_command_resumes(run, monkeypatch):

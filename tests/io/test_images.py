@@ -68,6 +68,11 @@ def test_lzw(tmp_path, dtype):
     assert np.array_equal(pixels(open_image(tmp_path / "a.tif")), data)
 
 
+def test_one_bit_mask(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noise(8, 9) > 99)
+    assert np.array_equal(pixels(open_image(tmp_path / "a.tif")), noise(8, 9) > 99)
+
+
 def test_imagej_hyperstack(tmp_path):
     data = noise(5, 2, 8, 9)
     metadata = {"axes": "TCYX", "unit": "\\u00B5m"}

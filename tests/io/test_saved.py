@@ -3,6 +3,7 @@ import dataclasses
 import json
 import os
 import stat
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -66,6 +67,16 @@ def test_a_batch_with_failures_and_infinite_errors(tmp_path):
     for a, b in zip(again, fits, strict=True):
         assert_identical(a._record, b._record)
     assert round_trip(cf.ConicFits([], ["Nothing."]), tmp_path).notes == ("Nothing.",)
+
+
+def test_rings_come_back_with_their_pattern(tmp_path):
+    r = np.hypot(*(np.mgrid[:90, :90] - 44.3))
+    image = np.cos(r**2 / 55) + np.random.default_rng(0).normal(0, 0.05, r.shape)
+    rings = cf.fit_rings(image, spacing=0.01, unit="mm")
+    again = round_trip(rings, tmp_path)
+    assert len(again) >= 3
+    assert_identical(again._pattern, rings._pattern)
+    assert repr(again.order_fit()) == repr(rings.order_fit())
 
 
 @pytest.mark.parametrize(

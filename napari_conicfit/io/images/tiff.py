@@ -20,14 +20,16 @@ def tiff_source(path: Path, notes: list[str]) -> Source:
             raise FitError("This TIFF is damaged: it has no pages.")
         series = file.series[0]
         key, axes, shape = series.keyframe, series.axes, tuple(series.shape)
-        pages = [(Path(p.parent.filehandle.path), p.offset) if p else None for p in series.pages]
-        if len(file.series) > 1:
-            if all(other.shape == key.shape for other in file.series):  # Appended one by one.
-                pages = [(path, other.keyframe.offset) for other in file.series]
-                axes, shape = "I" + key.axes, (len(pages), *key.shape)
-            else:
-                notes.append(f"Only the first of its {len(file.series)} series is read.")
-        start = series.dataoffset if shape == tuple(series.shape) else None
+        start, stored = series.dataoffset, series.pages
+        if len(file.series) > 1 and all(other.shape == key.shape for other in file.series):
+            start, stored = None, [other.keyframe for other in file.series]  # Appended one by one.
+            axes, shape = "I" + key.axes, (len(stored), *key.shape)
+        elif len(file.series) > 1:
+            notes.append(f"Only the first of its {len(file.series)} series is read.")
+        pages = [
+            None if page is None else (Path(page.parent.filehandle.path), page.offset)
+            for page in (stored if start is None else ())
+        ]
         dtype = np.dtype(file.byteorder + series.dtype.char)
         spacing, unit = _pixel_size(file)
 
