@@ -77,6 +77,14 @@ OTHERS = {
 
 CASES = STANDARD | OTHERS
 
+OUTLIER_CURVES = {
+    "any": ellipse_points(1, 0.6, 360, 100),
+    "ellipse": ellipse_points(1, 0.6, 150, 100),
+    "circle": ellipse_points(1, 1, 180, 100),
+    "parabola": parabola_points(0.25, -1, 1, 100),
+    "hyperbola": hyperbola_points(1, 0.7, -1.2, 1.2, 100),
+}
+
 
 def coverage(estimate, truth, level=0.95):
     """The share of a batch's intervals that hold the truth, for each component."""

@@ -4,27 +4,18 @@ import pytest
 import napari_conicfit as cf
 from tests.core.cases import (
     CASES,
+    OUTLIER_CURVES,
     band_coverage,
     curve_error,
     ellipse_points,
-    hyperbola_points,
-    parabola_points,
     with_outliers,
 )
 
-CURVES = {
-    "any": ellipse_points(1, 0.6, 360, 100),
-    "ellipse": ellipse_points(1, 0.6, 150, 100),
-    "circle": ellipse_points(1, 1, 180, 100),
-    "parabola": parabola_points(0.25, -1, 1, 100),
-    "hyperbola": hyperbola_points(1, 0.7, -1.2, 1.2, 100),
-}
-
 
 @pytest.mark.parametrize("outliers", ["scattered", "neighbour"])
-@pytest.mark.parametrize("kind", CURVES)
+@pytest.mark.parametrize("kind", OUTLIER_CURVES)
 def test_three_in_ten_outliers_cost_little(kind, outliers):
-    true = CURVES[kind]
+    true = OUTLIER_CURVES[kind]
     noisy, good = with_outliers(true, 0.005, outliers, trials=80)
     fits = cf.fit_conics(noisy, kind, robust=True)
     assert curve_error(fits, true) < 1.5 * curve_error(cf.fit_conics(good, kind), true)
