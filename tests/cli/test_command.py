@@ -128,7 +128,7 @@ def test_view_gets_the_stack_on_the_axes_of_the_table(run, monkeypatch):
     np.save("movie.npy", movie(2))
     run("image movie.npy discs.png --view")
     image, fits = shown
-    assert np.array_equal(image, [movie(2), [movie(1)[0], np.zeros((64, 72))]])
+    assert np.array_equal(image.compute(), [movie(2), [movie(1)[0], np.zeros((64, 72))]])
     assert (fits.frame_0.tolist(), fits.frame_1.tolist()) == (
         [0, 0, 0, 0, 1, 1],
         [0, 0, 1, 1, 0, 0],

@@ -37,10 +37,12 @@ def is_number(cell: str) -> bool:
 
 def parse_numbers(cells: Sequence[str], lines: Sequence[int], delimiter: str) -> Floats:
     """The value of each cell, or NaN where it is empty. `lines` has each cell's line number."""
+    joined = "".join(cells)
+    usual = "," if delimiter == ";" and "." not in joined else "."
     try:
-        if "_" in "".join(cells):  # Python would read 1_2 as twelve.
+        if "_" in joined:  # Python would read 1_2 as twelve.
             raise ValueError
-        values = np.array([float(cell or "nan") for cell in cells])
+        values = np.array([float(cell.replace(usual, ".") or "nan") for cell in cells])
     except ValueError:
         tidied = ["" if is_missing(cell) else _tidy(cell) for cell in cells]
         mark = _decimal_mark(tidied, lines, delimiter)
