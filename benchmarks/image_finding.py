@@ -34,11 +34,17 @@ def main():
         ]
         count = sum(len(labelled) for _, labelled in pictures)
         print(f"| {name} | {count} | {least} | {' | '.join(scores)} |")
+    matched = count = 0
+    for image, labelled in data.boards(folder):
+        large = labelled[labelled[:, 2:4].min(axis=1) >= 5]
+        matched += data.count_matches(data.ours(image), large, 0.8, align=True)
+        count += len(large)
+    print(
+        f"\nOf the boards' {count} labels with a semi-minor axis of 5 px or more, {matched} match."
+    )
     image, _ = next(data.nuclei(folder))
     fits = cf.fit_image(image, labels=data.nuclei_labels(folder))
-    print(
-        f"\nGiven their labels, the nuclei have {len(fits)} rows, and {fits.ok.sum()} are fitted."
-    )
+    print(f"Given their labels, the nuclei have {len(fits)} rows, and {fits.ok.sum()} are fitted.")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from .finding.pyramid import build_pyramid
 from .finding.request import Request, as_hints, as_labels, make_request
 from .finding.search import search
 from .finding.seeds import candidate_seeds, round_enough
-from .finding.tidying import confirmed, in_order, right_size
+from .finding.tidying import confirmed, in_order, right_size, without_scraps
 from .frame import Frame, prepare
 
 
@@ -163,9 +163,9 @@ def _unaided(frame: Frame, request: Request) -> tuple[list[Record], list[str]]:
     if request.is_open or (request.kind == "any" and not closed):
         seeds = open_seeds(levels, request)
     del levels
-    records = _measure(frame, seeds, request)
-    notes += _left_out(sum("failed" in r.flags for r in records), "for being too hard to measure")
-    records = [r for r in records if "failed" not in r.flags and right_size(r, request)]
+    records = without_scraps(_measure(frame, seeds, request))
+    notes += _left_out(len(seeds) - len(records), "for being too hard to measure")
+    records = [record for record in records if right_size(record, request)]
     if not records:
         what = "curve" if request.kind == "any" else request.kind
         sized = "" if request.size == (0, np.inf) else " of that size"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.compiled import Array, Floats, compiled, inlined
+from ...core.compiled import Array, Floats, compiled, inlined, internal
 from .edgels import NORMAL_X, NORMAL_Y, STRENGTH, X, Y
 from .ovals import first_oval, mean_radius, rms_distance
 from .pyramid import Level
@@ -196,7 +196,7 @@ def _pairs(edgels: Array, order: Array, arcs: Array, nearest: Array) -> Array:
     return found[:count]
 
 
-@compiled
+@internal
 def joined(order: Array, group: Array, members: Array) -> Array:
     """The edgels of a row of (start, stop, …), written to the front of `members`."""
     count = 0

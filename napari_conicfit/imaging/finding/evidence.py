@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, inlined
+from ...core.compiled import Array, Floats, compiled, inlined, internal
 from .edgels import NORMAL_X, NORMAL_Y, STRENGTH, X, Y, response
 from .growth import MOST_STATIONS, POLARITY, TYPICAL, alignment, gather, station_count, tolerance
 from .ovals import locate, mean_radius, point_at, rms_distance
@@ -26,7 +26,7 @@ def _pixel(smooth: Array, y: float, x: float) -> tuple[int, int, bool]:
     return i, j, inside and not math.isnan(smooth[i, j])
 
 
-@compiled
+@internal
 def _quantile(values: Floats, count: int, fraction: float) -> float:
     """Sort the first `count` values by insertion, and read one. Zero if there are none."""
     for i in range(1, count):
@@ -38,7 +38,7 @@ def _quantile(values: Floats, count: int, fraction: float) -> float:
     return values[int(fraction * count)] if count else 0.0
 
 
-@compiled
+@internal
 def local_noise(level: Level, oval: Floats, values: Floats) -> float:
     """The noise and texture around an outline, from the response along it on either side.
 
@@ -84,7 +84,7 @@ def clarity(level: Level, candidates: Floats) -> Floats:
     return result
 
 
-@compiled
+@internal
 def _straight_share(edgels: Array, members: Array, oval: Floats, radii: Floats) -> float:
     """The share of the outline that is straight, over stretches of 40° in t or less.
 
@@ -105,7 +105,7 @@ def _straight_share(edgels: Array, members: Array, oval: Floats, radii: Floats) 
     return max(share, _straight_over(radii, count, short) - 0.2) if 0 < short < long else share
 
 
-@compiled
+@internal
 def _straight_over(radii: Floats, count: int, lag: int) -> float:
     straight = tested = 0
     for i in range(count):
@@ -116,7 +116,7 @@ def _straight_over(radii: Floats, count: int, lag: int) -> float:
     return straight / tested if tested else 1.0
 
 
-@compiled
+@internal
 def squareness(edgels: Array, members: Array, oval: Floats) -> float:
     """The amplitude of cos 4t in the distances, over the radius, if they hold little else.
 
@@ -134,7 +134,7 @@ def squareness(edgels: Array, members: Array, oval: Floats) -> float:
     return amplitude / mean_radius(oval) if amplitude**2 / 2 > 0.6 * power / count else 0.0
 
 
-@compiled
+@internal
 def _turn(edgels: Array, members: Array) -> float:
     """By how much of a full turn the edgels' own normals rotate, within unbroken stretches."""
     total = 0.0
@@ -148,7 +148,7 @@ def _turn(edgels: Array, members: Array) -> float:
     return total / (2 * math.pi)
 
 
-@compiled
+@internal
 def _stray_share(level: Level, members: Array, oval: Floats) -> float:
     """The share of the outline where the edge is not hidden, but passes by on the outside."""
     count = 0
@@ -168,7 +168,7 @@ def _stray_share(level: Level, members: Array, oval: Floats) -> float:
     return count / _PROBES
 
 
-@compiled
+@internal
 def _run_on_ends(level: Level, members: Array, oval: Floats) -> int:
     """At how many ends of its stretches the edge leaves the outline along the tangent."""
     edgels, count = level.edgels, len(members)
@@ -199,7 +199,7 @@ def _run_on_ends(level: Level, members: Array, oval: Floats) -> int:
     return ends
 
 
-@compiled
+@internal
 def _edge_width(level: Level, members: Array, oval: Floats) -> float:
     """The σ of a Gaussian that falls to half as soon as the mean response across the outline."""
     edgels = level.edgels

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, inlined
+from ...core.compiled import Array, Floats, compiled, inlined, internal
 from .arcs import joined
 from .edgels import NORMAL_X, NORMAL_Y, STRENGTH, X, Y
 from .ovals import first_oval, improve, locate, mean_radius, point_at, rms_distance, sensitivity
@@ -48,7 +48,7 @@ def alignment(edgels: Array, k: int, ny: float, nx: float, polarity: float) -> f
     return abs(cos) if polarity == 0 else -polarity * cos
 
 
-@compiled
+@internal
 def gather(level: Level, candidate: Floats, reach: float, work: Floats, members: Array) -> int:
     """At each station, the best aligned edgel within `reach` plus twice the curve's error.
 
@@ -104,7 +104,7 @@ def _set_typical(edgels: Array, members: Array, candidate: Floats) -> None:
     candidate[TYPICAL] = total / count
 
 
-@compiled
+@internal
 def describe(level: Level, members: Array, candidate: Floats) -> None:
     """Set a candidate's polarity and typical strength from the edgels that gave its oval."""
     inward = 0.0
@@ -115,7 +115,7 @@ def describe(level: Level, members: Array, candidate: Floats) -> None:
     _set_typical(level.edgels, members, candidate)
 
 
-@compiled
+@internal
 def grow(level: Level, candidate: Floats, reach: float, work: Floats, stations: Array) -> float:
     """Gather and refit until no more is gained. Returns the share of stations with an edgel."""
     share, stalled = 0.0, 0

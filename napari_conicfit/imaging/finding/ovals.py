@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, inlined
+from ...core.compiled import Array, Floats, inlined, internal
 
 _ROUNDNESS = 0.35  # Prior spread of (a − b)/(a + b). It matters only while an arc is short.
 
@@ -82,7 +82,7 @@ def sensitivity(ny: float, nx: float, cos: float, sin: float) -> tuple[float, ..
     return ny, nx, ny * cos, ny * sin + nx * cos, nx * sin
 
 
-@compiled
+@internal
 def invert(matrix: Floats) -> bool:
     """Invert a positive 5×5 matrix in place, by Gauss–Jordan sweeps. False if it is singular."""
     for k in range(5):
@@ -119,7 +119,7 @@ def _solved(work: Floats, i: int) -> float:
     return total
 
 
-@compiled
+@internal
 def first_oval(edgels: Array, members: Array, oval: Floats, work: Floats) -> bool:
     """Fit u² + v² + p·(u² − v², 2uv, u, v, 1) = 0 to edgels. False unless it is an ellipse.
 
@@ -160,7 +160,7 @@ def first_oval(edgels: Array, members: Array, oval: Floats, work: Floats) -> boo
     return False
 
 
-@compiled
+@internal
 def improve(
     edgels: Array, members: Array, oval: Floats, width: float, sigma: float, work: Floats
 ) -> bool:
@@ -185,7 +185,7 @@ def improve(
     return oval[2] > 0 and oval[2] * oval[4] - oval[3] * oval[3] > 0.3 * (oval[2] + oval[4])
 
 
-@compiled
+@internal
 def rms_distance(edgels: Array, members: Array, oval: Floats, width: float) -> float:
     """The RMS distance from the curve, with the weights of `improve`."""
     total = weights = 0.0

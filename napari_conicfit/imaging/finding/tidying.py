@@ -49,6 +49,17 @@ def confirmed(seeds: list[Seed], records: list[Record], request: Request) -> lis
     return records
 
 
+def without_scraps(records: list[Record]) -> list[Record]:
+    """Drop the failures, and apparent outlines under a fifth of the size of the measured ones."""
+    records = [record for record in records if "failed" not in record.flags]
+    apparent = np.array(["apparent_outline" in record.flags for record in records])
+    if apparent.all() or not apparent.any():
+        return records
+    major = semi_axes(_ovals([in_pixels(record) for record in records]))[0]
+    scrap = apparent & (major < np.median(major[~apparent]) / 5)
+    return [records[i] for i in np.flatnonzero(~scrap)]
+
+
 def in_order(records: list[Record]) -> list[Record]:
     """Fitted ellipses in reading order, without any that repeat another."""
     if not records:

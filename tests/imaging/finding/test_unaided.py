@@ -37,6 +37,10 @@ def test_each_coin_once(view):
     assert np.sort(gaps)[:, 1].min() > 40
 
 
+def test_the_one_cell():
+    assert_finds(cf.fit_image(data.cell()), [(374, 428, 62, 62)], within=3)
+
+
 def test_results_come_in_reading_order():
     centers = cf.fit_image(data.coins()).center.value.reshape(4, 6, 2)
     assert (np.diff(centers[..., 1], axis=1) > 0).all()
