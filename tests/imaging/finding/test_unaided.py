@@ -37,8 +37,8 @@ def test_each_coin_once(view):
     assert np.sort(gaps)[:, 1].min() > 40
 
 
-def test_the_one_cell():
-    assert_finds(cf.fit_image(data.cell()), [(374, 428, 62, 62)], within=3)
+def test_a_cell_without_its_halo():
+    assert_finds(cf.fit_image(data.cell(), size=(10, None)), [(374, 428, 63, 63)], within=3)
 
 
 def test_results_come_in_reading_order():
