@@ -7,7 +7,7 @@ With z = (d + shift)/s for a pixel d outside the curve, and s the blur along the
 
 Blur pulls a curve of curvature κ inwards, by
 
-    shift = s_t²·ln(1 + κd)/(2d) + s⁴(κ³/12 + κ″/8),
+    shift = s_t²·ln(1 + κd)/(2d) + s⁴(κ³/12 + κ″/8)/(1 + ¾κd)²,
 
 where s_t is the blur along the tangent, and a ridge has κ³/4. The first term is κs²/2 on the curve;
 the second matters once s nears a third of the radius of curvature. Each level is a quadratic in
@@ -112,7 +112,7 @@ def compare(pixels: Array, outline: Outline, model: Floats, sectors: Sectors, cu
         node, tally = nodes[k], sectors.tallies[k]
         across, along, bend, quartic = blur_at(model, node, ridge)
         blur, offset = math.sqrt(across), effects[k, OFFSET]
-        fixed_shift = quartic * model[BLUR] ** 2 - offset
+        second_shift = quartic * model[BLUR] ** 2
         crowding = 1 + bend * bend * along / 4  # A bent line is brighter when blurred.
         middle = offset - bend * along / 2
         low = max(middle - core_reach(blur), -room[k, 0])
@@ -129,7 +129,10 @@ def compare(pixels: Array, outline: Outline, model: Floats, sectors: Sectors, cu
                 table[DISTANCE, i],
             )
             lever = max(bend * distance, -1.0)
-            z = (distance + fixed_shift + along * bend * (6 + lever) / (12 + 8 * lever)) / blur
+            # Padé's form of ln(1 + x)/x stays finite at the centre of curvature.
+            logarithm = (30 + lever * (21 + lever)) / (30 + lever * (36 + 9 * lever))
+            shift = along * bend / 2 * logarithm + second_shift / (1 + 0.75 * lever) ** 2
+            z = (distance + shift - offset) / blur
             position = (min(max(z, -6.0), 5.999) + 6) * 64
             index = int(position)
             part = position - index

@@ -13,7 +13,7 @@ from .gaps import avoid_cover
 from .joint import add_anchor, link_sectors, normal_equations, solve, take_step
 from .profile import BLUR, LEVELS, PARAMETERS, TERMS, compare
 from .rivals import distance_to, find_room
-from .scatter import judge_errors, noise_correlation
+from .scatter import is_noise, judge_errors, noise_correlation
 from .screening import fit_effects, screen
 from .start import first_model
 from .state import ABSENT, INNER, LIVE, OFFSET, OUTER, STRAY, Outline, Sectors, new_sectors
@@ -94,7 +94,8 @@ def refine(
     for j in range(6):
         outline.curve[j] = solved[j]
     errors = judge_errors(outline, sectors, links, blur)
-    return MEASURED, solution, sectors, errors, blur, crowded, anchored and live < len(home)
+    outcome = NO_EDGE if is_noise(sectors, blur, outline.ridge) else MEASURED
+    return outcome, solution, sectors, errors, blur, crowded, anchored and live < len(home)
 
 
 @internal

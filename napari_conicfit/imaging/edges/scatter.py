@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.compiled import Array, Floats, internal
-from .algebra import sweep
+from .algebra import quantile, sweep
 from .state import (
     COUNT,
     EDGE_WEIGHT,
@@ -143,3 +143,18 @@ def judge_errors(
     scale, dof = error_scale(rows, used, outline.spacing, share, square, pixel_dof, lumps > 0)
     explained *= sector_factor(share, square, blur, outline.spacing)
     return scale, dof, math.sqrt(chi2 / total), math.sqrt(chi2 / explained)
+
+
+@internal
+def is_noise(sectors: Sectors, blur: float, ridge: bool) -> bool:
+    """Whether the typical point is fixed no better than a search finds in pure noise.
+
+    The measure is the blur over the point's error. Its limits come from fits to simulated noise,
+    in which a line is easier to imagine than a step.
+    """
+    errors, live = np.zeros(len(sectors.states)), np.int64(0)
+    for k in range(len(errors)):
+        errors[live] = sectors.errors[k]
+        live += sectors.states[k] == LIVE
+    sharpness = blur / math.sqrt(quantile(errors, live, 0.5))
+    return sharpness < (1.3 if ridge else 0.3) + 5 / math.sqrt(live)
