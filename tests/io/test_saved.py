@@ -79,6 +79,21 @@ def test_rings_come_back_with_their_pattern(tmp_path):
     assert repr(again.order_fit()) == repr(rings.order_fit())
 
 
+def test_files_of_version_1_keep_their_meaning():
+    """These files were written by release 0.1.0. Never write them again."""
+    folder = Path(__file__).parent / "version1"
+    fit, fits, rings = (cf.load(folder / f"{name}.json") for name in ("fit", "fits", "rings"))
+    assert (fit.kind, fit.unit, fit.points.shape) == ("ellipse", "µm", (12, 2))
+    assert (str(fit.center), str(fit.semi_major)) == (
+        "(20.005 ± 0.029, 15.008 ± 0.015)",
+        "7.490 ± 0.013",
+    )
+    assert fits.ok.tolist() == [True, True, False]
+    assert fits.semi_major.std[:2] == pytest.approx([0.0543, np.inf], rel=0.01)
+    assert rings.ring.tolist() == [0, 1, 2, 3]
+    assert str(rings.order_fit().slope) == "0.0201123 ± 0.0000046"
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
