@@ -98,4 +98,5 @@ def _roi(xy: Floats, kind: ROI_TYPE) -> ImagejRoi | None:
         return None
     roi = ImagejRoi.frompoints(xy)
     roi.roitype, roi.options = kind, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
+    roi.version = 228  # ImageJ drops the fractions from the old version that roifile may write.
     return roi

@@ -48,7 +48,7 @@ def test_line_and_rectangle(read):
 
 def test_ovals_keep_their_fractions(read):
     box = {"roitype": ROI_TYPE.OVAL, "left": 10, "top": 20, "right": 41, "bottom": 41}
-    fine = {"xd": 10.25, "yd": 20.25, "widthd": 30.5, "heightd": 20.5}
+    fine = {"xd": 10.25, "yd": 20.25, "widthd": 30.5, "heightd": 20.5, "version": 228}
     whole = read(ImagejRoi(**box))[0]
     assert np.allclose(np.hypot(*((whole - (30, 25)) / (10.5, 15.5)).T), 1)
     points = read(ImagejRoi(**box, **fine, options=ROI_OPTIONS.SUB_PIXEL_RESOLUTION))[0]
