@@ -90,9 +90,8 @@ def weighed(levels: list[Level], depth: int, ovals: Floats, *, loop: bool = Fals
     """Candidates with their evidence, and without repeats."""
     ovals = ovals[np.unique(np.round(2 * ovals[:, :6]), axis=0, return_index=True)[1]]
     loops = np.full(len(ovals), loop)
-    return Candidates(
-        ovals, np.full(len(ovals), depth), *weigh(levels[depth], ovals), loops, loops.copy()
-    )
+    evidence, supports = weigh(levels[depth], ovals)
+    return Candidates(ovals, np.full(len(ovals), depth), evidence, supports, loops, loops.copy())
 
 
 def descend(levels: list[Level], depth: int, ovals: Floats) -> Candidates:

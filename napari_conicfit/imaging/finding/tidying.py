@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.calibration import PIXELS
 from ...core.compiled import Array, Floats
 from ...core.conic import Conic
 from ...core.record import Record, failed_record
@@ -14,16 +13,13 @@ from .request import Request
 from .seeds import FoundSeed
 
 
-def in_pixels(record: Record) -> Conic:
-    conic, matrix = record.posterior.conic, record.calibration.matrix
-    return conic if matrix is PIXELS.matrix else conic.transformed(np.linalg.inv(matrix))
-
-
 def right_size(record: Record, request: Request) -> bool:
     """False only for a fit whose semi-major axis is known, and outside `size`."""
     if request.size == (0, np.inf) or "failed" in record.flags:
         return True
-    semi_major = in_pixels(record).semi_major
+    semi_major = record.posterior.conic.transformed(
+        np.linalg.inv(record.calibration.matrix)
+    ).semi_major
     return semi_major is None or bool(request.admits(semi_major))
 
 
@@ -33,9 +29,9 @@ def confirmed(seeds: list[Seed], records: list[Record], request: Request) -> lis
     fitted = [i for i in closed if "failed" not in records[i].flags]
     common = np.zeros(len(seeds))
     if fitted:
-        before = _ovals([seeds[i].conic for i in fitted])
+        before = _ovals(_stacked([seeds[i].conic for i in fitted]))
         with np.errstate(invalid="ignore"):
-            common[fitted] = overlap(before, _ovals([in_pixels(records[i]) for i in fitted]))
+            common[fitted] = overlap(before, _fitted_ovals([records[i] for i in fitted]))
     records = list(records)
     for i in closed:
         seed = seeds[i]
@@ -55,7 +51,7 @@ def without_scraps(records: list[Record]) -> list[Record]:
     apparent = np.array(["apparent_outline" in record.flags for record in records])
     if apparent.all() or not apparent.any():
         return records
-    major = semi_axes(_ovals([in_pixels(record) for record in records]))[0]
+    major = semi_axes(_fitted_ovals(records))[0]
     scrap = apparent & (major < np.median(major[~apparent]) / 5)
     return [records[i] for i in np.flatnonzero(~scrap)]
 
@@ -64,17 +60,30 @@ def in_order(records: list[Record]) -> list[Record]:
     """Fitted ellipses in reading order, without any that repeat another."""
     if not records:
         return []
-    ovals = _ovals([in_pixels(record) for record in records])
+    ovals = _fitted_ovals(records)
     twins = KDTree(ovals[:, :2]).query_pairs(1.0, output_type="ndarray")
     same = np.abs(ovals[twins[:, 0], 2:] - ovals[twins[:, 1], 2:]).max(axis=1, initial=0) < 0.75
     order = _reading_order(ovals)
     return [records[i] for i in order[~np.isin(order, twins[same, 1])]]
 
 
-def _ovals(conics: list[Conic]) -> Floats:
-    """The same curves as ovals, all at once; NaN for any that is not an ellipse."""
-    uu, uv, vv, u, v, constant = np.array([conic.local for conic in conics]).T
-    scale = np.array([conic.scale for conic in conics])
+def _stacked(conics: list[Conic]) -> Conic:
+    return Conic(
+        np.array([conic.local for conic in conics]),
+        np.array([conic.origin for conic in conics]),
+        np.array([conic.scale for conic in conics]),
+    )
+
+
+def _fitted_ovals(records: list[Record]) -> Floats:
+    """The fitted curves as ovals, in pixels."""
+    fitted = [Conic(r.posterior.mean, r.posterior.origin, r.posterior.scale) for r in records]
+    return _ovals(_stacked(fitted).transformed(np.linalg.inv(records[0].calibration.matrix)))
+
+
+def _ovals(conics: Conic) -> Floats:
+    """The same curves as ovals; NaN for any that is not an ellipse."""
+    uu, uv, vv, u, v, constant = conics.local.T
     with np.errstate(invalid="ignore", divide="ignore"):
         determinant = uu * vv - uv * uv / 4
         center = np.array([uv * v / 2 - vv * u, uv * u / 2 - uu * v]) / (2 * determinant)
@@ -82,8 +91,7 @@ def _ovals(conics: list[Conic]) -> Floats:
         yy, yx, xx = np.array([vv, -uv / 2, uu]) * level / determinant  # The entries of S².
         root = np.sqrt(yy * xx - yx * yx)
         shape = np.array([yy + root, yx, xx + root]) / np.sqrt(yy + xx + 2 * root)
-    origin = np.array([conic.origin for conic in conics])
-    return np.column_stack([origin + (center * scale).T, (shape * scale).T])
+    return np.column_stack([conics.origin + (center * conics.scale).T, (shape * conics.scale).T])
 
 
 def _reading_order(ovals: Floats) -> Array:
