@@ -1,4 +1,4 @@
-"""The point fit on NIST's certified circles, and on points that other fitters were reported to fail.
+"""The point fit on NIST's certified circles, and on points on which other fitters have failed.
 
 The files are other people's, and are not in the project: give their folder, or have it at
 ../shared/data.
