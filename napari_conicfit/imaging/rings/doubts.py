@@ -46,7 +46,7 @@ def center_flags(solution: RingSolution, ridges: Ridges, family: Family) -> dict
 
 def scatter_flags(widening: float, misfit: float) -> dict[str, str]:
     flags = {}
-    if widening > 1.5:
+    if widening > 1.5 and misfit > 1:
         flags["correlated_residuals"] = (
             "The residuals run along the rings, as in a distorted pattern. To allow for that, "
             f"the errors are {widening:.1f} times wider."

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core.compiled import Array
 from .adjustment import Adjustment, ring_median
+from .polar import SECTORS
 from .ridges import LEAST_POINTS, Ridges
 
 #: The least `evidence` of a pattern.
@@ -19,7 +20,7 @@ def sound_rings(fit: Adjustment, ridges: Ridges) -> Array:
     distance = np.linalg.norm(ridges.points - fit.family.center, axis=1)
     parts = (abs(fit.residuals), ridges.reach, np.sqrt(ridges.variance), distance)
     scatter, reach, noise, size = (ring_median(part, ridges.ring) for part in parts)
-    shapeless = (scatter > _LUMPIEST * size) & (scatter > 1.5 * noise)
+    shapeless = scatter > _LUMPIEST * size * np.where(scatter > 1.5 * noise, 1, 2)
     return (count >= LEAST_POINTS) & (scatter < _WORST_SCATTER * reach) & ~shapeless
 
 
@@ -27,14 +28,14 @@ def evidence(fit: Adjustment, ridges: Ridges) -> float:
     """About −ln of the chance that texture lines up as well as these rings do.
 
     Each stretch of a ring as long as its window is wide is a trial, passed with a probability of
-    the points' scatter over that of strewn ones. Each ring's size and the centre win
-    trials for nothing.
-    Rings that hardly turn are stripes, and count for nothing.
+    the points' scatter over that of strewn ones. Each ring's size wins one trial for nothing, and
+    the centre two, unless a ring goes all the way round. Rings that hardly turn are stripes, and
+    two hyperbolas are no saddle.
     """
     normals = fit.family.gradient(ridges.points[fit.inliers]) @ (1, 1j)
-    # For small angles this is the range of the normals' directions, in radians.
+    # For small angles this is the range of the normals' directions, in radians; 1.33 at 90°.
     turning = np.sqrt(3 * abs(1 - abs(np.mean((normals / abs(normals)) ** 2)) ** 2))
-    if turning < (0.2 if ridges.rings >= 3 else 1.0):
+    if turning < 0.2 or (ridges.rings < 3 and (turning < 1.3 or fit.family.saddle)):
         return 0.0
     steps = np.linalg.norm(np.diff(ridges.points, axis=0, append=ridges.points[:1]), axis=1)
     parts = (abs(fit.residuals), 0.675 * np.sqrt(ridges.variance), ridges.reach, steps)
@@ -42,5 +43,6 @@ def evidence(fit: Adjustment, ridges: Ridges) -> float:
     share = np.minimum(step / (2 * reach), 1)
     scatter = np.sqrt(scatter**2 - np.minimum(noise, scatter) ** 2 * (1 - share))  # Of a stretch.
     surprise = -np.log(np.clip(scatter / reach / _WORST_SCATTER, 1e-3, 1))
-    trials = np.bincount(ridges.ring, fit.inliers) * share
-    return float((trials - 1).clip(0) @ surprise - 2 * surprise.max())
+    count = np.bincount(ridges.ring, fit.inliers)
+    whole = count * ring_median(np.diff(ridges.sector, append=SECTORS), ridges.ring) > 0.9 * SECTORS
+    return float((count * share - 1).clip(0) @ surprise - 2 * surprise.max() * (not whole.any()))

@@ -13,6 +13,7 @@ import numpy as np
 from ...core.compiled import Array, Floats, compiled
 from .cells import AMPLITUDE, MEAN, ODD, Cells
 
+_GRAIN = 0.1  # How much a line's amplitude may vary from cell to cell, beyond noise.
 _TAPER = (0.05, 0.3, 1.0, 1.0, 1.0, 0.3, 0.05)  # The weights of neighbouring fringes.
 
 
@@ -43,13 +44,10 @@ def levelled_lines(
 
     `spots` are the cells' pixel coordinates, and `outwards` their change with depth.
     """
+    lit = lit & (cells.terms[..., AMPLITUDE] > 0)
     mean, amplitude = cells.terms[..., MEAN], np.where(lit, cells.terms[..., AMPLITUDE], 1.0)
-    weights = np.where(
-        lit & (amplitude > 0), 1 / (cells.variances[..., AMPLITUDE] / amplitude**2 + 0.01), 0.0
-    )
-    swelling = (
-        lit * amplitude * (outwards @ _gradient(np.log(abs(amplitude) + 1e-300), weights, spots))
-    )
+    weights = lit / (cells.variances[..., AMPLITUDE] / amplitude**2 + _GRAIN**2)
+    swelling = lit * amplitude * (outwards @ _gradient(np.log(amplitude), weights, spots))
     beneath = cells.flank_slope + swelling * (1 - cells.sharpness[:, None])
     slope = np.where(clear[:, None], beneath, outwards @ _gradient(mean, weights, spots))
     variance = np.where(np.isfinite(slope), cells.variances[..., ODD], np.inf)

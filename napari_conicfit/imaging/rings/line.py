@@ -81,7 +81,7 @@ def _fit_line(
     variances, axes = np.linalg.eigh(pattern.covariance[np.ix_(rows, rows)])
     variances = np.maximum(variances, 1e-14 * variances.max())
     design, squares = axes.T @ design[rows], axes.T @ pattern.squares[rows]
-    spare = len(design) - design.shape[1]
+    spare, dof = len(design) - design.shape[1], min(pattern.dof, 1e9)
 
     def solve(extra: float) -> tuple[Floats, Floats, Floats, float]:
         weighted = design.T / (variances + extra)
@@ -94,7 +94,7 @@ def _fit_line(
             float(np.sum((squares - design @ line) ** 2 / (variances + extra))),
         )
 
-    chance = float(fdtrc(spare, pattern.dof, solve(0.0)[3] / spare)) if spare else 1.0
+    chance = float(fdtrc(spare, dof, solve(0.0)[3] / spare)) if spare else 1.0
     if extra is None and chance < 10 * SIGNIFICANT:
         ceiling = np.log(squares @ squares)
         extra = np.exp(
@@ -114,7 +114,7 @@ def _fit_line(
     return _Line(
         line,
         covariance + np.outer(blur, blur),
-        min(pattern.dof, spare) if extra else pattern.dof,
+        min(dof, spare) if extra else dof,
         scores,
         extra,
         chance,

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 
-_GAP_COST = 0.15  # For a pattern of which every ring is missing; a stray ring costs 0.25 or so.
+_GAP_COST = 0.2  # For each empty rung; a ring at random misses its own by 0.25 on average.
+_CLASH_COST = 0.3  # For each ring whose rung is taken.
 
 
 def number_rings(squares: Floats, components: int) -> tuple[Array, Array]:
@@ -29,10 +30,9 @@ def ladder_design(orders: Array, component: Array, components: int) -> Floats:
 
 
 def _trial(squares: Floats, slope: float, components: int) -> tuple[float, Array, Array]:
-    if components == 1:  # Step by step, so that a slope that drifts loses no count.
+    if components == 1:
         component = np.zeros(len(squares), int)
-        orders = np.r_[0, np.cumsum(np.round(np.diff(squares) / slope))].astype(int)
-        misses = np.diff(squares) / slope - np.diff(orders)
+        orders, misses = _steps(squares / slope)
     else:
         for _ in range(2):
             orders, component = _ladders(squares / slope, components)
@@ -44,10 +44,23 @@ def _trial(squares: Floats, slope: float, components: int) -> tuple[float, Array
     taken = len(np.unique(rungs))
     empty = 1 - taken / (components * (np.ptp(orders) + 1) - (components - 1) * 0.5)
     return (
-        abs(misses).mean() + _GAP_COST * empty + 0.5 * (1 - taken / len(rungs)),
+        abs(misses).mean() + _GAP_COST * empty + _CLASH_COST * (1 - taken / len(rungs)),
         orders,
         component,
     )
+
+
+def _steps(turns: Floats) -> tuple[Array, Floats]:
+    """Count on from ring to ring, so that a slope that drifts loses no order; pass over a stray."""
+    orders, misses = np.zeros(len(turns), int), np.zeros(len(turns))
+    for ring in range(1, len(turns)):
+        steps = {last: turns[ring] - turns[last] for last in range(max(ring - 2, 0), ring)}
+        last = ring - 1
+        if abs(misses[last]) > 0.2:
+            last = min(steps, key=lambda last: abs(steps[last] - round(steps[last])))
+        orders[ring] = orders[last] + round(steps[last])
+        misses[ring] = steps[last] - round(steps[last])
+    return orders, misses[1:]
 
 
 def _ladders(turns: Floats, components: int) -> tuple[Array, Array]:

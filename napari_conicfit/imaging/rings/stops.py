@@ -2,7 +2,7 @@
 
 The field ends where nothing further out is two thirds as bright as the mean of the last period.
 Seen from there, the edge of the stop began where the profile first fell faster than the fringes
-do. A beam stop is the same thing seen inwards, but must have such an edge, as a dark centre has not.
+do. A beam stop is the same thing seen inwards, but needs such an edge, which a dark centre lacks.
 """
 
 import numpy as np

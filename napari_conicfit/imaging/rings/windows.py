@@ -15,7 +15,9 @@ from .polar import SECTORS, Polar
 
 _LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
 _UNEVEN = 0.2
-_SHARPEST = 0.6  # Beyond this, narrower windows locate the rings better.
+_JITTER = 0.12  # The usual change from one gap to the next. Lines that are even by chance have more.
+# By power. Sharper rings are better located as lines; only interference makes them periodic.
+_SHARPEST = {1: 0.15, 2: 0.6}
 _BEYOND = 3  # Fringes to try past the last one detected.
 _INNERMOST = 0.03  # Of a period: a fringe closer to the centre than this is a spot.
 
@@ -48,7 +50,7 @@ def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
     power = 2 if squared else 1
     places, halves = levels**power, power * levels ** (power - 1) * widths
     run = _even_run(places)
-    if run is not None and _sharpness(polar, power, places[run][:8]) < _SHARPEST:
+    if run is not None and _sharpness(polar, power, places[run][:8]) < _SHARPEST[power]:
         lattice, detected = _lattice(places, run, polar.levels[-1] ** power)
         if detected.sum() > 0.6 * len(places):
             return Windows(power, lattice, _periods(lattice) / 2, True, detected)
@@ -85,14 +87,14 @@ def _even_run(places: Floats) -> slice | None:
     """The longest run of evenly spaced rings, if it is long enough to be fringes."""
     if len(places) < 3:
         return None
-    breaks = np.flatnonzero(abs(np.diff(np.log(np.diff(places)))) > 1.5 * _UNEVEN) + 1
-    ends = np.r_[0, breaks, len(places) - 1]
+    changes = abs(np.diff(np.log(np.diff(places))))
+    ends = np.r_[0, np.flatnonzero(changes > 1.5 * _UNEVEN) + 1, len(places) - 1]
     longest = np.argmax(np.diff(ends))
-    if ends[longest + 1] - ends[longest] < min(
-        _LEAST_RUN, max(len(places) - 2, 3), len(places) - 1
-    ):
+    first, last = ends[longest : longest + 2]
+    needed = min(_LEAST_RUN, max(len(places) - 2, 3), len(places) - 1)
+    if last - first < needed or np.median(changes[first : last - 1]) > _JITTER:
         return None
-    return slice(ends[longest], ends[longest + 1] + 1)
+    return slice(first, last + 1)
 
 
 def _lattice(places: Floats, run: slice, last: float) -> tuple[Floats, Array]:

@@ -45,7 +45,9 @@ def uneven_light(size, rng):
     return np.exp(-(y**2 + x**2) / (2 * (0.6 * size) ** 2))
 
 
-def fringes(rng, size=256, *, rings=10, center=None, ratio=None, fraction=None, sign=1, blur=0.0, stop=False):
+def fringes(
+    rng, size=256, *, rings=10, center=None, ratio=None, fraction=None, sign=1, blur=0.0, stop=False
+):
     """Two-beam fringes under uneven light, `rings` of them within half a frame of the centre."""
     center = size / 2 + rng.uniform(-5, 5, 2) if center is None else np.asarray(center, float)
     ratio = rng.uniform(0.8, 1) if ratio is None else ratio
@@ -55,7 +57,9 @@ def fringes(rng, size=256, *, rings=10, center=None, ratio=None, fraction=None, 
     clean = uneven_light(size + 16, rng) * (0.7 + 0.5 * np.cos(2 * np.pi * order))
     clean = gaussian_filter(clean, blur)[8:-8, 8:-8]
     if stop:
-        rim = size * rng.uniform(0.4, 0.47) - np.hypot(*offsets(size, size / 2 + rng.uniform(-5, 5, 2)))
+        rim = size * rng.uniform(0.4, 0.47) - np.hypot(
+            *offsets(size, size / 2 + rng.uniform(-5, 5, 2))
+        )
         clean *= np.clip(rim / 2, 0, 1)
     return Pattern(clean, center, slope, fraction, sign < 0)
 
