@@ -32,7 +32,9 @@ def main(folder=None):
         image = iio.imread(path)
         rings = cf.fit_rings(image, **options)
         if folder:
-            overlay(image, rings, Path(folder) / f"{path.stem}-{options.get('feature', 'bright')}.png")
+            overlay(
+                image, rings, Path(folder) / f"{path.stem}-{options.get('feature', 'bright')}.png"
+            )
         return rings
 
     print("| image | bright rings | dark rings | scatter of the bright ones, px |")
@@ -40,7 +42,9 @@ def main(folder=None):
     for path in sorted((DATA / "fringes").iterdir()):
         bright, dark = fit(path), fit(path, feature="dark")
         scatter = np.sqrt(np.mean(bright.sigma**2))
-        print(f"| {path.stem.split('_Intensity')[0]} | {len(bright)} | {len(dark)} | {scatter:.1f} |")
+        print(
+            f"| {path.stem.split('_Intensity')[0]} | {len(bright)} | {len(dark)} | {scatter:.1f} |"
+        )
 
     ceria = fit(DATA / "diffraction" / "dioptas_CeO2_Pilatus1M.tif", concentric=False)
     known = np.loadtxt(DATA / "diffraction" / "ceo2_rings.csv", delimiter=",", skiprows=1)[:, 1:]

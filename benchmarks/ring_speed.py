@@ -3,13 +3,13 @@
 Run as ``python -m benchmarks.ring_speed``.
 """
 
-import time
 from functools import partial
 
 import numpy as np
 from skimage.feature import canny
 
 import napari_conicfit as cf
+from benchmarks.common import best_times
 from tests.imaging.rings.patterns import etalon, fringes, powder
 
 SIZE = 1024
@@ -22,16 +22,6 @@ CASES = {
 }
 
 
-def best_times(*functions, repeats=5):
-    """The least CPU time of each function, taken in turns."""
-    times = np.empty((repeats, len(functions)))
-    for repeat, index in np.ndindex(times.shape):
-        start = time.process_time()
-        functions[index]()
-        times[repeat, index] = time.process_time() - start
-    return times.min(axis=0)
-
-
 def main():
     print("| pattern | rings | `fit_rings`, ms | `canny`, ms | ratio |\n|---|---|---|---|---|")
     for name, (draw, options) in CASES.items():
@@ -39,7 +29,7 @@ def main():
         image = draw(rng, SIZE).noisy(0.1, rng)
         fit = partial(cf.fit_rings, image, **options)
         count = len(fit())
-        ours, peer = best_times(fit, partial(canny, image))
+        ours, peer = best_times({"ours": fit, "peer": partial(canny, image)}, rounds=5).values()
         print(f"| {name} | {count} | {1e3 * ours:.0f} | {1e3 * peer:.0f} | {ours / peer:.1f} |")
 
 

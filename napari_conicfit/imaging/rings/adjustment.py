@@ -109,7 +109,7 @@ def shared_error(
         np.count_nonzero(sizes) - np.count_nonzero(count) - fitted,
         len(scores) - np.count_nonzero(sizes),
     )
-    within = (scores @ scores - between) / max(rest, 1)
+    within = (scores @ scores - between) / max(int(rest), 1)
     if dof < 2 or within <= 0 or fdtrc(dof, rest, between / dof / within) > 10 * SIGNIFICANT:
         return 1.0, np.inf
     return max(float(between / dof / np.mean(scores**2)), 1.0), float(dof)

@@ -18,8 +18,8 @@ def center_flags(solution: RingSolution, ridges: Ridges, family: Family) -> dict
     if ridges.rings < 2:
         return {}
     ring, weights = ridges.ring, 1 / solution.variance
-    normals = family.gradient(ridges.points) / family.steepness(ridges.points)[:, None]
-    normals = about_ring_means(normals, ring, weights)
+    outwards = family.gradient(ridges.points) / family.steepness(ridges.points)[:, None]
+    normals = about_ring_means(outwards, ring, weights)
     pulls = np.array([np.bincount(ring, weights * solution.residuals * n) for n in normals.T]).T
     stiffness = np.array(
         [[np.bincount(ring, weights * m * n) for n in normals.T] for m in normals.T]

@@ -10,7 +10,8 @@ from .ridges import LEAST_POINTS, Ridges
 #: The least `evidence` of a pattern.
 CONVINCING = 12.0
 
-_WORST_SCATTER = 0.22  # The median residual over the half-window. Points strewn at random have 0.3.
+_CHANCE_SCATTER = 0.22  # The median residual over the half-window, of a chance ridge in texture.
+_WORST_SCATTER = 0.28  # The same, of points that are all but strewn at random.
 _LUMPIEST = 0.05  # The same over the radius: beyond it a ring is the outline of a blotch.
 
 
@@ -28,7 +29,7 @@ def evidence(fit: Adjustment, ridges: Ridges) -> float:
     """About −ln of the chance that texture lines up as well as these rings do.
 
     Each stretch of a ring as long as its window is wide is a trial, passed with a probability of
-    the points' scatter over that of strewn ones. Each ring's size wins one trial for nothing, and
+    the points' scatter over that of a chance ridge. Each ring's size wins one trial for nothing, and
     the centre two, unless a ring goes all the way round. Rings that hardly turn are stripes, and
     two hyperbolas are no saddle.
     """
@@ -42,7 +43,7 @@ def evidence(fit: Adjustment, ridges: Ridges) -> float:
     scatter, noise, reach, step = (ring_median(part, ridges.ring) for part in parts)
     share = np.minimum(step / (2 * reach), 1)
     scatter = np.sqrt(scatter**2 - np.minimum(noise, scatter) ** 2 * (1 - share))  # Of a stretch.
-    surprise = -np.log(np.clip(scatter / reach / _WORST_SCATTER, 1e-3, 1))
+    surprise = -np.log(np.clip(scatter / reach / _CHANCE_SCATTER, 1e-3, 1))
     count = np.bincount(ridges.ring, fit.inliers)
     whole = count * ring_median(np.diff(ridges.sector, append=SECTORS), ridges.ring) > 0.9 * SECTORS
     return float((count * share - 1).clip(0) @ surprise - 2 * surprise.max() * (not whole.any()))

@@ -50,7 +50,8 @@ def robust_line(
         )
     if worst > 10 * NEGLIGIBLE:
         sentences.append(
-            f"Left out for missing the line, by up to {worst:.2g} of an order: ring {', '.join(map(str, strays))}, counted from 0."
+            f"Left out for missing the line, by up to {worst:.2g} of an order: "
+            f"ring {', '.join(map(str, strays))}, counted from 0."
         )
     if sentences:
         flags["not_linear"] = " ".join(sentences)

@@ -44,7 +44,8 @@ class Ridges:
     def __getitem__(self, chosen: Array) -> "Ridges":
         """The chosen points, with their rings numbered anew from 0."""
         kept = {field.name: getattr(self, field.name)[chosen] for field in fields(self)}
-        return Ridges(**kept | {"ring": np.unique(kept["ring"], return_inverse=True)[1]})
+        kept["ring"] = np.unique(kept["ring"], return_inverse=True)[1]
+        return Ridges(**kept)
 
     @property
     def rings(self) -> int:
@@ -119,8 +120,8 @@ def locate_ridges(polar: Polar, windows: Windows, bounds: Floats, passes: int) -
     elif not windows.periodic:
         blurred = line_shift(polar.family, spots[lit], reach) * np.pi / reach / 2
     places = middles[lit] + (terms[lit][:, ODD] / amplitude + blurred) * halves[lit] / np.pi
-    sector = sector + merged[ring] / 2
-    points = polar.points(abs(places) ** (1 / power), sector)
+    along = sector + merged[ring] / 2
+    points = polar.points(abs(places) ** (1 / power), along)
     spread = (error / amplitude * reach / np.pi) ** 2
-    ridges = Ridges(points, spread, ring, sector, reach, 0 * reach, blurred * reach / np.pi)
+    ridges = Ridges(points, spread, ring, along, reach, 0 * reach, blurred * reach / np.pi)
     return ridges[(places > 0) & (np.bincount(ring)[ring] >= LEAST_POINTS)]

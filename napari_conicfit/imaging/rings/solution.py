@@ -27,8 +27,8 @@ class RingSolution:
     """`coefficients` are the five shared ones and then each ring's constant, in local coordinates.
 
     `blur` is what one standard deviation of the unknown blur would add to them; `covariance`
-    leaves that out. `residuals` and their `variance` are in pixels. `widening` is the factor by which errors that
-    run along the rings have raised the standard errors.
+    leaves that out. `residuals` and their `variance` are in pixels. `widening` is the factor by
+    which errors that run along the rings have raised the standard errors.
     """
 
     coefficients: Floats

@@ -15,9 +15,11 @@ from .polar import SECTORS, Polar
 
 _LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
 _UNEVEN = 0.2
-_JITTER = 0.12  # The usual change from one gap to the next. Lines that are even by chance have more.
-# By power. Sharper rings are better located as lines; only interference makes them periodic.
-_SHARPEST = {1: 0.15, 2: 0.6}
+_JITTER = (
+    0.12  # The usual change from one gap to the next. Lines that are even by chance have more.
+)
+_SINUSOID = 0.15  # The sharpness up to which rings are certainly fringes.
+_SHARPEST = 0.6  # Beyond this even an etalon's rings are better located as separate lines.
 _BEYOND = 3  # Fringes to try past the last one detected.
 _INNERMOST = 0.03  # Of a period: a fringe closer to the centre than this is a spot.
 
@@ -50,9 +52,14 @@ def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
     power = 2 if squared else 1
     places, halves = levels**power, power * levels ** (power - 1) * widths
     run = _even_run(places)
-    if run is not None and _sharpness(polar, power, places[run][:8]) < _SHARPEST[power]:
+    if run is not None:
+        sharpness = _sharpness(polar, power, places[run][:8])
         lattice, detected = _lattice(places, run, polar.levels[-1] ** power)
-        if detected.sum() > 0.6 * len(places):
+        # Rings off the lattice are dropped, so sharp ones, which may be lines, must nearly all fit.
+        needed = 0.6 if sharpness < _SINUSOID else 0.9
+        if sharpness < (_SHARPEST if squared else _SINUSOID) and detected.sum() > needed * len(
+            places
+        ):
             return Windows(power, lattice, _periods(lattice) / 2, True, detected)
     return Windows(power, places, halves, False, np.ones(len(places), bool))
 

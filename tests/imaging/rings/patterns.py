@@ -1,4 +1,4 @@
-"""Simulated ring patterns with known answers. Noise is a fraction of the peak-to-trough contrast."""
+"""Simulated ring patterns with known answers. The full contrast, peak to trough, is 1."""
 
 from dataclasses import dataclass
 

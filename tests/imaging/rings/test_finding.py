@@ -104,6 +104,13 @@ def test_one_ring_alone(radius, width):
     assert cf.fit_rings(image, concentric=False).beam_center is None
 
 
+def test_lines_that_are_nearly_even_by_chance_are_all_kept():
+    radii = [11, 23, 34, 43, 51]
+    image = sum(np.exp(-((RADIUS - radius) ** 2) / 4) for radius in radii)
+    image += np.random.default_rng(0).normal(0, 0.03, X.shape)
+    assert cf.fit_rings(image).radii.value == pytest.approx(radii, abs=0.1)
+
+
 def test_evenly_spaced_rings_are_not_taken_for_chirped_ones():
     radii = cf.fit_rings(np.cos(2 * np.pi * RADIUS / 14), "circle").radius.value
     assert radii[:5] == pytest.approx(14 * np.arange(1, 6), abs=0.02)
