@@ -14,7 +14,8 @@ from .cells import fit_cells
 from .polar import SECTORS, Polar
 
 _LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
-_UNEVEN = 0.2
+_UNEVEN = 0.08  # Interference keeps its period in r² more closely than this.
+_BREAK = 0.3  # The change from one gap to the next that ends a run.
 _JITTER = (
     0.12  # The usual change from one gap to the next. Lines that are even by chance have more.
 )
@@ -48,20 +49,21 @@ class Windows:
 
 def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
     """Windows for detected rings, and for the further fringes that they imply."""
-    squared = polar.family.saddle or _unevenness(levels**2) < min(_unevenness(levels), _UNEVEN)
-    power = 2 if squared else 1
-    places, halves = levels**power, power * levels ** (power - 1) * widths
-    run = _even_run(places)
+    unevenness = 0.0 if polar.family.saddle else _unevenness(levels**2)
+    power = 2 if unevenness < _unevenness(levels) else 1
+    run = _even_run(levels**power)
     if run is not None:
+        places = levels**power
         sharpness = _sharpness(polar, power, places[run][:8])
-        lattice, detected = _lattice(places, run, polar.levels[-1] ** power)
         # Rings off the lattice are dropped, so sharp ones, which may be lines, must nearly all fit.
-        needed = 0.6 if sharpness < _SINUSOID else 0.9
-        if sharpness < (_SHARPEST if squared else _SINUSOID) and detected.sum() > needed * len(
-            places
-        ):
+        slack, needed = (0.5, 0.6) if sharpness < _SINUSOID else (0.2, 0.9)
+        lattice, detected = _lattice(places, run, polar.levels[-1] ** power, slack)
+        fringes = sharpness < (_SHARPEST if power == 2 else _SINUSOID)
+        if fringes and detected.sum() > needed * len(places):
             return Windows(power, lattice, _periods(lattice) / 2, True, detected)
-    return Windows(power, places, halves, False, np.ones(len(places), bool))
+    power = power if unevenness < _UNEVEN else 1
+    halves = power * levels ** (power - 1) * widths
+    return Windows(power, levels**power, halves, False, np.ones(len(levels), bool))
 
 
 def _sharpness(polar: Polar, power: int, places: Floats) -> float:
@@ -95,7 +97,7 @@ def _even_run(places: Floats) -> slice | None:
     if len(places) < 3:
         return None
     changes = abs(np.diff(np.log(np.diff(places))))
-    ends = np.r_[0, np.flatnonzero(changes > 1.5 * _UNEVEN) + 1, len(places) - 1]
+    ends = np.r_[0, np.flatnonzero(changes > _BREAK) + 1, len(places) - 1]
     longest = np.argmax(np.diff(ends))
     first, last = ends[longest : longest + 2]
     needed = min(_LEAST_RUN, max(len(places) - 2, 3), len(places) - 1)
@@ -104,8 +106,8 @@ def _even_run(places: Floats) -> slice | None:
     return slice(first, last + 1)
 
 
-def _lattice(places: Floats, run: slice, last: float) -> tuple[Floats, Array]:
-    """Step a period at a time from the run, each way, taking a detected ring where there is one."""
+def _lattice(places: Floats, run: slice, last: float, slack: float) -> tuple[Floats, Array]:
+    """Step a period at a time from the run, each way, taking any detected ring within `slack`."""
     lattice = list(places[run])
     for outwards in (False, True):
         lattice.reverse()
@@ -113,7 +115,7 @@ def _lattice(places: Floats, run: slice, last: float) -> tuple[Floats, Array]:
             period = float(np.median(np.diff(lattice[-5:])))
             guess = lattice[-1] + period
             nearest = places[np.argmin(abs(places - guess))]
-            guess = nearest if abs(nearest - guess) < 0.3 * abs(period) else guess
+            guess = nearest if abs(nearest - guess) < slack * abs(period) else guess
             limit = min(last, places[-1] + (_BEYOND + 0.5) * period) if outwards else np.inf
             if not _INNERMOST * abs(period) < guess < limit:
                 break
