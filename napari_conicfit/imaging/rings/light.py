@@ -29,7 +29,9 @@ def levelled_fringes(cells: Cells, lit: Array) -> Levelled:
     weights = np.where(lit, 1 / cells.variances[..., MEAN], 0.0)
     for _ in range(2):
         slopes = _slopes(cells.depth, weights, np.ascontiguousarray(terms[..., [MEAN, AMPLITUDE]]))
-        alone = np.isinf(slopes[..., 2]) & np.isfinite(cells.flank_slope) & (len(terms) < 4)
+        # Where the frame cuts off most of a ring's neighbours, its own troughs must do.
+        alone = lit & np.isinf(slopes[..., 2]) & np.isfinite(cells.flank_slope)
+        alone &= (3 * alone.sum(axis=1) > lit.sum(axis=1))[:, None]
         slopes[alone, 0], slopes[alone, 2] = cells.flank_slope[alone], 0
         terms = cells.terms - slopes[..., :1] * cells.ramp - slopes[..., 1:2] * cells.swell
     leverage = cells.ramp[..., ODD] ** 2 + 2 * cells.swell[..., ODD] ** 2
