@@ -11,6 +11,7 @@ from .ridges import Ridges
 
 _OUTLIER = 4.0  # Standard deviations.
 _LEAST_ERROR = 1e-4  # Pixels.
+_MANY = 30
 _STRETCHES = 16
 SIGNIFICANT = 1e-3
 
@@ -75,16 +76,23 @@ def point_variance(residuals: Floats, ridges: Ridges) -> Floats:
     """
     ring, noise = ridges.ring, ridges.variance + _LEAST_ERROR**2
     squares = residuals**2 / noise
-    kept = squares < _OUTLIER**2 * np.maximum(ring_median(squares, ring) / 0.455, 1e-6)[ring]
+    # A few points may agree closely by luck, so only many can show a ring to be better than usual.
+    few = np.bincount(ring) < _MANY
+    typical = np.maximum(ring_median(squares, ring), few * np.median(squares))
+    kept = squares < _OUTLIER**2 * np.maximum(typical / 0.455, 1e-6)[ring]  # χ²'s median
     count = np.maximum(np.bincount(ring, kept), 2)
     ratio = np.maximum(np.bincount(ring, kept * squares) / (count - 1), 1e-6)
     usual = float(np.median(ratio))
     ratio = np.where(abs(np.log(ratio / usual)) > 2.5 * np.sqrt(2 / (count - 1)), ratio, usual)
+    ratio = np.maximum(ratio, few * usual)
     variance = noise * np.minimum(ratio, np.sqrt(ratio))[ring]
     lumps = np.maximum(ratio - np.sqrt(ratio), 0) * ring_median(noise, ring)
     variance = variance + lumps[ring]
     scatter = np.bincount(ring, kept * residuals**2 / variance) / (count - 1)
-    return variance * np.where(ratio > 2, np.maximum(scatter, 0.1), 1.0)[ring] + _LEAST_ERROR**2
+    return (
+        variance * np.where(ratio > 2, np.maximum(scatter, np.where(few, 1.0, 0.1)), 1.0)[ring]
+        + _LEAST_ERROR**2
+    )
 
 
 def shared_error(
