@@ -29,9 +29,9 @@ def evidence(fit: Adjustment, ridges: Ridges) -> float:
     """About −ln of the chance that texture lines up as well as these rings do.
 
     Each stretch of a ring as long as its window is wide is a trial, passed with a probability of
-    the points' scatter over that of a chance ridge. Each ring's size wins one trial for nothing, and
-    the centre two, unless a ring goes all the way round. Rings that hardly turn are stripes, and
-    two hyperbolas are no saddle.
+    the points' scatter over that of a chance ridge. Each ring's size wins one trial for nothing,
+    and the centre two, unless a ring goes all the way round. Rings that hardly turn are stripes,
+    and two hyperbolas are no saddle.
     """
     normals = fit.family.gradient(ridges.points[fit.inliers]) @ (1, 1j)
     # For small angles this is the range of the normals' directions, in radians; 1.33 at 90°.
