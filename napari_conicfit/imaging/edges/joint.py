@@ -77,7 +77,7 @@ _COLUMNS = np.array(
 @internal
 def normal_equations(sectors: Sectors, links: Floats, noise: float) -> Floats:
     """The equations for a change of the model, from the live sectors."""
-    states, sums, spreads, leeway = sectors.states, sectors.sums, sectors.spreads, sectors.leeway
+    states, sums, spreads, leeway = sectors.states, sectors.sums, sectors.excesses, sectors.leeway
     matrix = np.zeros((PARAMETERS + 1, PARAMETERS + 1))
     gram, mixed = np.zeros((RESIDUAL + 1, RESIDUAL + 1)), np.zeros(RESIDUAL + 1)
     for k in range(len(sums)):
@@ -134,13 +134,11 @@ def solve(
     contrast: float,
     widest: float,
     uneven: bool,
-    redness: float,
 ) -> Floats:
     """The swept equations for the new model itself.
 
     Where the levels are `uneven`, their spread would hide a tilt from its test, so it is kept.
     Light that is tilted is seldom a perfect plane, so it keeps a curvature in proportion.
-    `redness` is how much correlated noise inflates χ².
     The blur changes by at most a factor of 1.6, and stays between `LEAST_BLUR` and `widest`.
     """
     tilts = (
@@ -159,7 +157,7 @@ def solve(
             matrix[p, p] += 1 / (usual**2 + model[p] ** 2)
     fix_scale(matrix, outline.curve, outline.form, outline.nodes)
     gentle = 0.12 * contrast + 0.3 * tilts[0]
-    solution = _select(matrix, kept, gentle, redness)
+    solution = _select(matrix, kept, gentle)
     variance = solution[BLUR, PARAMETERS]
     bounded = min(max(variance, model[BLUR] / 2.56, LEAST_BLUR**2), model[BLUR] * 2.56, widest**2)
     if bounded != variance:
@@ -167,12 +165,12 @@ def solve(
         matrix[BLUR, BLUR] += weight
         matrix[BLUR, PARAMETERS] += weight * bounded
         matrix[PARAMETERS, BLUR] = matrix[BLUR, PARAMETERS]
-        solution = _select(matrix, kept, gentle, redness)
+        solution = _select(matrix, kept, gentle)
     return solution
 
 
 @internal
-def _select(matrix: Floats, kept: int, gentle: float, redness: float) -> Floats:
+def _select(matrix: Floats, kept: int, gentle: float) -> Floats:
     """Sweep each group that earns it. Curvature beyond `gentle` is not the light but the object's
     own dome, and following that would let the edge slide down it."""
     solution = matrix.copy()
@@ -184,7 +182,7 @@ def _select(matrix: Floats, kept: int, gentle: float, redness: float) -> Floats:
         for p in range(PARAMETERS):
             if _GROUPS[p] == group == _CURVATURE and abs(trial[p, PARAMETERS]) > gentle:
                 gain = 0.0
-        if gain > redness * _THRESHOLDS[group]:
+        if gain > _THRESHOLDS[group]:
             solution = trial
         else:
             for p in range(PARAMETERS):

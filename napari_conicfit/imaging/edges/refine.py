@@ -13,7 +13,7 @@ from .gaps import avoid_cover
 from .joint import add_anchor, link_sectors, normal_equations, solve, take_step
 from .profile import BLUR, LEVELS, PARAMETERS, TERMS, compare
 from .rivals import distance_to, find_room
-from .scatter import is_noise, judge_errors, noise_correlation
+from .scatter import is_noise, judge_errors, noise_correlation, sector_factor
 from .screening import fit_effects, screen
 from .start import first_model
 from .state import ABSENT, INNER, LIVE, OFFSET, OUTER, STRAY, Outline, Sectors, new_sectors
@@ -56,7 +56,9 @@ def refine(
             room_blur = blur
         avoid_cover(outline.nodes, states, blur, sectors.room)
         compare(pixels, outline, model, sectors, cut)
-        noise, contrast = screen(outline, model, sectors, rough, step >= _FREEZE)
+        share, square = noise_correlation(sectors.tallies, states)
+        redness = sector_factor(share, square, blur, outline.spacing)
+        noise, contrast = screen(outline, model, sectors, redness, rough, step >= _FREEZE)
         live = _drop_wanderers(outline, sectors, home, offsets, blur)
         if not contrast > 0 or live < (6 if outline.form[1, 1] else 4):
             outcome = TOO_LITTLE if contrast > 0 else NO_EDGE
@@ -65,22 +67,21 @@ def refine(
         rough = uneven or spreads[OFFSET] > 0
 
         links = link_sectors(outline, model)
-        matrix = normal_equations(sectors, links, noise)
-        add_flanks(matrix, cells, outline, model, spreads, noise)
-        share, square = noise_correlation(sectors.tallies, states)
-        redness = min(1 + share * max(4 * math.pi * square - 1, 0.0), 4.0)
+        matrix = normal_equations(sectors, links, noise * redness)
+        flank_noise = noise * max(redness, 1 - share + share * 4 * math.pi * square)
+        add_flanks(matrix, cells, outline, model, spreads, flank_noise)
         while True:
             equations = matrix.copy()
             if anchored:
                 add_anchor(equations, outline, home, states)
-            solution = solve(equations, outline, model, contrast, widest, uneven, redness)
+            solution = solve(equations, outline, model, contrast, widest, uneven)
             solved = solved_curve(solution, outline.curve, outline.form)
             if anchored or not (rough and step > 0 and _is_astray(outline, solved, home)):
                 break
             anchored = True
         take_step(sectors.sums, links, model, solution)
         before, blur = blur, math.sqrt(model[BLUR])
-        still, farthest = _place_points(outline, sectors, links, solution, noise, blur)
+        still, farthest = _place_points(outline, sectors, links, solution, noise, redness, blur)
         settled = still and abs(blur - before) < 0.06 * blur
         if polishing and (settled or polishing == _MOST_POLISHING):
             break
@@ -93,7 +94,7 @@ def refine(
             polishing += 1
     for j in range(6):
         outline.curve[j] = solved[j]
-    errors = judge_errors(outline, sectors, links, blur)
+    errors = judge_errors(outline, sectors, links, share, square, redness)
     outcome = NO_EDGE if is_noise(sectors, blur, outline.ridge) else MEASURED
     return outcome, solution, sectors, errors, blur, crowded, anchored and live < len(home)
 
@@ -127,7 +128,13 @@ def _is_astray(outline: Outline, solved: Floats, home: Floats) -> bool:
 
 @internal
 def _place_points(
-    outline: Outline, sectors: Sectors, links: Floats, solution: Floats, noise: float, blur: float
+    outline: Outline,
+    sectors: Sectors,
+    links: Floats,
+    solution: Floats,
+    noise: float,
+    redness: float,
+    blur: float,
 ) -> tuple[bool, float]:
     """Find each sector's point, and the effects at which to take its profile next.
 
@@ -143,10 +150,12 @@ def _place_points(
         old = effects[OFFSET]
         sectors.misses[k] = effects[OUTER] = effects[INNER] = effects[OFFSET] = 0.0
         if sectors.states[k] > ABSENT:
-            outer = noise / max(spreads[OUTER] + sectors.leeway[k], 1e-9 * noise)
-            inner = noise / max(spreads[INNER] + sectors.leeway[k], 1e-9 * noise)
+            leeway = sectors.leeway[k] + 1e-9 * noise
+            outer = noise * redness / (sectors.excesses[OUTER] + leeway)
+            inner = noise * redness / (sectors.excesses[INNER] + leeway)
             fit_effects(sectors.sums[k], outer, inner, 0.0, values, variances)
             sectors.misses[k], sectors.errors[k] = values[OFFSET], noise * variances[OFFSET]
+            outer, inner = noise / (spreads[OUTER] + leeway), noise / (spreads[INNER] + leeway)
             stiffness = noise / max(spreads[OFFSET], 1e-12)
             fit_effects(sectors.sums[k], outer, inner, stiffness, effects, variances)
             new = min(max(effects[OFFSET] + move, old - blur), old + blur) - move

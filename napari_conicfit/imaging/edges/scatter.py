@@ -121,27 +121,27 @@ def error_scale(
 
 @internal
 def judge_errors(
-    outline: Outline, sectors: Sectors, links: Floats, blur: float
+    outline: Outline, sectors: Sectors, links: Floats, share: float, square: float, redness: float
 ) -> tuple[float, float, float, float]:
     """The factor on the covariance, its degrees of freedom, the points' scatter, and the misfit."""
-    states, lumps = sectors.states, sectors.spreads[OFFSET]
+    states, lumps = sectors.states, sectors.excesses[OFFSET]
     rows, used = np.zeros((len(states), 7)), np.int64(0)
     chi2, total, explained = 0.0, 0.0, 0.0
     for k in range(len(states)):
         if states[k] == LIVE:
-            weight = 1 / math.sqrt(sectors.errors[k] + lumps)
+            weight = 1 / math.sqrt(redness * sectors.errors[k] + lumps)
             for j in range(6):
                 rows[used, j] = weight * links[k, j, 0]
             rows[used, 6] = weight * sectors.misses[k]
             chi2 += rows[used, 6] ** 2
             total += weight**2
-            explained += weight**2 * sectors.errors[k]
+            explained += weight**2 * redness * sectors.errors[k]
             used += 1
     chi2 *= used / (used - (5 if outline.form[1, 1] else 3))
-    share, square = noise_correlation(sectors.tallies, states)
     pixel_dof = noise_dof(sectors.sums, sectors.tallies, states)
     scale, dof = error_scale(rows, used, outline.spacing, share, square, pixel_dof, lumps > 0)
-    explained *= sector_factor(share, square, blur, outline.spacing)
+    if sectors.spreads[OFFSET] > 0:  # The sectors' own offsets took up part of the pixel noise.
+        explained /= max(1 - redness * used / pixel_dof, 0.4)
     return scale, dof, math.sqrt(chi2 / total), math.sqrt(chi2 / explained)
 
 

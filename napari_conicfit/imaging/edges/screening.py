@@ -53,11 +53,12 @@ def fit_effects(
 
 @internal
 def screen(
-    outline: Outline, model: Floats, sectors: Sectors, rough: bool, frozen: bool
+    outline: Outline, model: Floats, sectors: Sectors, redness: float, rough: bool, frozen: bool
 ) -> tuple[float, float]:
     """Update the sectors' states and spreads. Returns σ² at the edge, and the contrast.
 
     A `rough` object is judged leniently. Once `frozen`, no sector joins or leaves the fit.
+    `redness` is the factor by which the correlation of the noise raises a sector's variance.
     """
     curve, nodes, size = outline.curve, outline.nodes, outline.size
     states, sums, tallies = sectors.states, sectors.sums, sectors.tallies
@@ -122,8 +123,9 @@ def screen(
             if states[k] == LIVE:
                 chi2 += values[k, j] ** 2 / (noise * variances[k, j])
                 precision += 1 / (noise * variances[k, j])
-        significant = chi2 > live + 3 * math.sqrt(2 * live)
+        significant = chi2 > live + (3 if j == OFFSET else 4.5) * math.sqrt(2 * live)
         sectors.spreads[j] = (chi2 - live) / precision if significant else 0.0
+        sectors.excesses[j] = max(sectors.spreads[j] - (redness - 1) * live / precision, 0.0)
     return noise, contrast
 
 

@@ -34,7 +34,7 @@ class Outline(NamedTuple):
 
 
 class Sectors(NamedTuple):
-    """A row for each node, but for `spreads`."""
+    """A row for each node, but for the last two."""
 
     states: Array
     room: Floats  # How far it may reach inwards and outwards.
@@ -45,7 +45,8 @@ class Sectors(NamedTuple):
     points: Floats
     misses: Floats  # How far its point lies outside the curve.
     errors: Floats  # The variance of that from pixel noise.
-    spreads: Floats  # τ² of each effect.
+    spreads: Floats  # τ² of each effect, beyond what white noise explains.
+    excesses: Floats  # The part of that which correlated noise does not explain either.
 
 
 @internal
@@ -61,4 +62,5 @@ def new_sectors(count: int) -> Sectors:
         misses=np.zeros(count),
         errors=np.zeros(count),
         spreads=np.zeros(3),
+        excesses=np.zeros(3),
     )
