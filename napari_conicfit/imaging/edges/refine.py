@@ -57,14 +57,14 @@ def refine(
         avoid_cover(outline.nodes, states, blur, sectors.room)
         compare(pixels, outline, model, sectors, cut)
         share, square = noise_correlation(sectors.tallies, states)
-        redness = sector_factor(share, square, blur, outline.spacing)
+        redness = sector_factor(sectors, share, square, blur, outline.spacing)
         noise, contrast = screen(outline, model, sectors, redness, rough, step >= _FREEZE)
         live = _drop_wanderers(outline, sectors, home, offsets, blur)
         if not contrast > 0 or live < (6 if outline.form[1, 1] else 4):
             outcome = TOO_LITTLE if contrast > 0 else NO_EDGE
             return outcome, solution, sectors, (0.0, 0.0, 0.0, 0.0), blur, crowded, anchored
-        cut, uneven = 5 * math.sqrt(noise), spreads[OUTER] + spreads[INNER] > 0
-        rough = uneven or spreads[OFFSET] > 0
+        cut, uneven = 5 * math.sqrt(noise), sectors.excesses[OUTER] + sectors.excesses[INNER] > 0
+        rough = spreads[OUTER] + spreads[INNER] + spreads[OFFSET] > 0
 
         links = link_sectors(outline, model)
         matrix = normal_equations(sectors, links, noise * redness)

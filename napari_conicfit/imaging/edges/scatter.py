@@ -36,14 +36,23 @@ def noise_correlation(tallies: Floats, states: Array) -> tuple[float, float]:
 
 
 @internal
-def sector_factor(share: float, square: float, blur: float, spacing: float) -> float:
+def sector_factor(
+    sectors: Sectors, share: float, square: float, blur: float, spacing: float
+) -> float:
     """By how much that correlation raises the variance of one sector's offset."""
     across, along = 1.0, 1.0
     for lag in range(1, 10):
         correlation = math.exp(-(lag**2) / (4 * square))
         across += 2 * correlation * math.exp(-((lag / blur) ** 2) / 4)
         along += 2 * correlation * max(1 - lag / spacing, 0.0)
-    return 1 + share * (across * along - 1)
+    factor = 1 + share * (across * along - 1)
+    if sectors.spreads[OFFSET] > 0:  # The sectors' own offsets have taken up part of the noise.
+        live = 0
+        for state in sectors.states:
+            live += state == LIVE
+        pixels = noise_dof(sectors.sums, sectors.tallies, sectors.states)
+        factor /= max(1 - factor * live / pixels, 0.4)
+    return factor
 
 
 @internal
@@ -140,8 +149,6 @@ def judge_errors(
     chi2 *= used / (used - (5 if outline.form[1, 1] else 3))
     pixel_dof = noise_dof(sectors.sums, sectors.tallies, states)
     scale, dof = error_scale(rows, used, outline.spacing, share, square, pixel_dof, lumps > 0)
-    if sectors.spreads[OFFSET] > 0:  # The sectors' own offsets took up part of the pixel noise.
-        explained /= max(1 - redness * used / pixel_dof, 0.4)
     return scale, dof, math.sqrt(chi2 / total), math.sqrt(chi2 / explained)
 
 
