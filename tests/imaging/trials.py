@@ -5,6 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from napari_conicfit import fit_image
+from napari_conicfit.core.calibration import calibrate
+from napari_conicfit.core.conic import Conic
+from napari_conicfit.core.result import ConicFit
+from napari_conicfit.imaging.edges import Seed, measure
+from napari_conicfit.imaging.frame import prepare
+
 from . import scenes
 
 
@@ -245,12 +252,6 @@ def score(scene, fit, count, seed=0, poses=20, bound=False):
 
 def from_seed(image, shot, off=0.7, slack=1.5):
     """Measure from a rough ellipse that is up to `off` pixels wrong in each of its measures."""
-    from napari_conicfit.core.calibration import calibrate
-    from napari_conicfit.core.conic import Conic
-    from napari_conicfit.core.result import ConicFit
-    from napari_conicfit.imaging.edges import Seed, measure
-    from napari_conicfit.imaging.frame import prepare
-
     rng = np.random.default_rng(abs(hash(float(image.sum()))))
     y, x, a, b = shot.truth + rng.uniform(-off, off, 4)
     rough = Conic.ellipse((y, x), a, b if shot.scene.b else a, shot.angle)
@@ -263,8 +264,6 @@ def from_seed(image, shot, off=0.7, slack=1.5):
 
 def unaided(image, shot):
     """`fit_image` with no hint. Of what it finds, the fit nearest the truth, if any is near."""
-    from napari_conicfit import fit_image
-
     fits = fit_image(image, **shot.options)
     if not len(fits):
         return None

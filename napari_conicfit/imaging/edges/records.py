@@ -71,7 +71,7 @@ def _record(
 
 def _flags(found: Located, frame: Frame) -> dict[str, str]:
     flags = {}
-    dof = max(np.count_nonzero(found.inliers) - 5, 1)
+    dof = max(int(np.count_nonzero(found.inliers)) - 5, 1)
     # Chance allows the second factor once in 1000; the first is for errors in the noise model.
     if found.misfit > 1.4 * (1 + 3.1 / math.sqrt(2 * dof)) and found.sigma > _LEAST_LUMPS:
         flags["misfit"] = (

@@ -49,7 +49,7 @@ def refine(
             sectors.effects[k, OFFSET] = offsets[k] - min(max(offsets[k], -0.6 * blur), 0.6 * blur)
     cut = 0.7 * abs(model[LEVELS + TERMS] - (not outline.ridge) * model[LEVELS])
     cells, solution = np.zeros((0, 2, 4)), np.zeros((0, 0))
-    rough, crowded, anchored = np.bool_(True), np.bool_(False), np.bool_(False)
+    rough, crowded, anchored = bool(1), bool(0), bool(0)  # Literals would compile twice.
     for step in range(_MOST_STEPS + _MOST_POLISHING):
         if polishing == 0 and abs(blur - room_blur) > 0.2 * blur:
             crowded = find_room(outline, rivals, blur, flank_reach(1.2 * blur), sectors.room)

@@ -74,12 +74,17 @@ def test_semi_axes_of_three_pixels():
 @pytest.mark.parametrize(
     ("kind", "inside", "rough", "truth"),
     [
-        ("parabola", lambda y, x: y > 15 + (x - 40) ** 2 / 32, [0, 0, 1, -33, -80, 2150], {'vertex': [15, 40], 'focal_length': [8]}),
+        (
+            "parabola",
+            lambda y, x: y > 15 + (x - 40) ** 2 / 32,
+            [0, 0, 1, -33, -80, 2150],
+            {"vertex": [15, 40], "focal_length": [8]},
+        ),
         (
             "hyperbola",
             lambda y, x: y > -5 + 20 * np.hypot(1, (x - 40) / 15),
             [-1 / 21**2, 0, 1 / 15.5**2, -10 / 21**2, -80 / 15.5**2, 7.6],
-            {'center': [-5, 40], 'semi_major': [20], 'semi_minor': [15]},
+            {"center": [-5, 40], "semi_major": [20], "semi_minor": [15]},
         ),
     ],
 )
