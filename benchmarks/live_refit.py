@@ -2,14 +2,16 @@
 
 Run ``python -m benchmarks.live_refit`` (under ``xvfb-run -a`` if there is no display). A move is
 what napari does during a drag: it changes the layer's array in place and refreshes the layer.
-The time covers that, the refit, the bands, every result layer and the dock's numbers. For scale,
-the last column is its ratio to one plain update of a Shapes layer that holds only the curve.
+The time covers that, the refit, the bands, every result layer and the dock's numbers; the centres'
+features are rewritten only when a drag ends. For scale, the last column is the ratio to one plain
+update of a Shapes layer that holds only the curve.
 """
 
 import time
 
 import napari
 import numpy as np
+from napari.settings import get_settings
 from qtpy.QtWidgets import QApplication
 
 MOVES = 60
@@ -72,6 +74,7 @@ def time_shapes():
 
 
 def main():
+    get_settings(path=None)  # napari's defaults; the user's own are neither read nor changed.
     plain = time_shapes()
     print("| curve | points | median (ms) | 95th percentile (ms) | over one Shapes update |")
     print("|---|---|---|---|---|")

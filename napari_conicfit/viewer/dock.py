@@ -148,6 +148,8 @@ class Dock(Container):
         shown, drawing = self._shown, self.panel.drawing
         if shown is None or drawing is None or not drawing.note:
             return
+        if shown.overlay.like not in self._viewer.layers:
+            return
         with self._explained():
             plane = Plane.in_view(self._viewer, shown.overlay.like)
             if (

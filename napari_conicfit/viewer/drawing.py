@@ -1,5 +1,6 @@
 """Fits as geometry in a layer's pixel coordinates. It touches no layer, so a worker can make it."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from .plane import Plane
 from .ribbon import CURVE, LIMIT, Line, normals
 
 MOST_SHADED = 1000  # Fits. Each takes a few milliseconds and some thousands of vertices.
+FEW = 4  # With more objects than this on a slice, each is drawn only near its own points.
 FARTHEST = 2  # Widths of the view. A centre further off is left out, as it would ruin "reset view".
 
 
@@ -96,12 +98,16 @@ def draw(fits: ConicFits, stage: Stage, style: Style, job: Any = None) -> Drawin
         detailed = set(in_view[:MOST_SHADED])
         note = f"Shading and edge points are drawn for {len(detailed)} fits of the slice in view."
     values, raws = _marks(fits)
+    crowds = Counter(stage.index(records[row]) for row in fitted)
     lines, meshes, rows, centers, raw_centers, points, inliers = [], [], [], [], [], [], []
     for count, row in enumerate(fitted):
         if job is not None:
             job.report(count, len(fitted))
         record = records[row]
         bounds, index = stage.bounds(record), stage.index(record)
+        if crowds[index] > FEW and not stage.within_image:  # Or one flare would hide the others.
+            own = default_bounds(record)
+            bounds = np.array([np.maximum(bounds[0], own[0]), np.minimum(bounds[1], own[1])])
 
         def place(world: Floats, record: Record = record, index: Any = index) -> Floats:
             return plane.embed(record.calibration.to_pixels(world), index)

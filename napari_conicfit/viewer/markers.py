@@ -8,12 +8,15 @@ from napari.layers import Points
 
 from ..core.compiled import Floats
 
+LARGEST = "napari-conicfit largest size"
+
 
 def keep_size(layer: Points, pixels: float) -> None:
     """Rescale the layer's markers whenever the zoom changes. Only the layer holds the callback."""
 
     def rescale() -> None:
         size = pixels * layer.scale_factor / abs(layer.scale[-1])
+        size = min(size, layer.metadata.get(LARGEST, size))
         if abs(size / layer.current_size - 1) > 0.1:
             layer.current_size = size
             layer.size = size
@@ -21,6 +24,13 @@ def keep_size(layer: Points, pixels: float) -> None:
     layer.events.scale_factor.connect(rescale)
     layer.events.scale.connect(rescale)
     rescale()
+
+
+def limit_size(layer: Points, largest: float) -> None:
+    """Keep markers under this size in the layer's own units, so that they shrink when crowded."""
+    if largest > 0:
+        layer.metadata[LARGEST] = largest
+        layer.events.scale_factor()
 
 
 def set_points(layer: Points, points: Floats, *, quietly: bool = False) -> None:

@@ -12,7 +12,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from ..core.compiled import Floats
 from .drawing import Drawing
-from .markers import keep_size, set_points
+from .markers import keep_size, limit_size, set_points
 from .plane import canvas_matrix, place_like, placement, world_matrix
 from .ribbon import COLORS, ORANGE, PURPLE, SKY, VERMILION, YELLOW, Ribbons, set_mesh
 
@@ -20,11 +20,14 @@ from .ribbon import COLORS, ORANGE, PURPLE, SKY, VERMILION, YELLOW, Ribbons, set
 ROLES = ("shading", "edge points", "curves", "rejected", "raw centres", "centres", "next click")
 # Symbol, size on the screen, face and border. The shapes differ, so colour is never the only cue.
 MARKERS = {
-    "rejected": ("x", 8, VERMILION, VERMILION),
+    "edge points": ("disc", 7, YELLOW, "black"),
+    "rejected": ("x", 17, VERMILION, "transparent"),
     "raw centres": ("diamond", 9, "white", "black"),
     "centres": ("cross", 11, ORANGE, "black"),
     "next click": ("ring", 18, "white", "black"),
 }
+# Points that lie close together are drawn no wider than this share of their spacing.
+CROWDED = {"edge points": 0.3, "rejected": 1.0}
 OPACITY_BY_SIGMA = (0.85, 0.65, 0.42, 0.22, 0.12, 0.08)  # At 0, 1, … 5σ.
 
 _layers: WeakValueDictionary[Hashable, Layer] = WeakValueDictionary()
@@ -38,17 +41,6 @@ def is_result(layer: Layer) -> bool:
 def new_layer(role: str, name: str, ndim: int, where: dict[str, Any]) -> Layer:
     """An empty layer in the style of its role, placed by the arguments in `where`."""
     options = {"name": f"{name} {role}", "metadata": {"napari-conicfit role": role}, **where}
-    if role == "edge points":  # A pixel wide, so that they show only when zoomed in.
-        return Points(
-            ndim=ndim,
-            size=0.9,
-            face_color=YELLOW,
-            border_color="black",
-            border_width=0.12,
-            canvas_size_limits=(0, 8),
-            blending="translucent_no_depth",
-            **options,
-        )
     if role in MARKERS:
         symbol, size, face, border = MARKERS[role]
         layer = Points(
@@ -56,8 +48,8 @@ def new_layer(role: str, name: str, ndim: int, where: dict[str, Any]) -> Layer:
             symbol=symbol,
             face_color=face,
             border_color=border,
-            border_width=0.8 / size,
-            canvas_size_limits=(1, 10_000),
+            border_width=0.8 / size * (border != "transparent"),
+            canvas_size_limits=(0, 10_000),
             blending="translucent_no_depth",
             **options,
         )
@@ -115,6 +107,9 @@ def fill(
         if (layer := layer_for(role, len(points) > 0 or (role == "centres" and any_fit))) is None:
             continue
         set_points(layer, points, quietly=quietly)
+        if role in CROWDED and len(points) and not quietly:
+            spacing = np.nanmedian(np.linalg.norm(np.diff(drawing.points, axis=0), axis=1))
+            limit_size(layer, CROWDED[role] * spacing)
         if role == "centres" and not quietly:
             set_features(layer, drawing)
 

@@ -23,10 +23,13 @@ class ResultPanel(QWidget):
         self.row = 0
         self._summary = summary
         self.table, self.readout, self.plot = ResultTable(), QTextBrowser(), ResidualPlot()
-        self.readout.setToolTip("Each value ± one standard error, corrected for bias.")
+        self.readout.setToolTip(
+            "Each value ± one standard error, corrected for bias. Angles run from +x towards +y.\n"
+            "P is the probability of that kind, if the fit were left free."
+        )
         self._scroll: Any = self.readout.verticalScrollBar()
         self.readout.setOpenLinks(False)
-        self.setMinimumWidth(330)
+        self.setMinimumWidth(345)
         self.table.chosen.connect(self.chosen)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         column = QVBoxLayout(self)

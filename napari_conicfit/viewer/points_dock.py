@@ -186,7 +186,8 @@ class FitPoints(Dock):
             changed = picking.changed_curves(before, self._curves)
             turned, self._view = plane != self._view, plane
             if turned or (len(changed) == 1 and not stale):
-                self._touched = None if turned else changed[0]
+                kept = not turned and any(curve.key == changed[0] for curve in self._curves)
+                self._touched = changed[0] if kept else None
             if stale or changed:
                 sizes = [[len(c.points) for c in curves] for curves in (before, self._curves)]
                 self._fit(
@@ -212,7 +213,11 @@ class FitPoints(Dock):
         else:
             extra = {"robust": self.robust.value, "sigma": positive(self.sigma)}
             calls = plain_calls(curves, options | {k: v for k, v in extra.items() if v})
-        under = source if layers.index(source) >= layers.index(like) else None
+        under = (
+            source
+            if isinstance(source, Points) and layers.index(source) >= layers.index(like)
+            else None
+        )
         overlay = Overlay(self._viewer, source.unique_id, source.name, like, under)
         return Request(
             calls, runner(calls, curves), stage_on(like, plane), overlay, [source, like], snap

@@ -1,4 +1,4 @@
-"""Open a saved result in napari, as layers."""
+"""Open a saved result in napari, as layers: on the selected image, if there is one."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -28,14 +28,21 @@ def _read(path: str | list[str]) -> list[Any]:
 
 def _layers(path: Path) -> list[Any]:
     # napari asks `get_reader` about every JSON file, so the slow imports wait until here.
+    import napari
+
     from ..io.saved import load
     from .drawing import Style, draw
-    from .layers import as_batch, own_placement
+    from .layers import as_batch, own_placement, stage_on
     from .overlay import fill, new_layer
-    from .plane import placement
+    from .plane import Plane, placement
 
     fits, layers = as_batch(load(path)), []
     like, stage = own_placement(fits)
+    viewer = napari.current_viewer()
+    image = None if viewer is None else viewer.layers.selection.active
+    if isinstance(image, napari.layers.Image) and image.ndim >= like.ndim:
+        # The image may be open without the calibration that the fit was given.
+        like, stage = image, stage_on(image, Plane.in_view(viewer, image))
 
     def layer_for(role: str, needed: bool) -> Any:
         if not needed:

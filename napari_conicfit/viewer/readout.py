@@ -16,10 +16,10 @@ _ROWS = (
     ("vertex_x", "Vertex x", " {}"),
     ("vertex_y", "Vertex y", " {}"),
     ("radius", "Radius", " {}"),
-    ("semi_major", "Semi-major axis", " {}"),
-    ("semi_minor", "Semi-minor axis", " {}"),
+    ("semi_major", "Semi-major", " {}"),
+    ("semi_minor", "Semi-minor", " {}"),
     ("focal_length", "Focal length", " {}"),
-    ("angle_deg", "Angle from +x to +y", "°"),
+    ("angle_deg", "Angle, x to y", "°"),
 )
 # Flags speak to scripts; in a dock, the same advice names a control.
 _CONTROLS = {
@@ -45,6 +45,13 @@ def doubts(flags: dict[str, str]) -> str:
     return "".join(f"<div>⚠ {escape(for_dock(sentence))}</div>" for sentence in flags.values())
 
 
+def _label(label: str, fit: ConicFit) -> str:
+    """A hyperbola's "major" axis may be the shorter, so it goes by its own name."""
+    if fit.kind != "hyperbola":
+        return label
+    return label.replace("major", "transverse").replace("minor", "conjugate")
+
+
 def _percent(probability: float) -> str:
     if 0.001 <= probability <= 0.999:
         return f"{probability:.1%}"
@@ -61,7 +68,7 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
     skipped = ("semi_major", "semi_minor") if fit.kind == "circle" else ()
     rows = [
         (
-            label,
+            _label(label, fit),
             round_to_error(row[name], row[f"{name}_err"]).replace("inf", "∞")
             + unit.format(fit.unit),
         )
@@ -74,7 +81,7 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
     if fit.dof > 0:
         chances = fit.kind_probabilities
         if math.isfinite(chances["ellipse"]):
-            rows.append(("P(ellipse, hyperbola)", ", ".join(map(_percent, chances.values()))))
+            rows += [(f"P({kind})", _percent(chance)) for kind, chance in chances.items()]
     flags = fit.flags
     return f"<b>{escape(heading)}{' ⚠' * bool(flags)}</b>{pairs(rows)}{doubts(flags)}"
 
@@ -89,5 +96,7 @@ def intervals(fit: ConicFit) -> str:
         estimate = getattr(fit, name)
         if estimate is not None and not (fit.kind == "circle" and name.startswith("semi")):
             low, high = (np.asarray(end)[axis] for end in estimate.interval())
-            rows.append((label, f"{low:.4g} to {high:.4g} ".replace("inf", "∞") + fit.unit))
+            rows.append(
+                (_label(label, fit), f"{low:.4g} to {high:.4g} ".replace("inf", "∞") + fit.unit)
+            )
     return f"<div><b>95% intervals</b></div>{pairs(rows)}"

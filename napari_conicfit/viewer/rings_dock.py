@@ -96,12 +96,12 @@ class FitRings(PixelDock):
         except FitError as error:
             remarks = f"<div>{escape(str(error))}</div>"
         else:
-            rows.append(("r² for each order", f"{line.slope} {unit}²"))
+            rows.append(("r² per order", f"{line.slope} {unit}²"))
             fraction = line.fractional_order
             for value, std in zip(np.ravel(fraction.value), np.ravel(fraction.std), strict=True):
-                rows.append(("Fractional order", round_to_error(value, std)))
+                rows.append(("Order fraction", round_to_error(value, std)))
             if line.splitting is not None:
-                rows.append(("Splitting, in orders", str(line.splitting)))
+                rows.append(("Splitting", f"{line.splitting} orders"))
             remarks = doubts(line.flags)
         return f"<b>The pattern</b>{pairs(rows)}{remarks}<div></div>"
 

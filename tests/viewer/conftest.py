@@ -8,6 +8,16 @@ import threading
 import pytest
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _default_settings():
+    """napari saves its settings at each change; keep the developer's own out of it."""
+    from napari import settings
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(settings, "_SETTINGS", settings.NapariSettings(config_path=None))
+        yield
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _display():
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
@@ -20,7 +30,6 @@ def viewer(qtbot, caplog):
     import napari
 
     caplog.set_level(logging.DEBUG, "napari_conicfit")
-    napari.settings.get_settings().application.save_window_geometry = False
     viewer = napari.Viewer()
     viewer.window.resize(1150, 720)
     yield viewer

@@ -11,6 +11,7 @@ from skimage.measure import label
 
 import napari_conicfit as cf
 from napari_conicfit import samples
+from napari_conicfit.viewer import drawing
 from tests.viewer.driving import (
     click,
     copied_result,
@@ -160,7 +161,8 @@ def test_results_are_in_the_world_of_a_transformed_rgb_pyramid(viewer):
     assert dock.status.text().endswith(".")
 
 
-def test_one_slice_or_all_with_rolled_axes(viewer):
+def test_one_slice_or_all_with_rolled_axes(viewer, monkeypatch):
+    monkeypatch.setattr(drawing, "MOST_SHADED", 4)
     stack = np.stack([np.roll(PAIR, shift, axis=1) for shift in (0, 2, 4)], axis=1)  # (y, t, x)
     viewer.add_image(da.from_array(stack), scale=(1, 5, 1), translate=(0, 10, 0))
     viewer.dims.order = (1, 2, 0)
@@ -178,6 +180,10 @@ def test_one_slice_or_all_with_rolled_axes(viewer):
         [2] * 4, abs=0.05
     )
     assert_script_agrees(dock)
+    for index in (0, 1):  # Too many to shade at once, so the shading follows the slider.
+        viewer.dims.set_current_step(1, index)
+        wait(dock)
+        assert set(layer(viewer, "shading").vertices[:, 1]) == {index}
 
 
 def test_pixel_size_comes_from_a_tiff_or_from_the_user(viewer, tmp_path):

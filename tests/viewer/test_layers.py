@@ -66,6 +66,11 @@ def test_saved_result_opens_as_layers(viewer, tmp_path):
     viewer.reset_view()
     assert is_orange(look(viewer)).sum() > 500
 
+    viewer.add_image(np.zeros((300, 300)), scale=(2, 2), units="µm")
+    centers = viewer.open(tmp_path / "run.json", plugin="napari-conicfit")[-1]
+    assert centers.data == pytest.approx(2 * fits.center.value)
+    assert list(centers.scale) == [2, 2]
+
 
 def test_reader_leaves_other_json_alone(tmp_path):
     from napari_conicfit.viewer.reader import get_reader
@@ -91,6 +96,16 @@ def test_unbounded_bands_and_failed_rows_stay_near_the_image(kind):
     cf.add_to_viewer(viewer, fits, like=image, raw_center=True, limiting_parabola=True)
     assert len(layer(viewer, "shading").faces)
     assert np.abs(viewer.layers.extent.world).max() < 1000
+
+
+def test_one_flare_does_not_cover_a_crowd():
+    viewer = ViewerModel()
+    image = viewer.add_image(np.zeros((2000, 2000)))
+    arc, others = noisy(8, 1.0, 0.8), [noisy() + 1500] * drawing.FEW
+    for sets, reaches_far in (([arc], True), ([arc, *others], False)):
+        cf.add_to_viewer(viewer, cf.fit_conics(sets, "ellipse"), like=image)
+        distances = np.hypot(*(layer(viewer, "shading").vertices - 100).T)
+        assert ((distances > 600) & (distances < 1700)).any() == reaches_far
 
 
 def test_limiting_parabola_is_drawn_on_request():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
 
 import napari_conicfit as cf
 from napari_conicfit import samples
@@ -149,6 +150,23 @@ def test_shapes_are_fitted_and_snapped_in_the_images_own_pixels(viewer):
     )
     press(dock, dock.snap)
     assert dock.fits.center.value == pytest.approx(centers, abs=0.04)
+
+
+def test_a_users_layer_may_have_its_own_units_axes_and_curve_names(viewer):
+    viewer.add_image(np.zeros((2, 3, 99, 99)), scale=(1, 1, 0.5, 0.5), units=("s", *["µm"] * 3))
+    nanometres = on_ellipse((25_000, 20_000), 9000, 6000, 0, np.arange(7))
+    points = viewer.add_points(nanometres, units="nm", features={"curve": ["=A1"] * 7})
+    dock = open_dock(viewer, "Fit points")
+    viewer.dims.current_step = (1, 2, 0, 0)
+    wait(dock)
+    assert layer(viewer, "centres").data[0] == pytest.approx([1, 2, 50, 40])
+    assert (dock.fits.unit, dock.fits.semi_major.value[0]) == ("µm", pytest.approx(9))
+    press(dock, dock.new_button)
+    points.add(nanometres / 2)
+    wait(dock)
+    assert dock.fits.curve.tolist() == ["=A1", "1"]
+    dock.export.table_button.native.click()
+    assert "'=A1" in QApplication.clipboard().text()
 
 
 def test_problems_are_sentences_and_pass(viewer):
