@@ -59,8 +59,8 @@ def add_to_viewer(
     >>> viewer = napari.components.ViewerModel()  # A napari.Viewer with no window.
     >>> image = viewer.add_image(skimage.data.coins(), name="coins")
     >>> layers = cf.add_to_viewer(viewer, cf.fit_image(image.data), like=image, magnify=10)
-    >>> [layer.name for layer in layers[:2]]
-    ['coins shading (errors ×10)', 'coins curves']
+    >>> [layer.name for layer in layers[:3]]
+    ['coins shading (errors ×10)', 'coins edge points', 'coins curves']
     """
     viewer, like, batch = unwrap(viewer), unwrap(like), as_batch(fits)
     style = Style(_levels(levels), _magnification(magnify), raw_center, limiting_parabola)

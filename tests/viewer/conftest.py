@@ -1,11 +1,14 @@
 """A real napari window for each test. With no display these tests fail; they are never skipped."""
 
+import gc
 import logging
 import os
 import sys
 import threading
 
 import pytest
+
+from tests.viewer.driving import canvas
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -30,10 +33,13 @@ def viewer(qtbot, caplog):
     import napari
 
     caplog.set_level(logging.DEBUG, "napari_conicfit")
+    gc.freeze()  # Closing a viewer collects garbage; spare it all that is loaded already.
     viewer = napari.Viewer()
     viewer.window.resize(1150, 720)
+    canvas(viewer).setUpdatesEnabled(False)  # Software rendering is slow: `look` paints on demand.
     yield viewer
     viewer.close()
+    gc.unfreeze()
     for thread in threading.enumerate():
         if thread.name == "napari-conicfit":
             thread.join()

@@ -22,7 +22,7 @@ def wait(dock, timeout=240):
     QApplication.processEvents()
     while dock.busy:
         assert time.monotonic() < deadline, "The dock is still busy."
-        time.sleep(0.01)
+        time.sleep(0.03)
         QApplication.processEvents()
 
 
@@ -52,6 +52,7 @@ def send(viewer, kind, world, button, held):
 def move(viewer, world, held=NONE):
     time.sleep(0.015)  # vispy and napari drop moves that follow one another more closely.
     QApplication.processEvents()
+    viewer.window._qt_viewer.canvas.on_draw()  # Tell the layers the zoom, as painting would.
     send(viewer, QEvent.Type.MouseMove, world, NONE, held)
 
 
@@ -73,7 +74,10 @@ def look(viewer):
     """The canvas as (rows, columns, RGB). Lines take their width from the frame before."""
     QApplication.processEvents()
     viewer.window._qt_viewer.canvas.on_draw()
-    return viewer.screenshot(canvas_only=True, flash=False)[..., :3].astype(int)
+    canvas(viewer).setUpdatesEnabled(True)
+    picture = viewer.screenshot(canvas_only=True, flash=False)
+    canvas(viewer).setUpdatesEnabled(False)
+    return picture[..., :3].astype(int)
 
 
 def layer(viewer, role):

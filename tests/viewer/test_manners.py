@@ -143,7 +143,8 @@ def test_3d_view_gives_a_sentence(viewer):
         for dock in docks:
             wait(dock)
             assert ("2-D view" in dock.status.text()) == (ndisplay == 3)
-        look(viewer)
+        if ndisplay == 3:
+            assert look(viewer).any()
     viewer.layers.select_all()
     viewer.layers.remove_selected()
     wait(docks[1])
