@@ -1,20 +1,15 @@
 """The controls that several docks share."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Widget
-from napari.layers import Image, Layer
 from qtpy.QtWidgets import QComboBox, QLabel
 
 from ..core.errors import FitError
-from ..io.images import open_image
-from ..io.units import standard_unit
 from .drawing import Style
 from .overlay import is_result
-from .plane import Plane
 
 FEATURES = [("edge", "edge"), ("bright line", "bright"), ("dark line", "dark")]
 
@@ -108,66 +103,6 @@ class LayerChoice(ComboBox):
                 self.value = before
         if self.value is not before:
             self.changed.emit(self.value)
-
-
-class PixelSize(LineEdit):
-    """A calibration that overrides the layer's own, without changing the layer."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            label="Pixel size",
-            tooltip="Such as “0.13 µm”, or “0.13 × 0.26 µm” for y and x.\n"
-            "Leave it empty to use the layer's own scale and units.",
-        )
-
-    def take_layer(self, layer: Layer | None, plane: Plane | None) -> None:
-        """Start afresh. napari's reader drops a TIFF's pixel size, so offer that."""
-        text = ""
-        if isinstance(layer, Image) and layer.source.path and plane is not None:
-            flat = plane.axes == (layer.ndim - 2, layer.ndim - 1)
-            if flat and plane.calibration(layer).unit == "px":
-                text = _size_in_file(layer.source.path)
-        self.value = text
-
-    def describe(self, layer: Layer, plane: Plane) -> None:
-        calibration = plane.calibration(layer)
-        sizes = dict.fromkeys(f"{size:.6g}" for size in np.hypot(*calibration.linear))
-        self.native.setPlaceholderText(f"{' × '.join(sizes)} {calibration.unit}, as the layer")
-
-    def arguments(self, layer: Layer, plane: Plane) -> dict[str, Any]:
-        """The calibration arguments of a public function; none for plain pixels."""
-        if self.value.strip():
-            return self._typed()
-        calibration = plane.calibration(layer)
-        matrix, found = calibration.matrix, dict[str, Any]()
-        if not np.array_equal(matrix, np.diag(np.abs(matrix.diagonal()))):
-            found["transform"] = matrix
-        elif not np.array_equal(matrix, np.eye(3)):
-            found["spacing"] = tuple(matrix.diagonal()[:2].tolist())
-        return found | ({} if calibration.unit == "px" else {"unit": calibration.unit})
-
-    def _typed(self) -> dict[str, Any]:
-        number = r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-        text = self.value.strip().replace(",", ".")
-        match = re.fullmatch(rf"{number}(?:\s*[x×]\s*{number})?\s*([^\d\s.×].*)", text)
-        if match is None or not float(match[1]) * float(match[2] or 1):
-            raise FitError(
-                f"Write the pixel size with its unit, such as “0.13 µm”, not “{self.value}”."
-            )
-        spacing = (float(match[1]), float(match[2])) if match[2] else float(match[1])
-        return {"spacing": spacing, "unit": standard_unit(match[3])}
-
-
-def _size_in_file(path: str) -> str:
-    if not path.lower().endswith((".tif", ".tiff")):
-        return ""
-    try:
-        source = open_image(path)
-    except FitError:
-        return ""
-    if source.spacing is None or source.unit == "px":
-        return ""
-    return " × ".join(dict.fromkeys(f"{size:.7g}" for size in source.spacing)) + f" {source.unit}"
 
 
 class DisplayControls:

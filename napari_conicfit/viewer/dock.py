@@ -15,12 +15,13 @@ from qtpy.QtWidgets import QLabel, QSizePolicy
 from ..core.errors import FitError
 from ..core.results import ConicFits
 from .call import Call
-from .controls import DisplayControls, Fold, LayerChoice, PixelSize, form, row
+from .controls import DisplayControls, Fold, LayerChoice, form, row
 from .drawing import Drawing, Stage, draw
 from .export import ExportButtons
 from .links import Links, Presence
 from .overlay import Overlay
 from .panel import ResultPanel
+from .pixel_size import PixelSize
 from .plane import PLACEMENT, Plane, unwrap
 from .readout import for_dock
 from .residuals import along_curve
@@ -133,15 +134,7 @@ class Dock(Container):
             self._say(f"Stopped, because “{gone[0].name}” was removed.")
 
     def _image_changed(self) -> None:
-        image = self.image.value
-        plane = (
-            None
-            if image is None
-            else Plane((image.ndim - 2, image.ndim - 1), (0,) * (image.ndim - 2))
-        )
-        self.pixel_size.take_layer(image, plane)
-        if plane is not None:
-            self.pixel_size.describe(image, plane)
+        self.pixel_size.take_layer(self.image.value)
 
     def _view_changed(self) -> None:
         """A result too large to shade whole is shaded on the slice in view."""

@@ -118,7 +118,7 @@ def own_placement(fits: ConicFits) -> tuple[Layer, Stage]:
             like.affine = affine
         if calibration.unit != "px":
             set_unit(like, calibration.unit)
-    return like, Stage(Plane((leading, leading + 1), (0,) * leading))
+    return like, Stage(Plane.last(like.ndim))
 
 
 def set_unit(layer: Layer, unit: str) -> None:

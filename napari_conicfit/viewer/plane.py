@@ -83,6 +83,11 @@ class Plane:
     index: tuple[int, ...]
 
     @classmethod
+    def last(cls, ndim: int) -> "Plane":
+        """The last two axes, on the first slice."""
+        return cls((ndim - 2, ndim - 1), (0,) * (ndim - 2))
+
+    @classmethod
     def in_view(cls, viewer: Any, layer: Layer) -> "Plane":
         """The plane on the canvas. Its axes keep the data's order, also if the view swaps them."""
         dims = viewer.dims

@@ -36,7 +36,7 @@ def compile_fit(kind: str, robust: bool) -> None:
         0, 0.01, (40, 2)
     )
     fits = Call("fit_conics", [points], {"kind": kind, "robust": robust}).run()
-    draw(fits, Stage(Plane((0, 1), ())), Style())
+    draw(fits, Stage(Plane.last(2)), Style())
     fits.distance(points)
     _compiled.add((kind, robust))
 

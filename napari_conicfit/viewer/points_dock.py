@@ -34,7 +34,7 @@ class FitPoints(Dock):
         super().__init__(napari_viewer, "The image that you pick on, which gives the units.")
         self._source_links = Links()
         self._curves: list[Curve] = []
-        self._view = Plane((0, 1), ())
+        self._view = Plane.last(2)
         self._stale = True  # The next look at the points must refit, even if none has moved.
         self._partial = False  # The last update left out what a drag can do without.
         self._touched: tuple[Any, ...] | None = None

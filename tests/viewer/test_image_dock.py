@@ -196,7 +196,12 @@ def test_pixel_size_comes_from_a_tiff_or_from_the_user(viewer, tmp_path):
     assert "pair.tif" in copied_script(dock)
     assert_script_agrees(dock)
 
-    scale = list(image.scale)
+    image.scale = scale = [3, 3]
+    assert "Fit again" in dock.status.text()
+    assert list(layer(viewer, "curves").scale) == scale
+    press(dock, dock.fit_button)
+    assert by_x(dock.fits.center.value) == pytest.approx(CENTERS[:2] * 3, abs=0.3)
+
     dock.pixel_size.value = "2"
     press(dock, dock.fit_button)
     assert "with its unit" in dock.status.text()
