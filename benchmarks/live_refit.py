@@ -2,9 +2,9 @@
 
 Run ``python -m benchmarks.live_refit`` (under ``xvfb-run -a`` if there is no display). A move is
 what napari does during a drag: it changes the layer's array in place and refreshes the layer.
-The time covers that, the refit, the bands, every result layer and the dock's numbers; the centres'
-features are rewritten only when a drag ends. For scale, the last column is the ratio to one plain
-update of a Shapes layer that holds only the curve.
+The time covers that, the refit, the curve, shading and centre layers and the dock's numbers; the
+centres' features and the ring for the next click wait until a drag ends. For scale, the last
+column is the ratio to one plain update of a Shapes layer that holds only the curve.
 """
 
 import time

@@ -39,7 +39,7 @@ def set_points(layer: Points, points: Floats, *, quietly: bool = False) -> None:
         return
     if quietly and points.shape == layer.data.shape:
         layer.data[:] = points
-        layer.refresh(thumbnail=False, highlight=bool(layer.selected_data))
+        layer.refresh(thumbnail=False, extent=False, highlight=bool(layer.selected_data))
     else:
         layer.selected_data = set()
         layer.data = points.copy()

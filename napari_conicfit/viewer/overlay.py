@@ -146,10 +146,10 @@ class Overlay:
             self.follow()
         fill(self._layer, drawing, viewer=self.viewer, found_points=found_points, quietly=quietly)
 
-    def suggest(self, points: Floats, *, quietly: bool = False) -> None:
+    def suggest(self, points: Floats) -> None:
         """Ring the place where the next click would help most; with no points, ring nothing."""
         if (layer := self._layer("next click", len(points) > 0)) is not None:
-            set_points(layer, points, quietly=quietly)
+            set_points(layer, points)
 
     def highlight(self, rows: list[int]) -> None:
         if (curves := self.get("curves")) is not None and curves.unique_id in _ribbons:

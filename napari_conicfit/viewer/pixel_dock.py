@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
-from napari.layers import Layer, Shapes
+from napari.layers import Labels, Layer, Shapes
 
 import napari_conicfit as cf
 
@@ -22,7 +22,6 @@ from .selection import pixel_at
 from .shapes import region
 from .worker import Job
 
-OPEN_ONE = "Open an image first, or try File > Open Sample > Conic fit."
 MOST_NOTES = 3  # A stack may have one for each slice.
 
 
@@ -76,7 +75,7 @@ class PixelDock(Dock):
     def _request(self) -> Request:
         image = self.image.value
         if image is None:
-            raise FitError(OPEN_ONE)
+            raise FitError(self._no_image())
         plane = self._plane(image)
         options, inputs = self._arguments(
             plane, self._clicks if plane == self._clicked_plane else []
@@ -116,8 +115,27 @@ class PixelDock(Dock):
         self.slices.visible = image is not None and image.ndim > 2
         self.channel.visible = image is not None and image.rgb
         self._say(
-            OPEN_ONE if image is None else self.CLICK if self.click_mode.value else self.READY
+            self._no_image()
+            if image is None
+            else self.CLICK
+            if self.click_mode.value
+            else self.READY
         )
+
+    def _layers_changed(self) -> None:
+        super()._layers_changed()
+        if self.image.value is None and self._pending is None:
+            self._say(self._no_image())
+
+    def _no_image(self) -> str:
+        """napari takes a file of 32-bit integers, as X-ray detectors write, for labels."""
+        for layer in self._viewer.layers:
+            if isinstance(layer, Labels):
+                return (
+                    f"“{layer.name}” is open as labels. If it is an image, right-click it in the "
+                    "layer list and choose “Convert to Image”."
+                )
+        return "Open an image first, or try File > Open Sample > Conic fit."
 
     def _click_mode_changed(self) -> None:
         self._clicks = []

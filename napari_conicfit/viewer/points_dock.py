@@ -257,20 +257,21 @@ class FitPoints(Dock):
         super()._show(request, drawing, quickly=quickly)
         self._result_links.clear()  # This dock follows its layers itself.
         self._partial = quickly
-        self._suggest(quickly)
+        if not quickly:
+            self._suggest()
 
-    def _suggest(self, quickly: bool = False) -> None:
+    def _suggest(self) -> None:
         if self._shown is None or self.fits is None:
             return
         row, stage = self._current_row(), self._shown.stage
-        spots = np.empty((0, stage.plane.ndim))
+        spots: Any = np.empty((0, stage.plane.ndim))
         if row is not None and self._suggesting:
             record = self.fits._records[row]
             if (spot := widest_point(record, stage.bounds(record, closed=False))) is not None:
                 spots = stage.plane.embed(
                     record.calibration.to_pixels(spot[None]), stage.index(record)
                 )
-        self._shown.overlay.suggest(spots, quietly=quickly)
+        self._shown.overlay.suggest(spots)
 
     # The curve that the dock speaks of.
 

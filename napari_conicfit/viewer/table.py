@@ -87,16 +87,16 @@ class ResultTable(QTableView):
         self.rows = TableModel()
         self.setModel(self.rows)
         self._row = -1
-        self._header: Any = self.horizontalHeader()
-        self._choice: Any = self.selectionModel()
-        self._across: Any = self.horizontalScrollBar()
-        side: Any = self.verticalHeader()
+        # Qt's stubs allow None for each of these, which a view with a model never gives.
+        view: Any = self
+        self._header, self._choice = view.horizontalHeader(), view.selectionModel()
+        self._across = view.horizontalScrollBar()
         self.setToolTip("Value ± one standard error. Click a heading to sort, or a row to see it.")
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setWordWrap(False)
-        side.setDefaultSectionSize(self.fontMetrics().height() + 6)
+        view.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         header = self._header
         header.setResizeContentsPrecision(20)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)

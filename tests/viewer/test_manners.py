@@ -119,6 +119,9 @@ def test_layer_choices_follow_the_list(viewer):
     dock = open_dock(viewer, "Fit image")
     press(dock, dock.fit_button)
     assert "Open an image" in dock.status.text()
+    labels = viewer.add_labels(PAIR.astype(np.int32))
+    assert "Convert to Image" in dock.status.text()
+    viewer.layers.remove(labels)
     first, second = viewer.add_image(PAIR, name="one"), viewer.add_image(PAIR, name="two")
     dock.image.value = second
     second.name, first.name = "three", "two"
