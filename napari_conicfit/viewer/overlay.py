@@ -21,7 +21,7 @@ ROLES = ("shading", "edge points", "curves", "rejected", "raw centres", "centres
 # Symbol, size on the screen, face and border. The shapes differ, so colour is never the only cue.
 MARKERS = {
     "edge points": ("disc", 7, YELLOW, "black"),
-    "rejected": ("x", 17, VERMILION, "transparent"),
+    "rejected": ("x", 22, VERMILION, "transparent"),
     "raw centres": ("diamond", 9, "white", "black"),
     "centres": ("cross", 11, ORANGE, "black"),
     "next click": ("ring", 18, "white", "black"),

@@ -24,6 +24,7 @@ _ROWS = (
 # Flags speak to scripts; in a dock, the same advice names a control.
 _CONTROLS = {
     "Try kind='any'": "Set Kind to “any”",
+    "Check components": "If the lines are split, set Lines per order under Options",
     "give sigma": "set Noise σ under Options",
     "Check sigma, or leave it out": "Check Noise σ under Options, or clear it",
 }
