@@ -25,6 +25,12 @@ _ROWS = (
 _CONTROLS = {
     "Try kind='any'": "Set Kind to “any”",
     "Check components": "If the lines are split, set Lines per order under Options",
+    "Try concentric=False": "Untick “One centre and shape” under Options",
+    "feature='dark'": "following the dark line",
+    "feature='bright'": "following the bright line",
+    "kind='any'": "Kind “any”",
+    "near= with a point": "“Pattern I click” with a click",
+    "give near=[[first], [second]]": "press “New curve” between them",
     "give sigma": "set Noise σ under Options",
     "Check sigma, or leave it out": "Check Noise σ under Options, or clear it",
 }

@@ -45,6 +45,7 @@ def test_an_image_with_no_rings_says_so(viewer):
     viewer.add_image(np.random.default_rng(0).normal(size=(100, 100)))
     dock = open_dock(viewer, "Fit rings")
     press(dock, dock.fit_button)
-    assert dock.status.text() == " ".join(dock.fits.notes) != ""
+    assert dock.status.text().startswith("No bright rings were found")
+    assert "=" not in dock.status.text()  # The advice names controls, not a script's arguments.
     assert len(viewer.layers) == 1
     assert not dock.plot_button.enabled
