@@ -52,9 +52,8 @@ def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
         return
     shown = fits if whole else fits[:_GLIMPSE]
     table = readable_table(shown)
-    if "file" in table and table["file"].nunique() > 1:
-        folder = os.path.dirname(os.path.commonprefix(list(table["file"])))
-        table["file"] = [file[len(folder) :].lstrip("/\\") for file in table["file"]]
+    if len(files := set(table.get("file", ()))) > 1 and len(set(map(os.path.dirname, files))) == 1:
+        table["file"] = table["file"].map(os.path.basename)
     table = table.astype(object).fillna("").map(lambda v: _printable(str(v)))
     flags = shown.flags
     table["flags"] = [", ".join(names) for names in flags]

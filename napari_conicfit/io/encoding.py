@@ -31,6 +31,8 @@ def encode_result(result: ConicFit | ConicFits) -> dict[str, Any]:
 
 
 def decode_result(document: dict[str, Any]) -> ConicFit | ConicFits:
+    if document["result"] not in ("ConicFit", "ConicFits", "RingFits"):
+        raise ValueError(f"unknown kind of result {document['result']!r}")
     records = [_record(_decode(fields)) for fields in document["fits"]]
     if document["result"] == "ConicFit":
         (record,) = records
@@ -40,8 +42,6 @@ def decode_result(document: dict[str, Any]) -> ConicFit | ConicFits:
         from ..imaging.rings import RingFits, RingPattern
 
         return RingFits(records, notes, RingPattern(**_decode(document["pattern"])))
-    if document["result"] != "ConicFits":
-        raise ValueError(f"unknown result {document['result']!r}")
     return ConicFits(records, notes)
 
 

@@ -60,4 +60,5 @@ def reading(path: FilePath, what: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.strerror:
             raise FitError(f"{path}: {error.strerror}.") from error
         cause = str(error).rstrip(".") or type(error).__name__
+        cause += " is missing" * isinstance(error, KeyError)
         raise FitError(f"{path}: This is damaged, or is not {what} ({cause}).") from error

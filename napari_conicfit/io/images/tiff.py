@@ -3,6 +3,7 @@
 from functools import partial
 from math import isfinite, prod
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -20,7 +21,8 @@ def tiff_source(path: Path, notes: list[str]) -> Source:
             raise FitError("This TIFF is damaged: it has no pages.")
         series = file.series[0]
         key, axes, shape = series.keyframe, series.axes, tuple(series.shape)
-        start, stored = series.dataoffset, series.pages
+        start = series.dataoffset
+        stored: Any = series.pages
         if len(file.series) > 1 and all(other.shape == key.shape for other in file.series):
             start, stored = None, [other.keyframe for other in file.series]  # Appended one by one.
             axes, shape = "I" + key.axes, (len(stored), *key.shape)

@@ -23,9 +23,7 @@ def table_curves(cells: Cells, notes: list[str], find_origin: bool) -> list[Curv
     table = _without_summary(table, notes)
     xs, ys = coordinate_columns(table.names)
     values = table.numbers(*ys, *xs).reshape(-1, 2, len(xs))
-    corner = np.zeros(len(values))
-    if imagej and find_origin:
-        corner = _centroids(table, notes)
+    corner = _centroids(table, notes) if imagej and find_origin else np.zeros(len(values))
     keys = _keys(table, imagej, notes)
     curves = []
     for pair, (x, y) in enumerate(zip(xs, ys, strict=True)):
