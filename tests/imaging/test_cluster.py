@@ -1,5 +1,6 @@
 """A real cluster of two worker processes, on loopback."""
 
+import io
 import os
 import time
 
@@ -12,6 +13,11 @@ from distributed import Client, LocalCluster
 import napari_conicfit as cf
 from napari_conicfit.cli import main
 from tests.imaging.test_stack import movie
+
+
+def assert_same(a, b):
+    """To rounding: numba's code, fresh or from its cache, may add up in another order."""
+    pd.testing.assert_frame_equal(a, b, rtol=1e-6, atol=1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +37,7 @@ def test_the_command_gives_the_same_table_on_a_cluster(cluster, tmp_path, capsys
     assert main(command) == 0
     local, before = capsys.readouterr().out, cluster.scheduler.n_tasks
     assert main([*command, "--scheduler", cluster.scheduler_address]) == 0
-    assert capsys.readouterr().out == local
+    assert_same(*(pd.read_csv(io.StringIO(text)) for text in (capsys.readouterr().out, local)))
     assert cluster.scheduler.n_tasks >= before + 4
 
 
@@ -53,6 +59,4 @@ def test_the_table_is_the_same_when_a_worker_dies_in_mid_run(cluster, tmp_path):
         workers = set(client.run(os.getpid).values())
         fits = cf.fit_stack(stack)
     assert int((tmp_path / "died").read_text()) in workers
-    pd.testing.assert_frame_equal(
-        fits.to_table(), cf.fit_stack(frames).to_table(), check_exact=True
-    )
+    assert_same(fits.to_table(), cf.fit_stack(frames).to_table())
