@@ -143,8 +143,8 @@ def refit(
 ) -> Floats:
     """The conic through the nodes moved by `offsets`, with Cauchy weights against strays.
 
-    The nodes themselves weigh a little, which holds the curve where there is no edge; their weight
-    grows until a closed curve stays an ellipse.
+    The nodes themselves weigh a little, and more where they have no edge, unless the curve is a
+    circle, which any arc fixes. Their weight grows until a closed curve stays an ellipse.
     """
     count = len(nodes)
     row, misses, scratch = np.zeros(6), np.zeros(count), np.zeros(count)
@@ -155,7 +155,7 @@ def refit(
             at = k % count
             weight = present[at] / (1 + (misses[at] / spread) ** 2)
             if k >= count:
-                weight = anchor * (1 if present[at] else 25)
+                weight = anchor * (1 if present[at] or not form[1, 1] else 25)
             conic_row(curve, form, nodes[at], 0.0 if k >= count else offsets[at], row)
             for i in range(6):
                 for j in range(6):
