@@ -131,7 +131,7 @@ def limits(trials):
 
 def main():
     tables = {"clean": clean, "stress": stress, "limits": limits}
-    trials = next((int(word) for word in sys.argv[1:] if word.isdigit()), 500)
+    trials = next((int(word) for word in sys.argv[1:] if word.isdigit()), 400)
     for name in [word for word in sys.argv[1:] if word in tables] or tables:
         tables[name](trials)
         print()
