@@ -123,7 +123,7 @@ class _Derived:
         self.bias = np.clip(bias[..., 0], -self.std, self.std)
         self.value, covariance = raw[..., 0] - self.bias, covariance_of(slopes)[0]
         if posterior.dof == 0:
-            self.value, covariance = raw[..., 0], np.full_like(covariance, np.inf)
+            self.value, covariance = self.value + self.bias, np.full_like(covariance, np.inf)
         self.moments = self.value, raw[..., 0], covariance
 
     def _evaluate(self, g: Floats) -> Floats:

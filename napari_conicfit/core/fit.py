@@ -16,6 +16,8 @@ from .result import ConicFit
 from .results import ConicFits
 from .solve import NOTHING, PointSets
 
+_UNKNOWN = NOTHING, NOTHING
+
 
 def fit_conic(
     points: ArrayLike,
@@ -79,9 +81,9 @@ def fit_conic(
     request = make_request(kind, weighting, curvature_correction, robust, centred, calibration)
     array = as_points(points)
     starts = np.array([0, len(array)], dtype=np.int64)
-    noise = (NOTHING, NOTHING) if sigma is None else _split(as_sigma(sigma, (len(array),))[None])
+    known, relative = _UNKNOWN if sigma is None else _split(as_sigma(sigma, (len(array),))[None])
     centers = NOTHING if center is None else as_centers(center, 1).ravel()
-    record = Batch(PointSets(array, starts, *noise, centers), request, {}).record(0)
+    record = Batch(PointSets(array, starts, known, relative, centers), request, {}).record(0)
     if "failed" in record.flags:
         raise FitError(record.flags["failed"])
     return ConicFit(record)
@@ -128,9 +130,9 @@ def fit_conics(
     request = make_request(kind, weighting, curvature_correction, robust, centred, calibration)
     points, lengths, refused = _gather(point_sets)
     starts = np.concatenate([[0], np.cumsum(lengths)], dtype=np.int64)
-    noise = (NOTHING, NOTHING) if sigma is None else _batch_noise(sigma, lengths, refused)
+    known, relative = _UNKNOWN if sigma is None else _batch_noise(sigma, lengths, refused)
     centers = NOTHING if center is None else as_centers(center, len(lengths)).ravel()
-    return ConicFits(Batch(PointSets(points, starts, *noise, centers), request, refused))
+    return ConicFits(Batch(PointSets(points, starts, known, relative, centers), request, refused))
 
 
 def _gather(point_sets: Any) -> tuple[Floats, Array, dict[int, str]]:
@@ -163,7 +165,7 @@ def _gather(point_sets: Any) -> tuple[Floats, Array, dict[int, str]]:
 def _split(sigma: Floats) -> tuple[Floats, Floats]:
     """Each set's RMS of the (B, N) sigmas, and each point's variance over its square."""
     if sigma.size == 0:
-        return NOTHING, NOTHING
+        return _UNKNOWN
     if sigma.strides[1] == 0:
         return sigma[:, 0].copy(), NOTHING
     known = np.sqrt((sigma**2).mean(axis=1))

@@ -176,7 +176,8 @@ class _Model:
         hessian = np.array([self._slope(g, x + s) - self._slope(g, x - s) for s in steps])
         variance = unbiased * solution.smallest + 1e-20 * self.size**2
         floor = 0.5 * variance * ((hessian / (2 * self.step)) ** 2).sum(axis=(0, 2))
-        foot, slope = x, self.gradient @ g
+        foot = x
+        slope: Floats = self.gradient @ g
         for _ in range(2 if on_surface else 0):
             height = _evaluate(self.design, foot) @ g + (slope * (x - foot)).sum(axis=1)
             foot = x - slope * (height / ((slope**2).sum(axis=1) + floor))[:, None]

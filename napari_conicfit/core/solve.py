@@ -12,7 +12,7 @@ from .kernel.driver import fit_sets
 from .kernel.layout import SOLUTION, WORK
 from .request import Request
 
-NOTHING = np.empty(0)
+NOTHING: Floats = np.empty(0)
 
 _POINTS_FOR_A_THREAD = 100_000
 
