@@ -20,6 +20,7 @@ _REASONS = {
     TOO_LITTLE: "Too little of this curve shows a clear {} to measure it.",
 }
 _WIDEST_BLUR = 25.0
+_MOST_BLUR = 0.45  # Of the greatest depth, which is an ellipse's semi-minor axis.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,6 @@ class Located:
 
     `curve` is as in the module of that name, and `covariance` is that of its six coefficients.
     `sigma` is the scatter of the `points`, and `misfit` its ratio to what pixel noise explains.
-    `depth` is the greatest distance from the outline to its axis: an ellipse's semi-minor axis.
     """
 
     curve: Floats
@@ -39,7 +39,7 @@ class Located:
     sigma: float
     misfit: float
     blur: float
-    depth: float
+    unresolved: bool
     crowded: bool
     anchored: bool
 
@@ -84,10 +84,15 @@ def _refined(
         covariance = -scale * solution[:6, :6]
         covariance[:3] = outline.form @ covariance[:3]
         covariance[:, :3] = covariance[:, :3] @ outline.form.T
+        unresolved = blur > _MOST_BLUR * depth
+        if unresolved:
+            # The profile's series in s/depth no longer converges. Its first term, s²/(2·depth), is
+            # then in doubt by the order of the next, which moves the whole outline in or out.
+            covariance[5, 5] += (blur**4 / (2 * depth**3)) ** 2
         if np.isfinite(covariance.sum() + outline.curve.sum() + misfit):
             seen = sectors.states != EMPTY
             points, inliers = sectors.points[seen], sectors.states[seen] == LIVE
-            measures = sigma, misfit, blur, depth, crowded, anchored
+            measures = sigma, misfit, blur, unresolved, crowded, anchored
             return Located(outline.curve, covariance, dof, points, inliers, *measures)
     line = "bright line" if outline.sign > 0 else "dark line"
     return _REASONS[outcome or TOO_LITTLE].format(line if outline.ridge else "edge")

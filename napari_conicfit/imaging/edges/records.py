@@ -17,7 +17,6 @@ from .seed import Seed
 
 _LEAST_LUMPS = 0.03  # Pixels. In a drawing without noise, less than this is the pixel grid's doing.
 _MOST_CLIPPED = 0.02
-_MOST_BLUR = 0.45  # Of the semi-minor axis.
 
 
 def measure(
@@ -88,10 +87,10 @@ def _flags(found: Located, frame: Frame) -> dict[str, str]:
             "Other curves run within a few blur widths of most of this one. Their blur overlaps "
             "its own, which can change its size by more than the errors allow for."
         )
-    if found.blur > _MOST_BLUR * found.depth:
+    if found.unresolved:
         flags["unresolved"] = (
             "The blur is about half of the object's half-width or more, so its two sides run "
-            "together. The centre holds, but the size may be further off than its error."
+            "together. Its size has wider errors for that, but may be further off still."
         )
     if frame.clipped is not None:
         reach = math.ceil(2.5 * found.blur + 0.5)

@@ -95,7 +95,10 @@ def test_clipping_is_flagged_only_at_the_edge():
 
 
 def test_an_object_as_small_as_its_blur_is_flagged():
-    assert "unresolved" in fits(noisy(disc(4, blur=2), 0.02), [circle(4)], "circle")[0].flags
+    (fit,) = fits(noisy(disc(4, blur=2), 0.02), [circle(4)], "circle")
+    assert "unresolved" in fit.flags
+    assert abs(fit.radius.value - 4) < 2 * fit.radius.std < 0.4
+    assert fit.center.std.max() < 0.05
 
 
 @pytest.mark.parametrize(("wall", "tolerance"), [(6, 0.03), (3, 0.2)])
