@@ -3,7 +3,7 @@
 import time
 
 
-def best_times(jobs, rounds=15):
+def best_times(jobs, rounds=30):
     """The least time in seconds that each job took. They take turns, so all meet the same load."""
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(rounds + 1):

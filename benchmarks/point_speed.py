@@ -55,6 +55,7 @@ def growth():
             "small": partial(cf.fit_conics, small),
             "many": partial(cf.fit_conics, many),
             "short": partial(cf.fit_conic, long[::10].copy()),
+            "half": partial(cf.fit_conic, long[::2].copy()),
             "long": partial(cf.fit_conic, long),
         },
         rounds=5,
@@ -73,6 +74,7 @@ def growth():
     rows = [
         ["time for 50,000 sets over 5,000", f"{t['many'] / t['small']:.1f}"],
         ["time for 10⁷ points over 10⁶", f"{t['long'] / t['short']:.1f}"],
+        ["time for 10⁷ points over 5×10⁶", f"{t['long'] / t['half']:.1f}"],
         ["peak memory for 10⁷ points over their own", f"{peak / long.nbytes:.2f}"],
         [f"speed on {cores} cores over one", f"{threads[1] / threads[cores]:.2f}"],
     ]

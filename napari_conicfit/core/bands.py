@@ -97,9 +97,12 @@ def widest_point(record: Record, bounds: ArrayLike | None = None) -> Floats | No
 
 
 def limiting_parabola(record: Record) -> Conic | None:
-    """The parabola nearest to an ellipse or a hyperbola, where one kind turns into the other."""
+    """The parabola nearest to an ellipse or a hyperbola, where one kind turns into the other.
+
+    None if it is too far away to matter.
+    """
     p = record.posterior
-    if p.code not in (ELLIPSE, HYPERBOLA):
+    if p.code not in (ELLIPSE, HYPERBOLA) or not p.pencil.any():
         return None
     g = p.mean - p.margin * p.pencil
     g = g + np.nan_to_num(crossings(g, p.pencil)[0]) * p.pencil

@@ -6,6 +6,7 @@ sets its errors. Points are taken in their order along the curve, whatever order
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +20,13 @@ _FALSE_ALARM_Z = 2.33  # Independent errors pass this in 1% of fits.
 
 
 @internal
-def _value(g: Floats, x: float, y: float) -> float:
+def _value(g: Any, x: float, y: float) -> float:
     return (g[0] * x + g[1] * y + g[3]) * x + (g[2] * y + g[4]) * y + g[5]
 
 
 @internal
-def _bin(place: float, count: int) -> np.uint64:
-    return np.uint64(max(0, min(int(place * count), count - 1)))
+def _bin(place: int, count: int) -> np.uint64:
+    return np.uint64(((2 * int(place % MOST_BINS) + 1) * count) // (2 * MOST_BINS))
 
 
 @internal
@@ -35,18 +36,24 @@ def runs_along_curve(
     """Whether neighbours' residuals agree beyond chance: an F test on bins of about three."""
     n = len(u)
     count = min(4 * (n // 12 + 1), 1024)
+    weights, sums, errors, total = bins[0], bins[1], bins[2], 0.0
     for j in indices(count):
-        bins[j, 0] = bins[j, 1] = 0.0
-    total = 0.0
-    for i in indices(n):
-        z, j = _value(g, u[i], v[i]), _bin(place[i], count)
-        bins[j, 0] += w[i]
-        bins[j, 1] += w[i] * z
-        total += w[i] * z * z
+        weights[j] = sums[j] = 0.0
+    conic = (g[0], g[1], g[2], g[3], g[4], g[5])
+    for start in range(0, n, MOST_BINS):  # The first inner loop vectorises; the second cannot.
+        x, y, weight, places = u[start:], v[start:], w[start:], place[start:]
+        for i in indices(min(n - start, MOST_BINS)):
+            z = _value(conic, x[i], y[i])
+            errors[i] = weight[i] * z
+            total += weight[i] * z * z
+        for i in indices(min(n - start, MOST_BINS)):
+            j = _bin(places[i], count)
+            weights[j] += weight[i]
+            sums[j] += errors[i]
     between, occupied = 0.0, 0
     for j in indices(count):
-        between += bins[j, 1] ** 2 / (bins[j, 0] + 1e-300)
-        occupied += bins[j, 0] > 0
+        between += sums[j] ** 2 / (weights[j] + 1e-300)
+        occupied += weights[j] > 0
     slow, fast = occupied - parameters, n - occupied
     if slow < 2 or fast < 2 or between * fast <= 1.1 * (total - between) * slow:
         return False
@@ -74,15 +81,14 @@ def slow_noise(
     correlation is short enough for the spectrum to be flat that far.
     """
     n = len(u)
-    count = min(64 * n, MOST_BINS)
+    count = min(8 * n, MOST_BINS)
+    ranks, before = bins[0], 0.0
     for j in indices(count):
-        bins[j, 0] = 0.0
+        ranks[j] = 0.0
     for i in indices(n):
-        bins[_bin(place[i], count), 0] += 1
-    before = 0.0
+        ranks[_bin(place[i], count)] += 1
     for j in indices(count):
-        bins[j, 1] = 2 * math.pi * (before + 0.5 * bins[j, 0]) / n
-        before += bins[j, 0]
+        ranks[j], before = before + 0.5 * ranks[j], before + ranks[j]
     harmonics = (parameters + 9) // 2
     for _ in range(2):
         size = 2 * harmonics + 1
@@ -91,7 +97,7 @@ def slow_noise(
             for k in indices(size):
                 spectrum[row, k] = 0.0
         for i in indices(n):
-            phase = bins[_bin(place[i], count), 1]
+            phase = 2 * math.pi / n * ranks[_bin(place[i], count)]
             cos, sin = math.cos(phase), math.sin(phase)
             x, y = math.sqrt(2 * w[i]), 0.0
             waves[0] = math.sqrt(w[i])

@@ -11,6 +11,7 @@ from .conic import Conic
 from .errors import FitError
 from .estimate import Estimate
 from .estimator import Estimator, hull, is_round, is_skewed, quantiles
+from .kernel.usual import usual_moments
 from .kinds import PARABOLA
 from .levels import threshold
 from .measures import MEASURES, SOURCES
@@ -19,26 +20,29 @@ from .propagation import Stencil, covariance_of
 from .sampling import spread_evenly
 
 _BLOCK = 512  # Conics at a time, so that the intermediate arrays stay in the cache.
+_USUAL = ("center", "semi_major", "semi_minor", "angle")
 
 
 def _companions(name: str) -> tuple[str, ...]:
     """The measures to compute along with this one, since they share most of the work."""
-    usual = ("center", "semi_major", "semi_minor", "angle")
-    return usual if name in usual else (name,)
+    return _USUAL if name in _USUAL else (name,)
 
 
 class Estimates:
-    """The measures of a batch of any kinds, each computed once. NaN marks a row that has none."""
+    """The measures of a batch of any kinds, each computed once. NaN marks a row that has none.
 
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.codes = posterior, posterior.code
+    `solutions` are the same posteriors as the kernel left them, which allows a compiled shortcut.
+    """
+
+    def __init__(self, posterior: Posterior, solutions: Array | None = None) -> None:
+        self.posterior, self.codes, self.solutions = posterior, posterior.code, solutions
         self.present = [code for code in SOURCES if (self.codes == code).any()]
         self._moments: dict[str, list[Floats]] = {}
         self._intervals: dict[tuple[str, float], Floats] = {}
 
-    def _estimators(self) -> Iterator[tuple[Estimator, slice | Array]]:
+    def _estimators(self, wanted: Any = True) -> Iterator[tuple[Estimator, slice | Array]]:
         for code in self.present:
-            rows = np.flatnonzero(self.codes == code)
+            rows = np.flatnonzero((self.codes == code) & wanted)
             for start in range(0, len(rows), _BLOCK):
                 block = slice(start, start + _BLOCK)
                 taken = block if len(rows) == len(self.codes) else rows[block]
@@ -50,8 +54,14 @@ class Estimates:
         return [np.full((len(self.codes), *each), np.nan) for each in (shape, shape, square)]
 
     def _compute(self, names: tuple[str, ...]) -> None:
-        found = {name: self._blank(name) for name in names}
-        for estimator, rows in self._estimators():
+        if names == _USUAL and self.solutions is not None:
+            table = np.full((len(self.codes), 3, 6), np.nan)
+            left = ~usual_moments(self.solutions, self.codes, table)
+            found = {name: list(table[:, :, j].T) for j, name in enumerate(names[1:], 2)}
+            found["center"] = [table[:, 0, :2], table[:, 1, :2], table[:, 2, [[0, 5], [5, 1]]]]
+        else:
+            found, left = {name: self._blank(name) for name in names}, True
+        for estimator, rows in self._estimators(left):
             for name in SOURCES[estimator.code].keys() & found.keys():
                 for whole, part in zip(found[name], estimator.moments(name), strict=True):
                     whole[(rows, *map(slice, part.shape[1:]))] = part

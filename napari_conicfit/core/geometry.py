@@ -17,7 +17,9 @@ class Geometry:
     """
 
     def __init__(self, g: Floats, toward: Floats | float = 0.0) -> None:
-        self.g = g * np.copysign(1.0, -determinant(g))
+        signed = determinant(g)
+        self.g = g if (signed < 0).all() else g * np.copysign(1.0, -signed)
+        self.depth = np.abs(signed)
         self.toward = toward
 
     @cached_property
@@ -45,7 +47,7 @@ class Geometry:
     @cached_property
     def latus(self) -> Floats:
         """The semi-latus rectum b²/a, which is the smallest radius of curvature."""
-        return np.sqrt(-determinant(self.g) / (4 * self.steep * self.steep**2))
+        return np.sqrt(self.depth / (4 * self.steep * self.steep**2))
 
     @cached_property
     def semi_major(self) -> Floats:

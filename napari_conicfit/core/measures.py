@@ -62,4 +62,4 @@ MEASURES = {
 
 def components_last(values: Floats, count: int) -> Floats:
     """Move the first `count` axes, where `Geometry` has a measure's components, to the end."""
-    return np.moveaxis(values, range(count), range(-count, 0)) if count else values
+    return values.transpose(*range(count, values.ndim), *range(count)) if count else values

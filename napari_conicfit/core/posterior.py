@@ -32,7 +32,8 @@ class Posterior:
     root
         (6, 6), with root @ root.T the scale matrix of the distribution.
     pencil
-        A step of one standard deviation, straight away from the nearest parabola.
+        A step of one standard deviation, straight away from the nearest parabola. If that is
+        too far to matter this is zero, and the next two are lower bounds.
     separation
         The free fit's distance from that parabola, in standard deviations; positive for ellipses.
     margin
@@ -94,9 +95,14 @@ class Posterior:
         return np.where(unknown, np.inf, root @ np.swapaxes(root, -1, -2))
 
     @cached_property
+    def columns(self) -> tuple[Floats, Floats]:
+        """`mean` and `root` with the batch's axis last, where arithmetic on them is fastest."""
+        return self.mean.T.copy(), np.swapaxes(self.root, -1, -2).T.copy()
+
+    @cached_property
     def firmness(self) -> Any:
         """How many standard deviations the conic is from where its measures become infinite."""
-        g, steps = self.mean.T, np.swapaxes(self.root, -1, -2).T
+        g, steps = self.columns
         spread = np.sqrt((determinant_change(g, steps) ** 2).sum(axis=0))
         with np.errstate(all="ignore"):
             from_lines = np.abs(determinant(g)) / spread
@@ -105,10 +111,10 @@ class Posterior:
     @cached_property
     def elongation(self) -> Any:
         """The Mahalanobis distance from the circles, where g₁ = g₃ and g₂ = 0."""
-        x, y = self.mean[..., 0] - self.mean[..., 2], self.mean[..., 1]
-        dx, dy = self.root[..., 0, :] - self.root[..., 2, :], self.root[..., 1, :]
-        products = [np.einsum("...k,...k", p, q) for p, q in ((dx, dx), (dx, dy), (dy, dy))]
-        return mahalanobis_2d(x, y, *products)
+        g, steps = self.columns
+        dx, dy = steps[0] - steps[2], steps[1]
+        products = [(p * q).sum(axis=0) for p, q in ((dx, dx), (dx, dy), (dy, dy))]
+        return mahalanobis_2d(g[0] - g[2], g[1], *products)
 
     def z_score(self, points: Floats) -> Floats:
         """Z/√Var Z = g·D/√(DᵀVD), for one conic."""

@@ -13,6 +13,9 @@ from .kinds import PARABOLA
 from .posterior import Posterior
 from .sampling import onto_parabolas
 
+#: The differences step this many standard deviations, or this share of the way to a singularity.
+LONGEST_STEP, STEP_SHARE = 0.05, 0.002
+
 
 class Expansion(NamedTuple):
     """A function's value, (..., B); its bias; and its slope along each column, (..., 6, B)."""
@@ -26,13 +29,13 @@ class Stencil:
     """For each of B posteriors of one kind, the conic and twelve neighbours: g is (6, 13, B)."""
 
     def __init__(self, posterior: Posterior, code: int) -> None:
-        self.step = np.minimum(0.05, 0.002 * posterior.firmness)
+        self.step = np.minimum(LONGEST_STEP, STEP_SHARE * posterior.firmness)
         # The expansion diverges near the parabolas, where 1/(1 + 1/x₀²) damps the correction.
         margin = posterior.firmness if code == PARABOLA else posterior.margin
         self.damping = 1 / (1 + 1 / margin**2)
         g = np.empty((6, 13, len(self.step)))
-        g[:, 0] = posterior.mean.T
-        np.multiply(posterior.root.transpose(1, 2, 0), self.step, out=g[:, 7:])
+        g[:, 0], steps = posterior.columns
+        np.multiply(steps, self.step, out=g[:, 7:])
         np.add(g[:, :1], g[:, 7:], out=g[:, 1:7])
         np.subtract(g[:, :1], g[:, 7:], out=g[:, 7:])
         if code == PARABOLA:

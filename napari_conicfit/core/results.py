@@ -73,7 +73,8 @@ class ConicFits(Result, Sequence[ConicFit]):
 
     @cached_property
     def _estimates(self) -> Estimates:
-        return Estimates(self._posterior)
+        batch = self._records
+        return Estimates(self._posterior, batch.solutions if isinstance(batch, Batch) else None)
 
     def _estimate(self, name: str) -> Estimate | None:
         return self._estimates.get(name)

@@ -181,3 +181,11 @@ def test_conditioning_an_estimate_gives_what_the_kernel_does(kind):
     np.testing.assert_allclose(found.conic.coefficients, expected.coefficients, atol=1e-6)
     one = condition(kind, Conic.of(free.coefficients[1]), free.covariance[1], np.inf, sets[1])
     assert one.margin == pytest.approx(found.margin[1])
+
+
+def test_a_far_parabola_is_only_bounded():
+    points = ellipse_case(1, 0.6, 200, 50, 0.002).noisy(1)[0]
+    far, near = (cf.fit_conic(points, sigma=sigma)._record for sigma in (0.002, 0.02))
+    assert limiting_parabola(far) is None
+    assert limiting_parabola(near) is not None
+    assert 0.8 < far.posterior.margin / (10 * near.posterior.margin) <= 1

@@ -135,3 +135,15 @@ def test_the_table_names_its_axes():
 def test_a_unit_stays_text_in_html():
     fits = cf.fit_conics([ARC], unit="<b>")
     assert "<b>" not in fits._repr_html_() + fits[0]._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["sparse quadrant", "eight clicks", "round", "one branch"])
+def test_the_compiled_measures_are_the_general_ones(name):
+    sets = CASES[name].noisy(200) @ rotation(np.pi / 2).T + (3, 4)
+    batch = cf.fit_conics([*sets, sets[0, :5], sets[0, :3]], spacing=(2, 3))
+    general = batch[:]
+    for measure in ("center", "semi_major", "semi_minor", "angle"):
+        one, other = getattr(batch, measure), getattr(general, measure)
+        np.testing.assert_allclose(one.raw, other.raw, rtol=1e-9)
+        np.testing.assert_allclose(one.covariance, other.covariance, rtol=1e-6)
+        assert np.nanmax(np.abs(one.value - other.value) / other.std) < 1e-5

@@ -201,8 +201,8 @@ def fit_sets(
     longest = 0
     for i in range(len(solutions)):
         longest = max(longest, starts[i + 1] - starts[i])
-    columns, place = np.empty((3, longest)), np.empty(longest, np.float32)
-    bins = np.empty((MOST_BINS, 2))
+    columns, place = np.empty((3, longest)), np.empty(longest, np.uint16)
+    bins = np.empty((3, MOST_BINS))
     for i in range(len(solutions)):
         first, last = starts[i], starts[i + 1]
         n = last - first

@@ -7,10 +7,12 @@ at that parabola: a step of √(2/π)/erfcx(x/√2) along the pencil, where the 
 import math
 
 from ..compiled import Array, Floats, compiled, internal
-from ..kinds import ANY, CIRCLE, ELLIPSE, PARABOLA
+from ..kinds import ANY, CIRCLE, ELLIPSE, HYPERBOLA, PARABOLA
 from .frame import half_angle
 from .layout import Struct, determinant, discriminant
-from .parabola import condition_on_parabola, nearest_parabola
+from .parabola import condition_on_parabola, least_distance, nearest_parabola
+
+_FAR = 30.0  # A parabola so many standard deviations away changes nothing, and is not found.
 
 
 @internal
@@ -137,6 +139,10 @@ def choose_kind(out: Struct, work: Struct, tolerance: float) -> None:
         for k in range(6):
             variance += out.root[0, k] ** 2
         out.separation, out.margin = math.inf, abs(g[0]) / math.sqrt(variance)
+        return
+    shape, least = ELLIPSE if discriminant(g) > 0 else HYPERBOLA, least_distance(out)
+    if least > max(_FAR, tolerance) and out.kind in (ANY, shape):
+        out.separation, out.margin = least if shape == ELLIPSE else -least, least
         return
     out.separation = nearest_parabola(out, work)
     if out.kind == PARABOLA or (out.kind == ANY and abs(out.separation) < tolerance):

@@ -33,6 +33,31 @@ def _rotate(steps: Floats, i: int, j: int) -> bool:
 
 
 @internal
+def least_distance(out: Struct) -> float:
+    """A quick lower bound on the distance to the parabolas, which is close when that is large.
+
+    With W the covariance of the quadratic terms, a step of x standard deviations changes the
+    discriminant by at most 2x√(gᵀQWQg) + x²√tr((QW)²).
+    """
+    g, root = out.mean, out.root
+    slope = aa = ab = ac = bb = bc = cc = 0.0
+    for k in range(6):
+        a, b, c = root[0, k], root[1, k], root[2, k]
+        slope += (2 * (g[0] * c + g[2] * a) - g[1] * b) ** 2
+        aa, ab, ac, bb, bc, cc = (
+            aa + a * a,
+            ab + a * b,
+            ac + a * c,
+            bb + b * b,
+            bc + b * c,
+            cc + c * c,
+        )
+    bend = math.sqrt(abs(8 * (ac * ac + aa * cc - ab * bc) + bb * bb))
+    size = abs(discriminant(g))
+    return size / (math.sqrt(slope) + math.sqrt(slope + bend * size))
+
+
+@internal
 def nearest_parabola(out: Struct, work: Struct) -> float:
     """Return the signed distance x₀ from the parabola, positive for an ellipse.
 

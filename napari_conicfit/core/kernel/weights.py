@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ..compiled import Floats, indices, internal
-from .layout import Columns
+from .layout import MOST_BINS, Columns
 
 
 @internal
@@ -14,7 +16,7 @@ def reweight(g: Floats, variance: float, on_curve: bool, data: Columns, cloud: F
     gradient at the measured point, which biases the fit. The σ² term is the second-order part
     of Var Z; it keeps a weight finite where the gradient vanishes.
 
-    The place, from 0 to 1, rises with the angle of the point on the curve about the centroid.
+    The place, from 0 to MOST_BINS − 1, rises with the angle of the point on the curve about the centroid.
     """
     u, v, w, place, relative = data
     g0, g1, g2, g3, g4, g5 = g[0], g[1], g[2], g[3], g[4], g[5]
@@ -35,7 +37,7 @@ def reweight(g: Floats, variance: float, on_curve: bool, data: Columns, cloud: F
         w[i] = 1 / (fu * fu + fv * fv + floor)
         x, y = x - du - mean_u, (y - dv - mean_v) * stretch
         rise = 0.25 * y / (abs(x) + abs(y) + 1e-30)
-        place[i] = 0.25 + rise if x >= 0 else 0.75 - rise
+        place[i] = np.int32((0.25 + rise if x >= 0 else 0.75 - rise) * (MOST_BINS - 1e-9))
     for i in indices(len(relative)):
         w[i] /= relative[i]
 
