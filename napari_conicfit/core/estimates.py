@@ -31,7 +31,7 @@ def _companions(name: str) -> tuple[str, ...]:
 class Estimates:
     """The measures of a batch of any kinds, each computed once. NaN marks a row that has none.
 
-    `solutions` are the same posteriors as the kernel left them, which allows a compiled shortcut.
+    `solutions` are the same posteriors as the kernel left them, which saves packing them again.
     """
 
     def __init__(self, posterior: Posterior, solutions: Array | None = None) -> None:
@@ -54,9 +54,10 @@ class Estimates:
         return [np.full((len(self.codes), *each), np.nan) for each in (shape, shape, square)]
 
     def _compute(self, names: tuple[str, ...]) -> None:
-        if names == _USUAL and self.solutions is not None:
+        if names == _USUAL:
+            solutions = self.posterior.packed() if self.solutions is None else self.solutions
             table = np.full((len(self.codes), 3, 6), np.nan)
-            left = ~usual_moments(self.solutions, self.codes, table)
+            left = ~usual_moments(solutions, self.codes, table)
             found = {name: list(table[:, :, j].T) for j, name in enumerate(names[1:], 2)}
             found["center"] = [table[:, 0, :2], table[:, 1, :2], table[:, 2, [[0, 5], [5, 1]]]]
         else:

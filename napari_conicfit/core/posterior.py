@@ -65,6 +65,13 @@ class Posterior:
             rows[name] = [getattr(posterior, name) for posterior in posteriors]
         return cls.of(rows)
 
+    def packed(self) -> Array:
+        """A batch as `SOLUTION` records, for compiled code."""
+        rows = np.zeros(len(self.mean), SOLUTION)
+        for name in _FIELDS:
+            rows[name] = getattr(self, name)
+        return rows
+
     def __getitem__(self, index: Any) -> "Posterior":
         """Rows of a batch. Index a single posterior with None to make it a batch of one."""
         return Posterior(*[np.asarray(getattr(self, name))[index] for name in _FIELDS])

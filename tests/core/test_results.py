@@ -9,6 +9,8 @@ import pytest
 import napari_conicfit as cf
 from napari_conicfit.core import solve
 from napari_conicfit.core.estimate import round_to_error
+from napari_conicfit.core.estimator import Estimator
+from napari_conicfit.core.kinds import KINDS
 from tests.core.cases import CASES, ellipse_case, ellipse_points, rotation
 
 ARC, BRANCH = CASES["arc"].noisy(1)[0], CASES["one branch"].noisy(1)[0]
@@ -140,10 +142,10 @@ def test_a_unit_stays_text_in_html():
 @pytest.mark.parametrize("name", ["sparse quadrant", "eight clicks", "round", "one branch"])
 def test_the_compiled_measures_are_the_general_ones(name):
     sets = CASES[name].noisy(200) @ rotation(np.pi / 2).T + (3, 4)
-    batch = cf.fit_conics([*sets, sets[0, :5], sets[0, :3]], spacing=(2, 3))
-    general = batch[:]
+    batch = cf.fit_conics([*sets, sets[0, :5]], CASES[name].kind, spacing=(2, 3))
+    general = Estimator(batch._posterior, KINDS.index(CASES[name].kind))
     for measure in ("center", "semi_major", "semi_minor", "angle"):
-        one, other = getattr(batch, measure), getattr(general, measure)
-        np.testing.assert_allclose(one.raw, other.raw, rtol=1e-9)
-        np.testing.assert_allclose(one.covariance, other.covariance, rtol=1e-6)
-        assert np.nanmax(np.abs(one.value - other.value) / other.std) < 1e-5
+        found, (value, raw, covariance) = getattr(batch, measure), general.moments(measure)
+        np.testing.assert_allclose(found.raw, raw, rtol=1e-9)
+        np.testing.assert_allclose(found.covariance, covariance, rtol=1e-6)
+        assert np.abs((found.value - value) / found.std).max() < 1e-5

@@ -16,7 +16,7 @@ def reweight(g: Floats, variance: float, on_curve: bool, data: Columns, cloud: F
     gradient at the measured point, which biases the fit. The σ² term is the second-order part
     of Var Z; it keeps a weight finite where the gradient vanishes.
 
-    The place, from 0 to MOST_BINS − 1, rises with the angle of the point on the curve about the centroid.
+    The place, below MOST_BINS, rises with the angle of the point on the curve about the centroid.
     """
     u, v, w, place, relative = data
     g0, g1, g2, g3, g4, g5 = g[0], g[1], g[2], g[3], g[4], g[5]
