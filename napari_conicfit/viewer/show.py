@@ -3,6 +3,7 @@
 from typing import Any
 
 import napari
+from qtpy.QtWidgets import QApplication
 
 from ..core.result import ConicFit
 from ..core.results import ConicFits
@@ -25,6 +26,8 @@ def present(viewer: Any, image: Any, fits: ConicFit | ConicFits, name: str = "im
     title = "Fit rings" if isinstance(batch, RingFits) else "Fit image"
     _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", title)
     dock.adopt(batch, layer)
+    QApplication.processEvents()  # The dock narrows the canvas once Qt has laid it out.
+    viewer.reset_view()
     return dock
 
 
