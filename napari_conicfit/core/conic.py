@@ -104,13 +104,6 @@ class Conic:
     def to_local(self, points: ArrayLike) -> Floats:
         return (np.asarray(points, dtype=float) - self.origin) / self.scale
 
-    def reframed(self, origin: ArrayLike, scale: Any) -> "Conic":
-        """The same curve, in other local coordinates."""
-        origin = np.asarray(origin, dtype=float)
-        shift = (origin - self.origin) / np.asarray(self.scale)[..., None]
-        local = np.einsum("...ij,...j->...i", rescaling(scale / self.scale, shift), self.local)
-        return Conic(local, origin, scale, self.known)
-
     def transformed(self, matrix: Floats) -> "Conic":
         """The curve's image under a 3×3 affine matrix."""
         linear = matrix[:2, :2]
