@@ -10,8 +10,8 @@ from PIL import Image
 import napari_conicfit as cf
 from benchmarks.common import print_table
 from benchmarks.point_peers import hyper_renormalisation
-from napari_conicfit.core.bands import band_mesh, band_width, limiting_parabola
-from napari_conicfit.core.center_regions import center_mesh
+from napari_conicfit.core.uncertainty.bands import band_mesh, band_width, limiting_parabola
+from napari_conicfit.core.uncertainty.center_regions import center_mesh
 from tests.core.cases import STANDARD, curve_error
 
 IMAGES = Path(__file__).parent.parent / "docs/images"

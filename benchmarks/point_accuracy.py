@@ -9,8 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 import napari_conicfit as cf
 from benchmarks import point_peers as peers
 from benchmarks.common import print_table
-from napari_conicfit.core.conic import Conic
-from napari_conicfit.core.design import conic_design
+from napari_conicfit.core.geometry.conic import Conic
+from napari_conicfit.core.geometry.design import conic_design
 from tests.core.cases import (
     CASES,
     OUTLIER_CURVES,

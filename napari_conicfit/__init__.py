@@ -8,17 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .core.edge_points import EdgePoints
     from .core.errors import FitError
-    from .core.estimate import Estimate
-    from .core.fit import fit_conic, fit_conics
-    from .core.implicit import fit_implicit
-    from .core.result import ConicFit
-    from .core.results import ConicFits
-    from .imaging.image import fit_image
-    from .imaging.rings import RingFits, fit_rings
-    from .imaging.stack import fit_stack
+    from .core.fit.implicit import fit_implicit
+    from .core.uncertainty.estimate import Estimate
+    from .fitting.image import fit_image
+    from .fitting.points import fit_conic, fit_conics
+    from .fitting.rings import fit_rings
+    from .fitting.stack import fit_stack
     from .io.points import read_points
-    from .io.saved import load
+    from .results.conic_fit import ConicFit
+    from .results.conic_fits import ConicFits
+    from .results.loading import load
+    from .results.ring_fits import RingFits
     from .viewer.layers import add_to_viewer
 
 __version__ = "0.1.0"
@@ -26,6 +28,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ConicFit",
     "ConicFits",
+    "EdgePoints",
     "Estimate",
     "FitError",
     "RingFits",
@@ -41,19 +44,20 @@ __all__ = [
 ]
 
 _HOMES = {
-    "ConicFit": "core.result",
-    "ConicFits": "core.results",
-    "Estimate": "core.estimate",
+    "ConicFit": "results.conic_fit",
+    "ConicFits": "results.conic_fits",
+    "EdgePoints": "core.edge_points",
+    "Estimate": "core.uncertainty.estimate",
     "FitError": "core.errors",
-    "RingFits": "imaging.rings",
+    "RingFits": "results.ring_fits",
     "add_to_viewer": "viewer.layers",
-    "fit_conic": "core.fit",
-    "fit_conics": "core.fit",
-    "fit_image": "imaging.image",
-    "fit_implicit": "core.implicit",
-    "fit_rings": "imaging.rings",
-    "fit_stack": "imaging.stack",
-    "load": "io.saved",
+    "fit_conic": "fitting.points",
+    "fit_conics": "fitting.points",
+    "fit_image": "fitting.image",
+    "fit_implicit": "core.fit.implicit",
+    "fit_rings": "fitting.rings",
+    "fit_stack": "fitting.stack",
+    "load": "results.loading",
     "read_points": "io.points",
 }
 

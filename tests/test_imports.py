@@ -1,44 +1,50 @@
-"""Imports run one way, and the library loads no GUI."""
+"""Imports run one way and form no cycle, lazy ones included; and the library loads no GUI."""
 
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import napari_conicfit as cf
 
 PACKAGE = Path(cf.__file__).parent
-RANKS = {"core": 0, "viewer": 2, "cli": 2, "__main__": 2}  # All the rest lie between.
-LAZY = {"core/result.py", "core/results.py"}  # For a result's to_table, save and plot.
+RANKS = {"core": 0, "imaging": 1, "io": 2, "plot": 2, "samples": 2, "results": 3, "fitting": 4}
+RANKS |= {"viewer": 5, "cli": 5}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if path != PACKAGE / "__init__.py"
+}
 
 
 def imports_of(path):
-    """The parts of the package that a file imports, each with whether it does so at the top."""
+    """The package's own modules that a file imports, anywhere in it."""
     package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            names = [f"{module}.{alias.name}" for alias in node.names]
-        else:
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        for name in names:
-            if name.startswith("napari_conicfit.") and "__version__" not in name:
-                yield name.split(".")[1], node in tree.body
+            for alias in node.names:
+                homes = f"{module}.{alias.name}", module
+                if module == cf.__name__ and alias.name in cf._HOMES:
+                    homes = (f"{module}.{cf._HOMES[alias.name]}",)
+                yield from [home for home in homes if home in MODULES][:1]
+
+
+GRAPH = {name: set(imports_of(path)) for name, path in MODULES.items()}
 
 
 def test_imports_run_one_way():
-    checked, upward = 0, []
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        name = path.relative_to(PACKAGE)
-        rank = RANKS.get(name.parts[0].removesuffix(".py"), 1)
-        for part, at_top in imports_of(path):
-            checked += 1
-            if RANKS.get(part, 1) > rank and (at_top or name.as_posix() not in LAZY):
-                upward.append(f"{name} imports {part}")
-    assert checked > 100
-    assert upward == []
+    pairs = [(name, other) for name, others in GRAPH.items() for other in others]
+    assert len(pairs) > 100
+    assert [p for p in pairs if RANKS[p[1].split(".")[1]] > RANKS[p[0].split(".")[1]]] == []
+
+
+def test_imports_form_no_cycle():
+    assert set(TopologicalSorter(GRAPH).static_order()) == set(MODULES)
 
 
 def test_the_library_loads_no_gui():

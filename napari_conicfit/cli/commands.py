@@ -97,14 +97,14 @@ def _attempt(write: Any, *arguments: Any) -> bool:
 
 
 def _draw(measured: Measured, path: Path, inputs: list[str]) -> None:
-    from ..plot import save_overlay
+    from ..plot.fits import save_overlay
 
     several = len(measured.scenes) > 1
     for number, scene in enumerate(measured.scenes):
         if not scene.failed:
             target = path.with_stem(f"{path.stem}-{number:04d}") if several else path
             _check_output(target, inputs)
-            save_overlay(target, scene.fits, scene.image(), title=scene.title)
+            save_overlay(target, scene.fits._records, scene.image(), title=scene.title)
 
 
 def _viewer_obstacle() -> str:
@@ -124,15 +124,15 @@ def _viewer_obstacle() -> str:
 def _demo() -> int:
     from skimage.data import coins
 
-    from ..imaging.image import fit_image
-    from ..plot import save_overlay
+    from ..fitting.image import fit_image
+    from ..plot.fits import save_overlay
 
     say("Measuring scikit-image's photograph of coins. The first run compiles, and takes a while.")
     image = coins()
     fits = fit_image(image)
     print_table(fits, readable=True)
     if obstacle := _viewer_obstacle():
-        save_overlay("conicfit-demo.png", fits, image, title="Greek coins from Pompeii")
+        save_overlay("conicfit-demo.png", fits._records, image, title="Greek coins from Pompeii")
         say(f"Drew the fits in conicfit-demo.png. napari was not opened, as {obstacle}")
     else:
         from ..viewer.show import show

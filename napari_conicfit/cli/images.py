@@ -12,14 +12,15 @@ import dask.array
 import numpy as np
 
 from ..core.errors import FitError
-from ..core.estimate import round_to_error
-from ..core.results import ConicFits
+from ..core.uncertainty.estimate import round_to_error
+from ..fitting.image import fit_image
+from ..fitting.rings import fit_rings
+from ..fitting.stack.checkpoint import Checkpoint
+from ..fitting.stack.frames import Frame, Stack
+from ..fitting.stack.run import Outcome, fit_frames, gather
 from ..imaging.frame import prepare
-from ..imaging.image import fit_image
-from ..imaging.rings import RingFits, fit_rings
-from ..imaging.stack.checkpoint import Checkpoint
-from ..imaging.stack.frames import Frame, Stack
-from ..imaging.stack.run import Outcome, fit_frames, gather
+from ..results.conic_fits import ConicFits
+from ..results.ring_fits import RingFits
 from .measured import Measured, Scene
 from .report import ProgressLine, print_table, say
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..core.results import ConicFits
+from ..results.conic_fits import ConicFits
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..core.errors import FitError
-from ..core.fit import fit_conics
 from ..core.record import Record, failed_record
-from ..core.results import ConicFits
+from ..fitting.points import fit_conics
 from ..io.points import read_points
+from ..results.conic_fits import ConicFits
 from .measured import Measured, Scene
 from .report import ProgressLine
 

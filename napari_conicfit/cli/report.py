@@ -7,9 +7,9 @@ import textwrap
 import time
 from typing import Self
 
-from ..core.results import ConicFits
 from ..io.spreadsheet import table_text
 from ..io.table import readable_table
+from ..results.conic_fits import ConicFits
 
 _GLIMPSE = 20  # Rows shown on a terminal when the whole table went to a file.
 _PROBLEMS = 50
@@ -51,7 +51,7 @@ def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
     if not fits.ok.any():
         return
     shown = fits if whole else fits[:_GLIMPSE]
-    table = readable_table(shown)
+    table = readable_table(shown.to_table())
     if len(files := set(table.get("file", ()))) > 1 and len(set(map(os.path.dirname, files))) == 1:
         table["file"] = table["file"].map(os.path.basename)
     table = table.astype(object).fillna("").map(lambda v: _printable(str(v)))

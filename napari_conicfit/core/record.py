@@ -1,6 +1,6 @@
 """All that one fit knows, which is also exactly what is saved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from .calibration import PIXELS, Calibration
 from .compiled import Array, Floats
-from .posterior import Posterior, no_posterior
+from .edge_points import EdgePoints
+from .fit.posterior import Posterior, no_posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,8 @@ class Record:
 
     `flags` holds the doubts that only the fitting could see; those that follow from the posterior
     are added when a result is read. `options` are the arguments of the call, as JSON can hold
-    them, and `columns` are further columns of the table, such as a label or a frame.
+    them, and `columns` are further columns of the table, such as a label or a frame. `edges`
+    are what a fit of an image was made from.
     """
 
     posterior: Posterior
@@ -29,6 +31,12 @@ class Record:
     calibration: Calibration = PIXELS
     options: Mapping[str, Any] = field(default_factory=dict)
     columns: Mapping[str, Any] = field(default_factory=dict)
+    edges: EdgePoints | None = None
+
+
+def common_unit(records: Iterable[Record]) -> str:
+    """The unit of the fits; if they differ, their units joined by commas."""
+    return ", ".join(dict.fromkeys(record.calibration.unit for record in records)) or "px"
 
 
 def failed_record(reason: str, points: Floats | None = None, **fields: Any) -> Record:

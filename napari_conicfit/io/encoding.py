@@ -6,43 +6,47 @@ Floats are written with all their digits. What JSON lacks is an object with one 
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.calibration import calibrate
 from ..core.errors import FitError
-from ..core.posterior import Posterior
+from ..core.fit.posterior import Posterior
 from ..core.record import Record
-from ..core.result import ConicFit
-from ..core.results import ConicFits
+from ..core.rings.pattern import RingPattern
 
 _DTYPES = {np.dtype(code).name for code in "?bhiqBHIQefd"}
 
 
-def encode_result(result: ConicFit | ConicFits) -> dict[str, Any]:
-    if isinstance(result, ConicFit):
-        return {"result": "ConicFit", "fits": [_encode(result._record)]}
-    document = {"result": "ConicFits", "notes": list(result.notes)}
-    if (pattern := getattr(result, "_pattern", None)) is not None:
-        document |= {"result": "RingFits", "pattern": _encode(pattern)}
-    return document | {"fits": [_encode(record) for record in result._records]}
+class Contents(NamedTuple):
+    """All that a result holds. `result` is the name of its class."""
+
+    result: str
+    records: Sequence[Record]
+    notes: tuple[str, ...] = ()
+    pattern: RingPattern | None = None
 
 
-def decode_result(document: dict[str, Any]) -> ConicFit | ConicFits:
-    if document["result"] not in ("ConicFit", "ConicFits", "RingFits"):
-        raise ValueError(f"unknown kind of result {document['result']!r}")
+def encode_contents(contents: Contents) -> dict[str, Any]:
+    document: dict[str, Any] = {"result": contents.result, "notes": list(contents.notes)}
+    if contents.pattern is not None:
+        document["pattern"] = _encode(contents.pattern)
+    return document | {"fits": [_encode(record) for record in contents.records]}
+
+
+def decode_contents(document: dict[str, Any]) -> Contents:
+    result = document["result"]
+    if result not in ("ConicFit", "ConicFits", "RingFits"):
+        raise ValueError(f"unknown kind of result {result!r}")
     records = [_record(_decode(fields)) for fields in document["fits"]]
-    if document["result"] == "ConicFit":
+    if result == "ConicFit":
         (record,) = records
-        return ConicFit(record)
+        return Contents(result, [record])
     notes = tuple(str(note) for note in document["notes"])
-    if document["result"] == "RingFits":
-        from ..imaging.rings import RingFits, RingPattern
-
-        return RingFits(records, notes, RingPattern(**_decode(document["pattern"])))
-    return ConicFits(records, notes)
+    pattern = RingPattern(**_decode(document["pattern"])) if result == "RingFits" else None
+    return Contents(result, records, notes, pattern)
 
 
 def _record(fields: dict[str, Any]) -> Record:

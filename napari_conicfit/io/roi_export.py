@@ -4,6 +4,7 @@ import re
 import struct
 import warnings
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,8 @@ from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from ..core.compiled import Floats
 from ..core.errors import FitError
-from ..core.result import ConicFit
-from ..core.results import ConicFits
+from ..core.record import Record
+from ..core.uncertainty.marginals import Marginals
 from .atomic import replacing
 from .limits import FilePath
 from .points.sets import ellipse_points
@@ -20,11 +21,11 @@ from .points.sets import ellipse_points
 _RANGE = (-5000, 60535)  # What the format's 16-bit coordinates can hold.
 
 
-def write_rois(fits: ConicFits, path: FilePath) -> None:
+def write_rois(records: Sequence[Record], path: FilePath) -> None:
     """Write a RoiSet .zip, or a .roi if there is one curve. Names start with the table's row."""
     rois, left_out = [], []
-    for row, fit in enumerate(fits):
-        found = _rois(fit, row) if fit.ok else []
+    for row, record in enumerate(records):
+        found = _rois(record, row) if record.posterior.ok else []
         rois += found
         if not found:
             left_out.append(row + 1)
@@ -44,13 +45,12 @@ def write_rois(fits: ConicFits, path: FilePath) -> None:
     if left_out:
         rows = ", ".join(map(str, left_out[:10])) + ", …" * (len(left_out) > 10)
         message = f"{path} has no ROI for rows that failed or lie outside ImageJ's range: {rows}."
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, stacklevel=3)
 
 
-def _rois(fit: ConicFit, row: int) -> list[ImagejRoi]:
-    record = fit._record
-    if fit.kind in ("ellipse", "circle"):
-        rois = [_ellipse(fit)]
+def _rois(record: Record, row: int) -> list[ImagejRoi]:
+    if record.posterior.conic.is_closed:
+        rois = [_ellipse(record)]
     else:
         margin = 0.05 * np.ptp(record.points, axis=0).max()
         bounds = np.array([record.points.min(axis=0) - margin, record.points.max(axis=0) + margin])
@@ -70,15 +70,14 @@ def _rois(fit: ConicFit, row: int) -> list[ImagejRoi]:
     return kept
 
 
-def _ellipse(fit: ConicFit) -> ImagejRoi | None:
+def _ellipse(record: Record) -> ImagejRoi | None:
     """The ellipse of the table's values. Being an area, it has the first pixel's centre at 0.5."""
-    calibration = fit._record.calibration
-    angle = 0.0 if fit.angle is None else float(fit.angle)
+    calibration, marginals = record.calibration, Marginals.of([record])
+    estimates = map(marginals.get, ("center", "semi_major", "semi_minor", "angle"))
+    center, a, b, angle = (0.0 if each is None else each.value[0] for each in estimates)
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-    axes = np.linalg.solve(
-        calibration.linear, turn * [float(fit.semi_major), float(fit.semi_minor)]
-    )
-    center = calibration.to_pixels(np.asarray(fit.center))[::-1] + 0.5
+    axes = np.linalg.solve(calibration.linear, turn * [a, b])
+    center = calibration.to_pixels(np.asarray(center))[::-1] + 0.5
     if not np.isfinite(axes).all():
         return None
     directions, lengths, _ = np.linalg.svd(axes[::-1])

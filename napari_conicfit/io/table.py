@@ -1,5 +1,6 @@
 """Results as tables for people: named axes, degrees, and an error beside every value."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import pandas as pd
 
 from ..core.compiled import Floats
 from ..core.errors import check_choice
-from ..core.estimate import round_to_error
-from ..core.flags import all_flags
-from ..core.geometry import wrap
-from ..core.result import ConicFit
-from ..core.results import ConicFits
+from ..core.geometry.kinds import KINDS, PARABOLA
+from ..core.geometry.parameters import wrap
+from ..core.record import Record
+from ..core.uncertainty.estimate import round_to_error
+from ..core.uncertainty.flags import all_flags
+from ..core.uncertainty.marginals import Marginals
 
 _MEASURES = (
     "center",
@@ -26,37 +28,52 @@ _MEASURES = (
     "focal_length",
 )
 
+# These columns of a record go last, so that every other column keeps its place between releases.
+_TRAILING = (
+    "profile",
+    "profile_err",
+    "width",
+    "width_err",
+    "roughness",
+    "object",
+    "pattern",
+    "time",
+    "edited",
+    "scale_err",
+)
 
-def make_table(result: Any, order: str = "yx") -> pd.DataFrame:
+
+def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx") -> pd.DataFrame:
     """A row for each fit. The columns are the same for every kind; NaN marks what a kind lacks.
 
     They are: what identifies the fit (such as `label` or `frame`); each measure and its `_err`;
     then `kind`, `sigma`, `n_points`, `unit`, `flags`, `dof`, `misfit` and `ok`.
     """
     check_choice("order", order, ("yx", "xy"))
-    fits = ConicFits([result._record]) if isinstance(result, ConicFit) else result
-    records = list(fits._records)
+    records, posterior = list(records), marginals.posterior
     names = dict.fromkeys(name for record in records for name in record.columns)
-    table: dict[str, Any] = {name: [r.columns.get(name) for r in records] for name in names}
+    given = {name: [r.columns.get(name) for r in records] for name in names}
+    table: dict[str, Any] = {name: given[name] for name in names if name not in _TRAILING}
     for measure in _MEASURES:
-        for column, (value, error) in _columns(fits, measure, order).items():
+        for column, (value, error) in _columns(marginals, measure, order).items():
             table[column], table[f"{column}_err"] = value, error
     table |= {
-        "kind": pd.Series(fits.kind, dtype=str),
-        "sigma": fits.sigma,
+        "kind": pd.Series(np.array(["", *KINDS[1:]])[marginals.codes], dtype=str),
+        "sigma": np.array([record.sigma for record in records], dtype=float),
         "n_points": np.array([record.inliers.sum() for record in records], dtype=np.int64),
         "unit": pd.Series([record.calibration.unit for record in records], dtype=str),
         "flags": pd.Series([_flag_text(all_flags(record)) for record in records], dtype=str),
-        "dof": fits.dof,
-        "misfit": fits.misfit,
-        "ok": fits.ok,
+        "dof": posterior.dof.copy(),
+        "misfit": np.array([record.misfit for record in records], dtype=float),
+        "ok": posterior.ok,
     }
-    return pd.DataFrame(table)
+    return pd.DataFrame(table | {name: given[name] for name in _TRAILING if name in given})
 
 
-def _columns(fits: ConicFits, measure: str, order: str) -> dict[str, tuple[Floats, Floats]]:
-    position, estimate = measure in ("center", "vertex"), getattr(fits, measure)
-    blank = np.full((len(fits), 2) if position else len(fits), np.nan)
+def _columns(marginals: Marginals, measure: str, order: str) -> dict[str, tuple[Floats, Floats]]:
+    position, estimate = measure in ("center", "vertex"), marginals.get(measure)
+    count = len(marginals.codes)
+    blank = np.full((count, 2) if position else count, np.nan)
     value, std = (blank, blank) if estimate is None else (estimate.value, estimate.std)
     if position:
         return {f"{measure}_{a}": (value[:, order.index(a)], std[:, order.index(a)]) for a in "xy"}
@@ -64,7 +81,7 @@ def _columns(fits: ConicFits, measure: str, order: str) -> dict[str, tuple[Float
         return {measure: (value, std)}
     if order == "yx":
         value = np.pi / 2 - value
-        value = np.where(fits.kind == "parabola", wrap(value, 2 * np.pi), wrap(value, np.pi))
+        value = np.where(marginals.codes == PARABOLA, wrap(value, 2 * np.pi), wrap(value, np.pi))
     return {"angle_deg": (np.degrees(value), np.degrees(std))}
 
 
@@ -73,9 +90,8 @@ def _flag_text(flags: dict[str, str]) -> str:
     return "; ".join(f"{name}: {flags[name]}" if name == "failed" else name for name in flags)
 
 
-def readable_table(result: Any, order: str = "yx") -> pd.DataFrame:
+def readable_table(table: pd.DataFrame) -> pd.DataFrame:
     """The main columns as text, each value rounded to its error; empty columns are left out."""
-    table = make_table(result, order)
     shown = table.iloc[:, : table.columns.get_loc("center_x")].copy()
     axes = ["radius"] if (table["kind"] == "circle").all() else ["semi_major", "semi_minor"]
     positions = ["center_x", "center_y", "vertex_x", "vertex_y"]

@@ -13,7 +13,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from ..core.errors import FitError
-from ..core.results import ConicFits
+from ..results.conic_fits import ConicFits
 from .call import Call
 from .controls import DisplayControls, Fold, LayerChoice, form, row
 from .drawing import Drawing, Stage, draw

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.bands import band_mesh, limiting_parabola
-from ..core.center_regions import center_mesh
 from ..core.compiled import Array, Floats
-from ..core.mesh import Mesh
 from ..core.record import Record
-from ..core.results import ConicFits
-from ..core.view import default_bounds
+from ..core.uncertainty.bands import band_mesh, limiting_parabola
+from ..core.uncertainty.center_regions import center_mesh
+from ..core.uncertainty.mesh import Mesh
+from ..core.uncertainty.view import default_bounds
+from ..results.conic_fits import ConicFits
 from .plane import Plane
 from .ribbon import CURVE, LIMIT, Line, normals
 

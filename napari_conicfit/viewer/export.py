@@ -6,8 +6,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ..core.results import ConicFits
 from ..io.spreadsheet import table_text
+from ..results.conic_fits import ConicFits
 from .call import Call, script
 from .controls import button, row
 from .worker import sentence

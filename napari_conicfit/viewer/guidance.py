@@ -1,6 +1,6 @@
 """What "Fit points" tells the user to do next."""
 
-from ..core.result import ConicFit
+from ..results.conic_fit import ConicFit
 from .picking import Curve
 
 START = "Press “Pick points”, then click along a curve."

@@ -8,9 +8,9 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from ..core.errors import FitError
-from ..core.result import ConicFit
-from ..core.results import ConicFits
-from ..imaging.rings import RingFits
+from ..results.conic_fit import ConicFit
+from ..results.conic_fits import ConicFits
+from ..results.ring_fits import RingFits
 from .drawing import Stage, Style, draw, frame_of
 from .overlay import Overlay
 from .pixels import plane_shape

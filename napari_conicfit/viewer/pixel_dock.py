@@ -10,7 +10,7 @@ import napari_conicfit as cf
 
 from ..core.compiled import Floats
 from ..core.errors import FitError
-from ..core.results import ConicFits
+from ..results.conic_fits import ConicFits
 from .call import Call
 from .controls import button
 from .dock import Dock, Request

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ..core.results import ConicFits
+from ..results.conic_fits import ConicFits
 from .call import Call
 from .drawing import Stage, Style, draw
 from .picking import Curve

@@ -8,8 +8,8 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer, Points, Shapes
 from qtpy.QtCore import QTimer
 
-from ..core.bands import widest_point
 from ..core.errors import FitError
+from ..core.uncertainty.bands import widest_point
 from . import picking
 from .controls import FEATURES, button, positive, row, text_field
 from .dock import Dock, Request

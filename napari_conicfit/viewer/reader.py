@@ -30,7 +30,7 @@ def _layers(path: Path) -> list[Any]:
     # napari asks `get_reader` about every JSON file, so the slow imports wait until here.
     import napari
 
-    from ..io.saved import load
+    from ..results.loading import load
     from .drawing import Style, draw
     from .layers import as_batch, own_placement, stage_on
     from .overlay import fill, new_layer

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.estimate import round_to_error
-from ..core.result import ConicFit
+from ..core.uncertainty.estimate import round_to_error
+from ..results.conic_fit import ConicFit
 
 # The table's column, its label, and what follows the number.
 _ROWS = (

@@ -11,7 +11,7 @@ from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QWidget
 
 from ..core.compiled import Array, Floats
-from ..core.result import ConicFit
+from ..results.conic_fit import ConicFit
 from .ribbon import ORANGE, SKY, VERMILION
 
 MOST_DRAWN = 2000

@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QDialog, QVBoxLayout
 
 from ..core.compiled import Floats
 from ..core.errors import FitError
-from ..core.estimate import round_to_error
-from ..imaging.rings import RingFits
+from ..core.uncertainty.estimate import round_to_error
+from ..results.ring_fits import RingFits
 from .controls import FEATURES, button, row
 from .dock import Request
 from .drawing import Drawing

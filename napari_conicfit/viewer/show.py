@@ -5,9 +5,9 @@ from typing import Any
 import napari
 from qtpy.QtWidgets import QApplication
 
-from ..core.result import ConicFit
-from ..core.results import ConicFits
-from ..imaging.rings import RingFits
+from ..results.conic_fit import ConicFit
+from ..results.conic_fits import ConicFits
+from ..results.ring_fits import RingFits
 from .layers import add_to_viewer, as_batch, own_placement
 from .plane import placement
 

@@ -8,7 +8,7 @@ import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt, Signal
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
-from ..core.estimate import round_to_error
+from ..core.uncertainty.estimate import round_to_error
 
 # These come first, as a dock shows only three or four columns without scrolling.
 SIZES = ("radius", "semi_major", "semi_minor", "focal_length")

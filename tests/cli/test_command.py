@@ -17,7 +17,7 @@ import napari_conicfit as cf
 from napari_conicfit import samples
 from napari_conicfit.cli import main
 from napari_conicfit.cli.report import ProgressLine
-from tests.imaging.test_stack import RADII, STARTS, movie
+from tests.fitting.test_stack import RADII, STARTS, movie
 
 T = np.linspace(0, 5, 20)
 YX = np.column_stack([40 + 12 * np.sin(T), 60 + 30 * np.cos(T)])

@@ -5,9 +5,14 @@ import pytest
 from scipy import stats
 
 import napari_conicfit as cf
-from napari_conicfit.core.bands import band_mesh, band_width, limiting_parabola, widest_point
-from napari_conicfit.core.center_regions import center_mesh
-from napari_conicfit.core.view import default_bounds
+from napari_conicfit.core.uncertainty.bands import (
+    band_mesh,
+    band_width,
+    limiting_parabola,
+    widest_point,
+)
+from napari_conicfit.core.uncertainty.center_regions import center_mesh
+from napari_conicfit.core.uncertainty.view import default_bounds
 from tests.core.cases import CASES, ellipse_case, hyperbola_points, sampling_error
 
 BRANCH = hyperbola_points(1, 1, -1, 1, 12)

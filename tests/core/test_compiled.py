@@ -12,7 +12,7 @@ def test_a_second_process_does_not_compile_again():
     cf.fit_conic(CASES["arc"].points)
     script = (
         "import napari_conicfit as cf\n"
-        "from napari_conicfit.core.kernel.driver import fit_sets\n"
+        "from napari_conicfit.core.fit.kernel.driver import fit_sets\n"
         "cf.fit_conic([(0, 1), (1, 0), (2, 1)], 'circle', sigma=0.1)\n"
         "cf.fit_conics([[(0, 1), (1, 0), (2, 1)]] * 2, center=(1, 1), sigma=[1, 2, 3], spacing=2)\n"
         "print(len(fit_sets.stats.cache_hits), len(fit_sets.stats.cache_misses))"

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import napari_conicfit as cf
-from napari_conicfit.core.design import conic_design
+from napari_conicfit.core.geometry.design import conic_design
 from tests.core.cases import CASES, ellipse_points, sampling_error
 
 

@@ -6,11 +6,11 @@ from scipy import optimize, stats
 from skimage import draw, measure
 
 import napari_conicfit as cf
-from napari_conicfit.core.bands import limiting_parabola
-from napari_conicfit.core.conic import Conic
-from napari_conicfit.core.design import conic_design, gradient_design
-from napari_conicfit.core.kinds import discriminant
-from napari_conicfit.core.posterior import condition
+from napari_conicfit.core.fit.posterior import condition
+from napari_conicfit.core.geometry.conic import Conic
+from napari_conicfit.core.geometry.design import conic_design, gradient_design
+from napari_conicfit.core.geometry.kinds import discriminant
+from napari_conicfit.core.uncertainty.bands import limiting_parabola
 from tests.core.cases import (
     CASES,
     ellipse_case,

@@ -7,10 +7,10 @@ from scipy import ndimage
 
 from napari_conicfit import fit_image
 from napari_conicfit.core.calibration import calibrate
-from napari_conicfit.core.conic import Conic
-from napari_conicfit.core.result import ConicFit
-from napari_conicfit.imaging.edges import Seed, measure
+from napari_conicfit.core.geometry.conic import Conic
 from napari_conicfit.imaging.frame import prepare
+from napari_conicfit.imaging.measure import RoughOutline, measure
+from napari_conicfit.results.conic_fit import ConicFit
 
 from . import scenes
 
@@ -258,7 +258,7 @@ def from_seed(image, shot, off=0.7, slack=1.5):
     calibration = calibrate(spacing=shot.options.get("spacing"))
     if "spacing" in shot.options:
         rough = rough.transformed(np.linalg.inv(calibration.matrix))
-    seed = Seed(rough, shot.options.get("feature", "edge"), slack=slack)
+    seed = RoughOutline(rough, shot.options.get("feature", "edge"), slack=slack)
     return ConicFit(measure(prepare(image), [seed], shot.scene.kind, calibration)[0])
 
 

@@ -8,7 +8,7 @@ import pytest
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 import napari_conicfit as cf
-from napari_conicfit.core.conic import Conic
+from napari_conicfit.core.geometry.conic import Conic
 
 XY = np.array([[10, 20], [40, 22], [30, 50]])
 

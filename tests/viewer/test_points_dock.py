@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_conicfit as cf
 from napari_conicfit import samples
-from napari_conicfit.core.bands import band_width
+from napari_conicfit.core.uncertainty.bands import band_width
 from tests.viewer.driving import (
     LEFT,
     canvas,

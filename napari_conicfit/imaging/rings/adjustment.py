@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...core.compiled import Array, Floats
+from ...core.rings.line import SIGNIFICANT
 from .family import Family
 from .ridges import Ridges
 
@@ -13,7 +14,6 @@ _OUTLIER = 4.0  # Standard deviations.
 _LEAST_ERROR = 1e-4  # Pixels.
 _MANY = 30
 _STRETCHES = 16
-SIGNIFICANT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)

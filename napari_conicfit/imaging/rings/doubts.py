@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...core.compiled import Floats
-from .adjustment import SIGNIFICANT, about_ring_means, shared_error
+from ...core.rings.line import SIGNIFICANT
+from .adjustment import about_ring_means, shared_error
 from .family import Family
 from .ridges import Ridges
 from .solution import RingSolution

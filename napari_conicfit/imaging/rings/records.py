@@ -9,13 +9,13 @@ from scipy.linalg import block_diag
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
-from ...core.flags import circle_flags
-from ...core.posterior import condition
+from ...core.fit.diagnostics import circle_flags
+from ...core.fit.posterior import condition
 from ...core.record import Record
+from ...core.rings.pattern import RingPattern
 from .adjustment import adjust, parameter_covariance
 from .doubts import center_flags, misfit_of, scatter_flags
 from .family import CONCENTRIC, TILTED
-from .pattern import RingPattern
 from .solution import RingSolution, solve_rings
 from .tracing import Trace
 

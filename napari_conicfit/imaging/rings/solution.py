@@ -13,9 +13,9 @@ import numpy as np
 
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
-from ...core.conic import Conic
-from ...core.design import conic_design, gradient_design
-from ...core.scatter import solve_scatter
+from ...core.fit.scatter import solve_scatter
+from ...core.geometry.conic import Conic
+from ...core.geometry.design import conic_design, gradient_design
 from .adjustment import Adjustment, about_ring_means, shared_error
 from .ridges import Ridges
 

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...core.compiled import Array, Floats
-from .adjustment import SIGNIFICANT, Adjustment, adjust, inverse, parameter_covariance
+from ...core.rings.line import SIGNIFICANT
+from .adjustment import Adjustment, adjust, inverse, parameter_covariance
 from .blends import unblended
 from .detection import detect_rings
 from .directions import Directions, fringe_directions

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from napari_conicfit import FitError
-from napari_conicfit.imaging.rings import RingPattern
-from napari_conicfit.imaging.rings.orders import fit_orders
+from napari_conicfit.core.rings.pattern import RingPattern
+from napari_conicfit.results.order_fit import fit_orders
 
 
 def line_through(squares, components=1, covariance=None):

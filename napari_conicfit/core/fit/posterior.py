@@ -1,0 +1,186 @@
+"""What is known of a conic: a Student's t distribution of its coefficients, perhaps truncated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiled import Array, Floats
+from ..geometry.conic import Conic, world_basis
+from ..geometry.design import conic_design, rescaling
+from ..geometry.kinds import (
+    ANY,
+    ELLIPSE,
+    HYPERBOLA,
+    KINDS,
+    determinant,
+    determinant_change,
+    discriminant,
+)
+from ..levels import mahalanobis_2d
+from .kernel.kind import choose_kinds
+from .kernel.layout import SOLUTION, WORK
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """All in local coordinates, (point − origin)/scale. Each field may have a leading axis.
+
+    Attributes
+    ----------
+    kind
+        The kind that was asked for, as an index into `KINDS`.
+    mean
+        The coefficients that are reported; NaN if the fit failed.
+    free
+        The coefficients before the kind was imposed: the peak of the distribution.
+    root
+        (6, 6), with root @ root.T the scale matrix of the distribution.
+    pencil
+        A step of one standard deviation, straight away from the nearest parabola. If that is
+        too far to matter this is zero, and the next two are lower bounds.
+    separation
+        The free fit's distance from that parabola, in standard deviations; positive for ellipses.
+    margin
+        The same distance for `mean`, always positive. For a circle it is to a straight line.
+    dof
+        Infinite if the noise is known; zero if nothing is known of it.
+    """
+
+    kind: Any
+    origin: Floats
+    scale: Any
+    mean: Floats
+    free: Floats
+    root: Floats
+    pencil: Floats
+    separation: Any
+    margin: Any
+    dof: Any
+
+    @classmethod
+    def of(cls, solutions: Any) -> "Posterior":
+        """A view of one `SOLUTION` record, or of an array of them."""
+        return cls(*[solutions[name] for name in _FIELDS])
+
+    @classmethod
+    def stack(cls, posteriors: Sequence["Posterior"]) -> "Posterior":
+        rows = np.zeros(len(posteriors), SOLUTION)
+        for name in _FIELDS if posteriors else ():
+            rows[name] = [getattr(posterior, name) for posterior in posteriors]
+        return cls.of(rows)
+
+    def packed(self) -> Array:
+        """A batch as `SOLUTION` records, for compiled code."""
+        rows = np.zeros(len(self.mean), SOLUTION)
+        for name in _FIELDS:
+            rows[name] = getattr(self, name)
+        return rows
+
+    def __getitem__(self, index: Any) -> "Posterior":
+        """Rows of a batch. Index a single posterior with None to make it a batch of one."""
+        return Posterior(*[np.asarray(getattr(self, name))[index] for name in _FIELDS])
+
+    @property
+    def ok(self) -> Any:
+        return np.isfinite(self.mean[..., 0])
+
+    @cached_property
+    def code(self) -> Any:
+        """The kind that the curve is; `ANY` only if the fit failed."""
+        free = np.where(discriminant(self.mean.T) > 0, ELLIPSE, HYPERBOLA)
+        return np.where(self.ok, np.where(self.kind == ANY, free, self.kind), ANY)[()]
+
+    @cached_property
+    def conic(self) -> Conic:
+        known = int(self.code) or None if self.mean.ndim == 1 else None
+        return Conic(self.mean, self.origin, self.scale, known)
+
+    @property
+    def covariance(self) -> Floats:
+        return self.root @ np.swapaxes(self.root, -1, -2)
+
+    @property
+    def world_covariance(self) -> Floats:
+        root = world_basis(self.origin, self.scale) @ self.root
+        unknown = np.asarray(self.dof == 0)[..., None, None]
+        return np.where(unknown, np.inf, root @ np.swapaxes(root, -1, -2))
+
+    @cached_property
+    def columns(self) -> tuple[Floats, Floats]:
+        """`mean` and `root` with the batch's axis last, where arithmetic on them is fastest."""
+        return self.mean.T.copy(), np.swapaxes(self.root, -1, -2).T.copy()
+
+    @cached_property
+    def firmness(self) -> Any:
+        """How many standard deviations the conic is from where its measures become infinite."""
+        g, steps = self.columns
+        spread = np.sqrt((determinant_change(g, steps) ** 2).sum(axis=0))
+        with np.errstate(all="ignore"):
+            from_lines = np.abs(determinant(g)) / spread
+        return np.where(self.margin > 0, np.minimum(self.margin, from_lines), from_lines)[()]
+
+    @cached_property
+    def elongation(self) -> Any:
+        """The Mahalanobis distance from the circles, where g₁ = g₃ and g₂ = 0."""
+        g, steps = self.columns
+        dx, dy = steps[0] - steps[2], steps[1]
+        products = [(p * q).sum(axis=0) for p, q in ((dx, dx), (dx, dy), (dy, dy))]
+        return mahalanobis_2d(g[0] - g[2], g[1], *products)
+
+    def z_score(self, points: Floats) -> Floats:
+        """Z/√Var Z = g·D/√(DᵀVD), for one conic."""
+        design = conic_design((points - self.origin) / self.scale)
+        z = design @ self.mean / np.sqrt(((design @ self.root) ** 2).sum(axis=-1))
+        return z if self.dof else 0 * z
+
+
+_FIELDS = tuple(field.name for field in fields(Posterior))
+
+
+def blank_out(solutions: Array, failed: Any) -> None:
+    """Set the posterior of the failed rows to NaN."""
+    for name in (*_FIELDS[1:], "sigma", "scatter"):
+        solutions[name][failed] = np.nan
+
+
+def no_posterior() -> Posterior:
+    rows = np.zeros(1, SOLUTION)
+    blank_out(rows, 0)
+    return Posterior.of(rows[0])
+
+
+def condition(
+    kind: str, conic: Conic, covariance: ArrayLike, dof: ArrayLike, points: Any
+) -> Posterior:
+    """The posterior of the kind asked for, from any estimate of a conic with Gaussian or t errors.
+
+    `covariance` is that of `conic.local`, whose scale and sign do not matter. `points`, (N, 2),
+    are those that were fitted: they set the local coordinates and the scale of the coefficients.
+    For a batch of conics, give a sequence of such arrays.
+    """
+    single = conic.local.ndim == 1
+    sets = [points] if single else points
+    rows, work = np.zeros(len(sets), SOLUTION), np.zeros(len(sets), WORK)
+    if not len(sets):
+        return Posterior.of(rows)
+    counts, together = np.array([len(each) for each in sets]), np.concatenate(sets)
+    starts = np.cumsum(counts) - counts
+    origin = np.add.reduceat(together, starts) / counts[:, None]
+    design = conic_design(together - np.repeat(origin, counts, axis=0))[:, :5]
+    cloud = np.add.reduceat(design, starts) / counts[:, None]
+    scale = np.sqrt(cloud[:, 0] + cloud[:, 2])
+    work["cloud"][:, :3] = cloud[:, :3] / scale[:, None] ** 2
+
+    change = rescaling(scale / conic.scale, ((origin - conic.origin).T / conic.scale).T)
+    covariance = np.reshape(covariance, (-1, 6, 6))
+    std = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))[..., None] + 1e-150
+    variances, directions = np.linalg.eigh(covariance / (std * std.transpose(0, 2, 1)))
+    rows["kind"], rows["origin"], rows["scale"], rows["dof"] = KINDS.index(kind), origin, scale, dof
+    rows["mean"] = (change @ conic.local[..., None])[..., 0]
+    rows["root"] = change @ (std * directions * np.sqrt(variances.clip(0))[:, None])
+    choose_kinds(rows, work)
+    return Posterior.of(rows[0] if single else rows)

@@ -1,0 +1,47 @@
+"""The conic's design vector, and how coefficients change with the coordinates."""
+
+import numpy as np
+
+from ..compiled import Floats
+
+
+def conic_design(points: Floats) -> Floats:
+    """D = (u², uv, v², u, v, 1) for points (..., 2), so that the conic is Z = g·D = 0."""
+    u, v = points[..., 0], points[..., 1]
+    return np.stack([u * u, u * v, v * v, u, v, np.ones_like(u)], axis=-1)
+
+
+def gradient_design(points: Floats) -> Floats:
+    """∂D/∂u and ∂D/∂v, as (..., 2, 6), so that ∇Z = gradient_design @ g."""
+    u, v = points[..., 0], points[..., 1]
+    zero, one = np.zeros_like(u), np.ones_like(u)
+    along_u = np.stack([2 * u, v, zero, one, zero, zero], axis=-1)
+    along_v = np.stack([zero, u, 2 * v, zero, one, zero], axis=-1)
+    return np.stack([along_u, along_v], axis=-2)
+
+
+def substitution(linear: Floats, shift: Floats) -> Floats:
+    """The (..., 6, 6) matrix T such that g·D(linear @ x + shift) = (T @ g)·D(x)."""
+    a, b, c, d, p, q = np.broadcast_arrays(
+        linear[..., 0, 0],
+        linear[..., 0, 1],
+        linear[..., 1, 0],
+        linear[..., 1, 1],
+        shift[..., 0],
+        shift[..., 1],
+    )
+    zero, one = np.zeros(a.shape), np.ones(a.shape)
+    rows = [
+        [a * a, a * c, c * c, zero, zero, zero],
+        [2 * a * b, a * d + b * c, 2 * c * d, zero, zero, zero],
+        [b * b, b * d, d * d, zero, zero, zero],
+        [2 * a * p, a * q + c * p, 2 * c * q, a, c, zero],
+        [2 * b * p, b * q + d * p, 2 * d * q, b, d, zero],
+        [p * p, p * q, q * q, p, q, one],
+    ]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+
+def rescaling(scale: Floats | float, shift: Floats) -> Floats:
+    """`substitution` for x → scale·x + shift."""
+    return substitution(np.multiply.outer(scale, np.eye(2)), shift)

@@ -1,0 +1,1 @@
+"""Rings as one pattern: their joint fit, and the line through their orders."""

@@ -1,0 +1,1 @@
+"""From a posterior to estimates, intervals, bands and flags."""

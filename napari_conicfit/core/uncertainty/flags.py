@@ -1,0 +1,60 @@
+"""Named reasons to doubt a fit, each with a sentence for the user."""
+
+import numpy as np
+
+from ..fit.diagnostics import CERTAIN, contradiction
+from ..geometry.kinds import CIRCLE, ELLIPSE, HYPERBOLA, KINDS, PARABOLA
+from ..levels import below, threshold
+from ..record import Record
+
+
+def all_flags(record: Record) -> dict[str, str]:
+    """The flags that follow from the posterior, and then the record's own."""
+    p = record.posterior
+    if not p.ok:
+        return dict(record.flags)
+    if p.dof == 0:
+        sentence = (
+            "There are too few distinct points to estimate the noise, so the errors are "
+            "infinite. Add points, or give sigma."
+        )
+        return {"too_few_points": sentence, **record.flags}
+    flags = _kind_flags(record)
+    if p.firmness < 2 * threshold(0.95, p.dof):
+        flags["poorly_determined"] = (
+            "The points fix the curve near them, but hardly its size or centre: trust the "
+            "intervals rather than the standard errors. A longer arc would help most."
+        )
+    with np.errstate(all="ignore"):
+        radius = float(p.conic.geometry.latus * p.scale)
+    if record.sigma > 0.5 * radius:
+        flags["large_noise"] = (
+            f"The noise ({record.sigma:.2g}) is over half of the smallest radius of curvature "
+            f"({radius:.2g}). The theory ends there, so the fit may be biased."
+        )
+    return flags | dict(record.flags)
+
+
+def _kind_flags(record: Record) -> dict[str, str]:
+    p = record.posterior
+    if p.kind == CIRCLE:
+        return {}
+    ellipse = float(below(p.separation, p.dof))
+    favoured = "an ellipse" if p.separation > 0 else "a hyperbola"
+    against = {PARABOLA: abs(p.separation), ELLIPSE: -p.separation, HYPERBOLA: p.separation}
+    # The step to a parabola was itself counted as a degree of freedom.
+    dof = p.dof - (p.kind == PARABOLA)
+    if against.get(p.kind, 0.0) > threshold(CERTAIN, dof) and not _is_exact(record):
+        return contradiction(KINDS[p.kind], favoured)
+    if p.kind == PARABOLA or (ellipse if p.code == ELLIPSE else 1 - ellipse) > 0.975:
+        return {}
+    sentence = (
+        f"The points do not settle the kind: an ellipse has a probability of {ellipse:.0%}, and "
+        f"a hyperbola {1 - ellipse:.0%}. The values are for the {KINDS[p.code]}."
+    )
+    return {"ambiguous_kind": sentence}
+
+
+def _is_exact(record: Record) -> bool:
+    """Whether the kind fits to within rounding, where no statistical test means anything."""
+    return bool(record.sigma < 1e-9 * record.posterior.scale and np.isfinite(record.posterior.dof))

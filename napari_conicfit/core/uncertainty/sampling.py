@@ -1,0 +1,86 @@
+"""Conics drawn from a posterior, on the right side of the parabolas."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import special
+
+from ..compiled import Floats
+from ..fit.posterior import Posterior
+from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA, crossings, discriminant
+
+_DRAWS = 4096
+
+
+def draw(posterior: Posterior, n: int, rng: np.random.Generator) -> Floats:
+    """(n, 6) random local coefficients, truncated to the kind that was asked for."""
+    found = np.empty((0, 6))
+    for _ in range(1000):
+        deviates = rng.standard_normal((max(n, 256), 6))
+        if np.isfinite(posterior.dof):
+            deviates /= np.sqrt(rng.chisquare(posterior.dof, (len(deviates), 1)) / posterior.dof)
+        g = _place(posterior, deviates, rng.random(len(deviates)), posterior.kind != ANY)
+        found = np.concatenate([found, g.T])
+        if len(found) >= n:
+            return found[:n]
+    return rng.choice(found, n) if len(found) else np.tile(posterior.mean, (n, 1))
+
+
+def spread_evenly(posterior: Posterior) -> Floats:
+    """(6, about 4096) local coefficients of the curve's own kind: the same ones at every call."""
+    deviates, uniform = _even_deviates(float(posterior.dof))
+    g = _place(posterior, deviates, uniform, True)
+    return g if g.size else posterior.mean[:, None]
+
+
+def onto_parabolas(g: Floats, pencil: Floats) -> Floats:
+    """Slide conics that are nearly parabolas along the pencil, until they are; NaN if none is."""
+    return g + crossings(g, pencil)[0] * pencil
+
+
+@cache
+def _sobol() -> Floats:
+    from scipy.stats import qmc  # Slow to import, and only skewed intervals need it.
+
+    # The unscrambled sequence, moved to the middles of its cells, needs no seed.
+    return qmc.Sobol(8, scramble=False).random(_DRAWS) + 0.5 / _DRAWS
+
+
+@lru_cache(maxsize=16)
+def _even_deviates(dof: float) -> tuple[Floats, Floats]:
+    uniform = _sobol()
+    deviates = special.ndtri(uniform[:, :6])
+    if np.isfinite(dof):
+        deviates = deviates / np.sqrt(special.chdtri(dof, uniform[:, 6:7]) / dof)
+    return deviates, uniform[:, 7]
+
+
+def _place(posterior: Posterior, deviates: Floats, uniform: Floats, truncate: bool) -> Floats:
+    """Turn unit t deviates into conics, (6, M), dropping those of the wrong kind."""
+    code, root, pencil = posterior.code, posterior.root, posterior.pencil[:, None]
+    g = posterior.mean
+    # Columns that all lean the same way, so that the draws turn and reflect with the points.
+    root = root * np.copysign(1.0, root[0] + root[2]) * np.copysign(1.0, g[0] + g[2])
+    steps = root @ deviates.T
+    if code == PARABOLA:
+        g = onto_parabolas(g[:, None] + steps, pencil)
+        return g[:, np.isfinite(g[0])]
+    if code == CIRCLE or not truncate:
+        return posterior.free[:, None] + steps
+    side = 1.0 if code == ELLIPSE else -1.0
+    if side * posterior.separation >= 0:
+        g = posterior.free[:, None] + steps
+    else:  # The peak is of the other kind: start on the boundary and step into the tail.
+        direction = np.linalg.lstsq(root, pencil, rcond=1e-12)[0]
+        boundary = g[:, None] - posterior.margin * pencil
+        g = onto_parabolas(boundary + steps - pencil * (deviates @ direction).T, pencil)
+        start = np.linalg.norm(boundary[:, 0] - posterior.free) / np.linalg.norm(pencil)
+        g = g + _tail_excess(float(start), float(posterior.dof), uniform) * pencil
+    return g[:, side * discriminant(g) > 0]
+
+
+def _tail_excess(start: float, dof: float, uniform: Floats) -> Floats:
+    """By how much draws from a t distribution, cut off below `start`, exceed it."""
+    if dof > 200:
+        return -special.ndtri_exp(np.log1p(-uniform) + special.log_ndtr(-start)) - start
+    return -special.stdtrit(dof, (1 - uniform) * special.stdtr(dof, -start)) - start

@@ -1,0 +1,119 @@
+"""The two public point fits."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.calibration import calibrate
+from ..core.fit.points import fit_set, fit_sets
+from ..core.fit.request import make_request
+from ..results.conic_fit import ConicFit
+from ..results.conic_fits import ConicFits
+
+
+def fit_conic(
+    points: ArrayLike,
+    kind: str = "any",
+    *,
+    sigma: ArrayLike | None = None,
+    robust: bool = False,
+    center: ArrayLike | None = None,
+    weighting: str = "optimal",
+    curvature_correction: bool = True,
+    unit: str = "px",
+    spacing: ArrayLike | None = None,
+    transform: ArrayLike | None = None,
+) -> ConicFit:
+    """Fit a conic to points, with errors.
+
+    Parameters
+    ----------
+    points : (N, 2) array
+        In pixels, in any order. Results keep the order of the two axes; tables take it as (y, x).
+    kind : {"any", "ellipse", "parabola", "hyperbola", "circle"}
+        What the curve is known to be.
+    sigma : float or (N,) array, optional
+        The noise on each coordinate, in pixels. By default it is estimated from the residuals.
+    robust : bool
+        Reject points that are not on the curve, up to 45% of them. See `ConicFit.inliers`.
+    center : (2,) array, optional
+        A fixed centre, in pixels.
+    weighting : {"optimal", "none", "sampson"}
+    curvature_correction : bool
+        The defaults are best. The alternatives are there for comparison.
+    unit : str
+        The name of the world's unit.
+    spacing : float or (2,) array, optional
+        The pixel size.
+    transform : (3, 3) array, optional
+        An affine map from pixels to the world, in place of `spacing`.
+
+    Returns
+    -------
+    ConicFit
+        In world units.
+
+    Raises
+    ------
+    FitError
+        If the points or options allow no fit. The message says why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> t = np.linspace(0, 4, 50)
+    >>> points = np.column_stack([100 + 40 * np.cos(t), 80 + 25 * np.sin(t)])
+    >>> points += np.random.default_rng(1).normal(0, 0.2, points.shape)
+    >>> fit = fit_conic(points, "ellipse")
+    >>> low, high = fit.semi_major.interval()
+    >>> bool(39.8 < low < 40 < high < 40.2)
+    True
+    """
+    calibration = calibrate(unit, spacing, transform)
+    centred = center is not None
+    request = make_request(kind, weighting, curvature_correction, robust, centred, calibration)
+    return ConicFit(fit_set(points, request, sigma, center))
+
+
+def fit_conics(
+    point_sets: ArrayLike | Iterable[ArrayLike],
+    kind: str = "any",
+    *,
+    sigma: Any = None,
+    robust: bool = False,
+    center: ArrayLike | None = None,
+    weighting: str = "optimal",
+    curvature_correction: bool = True,
+    unit: str = "px",
+    spacing: ArrayLike | None = None,
+    transform: ArrayLike | None = None,
+) -> ConicFits:
+    """Fit a conic to each of many sets of points, on all cores.
+
+    The options are those of `fit_conic`. One bad set does not stop the rest: its `ok` is False,
+    its values are NaN, and its flags say why.
+
+    Parameters
+    ----------
+    point_sets : (B, N, 2) array, or a sequence of (N, 2) arrays of any lengths
+    sigma : optional
+        Anything that broadcasts to (B, N). For sets of different lengths: one value, or a
+        sequence with a value or an array for each set.
+    center : (2,) or (B, 2) array, optional
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> t = np.linspace(0, 6, 30)
+    >>> rings = [r * np.column_stack([np.cos(t), np.sin(t)]) for r in (1, 2)]
+    >>> fits = fit_conics([*rings, [(0, 0), (1, 1), (2, 2)]], "circle")
+    >>> fits.ok
+    array([ True,  True, False])
+    >>> fits.radius.value.round(6)
+    array([ 1.,  2., nan])
+    """
+    calibration = calibrate(unit, spacing, transform)
+    centred = center is not None
+    request = make_request(kind, weighting, curvature_correction, robust, centred, calibration)
+    return ConicFits(fit_sets(point_sets, request, sigma, center))

@@ -1,0 +1,87 @@
+"""`fit_stack`: objects or rings in every frame of an array or of a list of files."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ...core.calibration import calibrate
+from ...core.errors import FitError, check_choice
+from ...core.geometry.kinds import KINDS
+from ...io.limits import FilePath
+from ...results.conic_fits import ConicFits
+from ..image import fit_image
+from .checkpoint import Checkpoint
+from .frames import Stack
+from .run import fit_frames, gather
+
+__all__ = ["fit_stack"]
+
+
+def fit_stack(
+    stack: Any,
+    fit: Callable[..., Any] = fit_image,
+    *,
+    follow: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+    checkpoint: FilePath | None = None,
+    **options: Any,
+) -> ConicFits:
+    """Measure objects or rings in every frame of a stack.
+
+    Frames are read and fitted a few at a time: on local threads, or on the cluster if there is a
+    ``dask.distributed`` client.
+
+    Parameters
+    ----------
+    stack : array, path, or list of them
+        A NumPy, dask or Zarr array, or TIFF, PNG, JPEG, npy or Zarr files. An array's last two
+        axes are the frame; a last axis of up to four is colour, and makes it the last three.
+    fit : function
+        `fit_image`, `fit_rings`, or your own function of a frame that returns what they do.
+    follow : bool
+        Let each fit seed the next frame's, along the first axis, and link them as a ``track``.
+    progress : function, optional
+        Called in this thread as ``progress(done, total)``, several times a second. An exception
+        that it raises cancels the run.
+    checkpoint : path, optional
+        A file that keeps each finished frame. The same call made again goes on from it.
+    **options
+        Passed to `fit`. ``mask`` and ``labels`` are one frame or a stack, as arrays or files.
+        A file's own pixel size is used unless ``spacing``, ``transform`` or ``unit`` is given.
+
+    Returns
+    -------
+    ConicFits
+        With the columns ``frame`` (a running number), ``frame_0``, ``frame_1``, … if there are
+        several leading axes, ``file`` and ``track``. A frame that fails is a flagged row.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> t, y, x = np.ogrid[:3, :48, :48]
+    >>> movie = np.tanh(12 - np.hypot(y - 24, x - 20 - t))
+    >>> movie += np.random.default_rng(0).normal(0, 0.02, movie.shape)
+    >>> fits = fit_stack(movie, kind="circle", follow=True)
+    >>> fits.to_table()[["frame", "track", "center_x"]].round(1)
+       frame  track  center_x
+    0      0      0      20.0
+    1      1      0      21.0
+    2      2      0      22.0
+    """
+    check_options(fit, follow, options)
+    frames = Stack(stack, options)
+    saved = None if checkpoint is None else Checkpoint(checkpoint)
+    return gather(fit_frames(frames, fit, follow, progress, saved))
+
+
+def check_options(fit: Callable[..., Any], follow: bool, options: dict[str, Any]) -> None:
+    """Raise at once for what would fail in every frame."""
+    if not callable(fit):
+        raise FitError(f"fit must be a function such as fit_image or fit_rings, not {fit!r}.")
+    try:
+        inspect.signature(fit).bind(None, **options | ({"near": None} if follow else {}))
+    except TypeError as error:
+        raise FitError(f"{getattr(fit, '__name__', 'fit')} {error}.") from None
+    calibrate(options.get("unit", "px"), options.get("spacing"), options.get("transform"))
+    check_choice("kind", options.get("kind", "any"), KINDS)
+    check_choice("feature", options.get("feature", "edge"), ("edge", "bright", "dark"))

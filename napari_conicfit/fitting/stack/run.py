@@ -1,0 +1,134 @@
+"""Fitting the frames of a stack as dask tasks, and gathering their results."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import dask
+
+from ...core.calibration import calibrate
+from ...core.errors import FitError
+from ...core.record import failed_record
+from ...results.conic_fits import ConicFits
+from .checkpoint import Checkpoint
+from .follow import Follower
+from .frames import Frame, Stack
+from .refit import as_fits
+from .workers import Workers
+
+Fit = Callable[..., Any]
+Progress = Callable[[int, int], object]
+
+_HEARTBEAT = 0.2  # Seconds between calls of `progress` while no frame ends.
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    frame: Frame
+    fits: ConicFits
+    tracks: list[tuple[int, int]] | None = None
+    """For each fit, the number of its series' first frame and its track within the series."""
+    restored: bool = False
+
+
+def fit_frames(
+    stack: Stack, fit: Fit, follow: bool, progress: Progress | None, checkpoint: Checkpoint | None
+) -> Iterator[Outcome]:
+    """Yield each frame's outcome as it ends. Frames that are followed wait for their forerunner."""
+    waiting: Iterator[tuple[Iterator[Frame], Follower | None]]
+    if follow:
+        waiting = ((iter(run), Follower(run[0].number)) for run in stack.series())
+    else:
+        waiting = ((iter([frame]), None) for frame in stack)
+    ready: list[tuple[Iterator[Frame], Follower | None]] = []
+    workers, done, total = Workers(), 0, len(stack)
+    try:
+        while done < total:
+            if progress:
+                progress(done, total)
+            ended = None
+            while (
+                not ended
+                and workers.has_room
+                and (run := ready.pop() if ready else next(waiting, None))
+            ):
+                if frame := next(run[0], None):
+                    ended = _start(stack, frame, run, fit, workers, checkpoint)
+            restored = ended is not None
+            if not (ended := ended or workers.finished(_HEARTBEAT)):
+                continue
+            (frame, run, key), result = ended
+            if failed := isinstance(result, Exception):
+                result = _failure(result, frame)
+            elif checkpoint and not restored:
+                checkpoint.add(key, result)
+            tracks = None
+            if follower := run[1]:
+                result, tracks = follower.link(result, failed)
+                ready.append(run)
+            done += 1
+            yield Outcome(frame, result, tracks, restored)
+        if progress:
+            progress(done, total)
+    finally:
+        workers.close()
+
+
+def _start(
+    stack: Stack, frame: Frame, run: Any, fit: Fit, workers: Workers, checkpoint: Checkpoint | None
+) -> tuple[Any, ConicFits] | None:
+    """Start the frame's task, unless the checkpoint has its result: then return that."""
+    options, inputs = frame.part.options, stack.inputs(frame)
+    unaided = options.get("near") is None and "labels" not in inputs
+    if run[1] and (seeded := run[1].seeded(fit, unaided)):
+        fit, options = seeded, {name: value for name, value in options.items() if name != "near"}
+        inputs.pop("labels", None)
+    key = checkpoint.key(fit, options, inputs, stack.files(frame)) if checkpoint else ""
+    if checkpoint and (saved := checkpoint.get(key)) is not None:
+        return (frame, run, key), saved
+    job = partial(_fit_frame, fit, options, tuple(inputs))
+    task = dask.delayed(job, name="fit-frame", traverse=False)
+    workers.start(task(*inputs.values()), (frame, run, key))
+    return None
+
+
+def _fit_frame(fit: Fit, options: dict[str, Any], names: tuple[str, ...], *inputs: Any) -> Any:
+    """What a worker does. An error is returned, since a raised one would fill the workers' logs."""
+    try:
+        arrays = {n: v() if callable(v) else v for n, v in zip(names, inputs, strict=True)}
+        return as_fits(fit(arrays.pop("image"), **arrays, **options))
+    except Exception as error:
+        return FitError(_reason(error))
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, FitError) else f"{type(error).__name__}: {error}"
+
+
+def _failure(error: Exception, frame: Frame) -> ConicFits:
+    given = {k: v for k, v in frame.part.options.items() if k in ("unit", "spacing", "transform")}
+    return ConicFits([failed_record(_reason(error), calibration=calibrate(**given))])
+
+
+def gather(outcomes: Iterable[Outcome]) -> ConicFits:
+    """One result in the order of the frames, whatever the order in which they ended."""
+    ordered = sorted(outcomes, key=lambda outcome: outcome.frame.number)
+    found = {track for outcome in ordered for track in outcome.tracks or () if track[1] >= 0}
+    numbers = {track: number for number, track in enumerate(sorted(found))}
+    records = []
+    notes: dict[str, list[int]] = {}
+    for outcome in ordered:
+        for row, record in enumerate(outcome.fits._records):
+            columns = outcome.frame.columns
+            if outcome.tracks is not None:
+                columns["track"] = numbers.get(outcome.tracks[row], -1)
+            records.append(replace(record, columns={**columns, **record.columns}))
+        for note in outcome.fits.notes:
+            notes.setdefault(note, []).append(outcome.frame.number)
+    return ConicFits(records, tuple(f"{_list(frames)}: {note}" for note, frames in notes.items()))
+
+
+def _list(frames: list[int]) -> str:
+    more = f", … ({len(frames)} in all)" if len(frames) > 10 else ""
+    return f"Frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:10]))}{more}"

@@ -1,0 +1,171 @@
+"""Fits drawn with matplotlib: points, curves, 1, 2 and 3σ shading, and centres."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path as Outline
+
+from ..core.calibration import PIXELS, Calibration
+from ..core.compiled import Array, Floats
+from ..core.record import Record, common_unit
+from ..core.uncertainty.bands import band_mesh, band_width
+from ..core.uncertainty.center_regions import center_mesh
+from ..core.uncertainty.marginals import Marginals
+from ..io.atomic import replacing
+from ..io.limits import FilePath
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_CURVE, _SHADE, _POINT, _REJECTED = "#E69F00", "#56B4E9", "#009E73", "#CC79A7"
+_OPACITY = {1: 0.75, 2: 0.5, 3: 0.25}
+_INCHES, _DPI = 8.0, 150
+
+
+def plot_fits(fits: Sequence[Record], ax: Axes | None = None, magnify: float = 1.0) -> Axes:
+    """Draw in world units, with y down; or in pixels, on axes where `imshow` has put an image."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots()[1]
+    fresh, in_pixels = not ax.has_data(), _shows_pixels(ax)
+    records = [record for record in fits if record.posterior.ok]
+    kept_view = (ax.get_xlim(), ax.get_ylim()) if ax.images else None
+    view = np.sort(kept_view, axis=1)[::-1].T if kept_view else _view(records)
+
+    def frame(record: Record) -> Calibration:
+        return record.calibration if in_pixels else PIXELS
+
+    def xy(record: Record, points: Floats) -> Floats:
+        return frame(record).to_pixels(points)[..., ::-1]
+
+    curves, shading = [], []
+    for record in records:
+        corners = frame(record).to_world(np.array([*view, view.diagonal(), view[::-1].diagonal()]))
+        bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
+        curves += [xy(record, piece) for piece in record.posterior.conic.outline(360, bounds)]
+        for make in (band_mesh, center_mesh):
+            mesh = make(record, tuple(_OPACITY), magnify, bounds)
+            shading.append((xy(record, mesh.vertices)[mesh.faces], mesh.levels[mesh.faces[:, 0]]))
+    for level, opacity in _OPACITY.items() if shading else ():
+        triangles = np.concatenate([faces[levels == level] for faces, levels in shading])
+        patch = PathCollection([_union(triangles)], facecolors=_SHADE, linewidths=0, alpha=opacity)
+        ax.add_collection(patch, autolim=False).set_label(f"_{level}σ")
+    ax.add_collection(LineCollection(curves, colors=_CURVE, linewidths=0.8), autolim=False)
+
+    size = 1.0 if ax.images else 4.0
+    used = [xy(r, r.points[r.inliers]) for r in records]
+    rejected = [xy(r, r.points[~r.inliers]) for r in records]
+    center = Marginals.of(records).get("center")
+    values = [] if center is None else center.value
+    centers = [xy(r, c[None]) for r, c in zip(records, values, strict=False) if np.isfinite(c[0])]
+    _mark(ax, used, marker="o", color=_POINT, markersize=size, markeredgewidth=0)
+    _mark(ax, rejected, marker="x", color=_REJECTED, markersize=size + 1.5, markeredgewidth=0.6)
+    _mark(ax, centers, marker="+", color=_CURVE, markersize=6, markeredgewidth=0.8)
+    if kept_view:
+        ax.set(xlim=kept_view[0], ylim=kept_view[1])
+    elif fresh:
+        ax.set(xlim=view[:, 1], ylim=view[::-1, 0], aspect="equal")
+        unit = common_unit(fits)
+        ax.set_xlabel(f"x ({unit})", parse_math=False)
+        ax.set_ylabel(f"y ({unit})", parse_math=False)
+    else:
+        ax.update_datalim(view[:, ::-1])
+        ax.autoscale_view()
+    return ax
+
+
+def _shows_pixels(ax: Axes) -> bool:
+    """Whether there is an image, and it was given no extent of its own."""
+    if not ax.images:
+        return False
+    left, right, *_ = ax.images[0].get_extent()
+    return bool(left == -0.5 and right == ax.images[0].get_size()[1] - 0.5)
+
+
+def _view(records: list[Record]) -> Floats:
+    """The low and high (y, x) of a box around the points, and around ellipses of like size."""
+    places = [record.points for record in records] or [np.array([[0.0, 0.0], [1.0, 1.0]])]
+    for record in records:
+        conic = record.posterior.conic
+        if conic.is_closed and conic.semi_major < 3 * np.ptp(record.points, axis=0).max():
+            places += conic.outline(60)
+    points = np.concatenate(places)
+    margin = 0.12 * np.ptp(points, axis=0).max()
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def _union(triangles: Floats) -> Outline:
+    """One path of triangles that all wind one way, so that no seam shows between them."""
+    (ax, ay), (bx, by) = np.moveaxis(triangles[:, 1:] - triangles[:, :1], 0, -1)
+    wound = np.where((ax * by < ay * bx)[:, None, None], triangles[:, ::-1], triangles)
+    return Outline.make_compound_path_from_polys(wound)
+
+
+def _mark(ax: Axes, sets: list[Floats], **style: Any) -> None:
+    if len(points := np.concatenate([np.empty((0, 2)), *sets])):
+        ax.add_artist(Line2D(*points.T, linestyle="none", **style))
+
+
+def save_overlay(
+    path: FilePath, fits: Sequence[Record], image: Any = None, title: str = ""
+) -> None:
+    """Write a PNG, SVG or PDF of the fits, over their image if there is one.
+
+    Shading that is too thin to see is magnified, and the legend says by how much.
+    """
+    records = [record for record in fits if record.posterior.ok]
+    height, width = np.ptp(_view(records), axis=0) if image is None else image.shape[:2]
+    longest = max(height, width)
+    inches = np.maximum(_INCHES * np.array([width, height]) / longest, (6, 2))
+    figure = Figure(figsize=(inches[0] + 0.7, inches[1] + 1.1), layout="constrained")
+    ax = figure.add_subplot()
+    if image is not None:
+        ax.imshow(_for_display(np.asarray(image)), cmap="gray", vmin=0, vmax=1)
+        ax.set(xlabel="x (px)", ylabel="y (px)")
+    magnify = _magnification(records, longest, in_pixels=image is not None)
+    plot_fits(fits, ax, magnify)
+    ax.set_title(title.encode(errors="replace").decode(), parse_math=False)
+    magnified = f", errors ×{magnify:g}" if magnify > 1 else ""
+    keys = [
+        Line2D([], [], color=_CURVE, marker="+", label="fit and centre"),
+        Patch(color=_SHADE, label=f"1, 2 and 3σ{magnified}"),
+        Line2D([], [], color=_POINT, marker=".", linestyle="none", label="points"),
+    ]
+    if not all(record.inliers.all() for record in records):
+        keys.append(Line2D([], [], color=_REJECTED, marker="x", linestyle="none", label="rejected"))
+    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DPI)
+
+
+def _for_display(image: Array) -> Array:
+    """Grey or RGB from 0 to 1, with a few extreme pixels clipped."""
+    if image.ndim == 3:
+        image = image[..., :3] if image.shape[2] >= 3 else image[..., 0]
+    step = max(image.shape[:2]) // 2000 + 1
+    sample = image[::step, ::step].astype(float)
+    sample = sample[np.isfinite(sample)]
+    low, high = np.percentile(sample, (0.2, 99.8)) if sample.size else (0.0, 1.0)
+    if low == high and sample.size:
+        low, high = sample.min(), sample.max()
+    scaled = (image - np.float64(low)) / (high - low or 1.0)
+    return np.nan_to_num(scaled.clip(0, 1).astype(np.float32), copy=False)
+
+
+def _magnification(records: list[Record], view_size: float, in_pixels: bool) -> float:
+    """The largest of 1, 2, 5, 10, … that leaves a typical 3σ band slim beside curve and picture."""
+    room = []
+    for record in records[:: len(records) // 200 + 1]:
+        points = record.points[record.inliers]
+        width = 3 * np.median(band_width(record, points))
+        picture = view_size * (record.calibration.pixel_size if in_pixels else 1)
+        if width > 1e-9 * picture:
+            room.append(min(0.008 * picture, 0.06 * np.ptp(points, axis=0).max()) / width)
+    steps = np.outer(10.0 ** np.arange(4), (1, 2, 5)).ravel()
+    return float(steps[steps <= max(np.quantile(room, 0.25), 1)].max()) if room else 1.0

@@ -1,0 +1,129 @@
+"""What one fit and a batch of fits have in common."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.compiled import Floats
+from ..core.fit.posterior import Posterior
+from ..core.geometry.kinds import CIRCLE, KINDS, PARABOLA
+from ..core.levels import below
+from ..core.record import Record
+from ..core.uncertainty.estimate import Estimate
+from ..core.uncertainty.marginals import Marginals
+from ..io.encoding import Contents
+from ..io.saved import PICTURES, ROIS, TABLES, check_suffix, write_contents
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+def _measure(name: str, doc: str) -> Any:
+    return property(lambda self: self._estimate(name), doc=doc)
+
+
+class Result:
+    """A batch adds a leading axis to each attribute."""
+
+    _records: Sequence[Record]
+
+    @property
+    def _marginals(self) -> Marginals:
+        raise NotImplementedError
+
+    def _contents(self) -> Contents:
+        raise NotImplementedError
+
+    @property
+    def _posterior(self) -> Posterior:
+        raise NotImplementedError
+
+    def _estimate(self, name: str) -> Estimate | None:
+        raise NotImplementedError
+
+    center = _measure("center", "The centre, in the order of the points' own axes.")
+    semi_major = _measure("semi_major", "The semi-major axis; a hyperbola's transverse one.")
+    semi_minor = _measure("semi_minor", "The semi-minor axis; a hyperbola's conjugate one.")
+    radius = _measure("radius", "A circle's radius.")
+    angle = _measure("angle", "The major axis in radians, from the first axis towards the second.")
+    axis_ratio = _measure("axis_ratio", "`semi_major` over `semi_minor`.")
+    eccentricity = _measure("eccentricity", "0 for a circle, 1 for a parabola.")
+    area = _measure("area", "The area of an ellipse or a circle.")
+    foci = _measure("foci", "(2, 2), a focus in each row; (1, 2) for a parabola.")
+    vertex = _measure("vertex", "A parabola's vertex.")
+    focal_length = _measure("focal_length", "The distance from a parabola's vertex to its focus.")
+
+    @property
+    def ok(self) -> Any:
+        """Whether the fit could be made. If not, its values are NaN and `flags` says why."""
+        ok = self._posterior.ok
+        return ok if ok.ndim else bool(ok)
+
+    @property
+    def kind(self) -> Any:
+        """What the curve is: "ellipse", "parabola", "hyperbola" or "circle"; "" if it failed."""
+        kind = np.array(["", *KINDS[1:]])[self._posterior.code]
+        return kind if kind.ndim else str(kind)
+
+    @property
+    def kind_probabilities(self) -> dict[str, Any]:
+        """How likely "ellipse" and "hyperbola" are under the free fit."""
+        p = self._posterior
+        dof = np.maximum(p.dof - (p.kind == PARABOLA) - 2 * (p.kind == CIRCLE), 0)
+        both = below(np.array([p.separation, -p.separation]), dof)
+        return dict(zip(("ellipse", "hyperbola"), both if dof.ndim else both.tolist(), strict=True))
+
+    @property
+    def coefficients(self) -> Floats:
+        """For (u², uv, v², u, v, 1): RMS gradient 1 at the points, negative beside a focus."""
+        return self._posterior.conic.coefficients
+
+    @property
+    def covariance(self) -> Floats:
+        """The (6, 6) covariance of `coefficients`."""
+        return self._posterior.world_covariance
+
+    @property
+    def dof(self) -> Any:
+        """The degrees of freedom of the errors' t distribution; infinite if `sigma` was given."""
+        dof = self._posterior.dof
+        if np.ndim(dof):
+            return dof.copy()
+        return int(dof) if float(dof).is_integer() else float(dof)
+
+    def to_table(self, order: str = "yx") -> "pd.DataFrame":
+        """A row for each fit, with named axes. Use order="xy" if the points were (x, y)."""
+        from ..io.table import make_table
+
+        return make_table(self._records, self._marginals, order)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result in the format that the suffix names.
+
+        `.json` holds all of it, and `load` restores it. `.csv`, `.tsv` and `.xlsx` hold the table,
+        `.zip` and `.roi` the ellipses for ImageJ, and `.png`, `.svg` and `.pdf` a picture.
+        """
+        suffix = check_suffix(path)
+        if suffix in TABLES:
+            from ..io.spreadsheet import write_table
+
+            write_table(self.to_table(), path)
+        elif suffix in ROIS:
+            from ..io.roi_export import write_rois
+
+            write_rois(self._records, path)
+        elif suffix in PICTURES:
+            from ..plot.fits import save_overlay
+
+            save_overlay(path, self._records)
+        else:
+            write_contents(self._contents(), path)
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """Draw the points, curves, shading and centres with matplotlib."""
+        from ..plot.fits import plot_fits
+
+        return plot_fits(self._records, ax)

@@ -1,0 +1,39 @@
+"""An object that the model of a blurred edge cannot fit keeps a flagged row with true errors."""
+
+import numpy as np
+import pytest
+
+import napari_conicfit as cf
+from napari_conicfit.core.record import failed_record
+from tests.imaging import scenes
+
+TRIALS = 40
+
+
+@pytest.mark.parametrize(
+    ("kind", "a", "b", "blur"),
+    [("ellipse", 4.6, 2.4, 1), ("ellipse", 12, 9, 2), ("circle", 4, 4, 1.2)],
+)
+def test_the_errors_hold_the_shift_from_blur(monkeypatch, kind, a, b, blur):
+    monkeypatch.setattr(
+        "napari_conicfit.fitting.image.measure",
+        lambda frame, seeds, *_: [failed_record("No edge.") for _ in seeds],
+    )
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(TRIALS):
+        center = 24 + rng.random(2)
+        image = scenes.noisy(
+            scenes.ellipse((48, 48), center, a, b, rng.uniform(0, 3), blur), 0.03, rng
+        )
+        (fit,) = cf.fit_image(image, kind, spacing=0.5)
+        assert "apparent_outline" in fit.flags
+        estimates = (fit.center, fit.semi_major, fit.semi_minor)
+        errors.append(
+            np.hstack(
+                [(e.value - t / 2) / e.std for e, t in zip(estimates, (center, a, b), strict=True)]
+            )
+        )
+    least = 0.954 - 3 * np.sqrt(0.954 * 0.046 / TRIALS)
+    assert ((np.abs(errors) < 2).mean(axis=0) > least).all()
+    # The shift is the greater part of the major axis's error, so that is not overstated.
+    assert np.abs(errors)[:, 2].mean() > 0.5
