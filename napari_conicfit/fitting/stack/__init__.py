@@ -4,12 +4,12 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from ...core.calibration import calibrate
 from ...core.errors import FitError, check_choice
 from ...core.geometry.kinds import KINDS
 from ...io.limits import FilePath
 from ...results.conic_fits import ConicFits
 from ..image import fit_image
+from ..sources import calibration_of
 from .checkpoint import Checkpoint
 from .frames import Stack
 from .run import fit_frames, gather
@@ -82,6 +82,6 @@ def check_options(fit: Callable[..., Any], follow: bool, options: dict[str, Any]
         inspect.signature(fit).bind(None, **options | ({"near": None} if follow else {}))
     except TypeError as error:
         raise FitError(f"{getattr(fit, '__name__', 'fit')} {error}.") from None
-    calibrate(options.get("unit", "px"), options.get("spacing"), options.get("transform"))
+    calibration_of(options)
     check_choice("kind", options.get("kind", "any"), KINDS)
     check_choice("feature", options.get("feature", "edge"), ("edge", "bright", "dark"))

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core.compiled import Array
 from ...core.errors import FitError
-from ...io.images import Index, Source, array_source, open_image
-from ...io.limits import reading
+from ...io.images import Index, Source, array_source, open_regions
+from ..sources import is_path, open_file
 
 PER_PIXEL = ("mask", "labels")  # The options that may be stacks themselves.
 
@@ -49,7 +49,7 @@ class Stack:
     """An array, an image file, or a list of either."""
 
     def __init__(self, stack: Any, options: dict[str, Any]) -> None:
-        self._listed = not (_is_path(stack) or hasattr(stack, "shape"))
+        self._listed = not (is_path(stack) or hasattr(stack, "shape"))
         if self._listed and not hasattr(stack, "__iter__"):
             raise FitError(f"stack must be an array or a list of files, not {stack!r}.")
         items = list(stack) if self._listed else [stack]
@@ -59,7 +59,7 @@ class Stack:
             )
         self.parts = [_part(item, options, forgive=self._listed) for item in items]
         self._depth = max(len(part.source.shape) for part in self.parts)
-        self._files = [os.fspath(options[n]) for n in PER_PIXEL if _is_path(options.get(n))]
+        self._files = [os.fspath(options[n]) for n in PER_PIXEL if is_path(options.get(n))]
         self._per_pixel = {
             name: self._companion(name, options[name])
             for name in PER_PIXEL
@@ -97,8 +97,8 @@ class Stack:
         return [frame.part.file, *self._files] if frame.part.file else self._files
 
     def _companion(self, name: str, value: Any) -> Source:
-        if _is_path(value):
-            source = open_image(value, palette=False)
+        if is_path(value):
+            source = open_regions(value)
         else:
             source = _array_source(value if hasattr(value, "shape") else np.asarray(value))
         shapes = {(len(self.parts),) * self._listed + part.source.shape for part in self.parts}
@@ -109,10 +109,6 @@ class Stack:
                 f"{whole}. Give one frame for all, or one for each."
             )
         return source
-
-
-def _is_path(value: object) -> bool:
-    return isinstance(value, str | os.PathLike)
 
 
 def _array_source(array: Any) -> Source:
@@ -126,24 +122,19 @@ def _array_source(array: Any) -> Source:
 def _part(item: Any, options: dict[str, Any], forgive: bool) -> Part:
     """Open one item. If that is to be forgiven, a failure becomes a frame that fails."""
     options = {name: value for name, value in options.items() if name not in PER_PIXEL}
-    file = os.fspath(item) if _is_path(item) else None
+    file = os.fspath(item) if is_path(item) else None
     try:
         if file is None:
             return Part(
                 _array_source(item if hasattr(item, "shape") else np.asarray(item)), options
             )
-        source = open_image(file)
-        if source.channel_axis is not None:
-            with reading(file, "an image"):
-                source = source.choose(options.pop("channel", None))
+        opened = open_file(file, options)
     except FitError as error:
         if not forgive:
             raise
         failing = partial(_fail, str(error))
         return Part(Source((), lambda _: failing), options, file)
-    if source.spacing and all(options.get(key) is None for key in ("spacing", "transform", "unit")):
-        options |= {"spacing": source.spacing, "unit": source.unit}
-    return Part(source, options, file)
+    return Part(opened.source, opened.options, file)
 
 
 def _fail(reason: str) -> Array:

@@ -7,10 +7,10 @@ from typing import Any
 
 import dask
 
-from ...core.calibration import calibrate
 from ...core.errors import FitError
 from ...core.record import failed_record
 from ...results.conic_fits import ConicFits
+from ..sources import calibration_of
 from .checkpoint import Checkpoint
 from .follow import Follower
 from .frames import Frame, Stack
@@ -107,8 +107,9 @@ def _reason(error: Exception) -> str:
 
 
 def _failure(error: Exception, frame: Frame) -> ConicFits:
-    given = {k: v for k, v in frame.part.options.items() if k in ("unit", "spacing", "transform")}
-    return ConicFits([failed_record(_reason(error), calibration=calibrate(**given))])
+    return ConicFits(
+        [failed_record(_reason(error), calibration=calibration_of(frame.part.options))]
+    )
 
 
 def gather(outcomes: Iterable[Outcome]) -> ConicFits:

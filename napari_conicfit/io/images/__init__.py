@@ -1,6 +1,7 @@
 """Image files: open one without reading its pixels."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,12 @@ from ...core.errors import FitError
 from .. import limits
 from .source import Index, Loader, Source, array_source, leading_shape
 
-__all__ = ["Index", "Loader", "Source", "array_source", "open_image"]
+__all__ = ["Index", "Loader", "Source", "array_source", "open_image", "open_regions"]
 
 _WHAT = "an image in TIFF, PNG, JPEG, npy or Zarr format"
 
 
-def open_image(path: limits.FilePath, *, palette: bool = True) -> Source:
+def open_image(path: limits.FilePath, *, series: int | None = None, palette: bool = True) -> Source:
     """Read the header of a TIFF, PNG, JPEG, npy or Zarr image, and check it against the limits.
 
     Without `palette`, an indexed picture gives its indices, as labels need.
@@ -27,13 +28,12 @@ def open_image(path: limits.FilePath, *, palette: bool = True) -> Source:
         source = _open(Path(path).absolute(), palette, notes)
     for note in notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
-    return Source(
-        source.shape,
-        lambda index: partial(_read, path, source.loader(index)),
-        source.channel_axis,
-        source.spacing,
-        source.unit,
-    )
+    return replace(source, loader=lambda index: partial(_read, path, source.loader(index)))
+
+
+def open_regions(path: limits.FilePath) -> Source:
+    """Open a mask or labels."""
+    return open_image(path, palette=False)
 
 
 def _read(path: limits.FilePath, loader: Loader) -> Array:

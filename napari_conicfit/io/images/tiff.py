@@ -12,7 +12,7 @@ import tifffile
 from ...core.compiled import Array
 from ...core.errors import FitError
 from ..units import convert, standard_unit
-from .source import Index, Loader, Source, leading_shape
+from .source import Index, Loader, Scale, Source, leading_shape
 
 
 def tiff_source(path: Path, notes: list[str]) -> Source:
@@ -54,8 +54,7 @@ def tiff_source(path: Path, notes: list[str]) -> Source:
             _read_pages, pages[page : page + -(-size // key.size)], within, frame, planar
         )
 
-    channel_axis = axes.find("C", 0, len(leading))
-    return Source(leading, loader, channel_axis if channel_axis >= 0 else None, spacing, unit)
+    return Source(leading, loader, axes[: len(leading)], spacing and Scale(spacing, unit))
 
 
 def _read_run(path: Path, offset: int, dtype: np.dtype, shape: Index, planar: bool) -> Array:

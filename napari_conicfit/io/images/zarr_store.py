@@ -9,8 +9,8 @@ import zarr
 
 from ...core.errors import FitError
 from .. import limits
-from ..units import convert, standard_unit
-from .source import Source, array_source
+from ..units import standard_unit
+from .source import Scale, Source, array_source
 
 
 def zarr_source(path: Path) -> Source:
@@ -44,7 +44,7 @@ def _ome_source(group: Any, image: dict[str, Any]) -> Source:
     names = [axis["name"].lower() for axis in axes] or list("tczyx")[-len(source.shape) - 2 :]
     count = len(source.shape)
     if "c" in names[:count] and source.shape[names.index("c")] > 1:
-        source = replace(source, channel_axis=names.index("c"))
+        source = replace(source, axes="".join(name[0].upper() for name in names[:count]))
     if names[count : count + 2] != ["y", "x"] or not axes:
         return source
     y = x = 1.0
@@ -55,4 +55,4 @@ def _ome_source(group: Any, image: dict[str, Any]) -> Source:
     y_unit, unit = (standard_unit(axis.get("unit") or "") for axis in axes[count : count + 2])
     if unit == "px":
         return source
-    return replace(source, spacing=(convert(y, y_unit, unit), x), unit=unit)
+    return replace(source, scale=Scale.of((y, x), unit, y_unit))
