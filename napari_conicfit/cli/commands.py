@@ -117,7 +117,7 @@ def _viewer_obstacle() -> str:
     try:
         import qtpy.QtWidgets  # noqa: F401
     except ImportError as error:
-        return f"Qt does not load ({error}). Install it: pip install 'napari-conicfit[all]'"
+        return f"Qt does not load ({error}). Install it: pip install 'napari[pyqt6]'"
     return ""
 
 

@@ -42,6 +42,8 @@ def measure_images(
     try:
         with _cluster(address), ProgressLine("frames") as progress:
             checkpoint = Checkpoint(partial_file) if partial_file else None
+            for note in checkpoint.notes if checkpoint else ():
+                say(note)
             for outcome in fit_frames(stack, fit, follow, progress, checkpoint):
                 outcomes.append(outcome)
     except (KeyboardInterrupt, FitError):
@@ -78,7 +80,7 @@ def _cluster(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise FitError("--scheduler needs: pip install 'napari-conicfit[cluster]'") from None
+        raise FitError("--scheduler needs: pip install 'dask[distributed]'") from None
     try:
         client = Client(address)
     except (OSError, ValueError) as error:

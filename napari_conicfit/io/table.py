@@ -54,11 +54,9 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
     names = dict.fromkeys(name for record in records for name in record.columns)
     given = {name: [r.columns.get(name) for r in records] for name in names}
     table: dict[str, Any] = {name: given[name] for name in names if name not in _TRAILING}
-    for measure in _MEASURES:
-        for column, (value, error) in _columns(marginals, measure, order).items():
-            table[column], table[f"{column}_err"] = value, error
+    table |= measure_columns(marginals, order, _MEASURES)
     table |= {
-        "kind": pd.Series(np.array(["", *KINDS[1:]])[marginals.codes], dtype=str),
+        "kind": pd.Series(kind_names(marginals), dtype=str),
         "sigma": np.array([record.sigma for record in records], dtype=float),
         "n_points": np.array([record.inliers.sum() for record in records], dtype=np.int64),
         "unit": pd.Series([record.calibration.unit for record in records], dtype=str),
@@ -68,6 +66,22 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
         "ok": posterior.ok,
     }
     return pd.DataFrame(table | {name: given[name] for name in _TRAILING if name in given})
+
+
+def kind_names(marginals: Marginals) -> list[str]:
+    """Each fit's kind; '' if it failed."""
+    return [KINDS[code] if code else "" for code in marginals.codes]
+
+
+def measure_columns(
+    marginals: Marginals, order: str = "yx", measures: Sequence[str] = _MEASURES
+) -> dict[str, Floats]:
+    """Each measure's column, followed by that of its error."""
+    columns = {}
+    for measure in measures:
+        for column, (value, error) in _columns(marginals, measure, order).items():
+            columns[column], columns[f"{column}_err"] = value, error
+    return columns
 
 
 def _columns(marginals: Marginals, measure: str, order: str) -> dict[str, tuple[Floats, Floats]]:

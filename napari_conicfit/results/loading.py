@@ -1,8 +1,7 @@
 """From a saved file back to a result."""
 
-from ..io.encoding import Contents
 from ..io.limits import FilePath
-from ..io.saved import read_contents
+from ..io.saved import Contents, read_contents
 from .conic_fit import ConicFit
 from .conic_fits import ConicFits
 from .ring_fits import RingFits

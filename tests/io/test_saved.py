@@ -2,6 +2,7 @@ import csv
 import dataclasses
 import json
 import os
+import re
 import stat
 from pathlib import Path
 
@@ -97,12 +98,12 @@ def test_files_of_version_1_keep_their_meaning():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3.*Upgrade"),
         (lambda text: text[:500], "damaged"),
-        (lambda text: text.replace('"shape": [25, 2]', '"shape": [50]'), "damaged"),
-        (lambda text: text.replace('"shape": [6, 6]', '"shape": [36]'), "damaged"),
-        (lambda text: text.replace('"float64"', '"object"'), "unknown type of array"),
-        (lambda text: text.replace('"posterior"', '"other"'), "damaged"),
+        (lambda text: text.replace('"points": [', '"points": [[1], '), r"fits\[0\].points must"),
+        (lambda text: text.replace('"outliers": []', '"outliers": [25]'), "below 25"),
+        (lambda text: re.sub(r'(?m)^ *"sigma": .*', '"sigma": null,', text), "sigma must be a num"),
+        (lambda text: text.replace('"conic"', '"other"'), "conic is missing"),
         (lambda text: "[1, 2]", "not saved by napari-conicfit"),
     ],
 )

@@ -71,7 +71,8 @@ def fit_stack(
     check_options(fit, follow, options)
     frames = Stack(stack, options)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
-    return gather(fit_frames(frames, fit, follow, progress, saved))
+    outcomes = fit_frames(frames, fit, follow, progress, saved)
+    return gather(outcomes, saved.notes if saved else ())
 
 
 def check_options(fit: Callable[..., Any], follow: bool, options: dict[str, Any]) -> None:

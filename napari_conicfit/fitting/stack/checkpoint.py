@@ -1,7 +1,8 @@
 """A file of finished frames, from which an interrupted run goes on.
 
 After a first line that marks the file, each line is a key and a frame's result. The key is a
-digest of the frame and of all options, so a frame is never restored for another question.
+digest of the frame, of all options and of the release, so a frame is never restored for another
+question, nor mixed with frames that were measured in another way.
 """
 
 import json
@@ -15,8 +16,8 @@ from dask.base import tokenize
 from ... import __version__
 from ...core.errors import FitError
 from ...io.atomic import check_writable
-from ...io.encoding import decode_contents, encode_contents
 from ...io.limits import FilePath
+from ...io.saved.document import VERSION, read_document, write_document
 from ...results.conic_fits import ConicFits
 from ...results.loading import restore
 
@@ -29,6 +30,7 @@ class Checkpoint:
         self._path = Path(path)
         self._offsets: dict[str, int] = {}
         self._stamps: dict[str, Any] = {}
+        self._outdated = 0
         with open(path, "a+b") as file:
             file.seek(0)
             start = file.read(len(_MARK))
@@ -42,15 +44,25 @@ class Checkpoint:
                 if not line.endswith(b"\n"):  # The run ended while writing this.
                     file.truncate(offset)
                     break
-                self._offsets[line.partition(b" ")[0].decode("latin-1")] = offset
+                key, _, document = line.partition(b" ")
+                self._offsets[key.decode("latin-1")] = offset
+                self._outdated += not document.startswith(b'{"version": %d,' % VERSION)
                 offset += len(line)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        note = (
+            f"{self._path} holds {self._outdated} frame(s) from another release, which measures "
+            "differently. They were fitted again."
+        )
+        return (note,) if self._outdated else ()
 
     def key(self, fit: Callable[..., Any], options: Any, inputs: Any, files: list[str]) -> str:
         for file in files:
             if file not in self._stamps:
                 self._stamps[file] = _stamp(file)
         stamps = [self._stamps[file] for file in files]
-        return str(tokenize(__version__, fit, options, inputs, stamps))
+        return str(tokenize(__version__, VERSION, fit, options, inputs, stamps))
 
     def get(self, key: str) -> ConicFits | None:
         if key not in self._offsets:
@@ -59,13 +71,13 @@ class Checkpoint:
             file.seek(self._offsets[key])
             line = file.readline()
         try:
-            result = restore(decode_contents(json.loads(line.partition(b" ")[2])))
+            result = restore(read_document(json.loads(line.partition(b" ")[2])))
         except (ValueError, KeyError, TypeError):
             return None  # A damaged frame is fitted again.
         return result if isinstance(result, ConicFits) else None
 
     def add(self, key: str, result: ConicFits) -> None:
-        line = f"{key} {json.dumps(encode_contents(result._contents()), allow_nan=False)}\n"
+        line = f"{key} {json.dumps(write_document(result._contents()), allow_nan=False)}\n"
         try:
             with open(self._path, "ab") as file:
                 file.write(line.encode())

@@ -112,7 +112,7 @@ def _failure(error: Exception, frame: Frame) -> ConicFits:
     )
 
 
-def gather(outcomes: Iterable[Outcome]) -> ConicFits:
+def gather(outcomes: Iterable[Outcome], remarks: Iterable[str] = ()) -> ConicFits:
     """One result in the order of the frames, whatever the order in which they ended."""
     ordered = sorted(outcomes, key=lambda outcome: outcome.frame.number)
     found = {track for outcome in ordered for track in outcome.tracks or () if track[1] >= 0}
@@ -127,7 +127,8 @@ def gather(outcomes: Iterable[Outcome]) -> ConicFits:
             records.append(replace(record, columns={**columns, **record.columns}))
         for note in outcome.fits.notes:
             notes.setdefault(note, []).append(outcome.frame.number)
-    return ConicFits(records, tuple(f"{_list(frames)}: {note}" for note, frames in notes.items()))
+    listed = (f"{_list(frames)}: {note}" for note, frames in notes.items())
+    return ConicFits(records, (*remarks, *listed))
 
 
 def _list(frames: list[int]) -> str:
