@@ -1,0 +1,89 @@
+"""Many short lists kept end to end in one array, so that NumPy can treat them all at once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .compiled import Array, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Run i is the rows starts[i]:starts[i + 1]. None is empty."""
+
+    starts: Array
+
+    @classmethod
+    def of(cls, lengths: ArrayLike) -> "Runs":
+        return cls(np.append(0, np.cumsum(lengths, dtype=np.int64)))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def lengths(self) -> Array:
+        return self.starts[1:] - self.starts[:-1]
+
+    @cached_property
+    def owner(self) -> Array:
+        """The run of each row."""
+        return np.repeat(np.arange(len(self)), self.lengths)
+
+    @cached_property
+    def rank(self) -> Array:
+        """Each row's place in its run."""
+        return np.arange(self.starts[-1]) - self.starts[self.owner]
+
+    def rows(self, i: int) -> slice:
+        return slice(self.starts[i], self.starts[i + 1])
+
+    def select(self, chosen: Array) -> tuple["Runs", Array]:
+        """The runs with these indices, and their rows."""
+        runs = Runs.of(self.lengths[chosen])
+        return runs, self.starts[chosen][runs.owner] + runs.rank
+
+    def beside(self, step: int) -> Array:
+        """For each row, the one `step` further on, going round within its run."""
+        return self.starts[self.owner] + (self.rank + step) % self.lengths[self.owner]
+
+    def sum(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts[:-1], dtype=float)
+
+    def max(self, values: Array) -> Array:
+        return np.maximum.reduceat(values, self.starts[:-1])
+
+    def mean(self, values: Floats, weights: Array) -> Floats:
+        """The weighted mean of each run; zero if it has no weight."""
+        return (self.sum((values.T * weights).T).T / (self.sum(weights) + 1e-300)).T
+
+    def quantile(self, values: Floats, used: Array, level: float = 0.5) -> Floats:
+        """That of the `used` values in each run, without interpolation; infinite if none is."""
+        values = np.where(used, values, np.inf)
+        order = np.argsort(values)
+        order = order[np.argsort(self.owner[order].astype(self._small), kind="stable")]
+        return values[order[self.starts[:-1] + (level * self.sum(used)).astype(int)]]
+
+    @property
+    def _small(self) -> type:
+        return np.uint16 if len(self) < 2**16 else np.int64  # NumPy radix-sorts the first.
+
+    def gram(self, left: Floats, right: Floats) -> Floats:
+        """leftᵀ right within each run, for (N, ..., J) and (N, ..., K) arrays."""
+        found = np.empty((len(self), left.shape[-1], right.shape[-1]))
+        bounds = self.starts.tolist()
+        for i, out in enumerate(found):
+            a, b = left[bounds[i] : bounds[i + 1]], right[bounds[i] : bounds[i + 1]]
+            out[:] = a.reshape(-1, a.shape[-1]).T @ b.reshape(-1, b.shape[-1])
+        return found
+
+    def padded(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Runs of like length: their indices, a row of rows for each, and which of those are real."""
+        octave = np.ceil(np.log2(self.lengths))
+        for each in np.unique(octave):
+            chosen = np.flatnonzero(octave == each)
+            rank = np.arange(self.lengths[chosen].max())
+            real = rank < self.lengths[chosen, None]
+            yield chosen, self.starts[chosen, None] + rank * real, real
