@@ -1,17 +1,29 @@
-"""How hot loops are compiled: cached on disk, with the GIL released."""
+"""How hot loops are compiled: cached on disk, with the GIL released, and only once it pays."""
 
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial, update_wrapper
 from typing import Any
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .uncompiled import run_uncompiled
+
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 
 # Sums may be reordered and fused, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+# Compiling a kernel takes 2 to 25 s. It runs uncompiled until that has cost a second in all, and
+# for no call that would keep a user waiting for over three.
+_TOTAL_SECONDS, _CALL_SECONDS = 1.0, 3.0
+
+_compiling_threads: set[int] = set()
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -42,3 +54,53 @@ def internal(function: Callable[..., Any]) -> Callable[..., Any]:
 def indices(count: int) -> range:
     """range(count), unsigned: signed indices are checked for wrap-around, which slows a loop."""
     return range(np.uint64(count))
+
+
+class _Kernel:
+    """A function that runs as Python while that is quicker than waiting for the compiler."""
+
+    def __init__(self, seconds: Callable[..., float], function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.dispatcher: Any = _compile(function)
+        self.seconds, self.spent, self.loaded = seconds, 0.0, False
+
+    def __call__(self, *args: Any) -> Any:
+        if self.loaded or self._is_worth_compiling(args):
+            result = self.dispatcher(*args)
+            self.loaded = True
+            return result
+        start = time.thread_time()
+        result = run_uncompiled(self.dispatcher, args)
+        self.spent += time.thread_time() - start
+        return result
+
+    def _is_worth_compiling(self, args: tuple[Any, ...]) -> bool:
+        if threading.get_ident() in _compiling_threads or self.seconds(*args) > _CALL_SECONDS:
+            return True
+        if _compiling_threads:  # Numba's lock is taken, even for reading its cache.
+            return False
+        return self.spent > _TOTAL_SECONDS or self.is_ready()
+
+    def is_ready(self) -> bool:
+        """Whether the machine code is in memory or on disk."""
+        index = getattr(getattr(self.dispatcher, "_cache", None), "_cache_file", None)
+        return self.loaded or bool(getattr(index, "_load_index", dict)())
+
+
+def compiled_when_hot(seconds: Callable[..., float]) -> Callable[[Callable[..., Any]], _Kernel]:
+    """Like `compiled`, but small jobs do not wait for the compiler: they run as plain Python.
+
+    `seconds` takes the function's arguments, and says roughly how long that would take. The two
+    ways agree to rounding. Only Python can call the result.
+    """
+    return partial(_Kernel, seconds)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Compile whatever this thread calls. Meanwhile, other threads run small jobs uncompiled."""
+    _compiling_threads.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _compiling_threads.discard(threading.get_ident())

@@ -79,7 +79,7 @@ def fit_implicit(
     (array([3., 2., 1.]), 0.01, 197)
     """
     check_choice("weighting", weighting, WEIGHTINGS)
-    x = _as_cloud(points)
+    x = _as_points(points)
     model = _Model(design, x)
     n, parameters = len(x), model.values.shape[1] - 1
     distinct = len(np.unique(np.hstack([x, model.values]), axis=0))
@@ -113,7 +113,7 @@ def fit_implicit(
     return ImplicitFit(g, covariance, float(noise) if dof else np.inf, dof, root, design)
 
 
-def _as_cloud(points: ArrayLike) -> Floats:
+def _as_points(points: ArrayLike) -> Floats:
     x = as_numbers(points, "points")
     if x.ndim != 2 or x.size == 0:
         raise FitError(f"points must have the shape (N, dimensions), not {x.shape}.")

@@ -23,6 +23,7 @@ from ..geometry.kinds import (
 from ..levels import mahalanobis_2d
 from .kernel.kind import choose_kinds
 from .kernel.layout import SOLUTION, WORK
+from .known import no_known
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class Posterior:
         The same distance for `mean`, always positive. For a circle it is to a straight line.
     dof
         Infinite if the noise is known; zero if nothing is known of it.
+    known
+        The measures that were given, as a `KNOWN` for each of the `COMPONENTS`; or None.
     """
 
     kind: Any
@@ -60,18 +63,22 @@ class Posterior:
     separation: Any
     margin: Any
     dof: Any
+    known: Array | None = None
 
     @classmethod
-    def of(cls, solutions: Any) -> "Posterior":
+    def of(cls, solutions: Any, known: Array | None = None) -> "Posterior":
         """A view of one `SOLUTION` record, or of an array of them."""
-        return cls(*[solutions[name] for name in _FIELDS])
+        return cls(*[solutions[name] for name in _FIELDS] + [known])
 
     @classmethod
     def stack(cls, posteriors: Sequence["Posterior"]) -> "Posterior":
         rows = np.zeros(len(posteriors), SOLUTION)
         for name in _FIELDS if posteriors else ():
             rows[name] = [getattr(posterior, name) for posterior in posteriors]
-        return cls.of(rows)
+        if all(posterior.known is None for posterior in posteriors):
+            return cls.of(rows)
+        nothing = no_known(1)[0]
+        return cls.of(rows, np.array([nothing if p.known is None else p.known for p in posteriors]))
 
     def packed(self) -> Array:
         """A batch as `SOLUTION` records, for compiled code."""
@@ -82,7 +89,8 @@ class Posterior:
 
     def __getitem__(self, index: Any) -> "Posterior":
         """Rows of a batch. Index a single posterior with None to make it a batch of one."""
-        return Posterior(*[np.asarray(getattr(self, name))[index] for name in _FIELDS])
+        rows = {name: np.asarray(getattr(self, name))[index] for name in _FIELDS}
+        return Posterior.of(rows, None if self.known is None else self.known[index])
 
     @property
     def ok(self) -> Any:
@@ -115,13 +123,17 @@ class Posterior:
         return self.mean.T.copy(), np.swapaxes(self.root, -1, -2).T.copy()
 
     @cached_property
-    def firmness(self) -> Any:
+    def clearance(self) -> Any:
         """How many standard deviations the conic is from where its measures become infinite."""
         g, steps = self.columns
         spread = np.sqrt((determinant_change(g, steps) ** 2).sum(axis=0))
         with np.errstate(all="ignore"):
             from_lines = np.abs(determinant(g)) / spread
         return np.where(self.margin > 0, np.minimum(self.margin, from_lines), from_lines)[()]
+
+    @property
+    def firmness(self) -> Any:
+        return self.clearance
 
     @cached_property
     def elongation(self) -> Any:
@@ -138,7 +150,7 @@ class Posterior:
         return z if self.dof else 0 * z
 
 
-_FIELDS = tuple(field.name for field in fields(Posterior))
+_FIELDS = tuple(field.name for field in fields(Posterior) if field.name != "known")
 
 
 def blank_out(solutions: Array, failed: Any) -> None:
@@ -171,9 +183,9 @@ def condition(
     starts = np.cumsum(counts) - counts
     origin = np.add.reduceat(together, starts) / counts[:, None]
     design = conic_design(together - np.repeat(origin, counts, axis=0))[:, :5]
-    cloud = np.add.reduceat(design, starts) / counts[:, None]
-    scale = np.sqrt(cloud[:, 0] + cloud[:, 2])
-    work["cloud"][:, :3] = cloud[:, :3] / scale[:, None] ** 2
+    moments = np.add.reduceat(design, starts) / counts[:, None]
+    scale = np.sqrt(moments[:, 0] + moments[:, 2])
+    work["moments"][:, :3] = moments[:, :3] / scale[:, None] ** 2
 
     change = rescaling(scale / conic.scale, ((origin - conic.origin).T / conic.scale).T)
     covariance = np.reshape(covariance, (-1, 6, 6))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiled import Floats, compiled, internal
+from ..compiled import Floats, compiled_when_hot, internal
 
 Triple = tuple[float, float, float]
 
@@ -39,8 +39,8 @@ def shortest_step(c: float, b: Triple, e: Triple) -> Triple:
         if abs(left) <= 1e-14 * c or high - low <= 1e-14 * low:
             break
         slope = 2 * (n0 * n0 * k0 + n1 * n1 * k1 + n2 * n2 * k2)
-        bend = 3 * (n0 * n0 * k0 * k0 * e0 + n1 * n1 * k1 * k1 * e1 + n2 * n2 * k2 * k2 * e2)
-        halley = slope - left * bend / slope
+        second = 3 * (n0 * n0 * k0 * k0 * e0 + n1 * n1 * k1 * k1 * e1 + n2 * n2 * k2 * k2 * e2)
+        halley = slope - left * second / slope
         mu += left / (halley if halley > 0.5 * slope else slope)
         if not low < mu < high:
             mu = 0.5 * (low + high)
@@ -61,7 +61,7 @@ def _take_up(z: float, b: float, e: float, left: float) -> float:
     return z - left / (slope + math.copysign(math.sqrt(max(slope * slope - e * left, 0.0)), slope))
 
 
-@compiled
+@compiled_when_hot(lambda _, points: 3e-5 * len(points))
 def steps_to_curve(g: Floats, points: Floats) -> Floats:
     """For each of the (N, 2) points, the step to the nearest point of the conic g."""
     angle = 0.5 * math.atan2(g[1], g[0] - g[2])

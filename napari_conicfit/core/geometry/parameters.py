@@ -27,7 +27,7 @@ class Geometry:
         return discriminant(self.g)
 
     @cached_property
-    def steep(self) -> Floats:
+    def eigenvalue(self) -> Floats:
         """The greater eigenvalue of the quadratic part, which belongs to the minor axis."""
         g = self.g
         half = 0.5 * np.sqrt((g[0] - g[2]) ** 2 + g[1] ** 2)
@@ -36,7 +36,7 @@ class Geometry:
     @cached_property
     def flatness(self) -> Floats:
         """1 − e², the ratio of the eigenvalues: b²/a² for an ellipse, −b²/a² for a hyperbola."""
-        return np.minimum(self.discriminant / (4 * self.steep**2), 1.0)
+        return np.minimum(self.discriminant / (4 * self.eigenvalue**2), 1.0)
 
     @cached_property
     def center(self) -> Floats:
@@ -47,7 +47,7 @@ class Geometry:
     @cached_property
     def latus(self) -> Floats:
         """The semi-latus rectum b²/a, which is the smallest radius of curvature."""
-        return np.sqrt(self.depth / (4 * self.steep * self.steep**2))
+        return np.sqrt(self.depth / (4 * self.eigenvalue * self.eigenvalue**2))
 
     @cached_property
     def semi_major(self) -> Floats:
@@ -92,7 +92,7 @@ class Geometry:
     def elongation(self) -> Floats:
         """(a − b)/2 times the unit vector at twice the angle."""
         g, ratio = self.g, np.sqrt(self.flatness)
-        factor = self.semi_major / (2 * self.steep * (1 + ratio))
+        factor = self.semi_major / (2 * self.eigenvalue * (1 + ratio))
         return np.array([factor * (g[2] - g[0]), -factor * g[1]])
 
     @cached_property
@@ -110,9 +110,9 @@ class Geometry:
     def vertex(self) -> Floats:
         """The vertex nearer the origin, in a form that holds through the parabola."""
         g, (cos, sin) = self.g, self.inward
-        across = (sin * g[3] - cos * g[4]) / (2 * self.steep)
+        across = (sin * g[3] - cos * g[4]) / (2 * self.eigenvalue)
         slope = cos * g[3] + sin * g[4]
-        along = (g[5] - self.steep * across**2) / (self.steep * self.latus - 0.5 * slope)
+        along = (g[5] - self.eigenvalue * across**2) / (self.eigenvalue * self.latus - 0.5 * slope)
         return np.array([along * cos - across * sin, along * sin + across * cos])
 
     @property

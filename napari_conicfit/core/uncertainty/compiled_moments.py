@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..compiled import Array, Floats, compiled, internal
+from ..compiled import Array, Floats, compiled_when_hot, internal
 from ..fit.kernel.layout import determinant, determinant_change, discriminant
 from ..geometry.kinds import ELLIPSE, HYPERBOLA
 from .propagation import LONGEST_STEP, STEP_SHARE
@@ -20,15 +20,15 @@ Six = tuple[float, float, float, float, float, float]
 def _measures(g: Six, toward: Six) -> tuple[float, float, float, float, float]:
     """The centre, the two semi-axes, and the turn of the axes from those of a conic nearby."""
     inverse = 1 / discriminant(g)
-    steep = 0.5 * (g[0] + g[2] + math.sqrt((g[0] - g[2]) ** 2 + g[1] ** 2))
+    eigenvalue = 0.5 * (g[0] + g[2] + math.sqrt((g[0] - g[2]) ** 2 + g[1] ** 2))
     depth = -determinant(g) * abs(inverse)
     x, y, x0, y0 = g[2] - g[0], -g[1], toward[2] - toward[0], -toward[1]
     tangent = (x0 * y - y0 * x) / (x0 * x + y0 * y)  # Small, since the conic is not round.
     return (
         (g[1] * g[4] - 2 * g[2] * g[3]) * inverse,
         (g[1] * g[3] - 2 * g[0] * g[4]) * inverse,
-        math.sqrt(4 * depth * steep * abs(inverse)),
-        math.sqrt(depth / steep),
+        math.sqrt(4 * depth * eigenvalue * abs(inverse)),
+        math.sqrt(depth / eigenvalue),
         0.5 * tangent * (1 - tangent * tangent / 3),
     )
 
@@ -44,7 +44,7 @@ def _moved(g: Six, d: Six, h: float) -> Six:
     return a, b, c, g[3] + h * d[3], g[4] + h * d[4], g[5] + h * d[5]
 
 
-@compiled
+@compiled_when_hot(lambda solutions, *_: 3e-4 * len(solutions))
 def axis_moments(solutions: Array, codes: Array, found: Floats) -> Array:
     """Fill `found`, (B, 3, 6), and return which rows that was done for.
 
@@ -64,10 +64,10 @@ def axis_moments(solutions: Array, codes: Array, found: Floats) -> Array:
             xx, xy, yy = xx + (d[0] - d[2]) ** 2, xy + (d[0] - d[2]) * d[1], yy + d[1] ** 2
         x, y = g[0] - g[2], g[1]
         round_ = x * x * yy - 2 * x * y * xy + y * y * xx < ROUND**2 * (xx * yy - xy * xy)
-        firmness = min(p.margin, -determinant(g) / math.sqrt(spread))
-        if round_ or not firmness > 0:
+        clearance = min(p.margin, -determinant(g) / math.sqrt(spread))
+        if round_ or not clearance > 0:
             continue
-        step, raw = min(LONGEST_STEP, STEP_SHARE * firmness), _measures(g, g)
+        step, raw = min(LONGEST_STEP, STEP_SHARE * clearance), _measures(g, g)
         for j in range(6):
             out[0, j] = out[2, j] = 0.0
         for k in range(6):

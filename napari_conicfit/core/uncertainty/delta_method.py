@@ -22,7 +22,7 @@ def is_skewed(posterior: Posterior, level: float) -> Any:
 
     Short of that, its ends differ from value ± t·std by under 5% of that half-width.
     """
-    return (20 * threshold(level, posterior.dof) > posterior.firmness) & (posterior.dof > 0)
+    return (20 * threshold(level, posterior.dof) > posterior.clearance) & (posterior.dof > 0)
 
 
 def is_round(posterior: Posterior, level: float = 0.5) -> Any:

@@ -20,7 +20,7 @@ def all_flags(record: Record) -> dict[str, str]:
         )
         return {"too_few_points": sentence, **record.flags}
     flags = _kind_flags(record)
-    if p.firmness < 2 * threshold(0.95, p.dof):
+    if p.clearance < 2 * threshold(0.95, p.dof):
         flags["poorly_determined"] = (
             "The points fix the curve near them, but hardly its size or centre: trust the "
             "intervals rather than the standard errors. A longer arc would help most."

@@ -29,9 +29,9 @@ class Stencil:
     """For each of B posteriors of one kind, the conic and twelve neighbours: g is (6, 13, B)."""
 
     def __init__(self, posterior: Posterior, code: int) -> None:
-        self.step = np.minimum(LONGEST_STEP, STEP_SHARE * posterior.firmness)
+        self.step = np.minimum(LONGEST_STEP, STEP_SHARE * posterior.clearance)
         # The expansion diverges near the parabolas, where 1/(1 + 1/x₀²) damps the correction.
-        margin = posterior.firmness if code == PARABOLA else posterior.margin
+        margin = posterior.clearance if code == PARABOLA else posterior.margin
         self.damping = 1 / (1 + 1 / margin**2)
         g = np.empty((6, 13, len(self.step)))
         g[:, 0], steps = posterior.columns

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...compiled import Array, Floats, compiled, indices, internal
+from ...compiled import Array, Floats, compiled_when_hot, indices, internal
 from ...geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA
 from ..correlation import FEWEST_POINTS, runs_along_curve, slow_noise
 from .frame import count_distinct, enter_frame, leave_frame
@@ -49,7 +49,7 @@ def _free_fit(data: Columns, dof: int, settings: Struct, work: Struct, out: Stru
         if final and smallest < 1e-7:
             variance = unbiased * sum_squares(g, work.corrected * (g[0] + g[2]), u, v, w, relative)
         if unweighted or not final:
-            reweight(g, variance, settings.weighting != SAMPSON, data, work.cloud)
+            reweight(g, variance, settings.weighting != SAMPSON, data, work.moments)
         if final:
             break
     middle = work.middle
@@ -113,7 +113,7 @@ def _approach_boundary(data: Columns, noise: float, work: Struct, out: Struct) -
         for i in range(6):
             g[i] -= distance * out.pencil[i]
         variance = growth**2 * (out.scatter**2 + (noise * distance) ** 2 / n)
-        reweight(g, min(variance, 0.01), True, data, work.cloud)
+        reweight(g, min(variance, 0.01), True, data, work.moments)
         smallest = weighted_fit(u, v, w, relative, 0.0, 1.0, work, g)
         finish_root(work, smallest, False, False, out.root)
         growth = math.sqrt(smallest * n / max(n - 5, 1)) / max(out.scatter, work.floor)
@@ -182,7 +182,7 @@ def _fit_set(
     return FITTED if math.isfinite(g[0] + g[5] + out.root[0, 0] + out.root[5, 0]) else UNDETERMINED
 
 
-@compiled
+@compiled_when_hot(lambda flat, starts, *_: 3e-5 * len(flat) + 3e-3 * len(starts))
 def fit_sets(
     flat: Floats,
     starts: Array,

@@ -66,12 +66,12 @@ def enter_frame(
         uv += x * y
         vv += y * y
     work.cos, work.sin = cos, sin
-    cloud = work.cloud
-    cloud[0], cloud[1], cloud[2] = uu / n, uv / n, vv / n
-    cloud[3], cloud[4] = a * (su - du) + b * (sv - dv), a * (sv - dv) - b * (su - du)
+    moments = work.moments
+    moments[0], moments[1], moments[2] = uu / n, uv / n, vv / n
+    moments[3], moments[4] = a * (su - du) + b * (sv - dv), a * (sv - dv) - b * (su - du)
     work.floor = max(1e-11, _EPSILON * (abs(origin_u) + abs(origin_v)) / scale)
     out.origin[0], out.origin[1], out.scale = origin_u, origin_v, scale
-    return FITTED if cloud[2] > 16 * work.floor**2 else COLLINEAR
+    return FITTED if moments[2] > 16 * work.floor**2 else COLLINEAR
 
 
 @internal
@@ -104,12 +104,12 @@ def leave_frame(settings: Struct, work: Struct, out: Struct) -> None:
     out.scale *= size
     out.sigma *= out.scale
     out.scatter *= out.scale
-    cloud = work.cloud
-    uu, uv, vv, u, v = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4]
-    cloud[0] = a * a * uu + 2 * a * b * uv + b * b * vv
-    cloud[1] = a * c * uu + (a * d + b * c) * uv + b * d * vv
-    cloud[2] = c * c * uu + 2 * c * d * uv + d * d * vv
-    cloud[3], cloud[4] = a * u + b * v, c * u + d * v
+    moments = work.moments
+    uu, uv, vv, u, v = moments[0], moments[1], moments[2], moments[3], moments[4]
+    moments[0] = a * a * uu + 2 * a * b * uv + b * b * vv
+    moments[1] = a * c * uu + (a * d + b * c) * uv + b * d * vv
+    moments[2] = c * c * uu + 2 * c * d * uv + d * d * vv
+    moments[3], moments[4] = a * u + b * v, c * u + d * v
     sign = a * d - b * c
     inverse = (sign * d, -sign * b, -sign * c, sign * a)
     _substitute(out.mean, inverse)

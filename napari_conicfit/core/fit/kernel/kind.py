@@ -6,7 +6,7 @@ at that parabola: a step of √(2/π)/erfcx(x/√2) along the pencil, where the 
 
 import math
 
-from ...compiled import Array, Floats, compiled, internal
+from ...compiled import Array, Floats, compiled_when_hot, internal
 from ...geometry.kinds import ANY, CIRCLE, ELLIPSE, HYPERBOLA, PARABOLA
 from .frame import half_angle
 from .layout import Struct, determinant, discriminant
@@ -29,21 +29,21 @@ def truncated_excess(x: float) -> float:
 
 
 @internal
-def _gradient_product(p: Floats, q: Floats, cloud: Floats) -> float:
+def _gradient_product(p: Floats, q: Floats, moments: Floats) -> float:
     """The mean over the points of ∇(p·D)·∇(q·D)."""
     return (
-        cloud[0] * (4 * p[0] * q[0] + p[1] * q[1])
-        + cloud[2] * (4 * p[2] * q[2] + p[1] * q[1])
-        + cloud[1] * 2 * (p[1] * (q[0] + q[2]) + q[1] * (p[0] + p[2]))
-        + cloud[3] * (2 * (p[0] * q[3] + p[3] * q[0]) + p[1] * q[4] + p[4] * q[1])
-        + cloud[4] * (2 * (p[2] * q[4] + p[4] * q[2]) + p[1] * q[3] + p[3] * q[1])
+        moments[0] * (4 * p[0] * q[0] + p[1] * q[1])
+        + moments[2] * (4 * p[2] * q[2] + p[1] * q[1])
+        + moments[1] * 2 * (p[1] * (q[0] + q[2]) + q[1] * (p[0] + p[2]))
+        + moments[3] * (2 * (p[0] * q[3] + p[3] * q[0]) + p[1] * q[4] + p[4] * q[1])
+        + moments[4] * (2 * (p[2] * q[4] + p[4] * q[2]) + p[1] * q[3] + p[3] * q[1])
         + p[3] * q[3]
         + p[4] * q[4]
     )
 
 
 @internal
-def _normalise(out: Struct, cloud: Floats, project: bool) -> None:
+def _normalise(out: Struct, moments: Floats, project: bool) -> None:
     """Scale to an RMS gradient of 1, negative on the side of a focus.
 
     With `project`, the errors lose their part that would change that scale.
@@ -53,14 +53,14 @@ def _normalise(out: Struct, cloud: Floats, project: bool) -> None:
         # Noise as large as the ellipse let the curvature correction shrink it to nothing.
         g[5] = 0.0
         for i in range(5):
-            g[5] -= g[i] * cloud[i]
-    factor = math.copysign(1 / math.sqrt(_gradient_product(g, g, cloud)), -determinant(g))
+            g[5] -= g[i] * moments[i]
+    factor = math.copysign(1 / math.sqrt(_gradient_product(g, g, moments)), -determinant(g))
     for i in range(6):
         g[i] *= factor
         out.free[i] *= factor
         out.pencil[i] *= factor
     for k in range(6):
-        share = _gradient_product(g, root[:, k], cloud) if project else 0.0
+        share = _gradient_product(g, root[:, k], moments) if project else 0.0
         for i in range(6):
             root[i, k] = factor * (root[i, k] - share * g[i])
 
@@ -131,7 +131,7 @@ def choose_kind(out: Struct, work: Struct, tolerance: float) -> None:
         g[1] = 0.0
         for k in range(6):
             out.root[1, k], out.root[2, k] = 0.0, out.root[0, k]
-    _normalise(out, work.cloud, out.kind != PARABOLA)
+    _normalise(out, work.moments, out.kind != PARABOLA)
     for i in range(6):
         out.free[i] = g[i]
     if out.kind == CIRCLE:
@@ -148,7 +148,7 @@ def choose_kind(out: Struct, work: Struct, tolerance: float) -> None:
     if out.kind == PARABOLA or (out.kind == ANY and abs(out.separation) < tolerance):
         _become_parabola(out, work)
         out.kind = PARABOLA
-        _normalise(out, work.cloud, True)
+        _normalise(out, work.moments, True)
         return
     side = 1.0 if out.kind == ELLIPSE or (out.kind == ANY and out.separation > 0) else -1.0
     for i in range(6):
@@ -156,10 +156,10 @@ def choose_kind(out: Struct, work: Struct, tolerance: float) -> None:
     out.margin = side * out.separation
     if out.kind != ANY and out.margin < 9:
         _truncate(out, side)
-        _normalise(out, work.cloud, False)
+        _normalise(out, work.moments, False)
 
 
-@compiled
+@compiled_when_hot(lambda solutions, _: 3e-4 * len(solutions))
 def choose_kinds(solutions: Array, works: Array) -> None:
     for i in range(len(solutions)):
         choose_kind(solutions[i], works[i], 0.0)

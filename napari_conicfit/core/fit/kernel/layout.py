@@ -63,7 +63,7 @@ WORK = np.dtype(
     [
         ("cos", "f8"),  # The direction of the points' principal axis.
         ("sin", "f8"),
-        ("cloud", "f8", 5),  # The mean of (u², uv, v², u, v) over the points.
+        ("moments", "f8", 5),  # The mean of (u², uv, v², u, v) over the points.
         ("floor", "f8"),  # The noise that rounding alone explains.
         ("restricted", "i8"),  # Whether the model is `basis` @ g rather than any conic.
         ("basis", "f8", (6, 6)),

@@ -52,9 +52,9 @@ def least_distance(out: Struct) -> float:
             bc + b * c,
             cc + c * c,
         )
-    bend = math.sqrt(abs(8 * (ac * ac + aa * cc - ab * bc) + bb * bb))
+    second_order = math.sqrt(abs(8 * (ac * ac + aa * cc - ab * bc) + bb * bb))
     size = abs(discriminant(g))
-    return size / (math.sqrt(slope) + math.sqrt(slope + bend * size))
+    return size / (math.sqrt(slope) + math.sqrt(slope + second_order * size))
 
 
 @internal

@@ -9,7 +9,7 @@ from .layout import MOST_BINS, Columns
 
 
 @internal
-def reweight(g: Floats, variance: float, on_curve: bool, data: Columns, cloud: Floats) -> None:
+def reweight(g: Floats, variance: float, on_curve: bool, data: Columns, moments: Floats) -> None:
     """Set the weights to 1/(r(|∇Z|² + ½σ²‖∇∇Z‖²)), and find each point's place along the curve.
 
     Two Newton steps take each point to the curve. Sampson's weights (not `on_curve`) use the
@@ -21,8 +21,8 @@ def reweight(g: Floats, variance: float, on_curve: bool, data: Columns, cloud: F
     u, v, w, place, relative = data
     g0, g1, g2, g3, g4, g5 = g[0], g[1], g[2], g[3], g[4], g[5]
     floor = (variance + 1e-20) * (2 * g0 * g0 + g1 * g1 + 2 * g2 * g2)
-    mean_u, mean_v = cloud[3], cloud[4]
-    stretch = math.sqrt(abs(cloud[0] - mean_u**2) / (abs(cloud[2] - mean_v**2) + 1e-30))
+    mean_u, mean_v = moments[3], moments[4]
+    stretch = math.sqrt(abs(moments[0] - mean_u**2) / (abs(moments[2] - mean_v**2) + 1e-30))
     reach = 1.0 if on_curve else 0.0
     for i in indices(len(u)):
         x, y = u[i], v[i]
