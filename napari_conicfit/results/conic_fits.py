@@ -3,12 +3,15 @@
 import html
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.calibration import calibrate
 from ..core.compiled import Array, Floats
+from ..core.edge_points import EdgePoints
+from ..core.errors import FitError
 from ..core.fit.batch import Batch
 from ..core.fit.posterior import Posterior
 from ..core.geometry.conic import Conic
@@ -16,12 +19,25 @@ from ..core.inputs import as_positions
 from ..core.record import Record, common_unit
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.marginals import Marginals
-from ..io.encoding import Contents
+from ..io.saved import Contents
 from .base import Result
 from .conic_fit import ConicFit
-from .painting import paint_labels
+from .editing import with_added, with_replaced
+from .painting import inside_frame, paint_labels
+from .rescaling import change_of_world, rescaled
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SHOWN = 30
+#: These flags describe a fit whose errors already allow for what they say.
+QUIET_FLAGS = frozenset({"misfit", "ambiguous_profile"})
+
+
+def _records_of(fits: Any, name: str) -> list[Record]:
+    if not isinstance(fits, Result):
+        raise FitError(f"{name} must be the result of a fit, not {type(fits).__name__}.")
+    return list(fits._records)
 
 
 class ConicFits(Result, Sequence[ConicFit]):
@@ -36,8 +52,14 @@ class ConicFits(Result, Sequence[ConicFit]):
         Sentences about the result as a whole, such as why it is empty.
     """
 
-    def __init__(self, records: Iterable[Record] = (), notes: Iterable[str] = ()) -> None:
-        self._records: Sequence[Record] = records if isinstance(records, Batch) else list(records)
+    def __init__(
+        self, records: Iterable[Record | ConicFit] = (), notes: Iterable[str] = ()
+    ) -> None:
+        self._records: Sequence[Record] = (
+            records
+            if isinstance(records, Batch)
+            else [each._record if isinstance(each, ConicFit) else each for each in records]
+        )
         self.notes = tuple(notes)
 
     def _contents(self) -> Contents:
@@ -60,6 +82,86 @@ class ConicFits(Result, Sequence[ConicFit]):
 
     def _subset(self, rows: Array) -> "ConicFits":
         return ConicFits([self._records[i] for i in rows], self.notes)
+
+    def _edited(self, records: list[Record], sources: Array) -> "ConicFits":
+        """These records, each of which is the row in `sources` as it was, or new if that is −1."""
+        return ConicFits(records, self.notes)
+
+    def _rescaled(self, records: list[Record], change: Floats) -> "ConicFits":
+        """These records, which are this result's under the 3×3 `change` of the world."""
+        return ConicFits(records, self.notes)
+
+    def _rows(self, rows: Any) -> Array:
+        try:
+            return np.arange(len(self))[rows if np.size(rows) else []]
+        except IndexError:
+            raise FitError(f"There are {len(self)} fits, so no row {rows!r}.") from None
+
+    def drop(self, rows: int | Sequence[int] | Array) -> "ConicFits":
+        """A new result without these rows."""
+        return self._subset(np.delete(np.arange(len(self)), self._rows(rows)))
+
+    def add(self, more: "ConicFit | ConicFits", **columns: Any) -> "ConicFits":
+        """A new result with `more` at its end, where the `edited` column says "added".
+
+        `columns` are set on the new rows. In a stack's result, they must give the ``frame``.
+        """
+        records = with_added(list(self._records), _records_of(more, "more"), columns)
+        rows = np.arange(len(records))
+        return self._edited(records, np.where(rows < len(self), rows, -1))
+
+    def replace(self, row: int, fit: ConicFit) -> "ConicFits":
+        """A new result with `fit` in this row, where the `edited` column says "changed".
+
+        The row keeps its label, object, frame and track. One that was "added" stays so.
+        """
+        new, place = _records_of(fit, "fit"), self._rows(row)
+        if len(new) != 1 or place.ndim:
+            raise FitError("replace puts one fit in one row.")
+        rows = np.arange(len(self))
+        records = with_replaced(list(self._records), int(place), new[0])
+        return self._edited(records, np.where(rows == place, -1, rows))
+
+    def calibrated(self, spacing: ArrayLike, unit: str, relative_err: float = 0.0) -> "ConicFits":
+        """The same fits as if they had been made with this pixel size, whatever they had before.
+
+        `relative_err` is the standard error of the pixel size, as a share of it. It is common to
+        all rows, so it is kept apart, as `scale_err`, and is in none of the other errors.
+        """
+        new, records = calibrate(unit, np.nan if spacing is None else spacing), list(self._records)
+        change = change_of_world(records[0].calibration if records else new, new)
+        return self._rescaled(rescaled(records, new, relative_err), change)
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each measure: `count`, `mean`, `mean_err`, `median`, `spread`, `spread_err`.
+
+        The spread is the standard deviation of the true values: the measurement error is taken
+        out. `mean_scale_err` is what `scale_err` does to the mean, and is no part of `mean_err`.
+        """
+        from .summary import summarise
+
+        if len({record.calibration.unit for record in self._records}) > 1:
+            raise FitError(f"These fits differ in unit ({self.unit}), so they have no mean.")
+        return summarise(self.to_table())
+
+    @property
+    def edited(self) -> Array:
+        """For each row: "added" or "changed" if that was done by hand, and otherwise ""."""
+        return np.array([columns.get("edited", "") for columns in self._columns], dtype=str)
+
+    @property
+    def scale_err(self) -> float:
+        """The relative error of the pixel size that `calibrated` was given, or 0."""
+        return max((columns.get("scale_err", 0.0) for columns in self._columns), default=0.0)
+
+    @property
+    def doubtful(self) -> Array:
+        """For each row: whether it failed, or has a flag that says its errors may be untrue."""
+        return np.array([bool(flags.keys() - QUIET_FLAGS) for flags in self.flags], dtype=bool)
+
+    def inside(self, shape: Sequence[int]) -> Array:
+        """For each row: whether the whole curve lies in an image of this shape, in pixels."""
+        return inside_frame(self._records, self._posterior, shape)
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and any(name in columns for columns in self._columns):
@@ -91,6 +193,20 @@ class ConicFits(Result, Sequence[ConicFit]):
     def misfit(self) -> Floats:
         """NaN for fits that did not come from an image."""
         return np.array([record.misfit for record in self._records], dtype=float)
+
+    @property
+    def edges(self) -> list[EdgePoints | None]:
+        """What each fit of an image was made from; None for a fit of plain points."""
+        return [record.edges for record in self._records]
+
+    @property
+    def width(self) -> Estimate | None:
+        """The width of each band; NaN for other profiles, and None if there is no band."""
+        value, error = (
+            np.array([columns.get(name) for columns in self._columns], dtype=float)
+            for name in ("width", "width_err")
+        )
+        return None if np.isnan(value).all() else Estimate.symmetric(value, error**2)
 
     @property
     def points(self) -> list[Floats]:
@@ -140,6 +256,7 @@ class ConicFits(Result, Sequence[ConicFit]):
         """An image of this shape, in pixels, with each ellipse or circle filled.
 
         Fit i is painted as i + 1, or as its `label` if it came from one. Smaller ones lie on top.
+        The shape of a stack puts each fit in its frame.
         """
         return paint_labels(self._records, shape)
 

@@ -1,0 +1,89 @@
+"""Corrections by hand: rows added to a result or put in another's place, and marked as such."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import FitError
+from ..core.record import Record, common_unit
+
+#: These columns number things within one result, so another result's numbers mean nothing in it.
+_NUMBERINGS = ("object", "track")
+#: These say which thing a row is, however it is measured; and so do a frame's own columns.
+_IDENTITY = ("label", "curve", "pattern", *_NUMBERINGS)
+
+
+def with_added(
+    records: Sequence[Record], more: Sequence[Record], columns: Mapping[str, Any]
+) -> list[Record]:
+    """The records and then `more`, which get `columns`, and objects and tracks of their own."""
+    _check_units(records, more)
+    given = {name: _plain(name, value) for name, value in columns.items()}
+    if "frame" in given:
+        beside = (r.columns for r in records if r.columns.get("frame") == given["frame"])
+        given = {k: v for k, v in next(beside, {}).items() if _is_of_frame(k)} | given
+    elif any("frame" in r.columns for r in records) and any("frame" not in r.columns for r in more):
+        raise FitError("These fits are of a stack, so say where to add: fits.add(more, frame=3).")
+    numbers = {name: _numbered_on(records, more, name) for name in _NUMBERINGS}
+    added = []
+    for row, record in enumerate(more):
+        own = {name: values[row] for name, values in numbers.items() if values}
+        added.append(_marked(record, {**record.columns, **own, **given}, "added", records))
+    return [*map(_unmarked, records), *added]
+
+
+def with_replaced(records: Sequence[Record], row: int, record: Record) -> list[Record]:
+    """The records with another in this row. It keeps the row's label, object, frame and track."""
+    _check_units(records, [record])
+    old = records[row]
+    identity = {k: v for k, v in old.columns.items() if k in _IDENTITY or _is_of_frame(k)}
+    mark = old.columns.get("edited") or "changed"
+    place = {name: value for name, value in old.options.items() if name == "plane"}
+    record = replace(record, options={**record.options, **place})
+    edited = list(map(_unmarked, records))
+    edited[row] = _marked(record, {**identity, **record.columns, **identity}, mark, records)
+    return edited
+
+
+def _is_of_frame(column: str) -> bool:
+    return column in ("frame", "file", "time") or column.startswith("frame_")
+
+
+def _plain(name: str, value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, int | float | str):
+        raise FitError(f"The column {name} must be one number or text, not {value!r}.")
+    return value
+
+
+def _check_units(records: Sequence[Record], more: Sequence[Record]) -> None:
+    ours, theirs = ({record.calibration.unit for record in each} for each in (records, more))
+    if ours and not theirs <= ours:
+        raise FitError(
+            f"These fits are in {common_unit(records)}, and the new ones in {common_unit(more)}. "
+            "Fit them with the same spacing and unit, or use calibrated first."
+        )
+
+
+def _numbered_on(records: Sequence[Record], more: Sequence[Record], name: str) -> list[int]:
+    """Numbers after the records' last, shared where they were in `more`; none if it has none."""
+    taken = [number for r in records if (number := r.columns.get(name)) is not None]
+    if not taken:
+        return []
+    keys = [record.columns.get(name, f"row {row}") for row, record in enumerate(more)]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys), max(taken) + 1)}
+    return [numbers[key] for key in keys]
+
+
+def _marked(record: Record, columns: dict[str, Any], mark: str, beside: Sequence[Record]) -> Record:
+    """A row that joins a result shares the error of that result's scale."""
+    scale = {k: v for other in beside[:1] for k, v in other.columns.items() if k == "scale_err"}
+    return replace(record, columns=columns | scale | {"edited": mark})
+
+
+def _unmarked(record: Record) -> Record:
+    if "edited" in record.columns:
+        return record
+    return replace(record, columns={**record.columns, "edited": ""})
