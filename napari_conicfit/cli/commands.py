@@ -5,12 +5,13 @@ import os
 import sys
 import warnings
 from argparse import Namespace
-from glob import glob
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import FitError
 from ..io.atomic import check_writable
+from ..io.images.folders import frame_files, matches
 from ..io.saved import PICTURES, check_suffix
 from .measured import Measured
 from .report import print_table, say, say_problems
@@ -33,10 +34,12 @@ def run(arguments: Namespace) -> int:
 
 
 def _measure(command: str, options: dict[str, Any]) -> int:
-    files = [name for pattern in options.pop("files") for name in _matches(pattern)]
+    files = [name for pattern in options.pop("files") for name in matches(pattern)]
     outputs, overlay = options.pop("output", []), options.pop("overlay", None)
     view = options.pop("view", False)
     inputs = files + [options[name] for name in ("mask", "labels") if name in options]
+    with suppress(FitError):  # A folder with no image is reported when it is read.
+        inputs += [frame for name in inputs for frame in frame_files(name) or ()]
     if overlay and Path(overlay).suffix.lower() not in PICTURES:
         raise FitError(f"The overlay's name must end in one of {' '.join(PICTURES)}.")
     for path in outputs + [overlay] * bool(overlay):
@@ -70,11 +73,6 @@ def _measure(command: str, options: dict[str, Any]) -> int:
 
         show(measured.image(), measured.fits)
     return int(measured.failed or not all(written))
-
-
-def _matches(pattern: str) -> list[str]:
-    """Expand wildcards, which the Windows shells leave to the program."""
-    return [pattern] if os.path.exists(pattern) else sorted(glob(pattern)) or [pattern]
 
 
 def _check_output(path: str | Path, inputs: list[str]) -> None:

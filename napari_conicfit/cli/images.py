@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask.array
 import numpy as np
 
 from ..core.errors import FitError
@@ -19,7 +18,8 @@ from ..fitting.stack.checkpoint import Checkpoint
 from ..fitting.stack.frames import Frame, Stack
 from ..fitting.stack.run import Outcome, fit_frames, gather
 from ..imaging.frame import prepare
-from ..results.conic_fits import ConicFits
+from ..io.images.lazy import lazy_frames
+from ..results.loading import restore
 from ..results.ring_fits import RingFits
 from .measured import Measured, Scene
 from .report import ProgressLine, print_table, say
@@ -33,8 +33,6 @@ def measure_images(
     components = options.pop("components", 1)
     if command == "image" and "near" in options:
         options["near"] = [np.atleast_2d(hint) for hint in options["near"]]
-    if options.get("unit", "px") != "px" and "spacing" not in options:
-        raise FitError("--unit names the unit of --pixel-size. Give both.")
     stack = Stack(files if len(files) > 1 else files[0], options)
     partial_file = Path(f"{outputs[0]}.partial") if outputs and len(stack) > 1 else None
 
@@ -65,7 +63,7 @@ def measure_images(
         if isinstance(scene.fits, RingFits) and scene.fits.ok.any() and not follow
         for line in _pattern_summary(scene.title, scene.fits, components)
     ]
-    fits = gather(outcomes) if len(outcomes) > 1 else _single(outcomes[0].fits, files[0])
+    fits = gather(outcomes) if len(outcomes) > 1 else _single(outcomes[0])
     failed = any(scene.failed for scene in scenes)
     first = min(scenes, key=lambda scene: scene.failed)
     movie = partial(_movie, [outcome.frame for outcome in outcomes], first)
@@ -109,25 +107,20 @@ def _movie(frames: list[Frame], first: Scene) -> Any:
     by_place = {frame.place: frame for frame in frames}
     leading = np.max(list(by_place), axis=0) + 1
 
-    def read(block_id: tuple[int, ...]) -> Any:
-        pixels = None
+    def read(place: tuple[int, ...]) -> Any:
         with suppress(KeyError, FitError):
-            pixels = _pixels(by_place[block_id[: len(leading)]])
-        if pixels is None or pixels.shape != sample.shape:
-            pixels = np.zeros_like(sample)
-        return pixels[(None,) * len(leading)]
+            if (pixels := _pixels(by_place[place])).shape == sample.shape:
+                return pixels
+        return np.zeros_like(sample)
 
-    chunks = [(1,) * count for count in leading] + [(side,) for side in sample.shape]
-    meta = np.empty((0,) * len(chunks), sample.dtype)
-    return dask.array.map_blocks(read, chunks=tuple(chunks), meta=meta)
+    return lazy_frames(tuple(leading), read, sample)
 
 
-def _single(fits: ConicFits, file: str) -> ConicFits:
+def _single(outcome: Outcome) -> Any:
     """The result for one image, which needs no frame column and keeps its ring pattern."""
-    records = [replace(r, columns={"file": file, **r.columns}) for r in fits._records]
-    if isinstance(fits, RingFits):
-        return RingFits(records, fits.notes, fits._pattern)
-    return ConicFits(records, fits.notes)
+    file = outcome.frame.part.file
+    records = [replace(r, columns={"file": file, **r.columns}) for r in outcome.records]
+    return restore(outcome.fits._contents()._replace(records=records, notes=outcome.notes))
 
 
 def _pattern_summary(title: str, rings: RingFits, components: int) -> list[str]:

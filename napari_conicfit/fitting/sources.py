@@ -1,6 +1,7 @@
 """From an array or a path, with a call's calibration arguments, to what a fit works on."""
 
 import os
+import warnings
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..core.calibration import Calibration, calibrate
 from ..core.errors import FitError
-from ..io.images import Source, open_image, open_regions
+from ..io.images import Index, Source, open_image, open_regions
+from ..io.images.colours import first_three
 from ..io.limits import reading
 from ..io.units import standard_unit
 
@@ -30,7 +32,19 @@ class Opened:
 
     source: Source
     options: dict[str, Any]
+    whole: Source | None = None
+    """The file before a channel was chosen; None for an array."""
+    channel: int = 0
     notes: tuple[str, ...] = ()
+
+    def plane(self, index: Index) -> dict[str, Any] | None:
+        """Where a frame is along all of the file's leading axes, the channels included."""
+        if self.whole is None or not self.whole.shape:
+            return None
+        axes, shape, place = self.whole.axes, self.whole.shape, list(index)
+        if (axis := axes.find("C")) >= 0:
+            place.insert(axis, int(self.channel) % shape[axis])
+        return {"axes": axes, "shape": list(shape), "index": place}
 
 
 def is_path(value: object) -> bool:
@@ -85,12 +99,24 @@ def open_file(path: Any, options: dict[str, Any]) -> Opened:
     """Open the file, use up the options that choose within it, and add its calibration."""
     options = dict(options)
     calibration_of(options)
-    source = open_image(path, series=options.pop("series", None))
+    series = options.pop("series", None)
+    series = getattr(path, "series", None) if series is None else series  # From `read_image`.
+    whole = source = open_image(path, series=series)
+    if series is None and source.series_count > 1:
+        warnings.warn(
+            f"{path}: Only the first of its {source.series_count} series is read. Choose one "
+            "with series.",
+            stacklevel=4,
+        )
+    channel = None
     with reading(path, "an image"):
         if "C" in source.axes:
-            source = source.choose(options.pop("channel", None))
+            channel = options.pop("channel", None)
+            source = source.choose(channel)
+        elif source.spare_sample and options.get("channel") is None:
+            source = source.then(first_three)
         options |= _calibration_in_file(source, options)
-    opened = Opened(source, options)
+    opened = Opened(source, options, whole, channel or 0)
     if source.gamma is None or options.get("gamma") is not None:
         return opened
     encoding = "sRGB" if source.gamma == "srgb" else f"a gamma of {source.gamma}"

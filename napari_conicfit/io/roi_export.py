@@ -52,8 +52,9 @@ def _rois(record: Record, row: int) -> list[ImagejRoi]:
     if record.posterior.conic.is_closed:
         rois = [_ellipse(record)]
     else:
-        margin = 0.05 * np.ptp(record.points, axis=0).max()
-        bounds = np.array([record.points.min(axis=0) - margin, record.points.max(axis=0) + margin])
+        points = record.points[np.isfinite(record.points).all(axis=1)]
+        margin = 0.05 * np.ptp(points, axis=0).max()
+        bounds = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
         branches = record.posterior.conic.outline(200, bounds)
         rois = [_roi(record.calibration.to_pixels(b)[:, ::-1], ROI_TYPE.POLYLINE) for b in branches]
     columns = record.columns
@@ -63,11 +64,24 @@ def _rois(record: Record, row: int) -> list[ImagejRoi]:
     for branch, roi in enumerate(kept):
         name = "-".join([f"{row + 1:04d}" + chr(97 + branch) * (len(kept) > 1), *words])
         roi.name = re.sub("[\ud800-\udfff\U00010000-\U0010ffff]", "_", name)
-        if "frame_1" in columns and "frame_2" not in columns and "file" not in columns:
-            roi.t_position, roi.z_position = (int(columns[f"frame_{i}"]) + 1 for i in (0, 1))
-        elif "frame" in columns:
-            roi.position = int(columns["frame"]) + 1
+        _place(roi, record)
     return kept
+
+
+def _place(roi: ImagejRoi, record: Record) -> None:
+    """A hyperstack's planes go by channel, slice and frame; a plain stack's by one number."""
+    columns = record.columns
+    if plane := record.options.get("plane"):
+        sizes = zip(plane["axes"], plane["shape"], plane["index"], strict=True)
+        places = {axis: at + 1 for axis, size, at in sizes if size > 1}
+        if len(places) > 1 and set(places) <= set("CZT"):
+            roi.c_position, roi.z_position, roi.t_position = (places.get(a, 1) for a in "CZT")
+        else:
+            roi.position = int(np.ravel_multi_index(plane["index"], plane["shape"])) + 1
+    elif "frame_1" in columns and "frame_2" not in columns and "file" not in columns:
+        roi.t_position, roi.z_position = (int(columns[f"frame_{i}"]) + 1 for i in (0, 1))
+    elif columns.get("frame") is not None:
+        roi.position = int(columns["frame"]) + 1
 
 
 def _ellipse(record: Record) -> ImagejRoi | None:

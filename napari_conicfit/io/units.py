@@ -9,7 +9,7 @@ from ..core.errors import FitError
 Spacing = float | tuple[float, float]
 
 # Each symbol's length in metres, and its other spellings, in lower case and the singular.
-_LENGTHS = {
+_LENGTHS: dict[str, tuple[float, *tuple[str, ...]]] = {
     "fm": (1e-15, "femtometer"),
     "pm": (1e-12, "picometer"),
     "Å": (1e-10, "angstrom", "ångström", "ångstrom", "angstroem"),
@@ -22,6 +22,19 @@ _LENGTHS = {
     "km": (1e3, "kilometer"),
     "in": (0.0254, "inch", "inche"),
     "ft": (0.3048, "foot", "feet"),
+}
+_SECONDS = {
+    name: seconds
+    for seconds, names in {
+        1e-9: ("ns", "nanosecond"),
+        1e-6: ("µs", "us", "usec", "microsecond"),
+        1e-3: ("ms", "msec", "millisecond"),
+        1.0: ("s", "sec", "second"),
+        60.0: ("min", "minute"),
+        3600.0: ("h", "hr", "hour"),
+        86400.0: ("d", "day"),
+    }.items()
+    for name in names
 }
 _SYMBOLS = {"": "px", "px": "px", "pixel": "px"} | {
     name: symbol for symbol, (_, *names) in _LENGTHS.items() for name in (symbol.lower(), *names)
@@ -70,6 +83,16 @@ def convert(length: float, unit: str, to: str) -> float:
         raise FitError(f"Cannot convert {unit} to {to}.")
     ratio = float(f"{_LENGTHS[symbols[0]][0] / _LENGTHS[symbols[1]][0]:.15g}")
     return length * ratio
+
+
+def seconds_in(unit: str) -> float | None:
+    """The length of a unit of time; None if it is none.
+
+    >>> seconds_in("ms"), seconds_in("Minutes"), seconds_in("frame")
+    (0.001, 60.0, None)
+    """
+    name = standard_unit(unit).lower().replace("μ", "µ")
+    return _SECONDS.get(name) or _SECONDS.get(name.removesuffix("s"))
 
 
 def parse_pixel_size(text: str) -> tuple[Spacing, str | None]:

@@ -1,113 +1,17 @@
-import pickle
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
 import zarr
-from PIL import Image
+from PIL import Image, ImageCms, PngImagePlugin
 
 from napari_conicfit import FitError
-from napari_conicfit.io.images import open_image
-
-
-def noise(*shape, dtype=np.uint8):
-    return np.random.default_rng(0).integers(0, 250, shape).astype(dtype)
-
-
-def pixels(source):
-    """Every frame, read as a worker in another process would."""
-    frames = [pickle.loads(pickle.dumps(source.loader(i)))() for i in np.ndindex(source.shape)]
-    return np.reshape(frames, source.shape + frames[0].shape)
-
-
-@pytest.mark.parametrize("compression", [None, "zlib"])
-@pytest.mark.parametrize(
-    ("shape", "leading", "options"),
-    [
-        ((8, 9), (), {}),
-        ((8, 9, 3), (), {"photometric": "rgb"}),
-        ((5, 8, 9), (5,), {"byteorder": ">"}),
-        ((5, 8, 9), (5,), {"metadata": None, "bigtiff": True}),
-        ((2, 5, 32, 32), (2, 5), {"tile": (16, 16)}),
-        ((2, 8, 9, 3), (2,), {"photometric": "rgb"}),
-        ((3, 8, 9), (3,), {"photometric": "rgb", "planarconfig": "separate"}),
-    ],
-)
-def test_tiff_layouts(tmp_path, shape, leading, options, compression):
-    data = noise(*shape, dtype=np.uint16)
-    tifffile.imwrite(tmp_path / "a.tif", data, compression=compression, **options)
-    source = open_image(tmp_path / "a.tif")
-    assert (source.shape, source.spacing, source.unit) == (leading, None, "px")
-    assert np.array_equal(pixels(source), data)
-
-
-def test_planar_colour_from_another_program(tmp_path):
-    data = noise(3, 8, 9)
-    options = {"photometric": "rgb", "planarconfig": "separate", "metadata": None}
-    tifffile.imwrite(tmp_path / "a.tif", data, **options)
-    assert np.array_equal(pixels(open_image(tmp_path / "a.tif")), np.moveaxis(data, 0, -1))
-
-
-def test_frames_appended_one_by_one_are_a_stack(tmp_path):
-    data = noise(5, 8, 9)
-    for frame in data:
-        tifffile.imwrite(tmp_path / "a.tif", frame, append=True)
-    assert np.array_equal(pixels(open_image(tmp_path / "a.tif")), data)
-    tifffile.imwrite(tmp_path / "a.tif", noise(6, 6), append=True)
-    with pytest.warns(UserWarning, match="first of its 6 series"):
-        open_image(tmp_path / "a.tif")
-
-
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
-def test_lzw(tmp_path, dtype):
-    data = noise(2, 8, 9, dtype=dtype)
-    first, second = map(Image.fromarray, data)
-    first.save(tmp_path / "a.tif", compression="tiff_lzw", save_all=True, append_images=[second])
-    assert np.array_equal(pixels(open_image(tmp_path / "a.tif")), data)
-
-
-def test_one_bit_mask(tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", noise(8, 9) > 99)
-    assert np.array_equal(pixels(open_image(tmp_path / "a.tif")), noise(8, 9) > 99)
-
-
-def test_imagej_hyperstack(tmp_path):
-    data = noise(5, 2, 8, 9)
-    metadata = {"axes": "TCYX", "unit": "\\u00B5m"}
-    tifffile.imwrite(tmp_path / "a.tif", data, imagej=True, resolution=(4, 2), metadata=metadata)
-    source = open_image(tmp_path / "a.tif")
-    assert (source.spacing, source.unit) == ((0.5, 0.25), "µm")
-    assert np.array_equal(pixels(source.choose(1)), data[:, 1])
-    with pytest.raises(FitError, match="2 channels"):
-        source.choose(None)
-
-
-def test_ome_tiff(tmp_path):
-    data = noise(2, 5, 8, 9)
-    sizes = {"PhysicalSizeX": 0.2, "PhysicalSizeY": 300, "PhysicalSizeYUnit": "nm"}
-    tifffile.imwrite(tmp_path / "a.ome.tif", data, metadata={"axes": "CZYX", **sizes})
-    source = open_image(tmp_path / "a.ome.tif")
-    assert (source.spacing, source.unit) == (pytest.approx((0.3, 0.2)), "µm")
-    assert np.array_equal(pixels(source.choose(0)), data[0])
-
-
-def test_dots_per_inch_are_not_a_pixel_size(tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", noise(8, 9), resolution=(300, 300), resolutionunit="inch")
-    assert open_image(tmp_path / "a.tif").spacing is None
-
-
-def test_a_truncated_stack_keeps_its_first_frames(tmp_path):
-    data, path = noise(5, 40, 40), tmp_path / "a.tif"
-    with tifffile.TiffWriter(path) as writer:
-        for frame in data:
-            writer.write(frame, metadata=None, contiguous=False)
-    path.write_bytes(path.read_bytes()[:-100])
-    source = open_image(path)
-    assert np.array_equal(source.loader((3,))(), data[3])
-    with pytest.raises(FitError, match=r"a\.tif"):
-        source.loader((4,))()
+from napari_conicfit.io.images import open_image, open_regions
+from napari_conicfit.io.images.lazy import read_image
+from tests.io.frames import noise, pixels
 
 
 @pytest.mark.parametrize("data", [noise(8, 9, dtype=np.uint16) * 200, noise(8, 9, 3)])
@@ -127,7 +31,7 @@ def test_a_palette_gives_colours_or_labels(tmp_path):
     picture.putpalette([0, 0, 0, 10, 20, 30])
     picture.save(tmp_path / "a.png")
     assert pixels(open_image(tmp_path / "a.png"))[0, 0].tolist() == [10, 20, 30, 255]
-    assert np.array_equal(pixels(open_image(tmp_path / "a.png", palette=False)), np.eye(6))
+    assert np.array_equal(pixels(open_image(tmp_path / "a.png", raw=True)), np.eye(6))
 
 
 def test_npy_is_read_but_never_unpickled(tmp_path):
@@ -138,18 +42,75 @@ def test_npy_is_read_but_never_unpickled(tmp_path):
         open_image(tmp_path / "b.npy")
 
 
-def test_zarr_and_ome_zarr(tmp_path):
-    data = noise(5, 2, 8, 9)
-    group = zarr.open_group(str(tmp_path / "a.zarr"), mode="w")
-    zarr.save_array(str(tmp_path / "a.zarr" / "0"), data)
-    assert np.array_equal(pixels(open_image(tmp_path / "a.zarr" / "0")), data)
+@pytest.mark.parametrize("name", ["a.pgm", "a.webp", "a.bmp"])
+def test_other_pictures(tmp_path, name):
+    data = noise(8, 9) if name == "a.pgm" else noise(8, 9, 3)
+    Image.fromarray(data).save(tmp_path / name, lossless=True)
+    assert np.array_equal(pixels(open_image(tmp_path / name)), data)
 
-    axes = [{"name": "t"}, {"name": "c"}, *({"name": a, "unit": "micrometer"} for a in "yx")]
-    level = {"path": "0", "coordinateTransformations": [{"scale": [1, 1, 0.5, 0.25]}]}
-    group.attrs["multiscales"] = [{"axes": axes, "datasets": [level]}]
-    source = open_image(tmp_path / "a.zarr")
-    assert (source.spacing, source.unit) == ((0.5, 0.25), "µm")
-    assert np.array_equal(pixels(source.choose(1)), data[:, 1])
+
+@pytest.mark.parametrize("top", [5, 255, 4095, 65535])
+def test_a_pgm_keeps_its_numbers(tmp_path, top):
+    data = noise(8, 9, dtype=int) * 263 % (top + 1)
+    body = data.astype(">u2" if top > 255 else "u1").tobytes()
+    (tmp_path / "a.pgm").write_bytes(b"P5\n# A comment\n9 8\n%d\n" % top + body)
+    assert np.array_equal(pixels(open_image(tmp_path / "a.pgm")), data)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize(("samples", "read"), [(2, [0, 0, 0, 1]), (3, [0, 1, 2]), (4, range(4))])
+def test_png_keeps_every_bit_and_its_opacity(tmp_path, dtype, samples, read):
+    data = noise(8, 9, samples, dtype=dtype)
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(data))
+    assert np.array_equal(pixels(open_image(tmp_path / "a.png")), data[..., list(read)])
+
+
+def test_the_frames_of_a_gif_are_alike(tmp_path):
+    first, *others = map(Image.fromarray, noise(3, 8, 9, 3))
+    first.save(tmp_path / "a.gif", save_all=True, append_images=others)
+    assert np.array_equal(read_image(tmp_path / "a.gif").data[..., :3].compute(), noise(3, 8, 9, 3))
+
+
+def test_a_declared_encoding(tmp_path):
+    def chunk(name, data):
+        info = PngImagePlugin.PngInfo()
+        info.add(name, data)
+        return {"pnginfo": info}
+
+    profile = {"icc_profile": ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()}
+    for name, options, gamma in [
+        ("a.png", {}, None),
+        ("a.png", chunk(b"gAMA", struct.pack(">I", 45455)), 2.2),
+        ("a.png", chunk(b"gAMA", struct.pack(">I", 100000)), None),
+        ("a.png", chunk(b"sRGB", b"\0"), "srgb"),
+        ("a.jpg", profile, "srgb"),
+        ("a.tif", profile, "srgb"),
+    ]:
+        Image.fromarray(noise(8, 9, 3)).save(tmp_path / name, **options)
+        assert open_image(tmp_path / name).gamma == gamma
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
+def test_a_mask_or_labels_saved_in_colour(tmp_path, name):
+    labels = noise(8, 9) % 3
+    Image.fromarray(labels).convert("RGB").save(tmp_path / name)
+    assert np.array_equal(pixels(open_regions(tmp_path / name)), labels)
+    colours = np.array([[0, 0, 0, 255], [0, 0, 9, 255], [9, 0, 0, 255]], np.uint8)
+    Image.fromarray(colours[labels]).save(tmp_path / name)
+    assert np.array_equal(pixels(open_regions(tmp_path / name)), np.array([0, 9, 9 << 16])[labels])
+
+
+def test_a_folder_or_a_pattern_is_read_in_the_order_of_its_numbers(tmp_path):
+    data = noise(12, 8, 9)
+    for number, frame in enumerate(data, 1):
+        Image.fromarray(frame).save(tmp_path / f"f{number}.png")
+    (tmp_path / "notes.txt").write_text("Twelve frames.")
+    (tmp_path / "._f1.png").write_bytes(b"Added by macOS")
+    for path in (tmp_path, tmp_path / "f*.png"):
+        assert np.array_equal(read_image(path).data.compute(), data)
+    Image.fromarray(noise(9, 9)).save(tmp_path / "f13.png")
+    with pytest.raises(FitError, match=r"Frame \[12\] differs"):
+        read_image(tmp_path).data.compute()
 
 
 def test_an_oversized_frame_is_refused_from_its_header(tmp_path):

@@ -22,6 +22,7 @@ def fit_stack(
     fit: Callable[..., Any] = fit_image,
     *,
     follow: bool = False,
+    series: int | None = None,
     progress: Callable[[int, int], object] | None = None,
     checkpoint: FilePath | None = None,
     **options: Any,
@@ -34,12 +35,16 @@ def fit_stack(
     Parameters
     ----------
     stack : array, path, or list of them
-        A NumPy, dask or Zarr array, or TIFF, PNG, JPEG, npy or Zarr files. An array's last two
-        axes are the frame; a last axis of up to four is colour, and makes it the last three.
+        A NumPy, dask or Zarr array; an image or video file; or a folder or a pattern, whose files
+        are taken in the order of their numbers. An array's last two axes are the frame; a last
+        axis of up to four is colour, and makes it the last three.
     fit : function
         `fit_image`, `fit_rings`, or your own function of a frame that returns what they do.
     follow : bool
-        Let each fit seed the next frame's, along the first axis, and link them as a ``track``.
+        Let each fit seed the next frame's, and link them as a ``track``: along a file's time, or
+        else the first axis that has several frames.
+    series : int, optional
+        Which of each file's separate images, from 0.
     progress : function, optional
         Called in this thread as ``progress(done, total)``, several times a second. An exception
         that it raises cancels the run.
@@ -47,13 +52,15 @@ def fit_stack(
         A file that keeps each finished frame. The same call made again goes on from it.
     **options
         Passed to `fit`. ``mask`` and ``labels`` are one frame or a stack, as arrays or files.
-        A file's own pixel size is used unless ``spacing``, ``transform`` or ``unit`` is given.
+        A file's own pixel size is used unless ``spacing`` or ``transform`` is given. ``unit``
+        alone converts it, and ``unit="px"`` ignores it.
 
     Returns
     -------
     ConicFits
         With the columns ``frame`` (a running number), ``frame_0``, ``frame_1``, … if there are
-        several leading axes, ``file`` and ``track``. A frame that fails is a flagged row.
+        several leading axes, ``file``, ``track``, and ``time`` in seconds if the file gives it.
+        A frame that fails is a flagged row.
 
     Examples
     --------
@@ -69,7 +76,7 @@ def fit_stack(
     2      2      0      22.0
     """
     check_options(fit, follow, options)
-    frames = Stack(stack, options)
+    frames = Stack(stack, options | {"series": series})
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     outcomes = fit_frames(frames, fit, follow, progress, saved)
     return gather(outcomes, saved.notes if saved else ())

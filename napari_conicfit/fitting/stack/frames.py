@@ -1,7 +1,9 @@
 """A stack as a list of frames: where each comes from, and how the table names it."""
 
 import os
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
@@ -13,17 +15,16 @@ import numpy as np
 from ...core.compiled import Array
 from ...core.errors import FitError
 from ...io.images import Index, Source, array_source, open_regions
-from ..sources import is_path, open_file
+from ...io.images.folders import frame_files, order_warning
+from ..sources import Opened, is_path, open_file
 
 PER_PIXEL = ("mask", "labels")  # The options that may be stacks themselves.
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Part(Opened):
     """One array or file of a stack, with the options that hold for its frames."""
 
-    source: Source
-    options: dict[str, Any]
     file: str | None = None
 
 
@@ -35,6 +36,8 @@ class Frame:
     place: Index
     """The place within the whole stack."""
     number: int
+    plane: dict[str, Any] | None = None
+    """The place in the file, if the stack is one file."""
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -42,22 +45,17 @@ class Frame:
         columns["frame"] = self.number
         if len(self.place) > 1:
             columns |= {f"frame_{axis}": at for axis, at in enumerate(self.place)}
+        if (time := self.part.source.time(self.index)) is not None:
+            columns["time"] = time
         return columns
 
 
 class Stack:
-    """An array, an image file, or a list of either."""
+    """An array, an image file, a folder or a pattern, or a list of these."""
 
     def __init__(self, stack: Any, options: dict[str, Any]) -> None:
-        self._listed = not (is_path(stack) or hasattr(stack, "shape"))
-        if self._listed and not hasattr(stack, "__iter__"):
-            raise FitError(f"stack must be an array or a list of files, not {stack!r}.")
-        items = list(stack) if self._listed else [stack]
-        if not items:
-            raise FitError(
-                "The stack is an empty list. If it came from a pattern, nothing matched."
-            )
-        self.parts = [_part(item, options, forgive=self._listed) for item in items]
+        items, self._listed = _items(stack)
+        self.parts = _each_set_once([_part(item, options, self._listed) for item in items])
         self._depth = max(len(part.source.shape) for part in self.parts)
         self._files = [os.fspath(options[n]) for n in PER_PIXEL if is_path(options.get(n))]
         self._per_pixel = {
@@ -74,12 +72,17 @@ class Stack:
         for at, part in enumerate(self.parts):
             for index in np.ndindex(part.source.shape):
                 padding = (0,) * (self._depth - len(index))
-                yield Frame(part, index, (at,) * self._listed + index + padding, number)
+                plane = part.plane(index) if len(self.parts) == 1 else None
+                yield Frame(part, index, (at,) * self._listed + index + padding, number, plane)
                 number += 1
 
     def series(self) -> list[list[Frame]]:
-        """The runs of frames to follow: along the first axis, within each file that has one."""
-        along = int(self._listed and self._depth > 0)
+        """The runs of frames to follow: along time or else the first axis, within each file."""
+        axes = max((part.source.axes for part in self.parts), key=len)
+        lengths = max((part.source.shape for part in self.parts), key=len)
+        moving = [axis for axis, length in enumerate(lengths) if length > 1]
+        within = next((axis for axis in moving if axes[axis] == "T"), moving[0] if moving else -1)
+        along = max(within + self._listed, 0)
         runs: dict[Index, list[Frame]] = {}
         for frame in self:
             runs.setdefault(frame.place[:along] + frame.place[along + 1 :], []).append(frame)
@@ -94,7 +97,8 @@ class Stack:
 
     def files(self, frame: Frame) -> list[str]:
         """The files that the frame's inputs are read from."""
-        return [frame.part.file, *self._files] if frame.part.file else self._files
+        own = [frame.part.file] if frame.part.file else []
+        return [*own, *frame.part.source.members, *self._files]
 
     def _companion(self, name: str, value: Any) -> Source:
         if is_path(value):
@@ -111,6 +115,38 @@ class Stack:
         return source
 
 
+def _items(stack: Any) -> tuple[list[Any], bool]:
+    """The arrays and files of a stack, and whether they make an axis of their own."""
+    if hasattr(stack, "shape"):
+        return [stack], False
+    if is_path(stack):
+        files = frame_files(stack)
+        return files or [stack], files is not None
+    if not hasattr(stack, "__iter__"):
+        raise FitError(f"stack must be an array or a list of files, not {stack!r}.")
+    given = list(stack)
+    if not given:
+        raise FitError("The stack is an empty list. If it came from a pattern, nothing matched.")
+    if all(map(is_path, given)) and (warning := order_warning([*map(os.fspath, given)])):
+        warnings.warn(warning, stacklevel=4)
+    return [file for item in given for file in _files_of(item)], True
+
+
+def _files_of(item: Any) -> list[Any]:
+    with suppress(FitError):  # A folder with no image fails when it is opened, as one frame.
+        if is_path(item) and (files := frame_files(item)):
+            return list(files)
+    return [item]
+
+
+def _each_set_once(parts: list[Part]) -> list[Part]:
+    """Each file of an OME-TIFF set opens as the whole set."""
+    firsts: dict[object, Part] = {}
+    for part in parts:
+        firsts.setdefault(part.source.members or part, part)
+    return list(firsts.values())
+
+
 def _array_source(array: Any) -> Source:
     source = array_source(array)
     if dask.is_dask_collection(array):  # Reading the frame stays a part of the task graph.
@@ -125,16 +161,16 @@ def _part(item: Any, options: dict[str, Any], forgive: bool) -> Part:
     file = os.fspath(item) if is_path(item) else None
     try:
         if file is None:
-            return Part(
-                _array_source(item if hasattr(item, "shape") else np.asarray(item)), options
-            )
-        opened = open_file(file, options)
+            if options.pop("series", None) is not None:
+                raise FitError("series chooses among the images in a file, but this is an array.")
+            array = item if hasattr(item, "shape") else np.asarray(item)
+            return Part(_array_source(array), options)
+        return Part(**vars(open_file(item, options)), file=file)
     except FitError as error:
         if not forgive:
             raise
         failing = partial(_fail, str(error))
-        return Part(Source((), lambda _: failing), options, file)
-    return Part(opened.source, opened.options, file)
+        return Part(Source((), lambda _: failing), options, file=file)
 
 
 def _fail(reason: str) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import dask
 
 from ...core.errors import FitError
-from ...core.record import failed_record
+from ...core.record import Record, failed_record
 from ...results.conic_fits import ConicFits
 from ..sources import calibration_of
 from .checkpoint import Checkpoint
@@ -30,6 +30,16 @@ class Outcome:
     tracks: list[tuple[int, int]] | None = None
     """For each fit, the number of its series' first frame and its track within the series."""
     restored: bool = False
+
+    @property
+    def records(self) -> list[Record]:
+        """The fits, each knowing the plane of the file that it lies in."""
+        plane = {} if self.frame.plane is None else {"plane": self.frame.plane}
+        return [replace(r, options={**r.options, **plane}) for r in self.fits._records]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.frame.part.notes, *self.fits.notes)
 
 
 def fit_frames(
@@ -120,12 +130,12 @@ def gather(outcomes: Iterable[Outcome], remarks: Iterable[str] = ()) -> ConicFit
     records = []
     notes: dict[str, list[int]] = {}
     for outcome in ordered:
-        for row, record in enumerate(outcome.fits._records):
+        for row, record in enumerate(outcome.records):
             columns = outcome.frame.columns
             if outcome.tracks is not None:
                 columns["track"] = numbers.get(outcome.tracks[row], -1)
             records.append(replace(record, columns={**columns, **record.columns}))
-        for note in outcome.fits.notes:
+        for note in outcome.notes:
             notes.setdefault(note, []).append(outcome.frame.number)
     listed = (f"{_list(frames)}: {note}" for note, frames in notes.items())
     return ConicFits(records, (*remarks, *listed))

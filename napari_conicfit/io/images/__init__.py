@@ -4,36 +4,51 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ...core.compiled import Array
 from ...core.errors import FitError
 from .. import limits
-from .source import Index, Loader, Source, array_source, leading_shape
+from .colours import region_numbers
+from .folders import frame_files, is_zarr
+from .formats import reader_for
+from .source import UNNAMED, Index, Loader, Opening, Source, array_source
 
 __all__ = ["Index", "Loader", "Source", "array_source", "open_image", "open_regions"]
 
-_WHAT = "an image in TIFF, PNG, JPEG, npy or Zarr format"
+_WHAT = "an image"
 
 
-def open_image(path: limits.FilePath, *, series: int | None = None, palette: bool = True) -> Source:
-    """Read the header of a TIFF, PNG, JPEG, npy or Zarr image, and check it against the limits.
+def open_image(path: limits.FilePath, *, series: int | None = None, raw: bool = False) -> Source:
+    """Read the header of an image, or those of a folder of frames, and check it against the limits.
 
-    Without `palette`, an indexed picture gives its indices, as labels need.
+    With `raw`, an indexed picture gives its indices, as labels need.
     """
-    notes: list[str] = []
+    if (files := frame_files(path)) is not None:
+        return _joined(path, [open_image(file, series=series, raw=raw) for file in files])
+    opening = Opening(Path(path).absolute(), series, raw)
     with limits.reading(path, _WHAT):
-        source = _open(Path(path).absolute(), palette, notes)
-    for note in notes:
+        source = _open(opening)
+        opening.pick(source.series_count)
+    for note in opening.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return replace(source, loader=lambda index: partial(_read, path, source.loader(index)))
 
 
 def open_regions(path: limits.FilePath) -> Source:
-    """Open a mask or labels."""
-    return open_image(path, palette=False)
+    """Open a mask or labels, which have one number a pixel even if they were saved in colour."""
+    source = open_image(path, raw=True)
+    if "C" in source.axes and source.shape[source.axes.index("C")] == 1:
+        source = source.choose(0)
+    return source.then(region_numbers)
+
+
+def _open(opening: Opening) -> Source:
+    if is_zarr(opening.path):
+        from .zarr_store import open_source
+
+        return open_source(opening)
+    limits.check_file(opening.path)
+    return reader_for(opening.path)(opening)
 
 
 def _read(path: limits.FilePath, loader: Loader) -> Array:
@@ -41,55 +56,19 @@ def _read(path: limits.FilePath, loader: Loader) -> Array:
         return loader()
 
 
-def _open(path: Path, palette: bool, notes: list[str]) -> Source:
-    if path.is_dir():
-        from .zarr_store import zarr_source
-
-        return zarr_source(path)
-    limits.check_file(path)
-    with open(path, "rb") as file:
-        start = file.read(26)
-    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        from .tiff import tiff_source
-
-        return tiff_source(path, notes)
-    if start.startswith(b"\x93NUMPY"):
-        shape = leading_shape(np.load(path, mmap_mode="r", allow_pickle=False).shape)
-        return Source(shape, lambda index: partial(_read_npy, path, index))
-    if start.startswith(b"\x89PNG") and start[24:25] == b"\x10" and start[25:26] != b"\0":
-        notes.append("Only 8 of its 16 bits of colour are read. Save it as TIFF to keep them all.")
-    with _picture(path) as picture:
-        limits.check_frame(picture.height, picture.width)
-        count = getattr(picture, "n_frames", 1)
-    return Source(
-        (count,) * (count > 1), lambda index: partial(_read_picture, path, index, palette)
+def _joined(path: limits.FilePath, sources: list[Source]) -> Source:
+    """Files along a first axis. Those of one set are all the same image."""
+    first = sources[0]
+    if first.members and all(source.members == first.members for source in sources):
+        return first
+    if len({(source.shape, source.axes, source.scale) for source in sources}) > 1:
+        raise FitError(
+            f"{path}: Its files differ in their axes or pixel size, so they make no one array. "
+            "Read them one by one; fit_stack takes them as they are."
+        )
+    return replace(
+        first,
+        shape=(len(sources), *first.shape),
+        axes=UNNAMED + first.axes,
+        loader=lambda index: sources[index[0]].loader(index[1:]),
     )
-
-
-def _read_npy(path: Path, index: Index) -> Array:
-    return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[index])
-
-
-def _picture(path: Path) -> Any:
-    """Open with Pillow's decoders directly, since `Image.open` has a lower size limit than ours."""
-    from PIL import BmpImagePlugin, GifImagePlugin, JpegImagePlugin, PngImagePlugin
-
-    decoders: dict[bytes, Any] = {
-        b"\x89P": PngImagePlugin.PngImageFile,
-        b"\xff\xd8": JpegImagePlugin.JpegImageFile,
-        b"BM": BmpImagePlugin.BmpImageFile,
-        b"GI": GifImagePlugin.GifImageFile,
-    }
-    with open(path, "rb") as file:
-        start = file.read(2)
-    if start not in decoders:
-        raise FitError(f"This is not {_WHAT}.")
-    return decoders[start](str(path))
-
-
-def _read_picture(path: Path, index: Index, palette: bool) -> Array:
-    with _picture(path) as picture:
-        picture.seek(index[0] if index else 0)
-        if picture.mode in ("LA", "PA") or (picture.mode == "P" and palette):
-            return np.asarray(picture.convert("RGBA"))
-        return np.asarray(picture.convert("RGB") if picture.mode == "CMYK" else picture)

@@ -1,9 +1,10 @@
 """Frames along any number of leading axes, none of them read until it is asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from math import isfinite
+from math import isfinite, prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,29 @@ Index = tuple[int, ...]
 Loader = Callable[[], Array]
 
 UNNAMED = "Q"  # An axis of which the file does not say what it is, as in tifffile.
+CUT_SHORT = "The file is cut short: it ends before this frame does."
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What a reader is asked for, and the remarks that it has for the user.
+
+    With `raw`, a pixel is its stored number and not the colour that this stands for.
+    """
+
+    path: Path
+    series: int | None = None
+    raw: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def pick(self, count: int, default: int = 0) -> int:
+        """The series to read, in a file that has `count`."""
+        if self.series is None:
+            return default
+        if not isinstance(self.series, int | np.integer) or not 0 <= self.series < count:
+            choice = f"a series from 0 to {count - 1}" if count > 1 else "series 0, or none"
+            raise FitError(f"It has {count} series. Choose {choice}, not {self.series!r}.")
+        return int(self.series)
 
 
 @dataclass(frozen=True)
@@ -61,9 +85,15 @@ class Source:
     axes
         A letter for each leading axis, such as T, Z or C, if the file names any.
     times
-        Seconds, along the axis T.
+        Seconds since the first frame, along the axis T.
     gamma
         The encoding of brightness that the file declares, as `gamma=` would take it.
+    spare_sample
+        Whether a frame's fourth sample is a channel of its own, and not the opacity.
+    series_count
+        How many separate images the file holds.
+    members
+        The files that the frames are in, if the file is one of a set.
     """
 
     shape: Index
@@ -72,6 +102,9 @@ class Source:
     scale: Scale | None = None
     times: Floats | None = None
     gamma: float | str | None = None
+    spare_sample: bool = False
+    series_count: int = 1
+    members: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         count = int(np.prod(self.shape, dtype=object))
@@ -80,7 +113,7 @@ class Source:
 
     @property
     def spacing(self) -> tuple[float, float] | None:
-        return self.scale and self.scale.spacing
+        return self.scale.spacing if self.scale else None
 
     @property
     def unit(self) -> str:
@@ -89,14 +122,17 @@ class Source:
     def time(self, index: Index) -> float | None:
         if self.times is None or "T" not in self.axes:
             return None
-        return float(self.times[index[self.axes.index("T")]])
+        at = index[self.axes.index("T")]
+        return float(self.times[at]) if at < len(self.times) else None
 
     def choose(self, channel: object) -> "Source":
         """The stack of one channel, from a source that has an axis C."""
         axis = self.axes.index("C")
         count = self.shape[axis]
+        channel = 0 if channel is None and count == 1 else channel
         if not isinstance(channel, int | np.integer) or not -count <= channel < count:
-            raise FitError(f"It has {count} channels. Choose a channel from 0 to {count - 1}.")
+            has = f"{count} channel{'s' * (count > 1)}"
+            raise FitError(f"It has {has}. Choose a channel from 0 to {count - 1}.")
         return self.take(axis, int(channel) % count)
 
     def take(self, axis: int, at: int) -> "Source":
@@ -133,8 +169,50 @@ def array_source(array: Any) -> Source:
     shape = leading_shape(tuple(array.shape))
     if isinstance(array, np.ndarray):
         return Source(shape, lambda index: partial(np.asanyarray, array[index]))
-    return Source(shape, lambda index: partial(_read, array, index))
+    return Source(shape, lambda index: partial(read_part, array, (*index, ...)))
 
 
-def _read(array: Any, index: Index) -> Array:
-    return np.asarray(array[(*index, ...)])
+def read_part(array: Any, selection: tuple[Any, ...]) -> Array:
+    return np.asarray(array[selection])
+
+
+def named_source(shape: Index, axes: str, part: Callable[[tuple[Any, ...]], Loader]) -> Source:
+    """The frames of an array whose axes Y, X and perhaps S, for colour, may stand anywhere.
+
+    `part` is given a number or a slice for each axis.
+    """
+    if 0 in shape or axes.count("Y") != 1 or axes.count("X") != 1:
+        raise FitError(f"An array of shape {shape} holds no image. It needs rows and columns.")
+    limits.check_frame(shape[axes.index("Y")], shape[axes.index("X")])
+    stored = [name for name in axes if name in "YXS"]
+    order = [stored.index(name) for name in "YXS" if name in stored]
+    leading = [axis for axis, name in enumerate(axes) if name not in stored]
+
+    def loader(index: Index) -> Loader:
+        places = dict(zip(leading, index, strict=True))
+        return part(tuple(places.get(axis, slice(None)) for axis in range(len(axes))))
+
+    source = Source(tuple(shape[a] for a in leading), loader, "".join(axes[a] for a in leading))
+    return source.then(partial(np.transpose, axes=order))
+
+
+def run_source(path: Path, offset: int, dtype: np.dtype, leading: Index, frame: Index) -> Source:
+    """Frames that lie one after another in a file, as plain numbers."""
+    limits.check_frame(*frame[-2:])
+
+    def loader(index: Index) -> Loader:
+        first = flat_index(index, leading) * prod(frame)
+        return partial(read_run, path, offset + first * dtype.itemsize, dtype, frame)
+
+    return Source(leading, loader)
+
+
+def read_run(path: Path, offset: int, dtype: np.dtype, shape: Index) -> Array:
+    if offset + prod(shape) * dtype.itemsize > path.stat().st_size:
+        raise FitError(CUT_SHORT)
+    values = np.fromfile(path, dtype, prod(shape), offset=offset).reshape(shape)
+    return values.astype(dtype.newbyteorder("="), copy=False)
+
+
+def flat_index(index: Index, shape: Index) -> int:
+    return int(np.ravel_multi_index(index, shape)) if shape else 0

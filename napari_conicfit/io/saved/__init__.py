@@ -30,7 +30,9 @@ def check_suffix(path: limits.FilePath) -> str:
 
 def write_contents(contents: Contents, path: limits.FilePath) -> None:
     """Give each key of the document, and each key of each fit, a line of its own."""
-    document = {"format": FORMAT, "written_by": __version__} | write_document(contents)
+    document: dict[str, Any] = {"format": FORMAT, "written_by": __version__} | write_document(
+        contents
+    )
     fits = zip(_measures(contents), document.pop("fits"), strict=True)
     with replacing(path) as file:
         file.write(f'{{\n{_lines(document, 2)},\n  "fits": ['.encode())

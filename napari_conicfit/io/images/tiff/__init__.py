@@ -1,0 +1,65 @@
+"""TIFF files, with the axes, pixel sizes and times that ImageJ, OME and microscopes put in them."""
+
+from dataclasses import replace
+from typing import Any
+
+import tifffile
+
+from ....core.errors import FitError
+from ..colours import profile_gamma
+from ..source import Opening, Source, named_source
+from .layout import appended_layout, series_layout
+from .metadata import companion_xml, scale_and_times
+from .samples import samples_of
+
+_ICC_PROFILE = 34675
+
+
+def open_source(opening: Opening) -> Source:
+    with tifffile.TiffFile(opening.path) as file:
+        if (xml := companion_xml(file)) is None:
+            return _source(file, opening)
+    with tifffile.TiffFile(opening.path, omexml=xml) as file:
+        return _source(file, opening)
+
+
+def _source(file: tifffile.TiffFile, opening: Opening) -> Source:
+    if not file.pages:
+        raise FitError("This TIFF is damaged: it has no pages.")
+    every = file.series
+    if _were_appended(every) and opening.series is None:
+        number, count, layout = 0, 1, appended_layout(file, opening.notes)
+    else:
+        # The files of a set share their metadata, but each may hold series of its own.
+        own = [i for i, series in enumerate(every) if _lies_in(series, file)] or [0]
+        number = opening.pick(len(every), own[0])
+        count = len(own if opening.series is None else every)
+        layout = series_layout(file, every[number], opening.notes)
+    page = every[number].keyframe
+    samples = samples_of(file, page, layout, opening.raw)
+    source = named_source(layout.shape, samples.axes, layout.part)
+    if samples.to_brightness:
+        source = source.then(samples.to_brightness)
+    scale, times = scale_and_times(file, number, source, opening.notes)
+    return replace(
+        source,
+        scale=scale,
+        times=times,
+        gamma=profile_gamma(page.tags.valueof(_ICC_PROFILE)),
+        spare_sample=samples.spare,
+        series_count=count,
+        members=layout.members,
+    )
+
+
+def _were_appended(every: list[Any]) -> bool:
+    """Whether frames were written one by one, each as a series. OME's series are separate."""
+    page = every[0].keyframe
+    alike = all((s.shape, s.dtype) == (page.shape, page.dtype) for s in every)
+    return len(every) > 1 and alike and every[0].kind != "ome"
+
+
+def _lies_in(series: Any, file: tifffile.TiffFile) -> bool:
+    if series.kind != "ome":
+        return True
+    return any(page is not None and page.parent is file for page in series.pages)
