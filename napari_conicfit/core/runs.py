@@ -60,15 +60,22 @@ class Runs:
         return (self.sum((values.T * weights).T).T / (self.sum(weights) + 1e-300)).T
 
     def quantile(self, values: Floats, used: Array, level: float = 0.5) -> Floats:
-        """That of the `used` values in each run, without interpolation; infinite if none is."""
-        values = np.where(used, values, np.inf)
-        order = np.argsort(values)
-        order = order[np.argsort(self.owner[order].astype(self._small), kind="stable")]
-        return values[order[self.starts[:-1] + (level * self.sum(used)).astype(int)]]
+        """That of the `used` values in each run, without interpolation; infinite if none is.
 
-    @property
-    def _small(self) -> type:
-        return np.uint16 if len(self) < 2**16 else np.int64  # NumPy radix-sorts the first.
+        `values` and `used` may have further axes.
+        """
+        values = np.where(used, values, np.inf)
+        flat = np.vstack([values.reshape(len(values), -1), np.full_like(values[0], np.inf).ravel()])
+        found = np.empty((len(self), flat.shape[1]), flat.dtype)
+        for chosen, rows, real in self._padded:
+            ranked = np.sort(flat[np.where(real, rows, -1)].transpose(0, 2, 1).copy())
+            place = (level * (ranked < np.inf).sum(axis=2, keepdims=True)).astype(int)
+            found[chosen] = np.take_along_axis(ranked, place, axis=2)[..., 0]
+        return found.reshape(len(self), *values.shape[1:])
+
+    @cached_property
+    def _padded(self) -> list[tuple[Array, Array, Array]]:
+        return list(self.padded())
 
     def gram(self, left: Floats, right: Floats) -> Floats:
         """leftᵀ right within each run, for (N, ..., J) and (N, ..., K) arrays."""

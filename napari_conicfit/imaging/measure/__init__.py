@@ -1,12 +1,15 @@
-"""From a rough curve to sub-pixel edge points, and a fit whose error bars are true.
+"""Rough outlines and their pixels, to edge points that are good to a fraction of a pixel."""
 
-In order: `span` and `curve` lay nodes along a seed, and `capture` pulls them onto the edge.
-`refine` then iterates: `rivals` and `sectors` share out the pixels, `profile` compares them with a
-blurred edge, `screening` and `gaps` drop the sectors that do not show it, and `joint` solves for
-the conic, with `flanks` to pin the levels. `scatter` checks the errors against the residuals.
-"""
+from typing import Any
 
+from ...core.fit.edges import fit_edges
+from ...core.fit.request import make_request
 from ..outline import RoughOutline
-from .records import measure
+from .steps import measure_edges
 
-__all__ = ["RoughOutline", "measure"]
+__all__ = ["RoughOutline", "measure", "measure_edges"]
+
+
+def measure(frame: Any, outlines: Any, kind: str, calibration: Any) -> Any:
+    request = make_request(kind, "optimal", True, False, False, calibration)
+    return fit_edges(measure_edges(frame, outlines, kind, calibration), request)

@@ -1,66 +1,125 @@
-"""What the steps of a measurement share: the outline being measured, and its sectors."""
+"""What the steps of a measurement share: a table of the outlines, and a table of their sectors."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, internal
+from ...core.compiled import Array, Floats
+from ...core.geometry.conic import Conic
+from ...core.runs import Runs
+from ..least_squares import Table
+from ..profiles.profile import MOST_TERMS
 
-# A sector has no pixels; is in a long run with no edge; has no edge; is at odds with the rest;
-# or is in the fit.
-EMPTY, HIDDEN, ABSENT, STRAY, LIVE = range(5)
-
-# A sector's sums are the Gram matrix of these columns: the profile's derivatives, and the residual.
-# The first three are also the order of its effects.
-OUTER, INNER, OFFSET, WIDTH, OUTER_SLOPE, INNER_SLOPE, RIDGE_STEP, RESIDUAL = range(8)
-
-# A sector's tallies: its pixels; Σg²r² and Σg⁴ for the profile's slope g; and for pairs of pixels
-# 0, 1 and 2 apart where the profile is flat, the number and the sum of products of residuals.
-COUNT, EDGE_NOISE, EDGE_WEIGHT, PAIRS, PRODUCTS, TALLIES = 0, 1, 2, 3, 6, 9
+NO_FORM = -1
+FIRST_RESOLUTION = 1.5  # Pixels: a usual blur, until one has been measured.
+LIGHT_TERMS = 6  # 1, u, v, u², uv, v².
 
 
-class Outline(NamedTuple):
-    """A curve on its way to the edge. `curve` and `nodes` change in place."""
+@dataclass(eq=False)
+class Outlines(Table):
+    """All in pixels. The conic rises outwards."""
 
-    curve: Floats
-    form: Floats  # As for `conic_row`.
-    nodes: Floats
-    spacing: float
-    size: float  # The nodes' mean distance from their middle.
-    closed: bool
-    ridge: bool
-    sign: float  # +1 if the inside, or the ridge, is bright; −1 if it is dark.
-    slack: float
+    coefficients: Floats
+    origin: Floats
+    scale: Floats
+    closed: Array  # Whether it must stay an ellipse.
+    slack: Floats
+    ok: Array
+
+    # The brightness: background + shading·Σ amplitude·term, where the first two are quadratics.
+    form: Array
+    blur: Floats
+    shape: Floats
+    amplitudes: Floats
+    background: Floats
+    shading: Floats
+    astigmatism: Floats  # Of cos 2θ and sin 2θ, for a normal at θ.
+    resolution: Floats
+    reach: Floats  # Inside and outside.
+    flanks: Array  # Whether the pixels beyond that reach are used, on each side.
+
+    noise: Floats  # The variance of a pixel at the edge, raised by the noise's correlation.
+    correlation: Floats  # That factor.
+    noise_dof: Floats
+    contrast: Floats
+    level_variance: Floats  # From sector to sector, outside and inside.
+    roughness: Floats  # The variance of the offsets beyond their noise.
+    crowded: Array
+    anchored: Array
+
+    @classmethod
+    def start(cls, conic: Conic, closed: Array, slack: Floats) -> "Outlines":
+        count = len(slack)
+        widths = {"amplitudes": MOST_TERMS, "background": LIGHT_TERMS, "shading": LIGHT_TERMS}
+        widths |= dict.fromkeys(("astigmatism", "reach", "flanks", "level_variance"), 2)
+        given = conic.local, conic.origin, conic.scale, closed, slack
+        self = cls(
+            *given, *_blank(cls, len(given), count, widths, {"ok", "flanks", "crowded", "anchored"})
+        )
+        self.form = np.full(count, NO_FORM)
+        self.ok[:], self.shading[:, 0], self.correlation[:] = True, 1.0, 1.0
+        self.blur[:] = self.resolution[:] = FIRST_RESOLUTION
+        return self
+
+    @property
+    def conic(self) -> Conic:
+        return Conic(self.coefficients, self.origin, self.scale)
 
 
-class Sectors(NamedTuple):
-    """A row for each node, but for the last two."""
+@dataclass(eq=False)
+class Sectors(Table):
+    """Short stretches of the outlines, in order along each. Each gives one edge point."""
 
-    states: Array
-    room: Floats  # How far it may reach inwards and outwards.
-    sums: Floats
-    tallies: Floats
-    effects: Floats  # Its departures from the shared model, shrunk towards zero.
-    leeway: Floats  # Further variance of its levels, if it is kept though near a gap.
-    points: Floats
-    misses: Floats  # How far its point lies outside the curve.
-    errors: Floats  # The variance of that from pixel noise.
-    spreads: Floats  # τ² of each effect, beyond what white noise explains.
-    excesses: Floats  # The part of that which correlated noise does not explain either.
+    node: Floats  # Its place on the conic.
+    linked: Array  # Whether the next sector adjoins it.
+    home: Floats  # Where it was before it was measured.
+    lump: Floats  # How far outside the conic its own stretch of edge is taken to lie.
+    room: Floats  # How far it may reach inwards and outwards, clear of other outlines.
+    seen: Array  # Whether it has pixels.
+    hidden: Array  # Whether it is in a long stretch with no edge.
+    live: Array  # Whether it is in the fit.
+    point: Floats
+    variance: Floats
+    shared: Floats  # As for `EdgePoints`.
+
+    @classmethod
+    def start(cls, node: Floats, linked: Array, shared: int) -> "Sectors":
+        widths = {"home": 2, "room": 2, "point": 2, "shared": shared}
+        self = cls(node, linked, *_blank(cls, 2, len(node), widths, {"seen", "hidden", "live"}))
+        self.home[:], self.room[:], self.live[:] = node, np.inf, True
+        return self
 
 
-@internal
-def new_sectors(count: int) -> Sectors:
-    return Sectors(
-        states=np.full(count, ABSENT),
-        room=np.zeros((count, 2)),
-        sums=np.zeros((count, RESIDUAL + 1, RESIDUAL + 1)),
-        tallies=np.zeros((count, TALLIES)),
-        effects=np.zeros((count, 3)),
-        leeway=np.zeros(count),
-        points=np.zeros((count, 2)),
-        misses=np.zeros(count),
-        errors=np.zeros(count),
-        spreads=np.zeros(3),
-        excesses=np.zeros(3),
-    )
+def _blank(
+    table: type, given: int, count: int, widths: dict[str, int], truths: set[str]
+) -> list[Array]:
+    return [
+        np.zeros(
+            (count, widths[f.name]) if f.name in widths else count,
+            bool if f.name in truths else float,
+        )
+        for f in fields(table)[given:]
+    ]
+
+
+@dataclass(eq=False)
+class State:
+    """Outline i has the sectors `runs.rows(i)`."""
+
+    outlines: Outlines
+    sectors: Sectors
+    runs: Runs
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __getitem__(self, chosen: Array) -> "State":
+        """A copy of the outlines with these indices."""
+        runs, rows = self.runs.select(chosen)
+        return State(self.outlines[chosen], self.sectors[rows], runs)
+
+    def __setitem__(self, chosen: Array, part: "State") -> None:
+        self.outlines[chosen], self.sectors[self.runs.select(chosen)[1]] = (
+            part.outlines,
+            part.sectors,
+        )

@@ -1,0 +1,192 @@
+"""Nodes along conics, one for each sector: laying them out, and keeping them on a moving conic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.compiled import Array, Floats
+from ...core.geometry.conic import Conic
+from ...core.geometry.kinds import determinant, discriminant
+from ...core.runs import Runs
+from ..outline import RoughOutline
+from ..profiles.blur import Normals
+from .state import State
+
+SPACING = 3.0  # Pixels. Shorter sectors fix their own levels poorly; longer ones hide defects.
+_LEAST_SPACING, _ENOUGH, _FEWEST = 1.4, 24, 12  # Small outlines get shorter sectors.
+_MOST_TURN = 0.5  # Radians, over which a sector is still nearly a circle's arc.
+_DRAFT = 128  # Points of the polygon along which the nodes are spread.
+
+
+def lay_out(
+    outlines: Sequence[RoughOutline], shape: tuple[int, ...]
+) -> tuple[Array, Conic, Floats, Array, Runs]:
+    """The indices of the outlines that cross the frame; and their conics, nodes, links and runs."""
+    conic = Conic(
+        *(
+            np.array([getattr(o.conic, n) for o in outlines], float)
+            for n in ("local", "origin", "scale")
+        )
+    )
+    with np.errstate(all="ignore"):
+        geometry, g = conic.geometry, conic.local.T
+        real = np.isfinite(geometry.latus * conic.origin.sum(axis=1)) & (
+            geometry.latus * conic.scale > 0.05
+        )
+        real &= (discriminant(g) <= 0) | (determinant(g) * (g[0] + g[2]) < 0)
+        small = (discriminant(g) > 0) & (geometry.semi_major * conic.scale < max(shape))
+        t = np.linspace(0, 2 * np.pi, _DRAFT + 1)[:, None, None]
+        axis = geometry.axis
+        local = geometry.center + geometry.semi_major * axis * np.cos(t)
+        local += geometry.semi_minor * axis[::-1] * [[-1], [1]] * np.sin(t)
+        drafts = local.transpose(2, 0, 1) * conic.scale[:, None, None] + conic.origin[:, None]
+    conic = Conic(geometry.g.T, conic.origin, conic.scale)
+    whole = real & small & np.array([outline.span is None for outline in outlines])
+    owners, polygons, rounds = [np.flatnonzero(whole)], [drafts[whole]], [whole[whole]]
+    for i in np.flatnonzero(real & ~whole):
+        one = Conic(conic.local[i], conic.origin[i], conic.scale[i])
+        pieces, closed = _stretches(one, outlines[i].span, shape)
+        owners.append(np.full(len(pieces), i))
+        polygons.append(np.reshape(pieces, (-1, _DRAFT + 1, 2)))
+        rounds.append(np.full(len(pieces), closed))
+    owner, closed = np.concatenate(owners), np.concatenate(rounds)
+    nodes, pieces = _spread(np.concatenate(polygons))
+    inside = ((nodes >= 0) & (nodes <= np.array(shape) - 1)).all(axis=1)
+    last = pieces.rank == pieces.lengths[pieces.owner] - 1
+    linked = inside[pieces.beside(1)] & (~last | closed[pieces.owner])
+    owner = owner[pieces.owner]
+    counts = np.bincount(owner, inside, len(outlines)).astype(int)
+    kept = np.flatnonzero(counts >= 4)
+    rows = np.flatnonzero(inside & (counts[owner] >= 4))
+    rows = rows[np.argsort(owner[rows], kind="stable")]
+    conic, runs = (
+        Conic(conic.local[kept], conic.origin[kept], conic.scale[kept]),
+        Runs.of(counts[kept]),
+    )
+    return kept, conic, project(conic, nodes[rows], runs), linked[rows], runs
+
+
+def _stretches(
+    conic: Conic, span: Floats | None, shape: tuple[int, ...]
+) -> tuple[list[Floats], bool]:
+    """The polygons of one conic that are in the frame and the span, and whether they close.
+
+    A conic's normal turns one way, so its direction orders the span's points. The stretch is all
+    but the widest gap between them; points spread right round an ellipse close it.
+    """
+
+    def heading(points: Floats) -> Floats:
+        direction = _normals(conic.local[:, None], conic.to_local(points), conic.scale)[1]
+        return direction[:, 0] + 1j * direction[:, 1]
+
+    pieces = conic.outline(4 * _DRAFT, [(0, 0), np.array(shape) - 1])
+    marks = heading(conic.nearest(span)) if span is not None else None
+    if not conic.is_closed and pieces:  # One branch: that of most of the points, or of the frame.
+        axis = complex(*conic.geometry.axis)
+        votes = heading(np.vstack(pieces)) if marks is None else marks
+        axis *= 1 if ((votes / axis).real > 0).mean() >= 0.5 else -1
+        pieces = [piece for piece in pieces if (heading(piece[1:2]) / axis).real > 0]
+        marks = None if marks is None else marks[(marks / axis).real > 0]
+    if marks is not None and len(marks) > 1:
+        angles = np.sort(np.angle(marks))
+        gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+        if not (conic.is_closed and gaps.max() < min(1.5 * np.sort(gaps)[-2], 0.8 * np.pi)):
+            start = angles[(gaps.argmax() + 1) % len(angles)]
+            turns = [(np.angle(heading(piece)) - start) % (2 * np.pi) for piece in pieces]
+            pieces = [
+                p[np.argsort(t)][np.sort(t) <= 2 * np.pi - gaps.max()]
+                for p, t in zip(pieces, turns, strict=True)
+            ]
+    pieces = [piece for piece in pieces if len(piece) > 1]
+    closed = len(pieces) == 1 and bool(np.allclose(pieces[0][0], pieces[0][-1], rtol=0, atol=1e-6))
+    places = np.linspace(0, 1, _DRAFT + 1)
+    return [
+        np.column_stack([np.interp(places, np.linspace(0, 1, len(piece)), x) for x in piece.T])
+        for piece in pieces
+    ], closed
+
+
+def _spread(polygons: Floats) -> tuple[Floats, Runs]:
+    """Nodes along each polygon, closer where it turns sharply."""
+    sides = np.diff(polygons[..., 0] + 1j * polygons[..., 1], axis=1)
+    lengths = np.abs(sides)
+    turns = np.abs(np.angle(sides[:, 1:] * sides[:, :-1].conj()))
+    turns = np.c_[turns[:, :1], (turns[:, 1:] + turns[:, :-1]) / 2, turns[:, -1:]]
+    length = lengths.sum(axis=1, keepdims=True)
+    spacing = np.minimum((length / _ENOUGH).clip(_LEAST_SPACING, SPACING), length / _FEWEST)
+    effort = np.maximum(lengths / (spacing + 1e-9), np.minimum(turns / _MOST_TURN, lengths / 0.5))
+    total = np.cumsum(effort + 1e-9, axis=1)
+    # An even count keeps the symmetry of an ellipse, and so the nodes follow a flip of the image.
+    runs = Runs.of(2 * np.rint(total[:, -1] / 2).clip(1).astype(int))
+    if not len(runs):
+        return np.empty((0, 2)), runs
+    along = np.c_[0 * length, total / total[:, -1:]] + 2 * np.arange(len(runs))[:, None]
+    places = (runs.rank + 0.5) / runs.lengths[runs.owner] + 2 * runs.owner
+    return np.column_stack(
+        [np.interp(places, along.ravel(), x) for x in polygons.reshape(-1, 2).T]
+    ), runs
+
+
+def _normals(g: Floats, local: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+    """To first order, the distance of points outside their conics; the normals; and |∇Z|."""
+    u, v = local.T
+    along_u, along_v = 2 * g[0] * u + g[1] * v + g[3], g[1] * u + 2 * g[2] * v + g[4]
+    value = ((along_u + g[3]) * u + (along_v + g[4]) * v) / 2 + g[5]
+    gradient = np.sqrt(along_u**2 + along_v**2) + 1e-100
+    return scale * value / gradient, (np.array([along_u, along_v]) / gradient).T, gradient
+
+
+def project(conic: Conic, points: Floats, runs: Runs) -> Floats:
+    """The points of each run, moved onto its conic by Newton's method."""
+    g, origin, scale = (
+        conic.local.T[:, runs.owner],
+        conic.origin[runs.owner],
+        conic.scale[runs.owner],
+    )
+    for _ in range(8):
+        distance, direction, _ = _normals(g, (points - origin) / scale[:, None], scale)
+        points = points - distance[:, None] * direction
+        if not (np.abs(distance) > 1e-3).any():
+            break
+    return points
+
+
+def normals_of(state: State) -> Normals:
+    outlines, owner = state.outlines, state.runs.owner
+    g, scale = outlines.coefficients.T[:, owner], outlines.scale[owner]
+    _, direction, gradient = _normals(
+        g, (state.sectors.node - outlines.origin[owner]) / scale[:, None], scale
+    )
+    (y, x), (a, b, c) = direction.T, g[:3] / (gradient * scale)
+    cos, sin = y * y - x * x, 2 * y * x
+    uneven = (a - c) * cos + b * sin
+    astigmatism = outlines.astigmatism[owner, 0] * cos + outlines.astigmatism[owner, 1] * sin
+    return Normals(a + c - uneven, a + c + uneven, (c - a) * sin + b * cos, astigmatism, direction)
+
+
+def sizes_of(state: State, normals: Normals) -> Floats:
+    """Each ellipse's semi-minor axis; for any conic, the deepest that its normals run."""
+    return np.minimum(state.runs.max(normals.depth), 1e4)
+
+
+def move(state: State, conic: Conic, chosen: Array | bool = True) -> Floats:
+    """Give the `chosen` outlines new conics. Returns how far each node went outwards."""
+    outlines, sectors, runs = state.outlines, state.sectors, state.runs
+    before = normals_of(state).direction
+    with np.errstate(all="ignore"):
+        nodes = project(conic, sectors.node, runs)
+        chosen = chosen & np.isfinite(runs.sum(nodes).sum(axis=1))
+    outlines.coefficients[chosen], outlines.origin[chosen] = (
+        conic.local[chosen],
+        conic.origin[chosen],
+    )
+    outlines.scale[chosen] = conic.scale[chosen]
+    nodes = np.where(chosen[runs.owner, None], nodes, sectors.node)
+    moves = np.einsum("ni,ni->n", nodes - sectors.node, before)
+    sectors.node[:] = nodes
+    return moves
+
+
+def is_ellipse(conic: Conic) -> Array:
+    g = conic.local.T
+    return (discriminant(g) > 0) & (determinant(g) < 0) & (g[0] > 0)

@@ -1,0 +1,126 @@
+"""From measured sectors to `EdgePoints`, with their flags."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.calibration import Calibration
+from ...core.compiled import Array, Floats
+from ...core.edge_points import CrossSection, EdgePoints
+from ..frame import Frame
+from ..profiles import FORMS
+from .doubt import Doubts
+from .nodes import normals_of, sizes_of
+from .refit import anchor_variance
+from .state import State
+
+_MOST_BLUR = 0.45  # Of the semi-minor axis. Beyond it, size and contrast trade against each other.
+_MOST_CLIPPED = 0.02  # Of the pixels at the edge.
+_EVIDENT = 6.0  # Standard deviations by which an edge must stand out of the noise, plus this much
+_IMAGINED = 0.3  # for each sector, which is what a search along the normals finds in noise alone.
+
+
+def edge_points(
+    frame: Frame,
+    state: State,
+    doubts: Doubts,
+    sections: list[CrossSection],
+    calibration: Calibration,
+) -> Iterator[EdgePoints | None]:
+    """Those of each outline, or None where no edge was found."""
+    outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
+    normals, live = normals_of(state), sectors.live
+    size, count = sizes_of(state, normals), runs.sum(live)
+    sharpness = outlines.resolution / np.sqrt(runs.quantile(sectors.variance, live, 0.4))
+    evident = outlines.ok & (sharpness > _IMAGINED + _EVIDENT / np.sqrt(count.clip(1)))
+    evident &= np.isfinite(
+        runs.sum(np.where(live, sectors.point.sum(axis=1) + sectors.shared.sum(axis=1), 0))
+    )
+
+    guessed = outlines.anchored[owner] & ~live
+    points = np.where(guessed[:, None], sectors.home, sectors.point)
+    points = points + (doubts.shift[owner] * live)[:, None] * normals.direction
+    sigma = np.sqrt(np.where(guessed, anchor_variance(state, live), sectors.variance))
+    shared = np.hstack([sectors.shared, _stretching(state, normals.direction)]) * live[:, None]
+    moving = runs.max(np.abs(shared)) > 1e-3 * runs.quantile(sigma, live)[:, None]
+    systematic = (doubts.error[owner] * live)[:, None]
+    used = live | guessed
+    rejected = ~used & sectors.seen
+    clipped = _clipped_shares(frame, state, normals.direction)
+    dof = np.where(outlines.correlation > 1, 0.0, outlines.noise_dof.clip(3))
+
+    for i in range(len(state)):
+        if not evident[i]:
+            yield None
+            continue
+        form, rows = FORMS[outlines.form[i]], runs.rows(i)
+        flags = dict(doubts.flags[i])
+        if outlines.anchored[i] and count[i] < runs.lengths[i]:
+            flags["guessed_outline"] = (
+                "The visible edge is too short or uneven to fix the curve, so the rest of it follows "
+                "the rough outline that the measurement started from."
+            )
+        if outlines.crowded[i]:
+            flags["crowded"] = (
+                "Other curves run within a few blur widths of most of this one. Their blur overlaps "
+                "its own, which can change its size by more than the errors allow for."
+            )
+        if form.blurred and outlines.blur[i] > _MOST_BLUR * size[i]:
+            flags["unresolved"] = (
+                "The blur is about half of the object's half-width or more, so its two sides run "
+                "together. Its size then rests on the shape of the blur, and may be off by more "
+                "than its errors."
+            )
+        if clipped[i] > _MOST_CLIPPED:
+            flags["clipped"] = (
+                f"{clipped[i]:.0%} of the pixels at the edge are saturated or black, which shifts it "
+                "by more than the errors allow for. Change the exposure."
+            )
+        columns: dict[str, object] = {"profile": form.name}
+        if np.isfinite(doubts.width[i, 0]):
+            columns["width"], columns["width_err"] = (
+                doubts.width[i] * calibration.pixel_size
+            ).tolist()
+        kept = rows.start + np.flatnonzero(used[rows])
+        yield EdgePoints(
+            points[kept],
+            normals.direction[kept],
+            sigma[kept],
+            shared[kept][:, moving[i]],
+            systematic[kept],
+            float(dof[i]),
+            calibration,
+            flags,
+            columns,
+            rejected=np.where(sectors.hidden[rows, None], sectors.node[rows], points[rows])[
+                rejected[rows]
+            ],
+            section=sections[i],
+        )
+
+
+def _stretching(state: State, direction: Floats) -> Floats:
+    """(S, 2): the further errors of the shape, for a profile that follows a stretch only in part.
+
+    Independent points fix each of the terms in cos 2θ and sin 2θ with a variance of 2/Σσ⁻², and the
+    true one is that over the gain squared.
+    """
+    gain = np.array([form.gain for form in FORMS])[state.outlines.form]
+    precision = state.runs.sum(state.sectors.live / state.sectors.variance) + 1e-300
+    error = np.sqrt((1 / gain**2 - 1) * 2 / precision)
+    y, x = direction.T
+    return np.column_stack([y * y - x * x, 2 * y * x]) * error[state.runs.owner, None]
+
+
+def _clipped_shares(frame: Frame, state: State, direction: Floats) -> Floats:
+    """The share of the pixels within each outline's blur that are clipped."""
+    if frame.clipped is None:
+        return np.zeros(len(state))
+    reach = (2.5 * state.outlines.resolution + 0.5)[state.runs.owner, None] * np.linspace(-1, 1, 9)
+    places: Array = np.rint(
+        state.sectors.node.T[..., None] + direction.T[..., None] * reach
+    ).astype(int)
+    rows, columns = (
+        place.clip(0, side - 1) for place, side in zip(places, frame.pixels.shape, strict=True)
+    )
+    return state.runs.mean(frame.clipped[rows, columns].mean(axis=1), state.sectors.live)
