@@ -1,10 +1,12 @@
 """Fits drawn with matplotlib: points, curves, 1, 2 and 3σ shading, and centres."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
@@ -14,25 +16,45 @@ from matplotlib.path import Path as Outline
 
 from ..core.calibration import PIXELS, Calibration
 from ..core.compiled import Array, Floats
+from ..core.errors import FitError
 from ..core.record import Record, common_unit
 from ..core.uncertainty.bands import band_mesh, band_width
 from ..core.uncertainty.center_regions import center_mesh
 from ..core.uncertainty.marginals import Marginals
+from ..core.uncertainty.mesh import Mesh
 from ..io.atomic import replacing
 from ..io.limits import FilePath
+from ..io.saved import PICTURES
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _CURVE, _SHADE, _POINT, _REJECTED = "#E69F00", "#56B4E9", "#009E73", "#CC79A7"
 _OPACITY = {1: 0.75, 2: 0.5, 3: 0.25}
+_FADE_STEPS = 8  # Vector formats have no gradients that all viewers draw, so a fade goes in steps.
 _INCHES, _DPI = 8.0, 150
 
 
-def plot_fits(fits: Sequence[Record], ax: Axes | None = None, magnify: float = 1.0) -> Axes:
-    """Draw in world units, with y down; or in pixels, on axes where `imshow` has put an image."""
-    if ax is None:
-        from matplotlib import pyplot
+def given_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
 
-        ax = pyplot.subplots()[1]
+    return pyplot.subplots()[1]
+
+
+def plot_fits(
+    fits: Sequence[Record],
+    ax: Axes | None = None,
+    magnify: float = 1.0,
+    *,
+    levels: Sequence[float] = tuple(_OPACITY),
+    colors: Sequence[Any] | None = None,
+    points: bool = True,
+) -> Axes:
+    """Draw in world units, with y down; or in pixels, on axes where `imshow` has put an image.
+
+    `colors` has one for each fit's curve.
+    """
+    ax = given_or_new(ax)
     fresh, in_pixels = not ax.has_data(), _shows_pixels(ax)
     records = [record for record in fits if record.posterior.ok]
     kept_view = (ax.get_xlim(), ax.get_ylim()) if ax.images else None
@@ -44,23 +66,24 @@ def plot_fits(fits: Sequence[Record], ax: Axes | None = None, magnify: float = 1
     def xy(record: Record, points: Floats) -> Floats:
         return frame(record).to_pixels(points)[..., ::-1]
 
-    curves, shading = [], []
-    for record in records:
+    curves, curve_colors, meshes = [], [], []
+    for record, color in zip(fits, [_CURVE] * len(fits) if colors is None else colors, strict=True):
+        if not record.posterior.ok:
+            continue
         corners = frame(record).to_world(np.array([*view, view.diagonal(), view[::-1].diagonal()]))
         bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
-        curves += [xy(record, piece) for piece in record.posterior.conic.outline(360, bounds)]
+        pieces = record.posterior.conic.outline(360, bounds)
+        curves += [xy(record, piece) for piece in pieces]
+        curve_colors += [color] * len(pieces)
         for make in (band_mesh, center_mesh):
-            mesh = make(record, tuple(_OPACITY), magnify, bounds)
-            shading.append((xy(record, mesh.vertices)[mesh.faces], mesh.levels[mesh.faces[:, 0]]))
-    for level, opacity in _OPACITY.items() if shading else ():
-        triangles = np.concatenate([faces[levels == level] for faces, levels in shading])
-        patch = PathCollection([_union(triangles)], facecolors=_SHADE, linewidths=0, alpha=opacity)
-        ax.add_collection(patch, autolim=False).set_label(f"_{level}σ")
-    ax.add_collection(LineCollection(curves, colors=_CURVE, linewidths=0.8), autolim=False)
+            mesh = make(record, levels, magnify, bounds)
+            meshes.append(mesh._replace(vertices=xy(record, mesh.vertices)))
+    _shade(ax, Mesh.join(meshes))
+    ax.add_collection(LineCollection(curves, colors=curve_colors, linewidths=0.8), autolim=False)
 
     size = 1.0 if ax.images else 4.0
-    used = [xy(r, r.points[r.inliers]) for r in records]
-    rejected = [xy(r, r.points[~r.inliers]) for r in records]
+    used = [xy(r, r.points[r.inliers]) for r in records if points]
+    rejected = [xy(r, r.points[~r.inliers]) for r in records if points]
     center = Marginals.of(records).get("center")
     values = [] if center is None else center.value
     centers = [xy(r, c[None]) for r, c in zip(records, values, strict=False) if np.isfinite(c[0])]
@@ -80,6 +103,18 @@ def plot_fits(fits: Sequence[Record], ax: Axes | None = None, magnify: float = 1
     return ax
 
 
+def _shade(ax: Axes, mesh: Mesh) -> None:
+    """A patch for each level and each step of its fading, the solid ones first."""
+    triangles, levels = mesh.vertices[mesh.faces], mesh.levels[mesh.faces[:, 0]]
+    steps = np.rint(_FADE_STEPS * mesh.opacity[mesh.faces].mean(axis=1))
+    for step, level in product(range(_FADE_STEPS, 0, -1), np.unique(levels)):
+        if (chosen := (steps == step) & (levels == level)).any():
+            alpha = np.interp(level, list(_OPACITY), list(_OPACITY.values())) * step / _FADE_STEPS
+            style: dict[str, Any] = {"facecolors": _SHADE, "linewidths": 0, "alpha": alpha}
+            patch = PathCollection([_union(triangles[chosen])], label=f"_{level:g}σ", **style)
+            ax.add_collection(patch, autolim=False)
+
+
 def _shows_pixels(ax: Axes) -> bool:
     """Whether there is an image, and it was given no extent of its own."""
     if not ax.images:
@@ -90,14 +125,18 @@ def _shows_pixels(ax: Axes) -> bool:
 
 def _view(records: list[Record]) -> Floats:
     """The low and high (y, x) of a box around the points, and around ellipses of like size."""
-    places = [record.points for record in records] or [np.array([[0.0, 0.0], [1.0, 1.0]])]
+    places = [_finite(record) for record in records] or [np.array([[0.0, 0.0], [1.0, 1.0]])]
     for record in records:
         conic = record.posterior.conic
-        if conic.is_closed and conic.semi_major < 3 * np.ptp(record.points, axis=0).max():
+        if conic.is_closed and conic.semi_major < 3 * np.ptp(_finite(record), axis=0).max():
             places += conic.outline(60)
     points = np.concatenate(places)
     margin = 0.12 * np.ptp(points, axis=0).max()
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def _finite(record: Record) -> Floats:
+    return record.points[np.isfinite(record.points).all(axis=1)]
 
 
 def _union(triangles: Floats) -> Outline:
@@ -126,9 +165,9 @@ def save_overlay(
     figure = Figure(figsize=(inches[0] + 0.7, inches[1] + 1.1), layout="constrained")
     ax = figure.add_subplot()
     if image is not None:
-        ax.imshow(_for_display(np.asarray(image)), cmap="gray", vmin=0, vmax=1)
+        ax.imshow(for_display(np.asarray(image)), cmap="gray", vmin=0, vmax=1)
         ax.set(xlabel="x (px)", ylabel="y (px)")
-    magnify = _magnification(records, longest, in_pixels=image is not None)
+    magnify = magnification(records, longest, in_pixels=image is not None)
     plot_fits(fits, ax, magnify)
     ax.set_title(title.encode(errors="replace").decode(), parse_math=False)
     magnified = f", errors ×{magnify:g}" if magnify > 1 else ""
@@ -140,11 +179,20 @@ def save_overlay(
     if not all(record.inliers.all() for record in records):
         keys.append(Line2D([], [], color=_REJECTED, marker="x", linestyle="none", label="rejected"))
     figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
-    with replacing(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DPI)
+    write_figure(figure, path, _DPI)
 
 
-def _for_display(image: Array) -> Array:
+def write_figure(figure: Figure, path: FilePath, dpi: float = 300) -> None:
+    """Save as PNG, SVG or PDF, with text that stays text."""
+    if (suffix := Path(path).suffix.lower()) not in PICTURES:
+        raise FitError(
+            f"Cannot tell a format from the name {path}. End it in {' '.join(PICTURES)}."
+        )
+    with replacing(path) as file, rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(file, format=suffix[1:], dpi=dpi)
+
+
+def for_display(image: Array) -> Array:
     """Grey or RGB from 0 to 1, with a few extreme pixels clipped."""
     if image.ndim == 3:
         image = image[..., :3] if image.shape[2] >= 3 else image[..., 0]
@@ -158,7 +206,7 @@ def _for_display(image: Array) -> Array:
     return np.nan_to_num(scaled.clip(0, 1).astype(np.float32), copy=False)
 
 
-def _magnification(records: list[Record], view_size: float, in_pixels: bool) -> float:
+def magnification(records: list[Record], view_size: float, in_pixels: bool) -> float:
     """The largest of 1, 2, 5, 10, … that leaves a typical 3σ band slim beside curve and picture."""
     room = []
     for record in records[:: len(records) // 200 + 1]:

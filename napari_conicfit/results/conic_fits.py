@@ -23,6 +23,7 @@ from ..io.saved import Contents
 from .base import Result
 from .conic_fit import ConicFit
 from .editing import with_added, with_replaced
+from .figures import Figures
 from .painting import inside_frame, paint_labels
 from .rescaling import change_of_world, rescaled
 
@@ -40,7 +41,7 @@ def _records_of(fits: Any, name: str) -> list[Record]:
     return list(fits._records)
 
 
-class ConicFits(Result, Sequence[ConicFit]):
+class ConicFits(Figures, Sequence[ConicFit]):
     """A sequence of `ConicFit`, which has their attributes too, with a leading axis.
 
     Index it with a number for one fit, or with a slice, indices or a Boolean array for fewer

@@ -88,7 +88,7 @@ def fill(
     """
     any_fit, style = bool(drawing.lines), drawing.style
     if (shading := layer_for("shading", any_fit)) is not None:
-        set_mesh(shading, drawing.shading, quietly=quietly)
+        set_mesh(shading, drawing.shading[:3], quietly=quietly)
         name = re.sub(r" \(errors ×[^)]*\)", "", shading.name)
         shading.name = name + (f" (errors ×{style.magnify:g})" if style.magnify != 1 else "")
     if (curves := layer_for("curves", any_fit)) is not None:

@@ -12,6 +12,7 @@ from napari_conicfit.core.uncertainty.bands import (
     widest_point,
 )
 from napari_conicfit.core.uncertainty.center_regions import center_mesh
+from napari_conicfit.core.uncertainty.mesh import WIDEST
 from napari_conicfit.core.uncertainty.view import default_bounds
 from tests.core.cases import CASES, ellipse_case, hyperbola_points, sampling_error
 
@@ -30,7 +31,10 @@ def shading_at(mesh, points):
 
 
 def expected_levels(fit, points):
-    return 1 + np.searchsorted(stats.t.ppf((1 + SHARES) / 2, fit.dof), np.abs(fit.z_score(points)))
+    """From the largest z-score on the way out from the curve."""
+    feet = fit._record.posterior.conic.nearest(points)
+    z = np.abs(fit.z_score(np.linspace(feet, points, 100))).max(axis=0)
+    return 1 + np.searchsorted(stats.t.ppf((1 + SHARES) / 2, fit.dof), z)
 
 
 def fitted(name):
@@ -59,7 +63,7 @@ def fitted(name):
 )
 def test_the_mesh_is_the_contours_of_the_z_score(name):
     fit, rng = fitted(name), np.random.default_rng(0)
-    mesh, (low, high) = band_mesh(fit._record), default_bounds(fit._record)
+    mesh, (low, high) = band_mesh(fit._record, widest=np.inf), default_bounds(fit._record)
     curve = np.vstack(fit.outline(500))
     curve = curve[rng.integers(len(curve), size=250)]
     near = curve + 2 * band_width(fit._record, curve)[:, None] * rng.normal(size=curve.shape)
@@ -91,7 +95,9 @@ def test_the_bands_of_an_ellipse_stop_at_the_limiting_parabola():
     free, fit = cf.fit_conic(points), cf.fit_conic(points, "ellipse")
     assert 0.5 < free.kind_probabilities["ellipse"] < 0.99
     parabola = limiting_parabola(fit._record)
-    beyond = [parabola.distance(band_mesh(f._record).vertices).max() for f in (free, fit)]
+    beyond = [
+        parabola.distance(band_mesh(f._record, widest=np.inf).vertices).max() for f in (free, fit)
+    ]
     assert beyond[1] < 0.05
     assert beyond[0] > 0.3
 
@@ -100,9 +106,29 @@ def test_the_bands_of_an_ellipse_stop_at_the_limiting_parabola():
 def test_the_centre_regions_hold_the_true_centre(name):
     trials, truth = 400, np.zeros((1, 2))
     fits = cf.fit_conics(CASES[name].noisy(trials), "ellipse")
-    levels = np.array([shading_at(center_mesh(fit._record), truth)[0][0] for fit in fits])
+    meshes = (center_mesh(fit._record, widest=np.inf) for fit in fits)
+    levels = np.array([shading_at(mesh, truth)[0][0] for mesh in meshes])
     for level, share in enumerate(SHARES, 1):
         assert abs(np.mean(levels <= level) - share) < 3.5 * sampling_error(trials, share)
+
+
+@pytest.mark.parametrize("kind", ["any", "ellipse", "parabola", "circle"])
+@pytest.mark.parametrize("magnify", [1, 1000])
+def test_wide_bands_fade_out_near_the_curve_but_never_vanish(kind, magnify):
+    for points in ellipse_case(1, 0.6, 100, 7, 0.01).noisy(5):
+        fit = cf.fit_conic(points, kind)
+        mesh, limit = band_mesh(fit._record, magnify=magnify), WIDEST * fit._record.posterior.scale
+        distances = np.abs(fit.distance(mesh.vertices))
+        assert distances.max() <= 1.001 * limit
+        uncut = np.abs(mesh.vertices[:, None] - default_bounds(fit._record)).min(axis=(1, 2)) > 1e-6
+        assert (mesh.opacity[uncut & (distances > 0.9 * limit)] <= 0.35).all()
+        assert mesh.opacity.max() >= 0.3
+
+
+def test_a_good_fit_does_not_fade():
+    record = fitted("thin")._record
+    assert (band_mesh(record).opacity == 1).all()
+    assert center_mesh(record).opacity.min() == 1
 
 
 def test_there_is_no_shading_without_errors_or_a_free_centre():

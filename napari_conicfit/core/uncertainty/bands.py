@@ -4,6 +4,7 @@ The curve's normals, each followed as far as the medial axis, cover the plane ex
 strips between neighbouring normals can shade anything: a band far thinner than a pixel, a flare
 beyond a short arc, or the whole space between a hyperbola's branches. Normals are added until
 the straight edges between them stray by only a small part of the band's own width.
+A band fades out where it grows too wide to say anything.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiled import Floats
+from ..compiled import Array, Floats
 from ..fit.posterior import Posterior
 from ..geometry.conic import Conic
 from ..geometry.design import conic_design, gradient_design, substitution
@@ -19,16 +20,20 @@ from ..geometry.kinds import ELLIPSE, HYPERBOLA, PARABOLA, crossings
 from ..geometry.outline import Branch, branches
 from ..levels import probability, threshold
 from ..record import Record
-from .mesh import Mesh
-from .rays import Shading, cast_normals
+from .mesh import WIDEST, Mesh, fading
+from .rays import REACH, Shading, cast_normals
 from .view import local_box
 
 _FIRST_NORMALS = 49
+_FADE_LENGTH = 1.0  # In RMS radii of the points.
+_FAINT = 0.35  # The opacity left to the best part of a fit that is weak all over.
 
 
-def _shade(p: Posterior, branch: Branch, sigmas: Floats, magnify: float, box: Floats) -> Mesh:
+def _shade(
+    record: Record, branch: Branch, sigmas: Floats, magnify: float, box: Floats, widest: float
+) -> Mesh:
     """The shading that belongs to one branch."""
-    cos, sin = branch.inward
+    p, (cos, sin) = record.posterior, branch.inward
     axes = np.array([[cos, -sin], [sin, cos]])
     shading = Shading(
         latus=branch.latus,
@@ -37,19 +42,46 @@ def _shade(p: Posterior, branch: Branch, sigmas: Floats, magnify: float, box: Fl
         thresholds=threshold(probability(sigmas), p.dof),
         wall=float(p.margin) if p.kind in (ELLIPSE, HYPERBOLA) else np.inf,
         magnify=float(magnify),
+        widest=float(widest),
         sides=np.ascontiguousarray(np.column_stack([axes, (box - branch.vertex).T])),
         finest=1e-7,  # Viewers hold vertices as float32.
     )
     # No point of the box is further from the curve than from its vertex.
     limit = branch.reach(2 * branch.farthest(box))
-    corners, levels, order = cast_normals(shading, branch.spread(-limit, limit, _FIRST_NORMALS))
-    levels = levels[order]
-    shaded, alike = levels < len(sigmas), (levels[1:] == levels[:-1]).all(axis=1)
-    used = np.flatnonzero(shaded.any(axis=0)).max(initial=0) + 1
-    points = corners[order, :2, : used + 1].T.swapaxes(1, 2) @ (axes.T * p.scale)
-    points += branch.vertex * p.scale + p.origin
-    values = np.append(sigmas, np.nan)[levels[:, :used].T]
-    return Mesh.strips(points, values, alike & shaded[1:, :used].T)
+    t, corners, order = cast_normals(shading, branch.spread(-limit, limit, _FIRST_NORMALS))
+    corners = corners[order]
+    across = np.concatenate([corners[:, :2, 0, ::-1], corners[:, :2, 1]], axis=2)
+    edges = across.transpose(2, 0, 1) @ (axes.T * p.scale) + (branch.vertex * p.scale + p.origin)
+    reach = corners[:, REACH].max(axis=1).T
+    opacity, seen = fading(reach, widest), reach[0] >= 0
+    if not (opacity == 1).all() or not seen.all():
+        feet = branch.at(t[order])
+        opacity = _gradual(opacity, feet)
+        if opacity[0, seen].max(initial=0) < _FAINT:  # With no shading at all it would look exact.
+            at_points = _width(p, record.points[record.inliers]).max()
+            opacity[0] = _FAINT * fading(_width(p, feet * p.scale + p.origin), 2 * at_points)
+        opacity *= _attached(
+            seen & (opacity > 0), ((feet >= box[0]) & (feet <= box[1])).all(axis=1)
+        )
+    bands = np.abs(np.arange(1 - len(sigmas), len(sigmas)))
+    return Mesh.strips(edges, sigmas[bands], opacity[bands], seen)
+
+
+def _gradual(opacity: Floats, feet: Floats) -> Floats:
+    """Let each fade take a stretch of the curve, so that a sudden flare leaves no horn."""
+    count, closed = len(feet), np.abs(feet[0] - feet[-1]).max() < 1e-9
+    if closed:
+        opacity, feet = np.tile(opacity, 3), np.tile(feet, (3, 1))
+    rise = np.cumsum(np.hypot(*np.diff(feet, axis=0, prepend=feet[:1]).T)) / _FADE_LENGTH
+    after = np.minimum.accumulate(opacity - rise, axis=1) + rise
+    before = np.minimum.accumulate((opacity + rise)[:, ::-1], axis=1)[:, ::-1] - rise
+    return np.minimum(after, before)[:, closed * count :][:, :count].round(6)
+
+
+def _attached(drawn: Array, foot_in_view: Array) -> Array:
+    """Which stretches of each band, (bands, normals), touch the curve somewhere in view."""
+    runs = np.cumsum(~drawn).reshape(drawn.shape) + np.arange(len(drawn))[:, None]
+    return np.isin(runs, runs[drawn & foot_in_view])
 
 
 def band_mesh(
@@ -57,18 +89,19 @@ def band_mesh(
     levels: Sequence[float] = (1, 2, 3),
     magnify: float = 1.0,
     bounds: ArrayLike | None = None,
+    widest: float = WIDEST,
 ) -> Mesh:
     """The bands at these σ levels, within two opposite corners. Empty if the errors are infinite.
 
     `magnify` stretches each band away from the curve. The bands of an ellipse or a hyperbola that
-    was asked for stop at the limiting parabola.
+    was asked for stop at the limiting parabola. With an infinite `widest`, nothing fades.
     """
     p, sigmas = record.posterior, np.unique(np.asarray(levels, dtype=float))
     if not (p.dof > 0 and len(sigmas)):
         return Mesh.join([])
     box, conic = local_box(record, bounds), p.conic
     found = branches(conic.geometry, conic.code)
-    return Mesh.join([_shade(p, branch, sigmas, magnify, box) for branch in found])
+    return Mesh.join([_shade(record, branch, sigmas, magnify, box, widest) for branch in found])
 
 
 def band_width(record: Record, points: Floats) -> Floats:

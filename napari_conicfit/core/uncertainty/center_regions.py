@@ -16,7 +16,7 @@ from ..geometry.design import gradient_design
 from ..geometry.kinds import ANY, PARABOLA
 from ..levels import mahalanobis_2d, probability, threshold_2d
 from ..record import Record
-from .mesh import Mesh
+from .mesh import WIDEST, Mesh, fading
 from .view import local_box
 
 _DIRECTIONS = 64
@@ -27,8 +27,12 @@ def center_mesh(
     levels: Sequence[float] = (1, 2, 3),
     magnify: float = 1.0,
     bounds: ArrayLike | None = None,
+    widest: float = WIDEST,
 ) -> Mesh:
-    """The centre's regions at these σ levels, within two opposite corners; empty if it has none."""
+    """The centre's regions at these σ levels, within two opposite corners; empty if it has none.
+
+    As a band does, a region fades out as it comes to reach as far as `widest`.
+    """
     p, sigmas = record.posterior, np.unique(np.asarray(levels, dtype=float))
     if p.code in (ANY, PARABOLA) or not (p.dof > 0 and len(sigmas)):
         return Mesh.join([])
@@ -41,18 +45,19 @@ def center_mesh(
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS + 1)
     directions = np.column_stack([np.cos(angles), np.sin(angles)]) * spreads @ axes.T
     radii = _reach(p, center, directions, threshold_2d(probability(sigmas), p.dof)) * magnify
+    reach = (radii * np.hypot(*directions.T)).max(axis=1, keepdims=True)
+    opacity = np.broadcast_to(fading(reach, widest), radii.shape)
 
     sides = (local_box(record, bounds)[:, None] - center) / (directions + 1e-200)
     enter, leave = sides.min(axis=0).max(axis=1), sides.max(axis=0).min(axis=1)
     radii = np.minimum(np.maximum(np.vstack([0 * angles, radii]), enter), leave)
     rims = (center + radii[..., None] * directions) * p.scale + p.origin
-    seen = np.tile(leave > np.maximum(enter, 0), (len(sigmas), 1))
-    return Mesh.strips(rims, sigmas[:, None] + 0 * angles, seen[:, 1:] & seen[:, :-1])
+    return Mesh.strips(rims, sigmas, opacity, leave > np.maximum(enter, 0))
 
 
 def _reach(posterior: Posterior, center: Floats, directions: Floats, limits: Floats) -> Floats:
     """(limits, directions): how many steps along each direction first reach each limit."""
-    if posterior.firmness > 100 * limits[-1]:
+    if posterior.clearance > 100 * limits[-1]:
         return np.outer(limits, np.ones(len(directions)))
     # ∇Z and its errors are linear in the step s, so the distance is a ratio of quartics in s.
     here, step = gradient_design(center), gradient_design(center + directions)

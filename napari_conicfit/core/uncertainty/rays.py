@@ -2,7 +2,8 @@
 
 All of it is in the branch's own axes: x runs inwards from the vertex, and the curve is
 y² = 2px − kx². Along a normal, Z is a quadratic in the distance s, and so is each of its six
-independent errors. A normal is searched in steps that grow from the band's width.
+independent errors. A normal is searched from the curve outwards, in steps that grow from the band's
+width, and each band ends where Z first leaves it. So all that is drawn is joined to the curve.
 """
 
 import math
@@ -10,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array, Floats, compiled, internal
+from ..compiled import Array, Floats, compiled_when_hot, internal
 
-MOST_CHANGES = 14
+X, Y, REACH, _TOLERANCE = range(4)
 
 _STRAY = 0.1  # How far a straight edge may be from its contour, in standard errors...
 _STRAY_WHEN_WIDE = 1e-3  # ...and in RMS radii of the points, growing away from the curve.
+_FADE_STEP = 0.1  # The most that a band's width, over the widest drawn, changes between normals.
+_FAR = 1e9  # Where the search ends if nothing else ends it.
 _MOST_RAYS = 8192
 _DEEPEST = 12
 
@@ -27,6 +30,7 @@ class Shading(NamedTuple):
     thresholds: Floats
     wall: float  # How many standard deviations away the limiting parabola is.
     magnify: float
+    widest: float  # How far from the curve anything is drawn.
     sides: Floats  # (2, 4): the box is where low ≤ a·x + b·y ≤ high, for each (a, b, low, high).
     finest: float  # No edge need be closer to its contour than this.
 
@@ -52,40 +56,27 @@ def _level(s: float, terms: Floats, thresholds: Floats, wall: float) -> int:
 
 
 @internal
-def _search(
-    shading: Shading, terms: Floats, s: float, end: float, width: float, cuts: Floats, levels: Array
-) -> None:
-    """Fill in where each stretch of one level starts, and the last ends; and those levels.
-
-    Level len(thresholds) is clear. Unused entries are clear, and repeat the last cut.
-    """
-    thresholds, wall, clear = shading.thresholds, shading.wall, len(shading.thresholds)
-    level = _level(s, terms, thresholds, wall) if s < end else clear
-    cuts[0], levels[0], count = s, level, int(level < clear)
-    while s < end and count < MOST_CHANGES:
-        ahead = min(s + 0.35 * (abs(s) + width), 0.0 if s < 0 else end, end)
-        if _level(ahead, terms, thresholds, wall) != level:
-            for _ in range(14):
-                middle = 0.5 * (s + ahead)
-                if _level(middle, terms, thresholds, wall) == level:
-                    s = middle
-                else:
-                    ahead = middle
-            level = _level(ahead, terms, thresholds, wall)
-            cuts[count], levels[count] = ahead, level
-            count += 1
-        s = ahead
-    if count and level == clear:
-        count -= 1
-    elif count:
-        cuts[count] = min(s, end)
-    for j in range(count, MOST_CHANGES):
-        cuts[j + 1], levels[j] = cuts[count], clear
+def _search(shading: Shading, terms: Floats, end: float, width: float, cuts: Floats) -> None:
+    """Fill in where each band first ends on the way from the curve to `end`, which has a sign."""
+    thresholds, wall, s = shading.thresholds, shading.wall, 0.0
+    for band in range(len(cuts)):
+        while s != end:
+            ahead = math.copysign(min(1.35 * abs(s) + 0.35 * width, abs(end)), end)
+            if _level(ahead, terms, thresholds, wall) > band:
+                for _ in range(14):
+                    middle = 0.5 * (s + ahead)
+                    if _level(middle, terms, thresholds, wall) > band:
+                        ahead = middle
+                    else:
+                        s = middle
+                break
+            s = ahead
+        cuts[band] = s
 
 
 @internal
-def _cast(shading: Shading, t: float, terms: Floats, corners: Floats, levels: Array) -> None:
-    """Fill `corners` with (x, y, tolerance) at each change of level on the normal at t."""
+def _cast(shading: Shading, t: float, terms: Floats, corners: Floats) -> None:
+    """Fill in the ends of the bands on the normal at t: see `cast_normals`."""
     p, k, rate = shading.latus, shading.flatness, math.sqrt(abs(shading.flatness))
     half, y = 0.5 * t, t
     if k > 0:
@@ -103,49 +94,55 @@ def _cast(shading: Shading, t: float, terms: Floats, corners: Floats, levels: Ar
         terms[i, 2] = (g[0] * dx + g[1] * dy) * dx + g[2] * dy * dy
         variance += terms[i, 0] ** 2 if 0 < i < 7 else 0.0
     width, magnify = math.sqrt(variance) / abs(terms[0, 1]) + 1e-15, shading.magnify
-    start, end = -inside, (inside / -k if k < 0 else math.inf)
+    start, end = -min(inside, shading.widest), min(inside / -k if k < 0 else _FAR, shading.widest)
+    _search(shading, terms, start / magnify, width, corners[REACH, 0])
+    _search(shading, terms, end / magnify, width, corners[REACH, 1])
     for i in range(2):
         side = shading.sides[i]
         here, speed = side[0] * x + side[1] * y, side[0] * dx + side[1] * dy + 1e-200
         low, high = (side[2] - here) / speed, (side[3] - here) / speed
         start, end = max(start, min(low, high)), min(end, max(low, high))
-    _search(shading, terms, start / magnify, end / magnify, width, corners[2], levels)
-    for j in range(MOST_CHANGES + 1):
-        s = corners[2, j] * magnify
-        corners[0, j], corners[1, j] = x + s * dx, y + s * dy
-        tolerance = min(_STRAY * magnify * width, _STRAY_WHEN_WIDE * (1 + abs(s)))
-        corners[2, j] = tolerance + shading.finest
+    for i in range(2):
+        for band in range(len(shading.thresholds)):
+            reach = corners[REACH, i, band] * magnify
+            s = min(max(reach, start), end)
+            corners[X, i, band], corners[Y, i, band] = x + s * dx, y + s * dy
+            corners[REACH, i, band] = abs(reach) if start < end else -1.0
+            tolerance = min(_STRAY * magnify * width, _STRAY_WHEN_WIDE * (1 + abs(s)))
+            corners[_TOLERANCE, i, band] = tolerance + shading.finest
 
 
 @internal
-def _straight(corners: Floats, levels: Array, a: int, b: int, c: int, clear: int) -> bool:
-    """Whether straight edges from ray a to ray c pass close enough to ray b."""
-    for j in range(MOST_CHANGES):
-        if not levels[a, j] == levels[b, j] == levels[c, j]:
-            return False
-    for j in range(MOST_CHANGES + 1 if levels[b, 0] < clear else 0):
-        x, y = corners[c, 0, j] - corners[a, 0, j], corners[c, 1, j] - corners[a, 1, j]
-        cross = x * (corners[b, 1, j] - corners[a, 1, j]) - y * (
-            corners[b, 0, j] - corners[a, 0, j]
-        )
-        if cross * cross > corners[b, 2, j] ** 2 * (x * x + y * y):
-            return False
+def _straight(a: Floats, b: Floats, c: Floats, widest: float) -> bool:
+    """Whether straight edges from normal a to normal c pass close enough to normal b."""
+    unseen = int(a[REACH, 0, 0] < 0) + int(b[REACH, 0, 0] < 0) + int(c[REACH, 0, 0] < 0)
+    if unseen:
+        return unseen == 3
+    for i in range(2):
+        for j in range(a.shape[2]):
+            x, y = c[X, i, j] - a[X, i, j], c[Y, i, j] - a[Y, i, j]
+            cross = x * (b[Y, i, j] - a[Y, i, j]) - y * (b[X, i, j] - a[X, i, j])
+            if cross * cross > b[_TOLERANCE, i, j] ** 2 * (x * x + y * y):
+                return False
+            if abs(c[REACH, i, j] - a[REACH, i, j]) > _FADE_STEP * widest:
+                return False
     return True
 
 
-@compiled
-def cast_normals(shading: Shading, first: Floats) -> tuple[Floats, Array, Array]:
+@compiled_when_hot(lambda shading, first: 0.1)
+def cast_normals(shading: Shading, first: Floats) -> tuple[Floats, Floats, Array]:
     """Normals at the `first` values of t, and between them wherever the edges need more.
 
-    Returns each normal's corners and levels, and the order of those to use along the curve.
+    Returns each normal's t; its corners, (4, inner or outer end, bands); and the order of the
+    normals along the curve. The four are X and Y within the box; the REACH that the band would
+    have with no box, or −1 if the normal misses the box; and how far an edge may stray there.
     """
-    corners = np.empty((_MOST_RAYS + len(first), 3, MOST_CHANGES + 1))
-    levels = np.empty((len(corners), MOST_CHANGES), np.int64)
+    corners = np.empty((_MOST_RAYS + len(first), 4, 2, len(shading.thresholds)))
     t, following = np.empty(len(corners)), np.empty(len(corners), np.int64)
     done, terms, count = np.zeros(len(corners), np.int64), np.empty((8, 3)), len(first)
     for i in range(count):
         t[i], following[i] = first[i], i + 1
-        _cast(shading, t[i], terms, corners[i], levels[i])
+        _cast(shading, t[i], terms, corners[i])
     done[count - 1] = 1
     for _ in range(_DEEPEST):
         for a in range(count):
@@ -153,8 +150,8 @@ def cast_normals(shading: Shading, first: Floats) -> tuple[Floats, Array, Array]
                 continue
             c = following[a]
             t[count] = 0.5 * (t[a] + t[c])
-            _cast(shading, t[count], terms, corners[count], levels[count])
-            if _straight(corners, levels, a, count, c, len(shading.thresholds)):
+            _cast(shading, t[count], terms, corners[count])
+            if _straight(corners[a], corners[count], corners[c], shading.widest):
                 done[a] = 1
             else:
                 following[a], following[count] = count, c
@@ -162,4 +159,4 @@ def cast_normals(shading: Shading, first: Floats) -> tuple[Floats, Array, Array]
     order = np.zeros(count, np.int64)
     for i in range(1, count):
         order[i] = following[order[i - 1]]
-    return corners, levels, order
+    return t, corners, order
