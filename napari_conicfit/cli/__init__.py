@@ -29,7 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("conicfit: Interrupted.", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:  # As when the reader is `head`. Python flushes once more at exit.
+    except OSError as error:  # The disk is full, or the reader, such as `head`, has gone.
+        if not isinstance(error, BrokenPipeError):
+            print(f"conicfit: Cannot write the output: {error.strerror}.", file=sys.stderr)
+        # Python flushes once more at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     finally:

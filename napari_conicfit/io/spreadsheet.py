@@ -1,9 +1,11 @@
 """The results table as CSV or xlsx, with text that stays text."""
 
+import io
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import pandas as pd
 
@@ -20,7 +22,7 @@ def write_table(table: pd.DataFrame, path: FilePath) -> None:
     suffix = Path(path).suffix.lower()
     with replacing(path) as file:
         if suffix == ".xlsx":
-            _write_workbook(table, file)
+            file.write(_workbook(table))
         else:
             text = table_text(table, "\t" if suffix == ".tsv" else ",")
             # Without the byte-order mark, Excel shows µm as Âµm.
@@ -48,7 +50,8 @@ def _as_text(value: Any) -> Any:
     return ("'" if formula else "") + value.replace("\r", "\n")  # Only \n gets a cell quoted.
 
 
-def _write_workbook(table: pd.DataFrame, file: BinaryIO) -> None:
+def _workbook(table: pd.DataFrame) -> bytes:
+    """Made in memory: a zip that fails in a file fails again, loudly, when it is collected."""
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
@@ -67,7 +70,16 @@ def _write_workbook(table: pd.DataFrame, file: BinaryIO) -> None:
         written.data_type = "s"
         return written
 
-    sheet.append([cell(name) for name in table.columns])
-    for row in table.itertuples(index=False):
-        sheet.append([cell(value) for value in row])
-    book.save(file)
+    data = io.BytesIO()
+    try:
+        sheet.append([cell(name) for name in table.columns])
+        for row in table.itertuples(index=False):
+            sheet.append([cell(value) for value in row])
+        book.save(data)
+    except Exception as error:  # openpyxl keeps the sheet in a temporary file, by way of lxml.
+        for stream in (sheet._rows, sheet._writer):
+            with suppress(Exception):
+                stream.close()
+        cause = getattr(error, "strerror", None) or error
+        raise OSError(0, f"{cause}, in the folder for temporary files") from None
+    return data.getvalue()

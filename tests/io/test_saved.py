@@ -4,6 +4,8 @@ import json
 import os
 import re
 import stat
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -166,3 +168,27 @@ def test_paths_that_cannot_be_written(tmp_path, name, message):
     (tmp_path / "d.csv").mkdir()
     with pytest.raises(cf.FitError, match=message):
         named(["a"]).save(tmp_path / name)
+
+
+FULL_DISK = """
+import resource, signal, sys
+import pandas as pd
+from napari_conicfit import FitError
+from napari_conicfit.io.spreadsheet import write_table
+
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+for rows in (1, 100, 5000):  # The workbook, the end of its sheet, or the middle, is too much.
+    try:
+        write_table(pd.DataFrame({"x": range(rows)}), sys.argv[1])
+    except FitError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="The limit on a file's size is POSIX's.")
+def test_a_workbook_on_a_full_disk_gives_one_message(tmp_path):
+    command = [sys.executable, "-B", "-c", FULL_DISK, tmp_path / "a.xlsx"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert (done.stdout.count("Cannot write"), done.stderr) == (3, "")
+    assert not os.listdir(tmp_path)

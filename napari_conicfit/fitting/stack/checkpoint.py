@@ -7,7 +7,8 @@ question, nor mixed with frames that were measured in another way.
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ class Checkpoint:
         self._offsets: dict[str, int] = {}
         self._stamps: dict[str, Any] = {}
         self._outdated = 0
-        with open(path, "a+b") as file:
+        with self._opened("a+b") as file:
             file.seek(0)
             start = file.read(len(_MARK))
             if not start:
@@ -72,15 +73,20 @@ class Checkpoint:
             line = file.readline()
         try:
             result = restore(read_document(json.loads(line.partition(b" ")[2])))
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, OverflowError):
             return None  # A damaged frame is fitted again.
         return result if isinstance(result, ConicFits) else None
 
     def add(self, key: str, result: ConicFits) -> None:
         line = f"{key} {json.dumps(write_document(result._contents()), allow_nan=False)}\n"
+        with self._opened("ab") as file:
+            file.write(line.encode())
+
+    @contextmanager
+    def _opened(self, mode: str) -> Iterator[Any]:
         try:
-            with open(self._path, "ab") as file:
-                file.write(line.encode())
+            with open(self._path, mode) as file:
+                yield file
         except OSError as error:
             raise FitError(f"Cannot write {self._path}: {error.strerror}.") from error
 

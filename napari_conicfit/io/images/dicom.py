@@ -18,7 +18,7 @@ _CENTIMETRES = 3  # The code of that unit in an ultrasound region.
 
 
 def open_source(opening: Opening) -> Source:
-    header = pydicom.dcmread(opening.path, stop_before_pixels=True, force=True)
+    header = pydicom.dcmread(opening.path, stop_before_pixels=True)
     if not header.get("Rows") or not header.get("Columns"):
         raise FitError("It holds no image.")
     limits.check_frame(header.Rows, header.Columns)
@@ -60,10 +60,17 @@ def _times(header: Any, count: int) -> Floats | None:
     return (times - times[0]) / 1000
 
 
+def _decode(path: Path, number: int) -> tuple[Any, Array]:
+    header, meta = pydicom.Dataset(), pydicom.filereader.read_file_meta_info(path)
+    if meta.get("TransferSyntaxUID") != pydicom.uid.DeflatedExplicitVRLittleEndian:
+        return header, pixel_array(path, ds_out=header, index=number)
+    whole = pydicom.dcmread(path)  # A deflated file can only be read whole.
+    return whole, pixel_array(whole, index=number)
+
+
 def _read(path: Path, index: Index, raw: bool) -> Array:
-    header = pydicom.Dataset()
     try:
-        pixels = pixel_array(path, ds_out=header, index=index[0] if index else 0)
+        header, pixels = _decode(path, index[0] if index else 0)
     except RuntimeError as error:  # It names the plugins that decode this compression.
         raise FitError(" ".join(str(error).split())) from None
     if raw:

@@ -65,7 +65,7 @@ def _scale(xml: str | None) -> Scale | None:
 
 
 def _times(file: Any) -> Floats | None:
-    for entry in file.attachment_directory:
+    for entry in file.attachment_directory if file.header.attachment_directory_position else ():
         if entry.name == "TimeStamps":
             return np.array(entry.data_segment().data(), dtype=float)
     return None

@@ -2,24 +2,34 @@
 
 import io
 import json
+import re
 import warnings
 import zipfile
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...core.errors import FitError, check_choice
 from .. import limits
-from .cells import decode, sheet_rows, text_rows
+from .cells import Cells, decode, sheet_rows, text_rows
 from .curves import table_curves
+from .numbers import is_missing, is_number
 from .rois import archive_curves, roi_curves
 from .sets import Curve, PointSets
 
 __all__ = ["PointSets", "read_points"]
 
+TableReader = Callable[[Cells, list[str]], list[Curve]]
 
-def read_points(path: limits.FilePath, *, origin: str = "auto") -> PointSets:
+_SETTINGS = re.compile("calibrat|metadata|setting|parameter", re.I)
+
+
+def read_points(
+    path: limits.FilePath, *, origin: str = "auto", group: str | Sequence[str] | None = None
+) -> PointSets:
     """Read the points of one or more curves from a table, a workbook or ImageJ ROIs.
 
     Parameters
@@ -29,12 +39,15 @@ def read_points(path: limits.FilePath, *, origin: str = "auto") -> PointSets:
     origin : {"auto", "center", "corner"}
         Which part of the first pixel is (0, 0) in the file. ``"auto"`` takes the corner for
         ImageJ's area selections and centroids, and the centre for all else.
+    group : str or list of str, optional
+        The heading of the column, or columns, that tell a table's curves apart. By default they
+        are found by their names. An empty list makes one curve of each frame.
 
     Returns
     -------
     PointSets
         A sequence of (N, 2) arrays of (y, x), with the first pixel's centre at (0, 0). It has
-        ``names``, ``frames`` and ``unit``, and can be passed to `fit_conics`.
+        ``names``, ``frames``, ``unit`` and ``point_covariance``, and can be passed to `fit_conics`.
 
     Raises
     ------
@@ -44,7 +57,8 @@ def read_points(path: limits.FilePath, *, origin: str = "auto") -> PointSets:
     Warns
     -----
     UserWarning
-        For whatever is left out, such as a row with an empty coordinate.
+        For whatever is left out, such as a row with an empty coordinate, and for a column
+        that looks as if it tells curves apart but is not used.
 
     Examples
     --------
@@ -57,11 +71,17 @@ def read_points(path: limits.FilePath, *, origin: str = "auto") -> PointSets:
     ([[2.0, 1.5], [4.25, 3.0]], ['drop'], 'mm')
     """
     check_choice("origin", origin, ("auto", "center", "corner"))
+    headings = [group] if isinstance(group, str) else group
+    if headings is not None and not (
+        isinstance(headings, Sequence) and all(isinstance(name, str) for name in headings)
+    ):
+        raise FitError(f"group must be the heading of a column, or a list of them, not {group!r}.")
     notes: list[str] = []
+    read_table = partial(table_curves, find_origin=origin == "auto", group=headings)
     with limits.reading(path, "a file of points"):
         file = Path(path)
         limits.check_file(file, limits.POINT_FILE_BYTES)
-        curves = _curves(file, notes, origin == "auto")
+        curves = _curves(file, notes, read_table)
         if not curves:
             raise FitError(" ".join(["It holds no points.", *notes]))
         units = sorted({curve.unit for curve in curves})
@@ -80,7 +100,7 @@ def _standard(curve: Curve, name: str, origin: str) -> Curve:
     return replace(curve, points=points, name=curve.name or name, corner=False)
 
 
-def _curves(file: Path, notes: list[str], find_origin: bool) -> list[Curve]:
+def _curves(file: Path, notes: list[str], read_table: TableReader) -> list[Curve]:
     data = file.read_bytes()
     if data.startswith(b"Iout"):
         return roi_curves(data, file.stem, notes)
@@ -90,33 +110,45 @@ def _curves(file: Path, notes: list[str], find_origin: bool) -> list[Curve]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.check_archive(archive)
             if "xl/workbook.xml" in archive.namelist():
-                return _workbook_curves(data, notes, find_origin)
+                return _workbook_curves(data, notes, read_table)
             return archive_curves(archive, notes)
     text = decode(data, notes)
     if text.lstrip().startswith("{"):
         return _digitizer_curves(text)
-    return table_curves(text_rows(text), notes, find_origin)
+    return read_table(text_rows(text), notes)
 
 
-def _workbook_curves(data: bytes, notes: list[str], find_origin: bool) -> list[Curve]:
+def _workbook_curves(data: bytes, notes: list[str], read_table: TableReader) -> list[Curve]:
     """Read every sheet that has points. Sheets name the curves if there are several."""
     sheets: dict[str, list[Curve]] = {}
     tables = sheet_rows(data)
+    headed = {title for title, table in tables.items() if table.header() is not None}
+    headed -= {title for title in headed if len(headed) > 1 and _SETTINGS.search(title)}
     for title, table in tables.items():
-        if len(tables) > 1 and not table.holds_points():
-            notes.append(f"Sheet {title!r} has no x and y columns, and is left out.")
+        unsure = bool(headed) and title not in headed
+        left_out = f"Sheet {title!r} has no x and y columns of points, and is left out."
+        if (len(tables) > 1 and not table.holds_points()) or (unsure and _is_other(title, table)):
+            notes.append(left_out)
             continue
         remarks: list[str] = []
         try:
-            sheets[title] = table_curves(table, remarks, find_origin)
+            sheets[title] = read_table(table, remarks)
         except FitError as error:
-            raise FitError(f"Sheet {title!r}: {error}") from None
+            if not unsure:
+                raise FitError(f"Sheet {title!r}: {error}") from None
+            notes.append(f"{left_out} {error}")
         notes += [f"Sheet {title!r}: {remark}" for remark in remarks]
     return [
         replace(curve, name=f"{title} {curve.name}".strip()) if len(sheets) > 1 else curve
         for title, curves in sheets.items()
         for curve in curves
     ]
+
+
+def _is_other(title: str, table: Cells) -> bool:
+    """Whether a sheet is about something else, by its title or by the words in it."""
+    cells = (cell for _, row in table.rows for cell in row)
+    return bool(_SETTINGS.search(title)) or not all(is_number(c) or is_missing(c) for c in cells)
 
 
 def _digitizer_curves(text: str) -> list[Curve]:

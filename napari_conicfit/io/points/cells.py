@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from ...core.errors import FitError
@@ -34,6 +34,8 @@ class Cells:
 
     rows: list[Row]
     delimiter: str = ""
+    leads: dict[int, str] = field(default_factory=dict)
+    """The first two characters of each early line, with their quotes and spaces."""
 
     def header(self) -> int | None:
         """The first row that names x and y."""
@@ -91,7 +93,9 @@ def text_rows(text: str) -> Cells:
         return count > 0, count, True
 
     delimiter = max(_DELIMITERS, key=merit)
-    return Cells(list(_split(text, delimiter, True)), delimiter)
+    early = islice(io.StringIO(text[:1_000_000], newline=None), _LOOK_AHEAD)
+    leads = {number: line[:2] for number, line in enumerate(early, 1)}
+    return Cells(list(_split(text, delimiter, True)), delimiter, leads)
 
 
 def _split(text: str, delimiter: str, whole: bool) -> Iterator[Row]:
@@ -136,7 +140,8 @@ def sheet_rows(data: bytes) -> dict[str, Cells]:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Some programs declare too few rows.
-            rows = (["" if v is None else str(v) for v in row] for row in sheet.values)
-            tables[sheet.title] = Cells(list(_filled(enumerate(rows, 1))))
+            rows = [["" if v is None else str(v) for v in row] for row in sheet.values]
+            leads = {n: row[0][:2] for n, row in enumerate(rows[:_LOOK_AHEAD], 1) if row}
+            tables[sheet.title] = Cells(list(_filled(enumerate(rows, 1))), leads=leads)
         book.close()
     return {title: table for title, table in tables.items() if table.rows}

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.compiled import Floats
 from ...core.errors import FitError
 from .cells import Cells, Row
-from .headings import CURVE_NAMES, coordinate_columns, split_heading
+from .headings import CURVE_NAMES, coordinate_columns, error_columns, split_heading
 from .numbers import is_missing, is_number, parse_numbers
 
 
@@ -24,6 +24,16 @@ class Columns:
     """The row over the header, in which WebPlotDigitizer names its datasets."""
     rows: list[Row]
     delimiter: str
+    blocks: list[str]
+    """For each row, the title or the number of the block that it is in, if the header repeats."""
+    lead: str = ""
+    """The first two characters of the header's line."""
+
+    @property
+    def measured(self) -> list[int]:
+        """The columns of coordinates and their errors."""
+        xs, ys = coordinate_columns(self.names)
+        return xs + ys + error_columns(self.names)
 
     def text(self, column: int) -> list[str]:
         return [cells[column] for _, cells in self.rows]
@@ -46,6 +56,8 @@ def find_columns(table: Cells, notes: list[str]) -> Columns:
     if at is None:
         return _without_header(table, notes)
     line, header = table.rows[at]
+    if _lacks_row_heading(table, at):
+        header = ["", *header]
     names, units = (list(part) for part in zip(*map(split_heading, header), strict=True))
     xs, ys = coordinate_columns(names)
     if len(xs) != len(ys):
@@ -53,21 +65,53 @@ def find_columns(table: Cells, notes: list[str]) -> Columns:
     early = [table.rows[i] for i in table.numeric_rows() if i < at - (len(xs) > 1)]
     if early := [row for row in early if all(map(is_number, filter(None, row[1])))]:
         notes.append(f"Numbers above the header are left out: {list_lines([n for n, _ in early])}.")
-    body = [row for row in table.rows[at + 1 :] if row[1] != header]
-    body = _aligned(body, names, table.delimiter)
-    if body and (unit := _unit_row(body[0][1], xs + ys)):
-        units, body = [unit] * len(names), body[1:]
+    body, blocks = [], []
+    for title, rows in _blocks(table.rows, at):
+        rows = _aligned(rows, names, table.delimiter)
+        while rows and _names_coordinates(rows[0][1], xs, ys):  # TrackMate has three such rows.
+            rows = rows[1:]
+        if rows and _is_unit_row(rows[0][1], xs + ys):
+            below = [split_heading(f"x ({cell.strip('()[]')})")[1] for cell in rows[0][1]]
+            units, rows = below, rows[1:]
+        body += rows
+        blocks += [title] * len(rows)
     above = table.rows[at - 1][1] if at else []
-    return Columns(header, names, units, above, body, table.delimiter)
+    lead = table.leads.get(line, "")
+    return Columns(header, names, units, above, body, table.delimiter, blocks, lead)
 
 
-def _unit_row(cells: list[str], columns: list[int]) -> str:
-    """The unit, if this row gives the same one under each coordinate, as Origin's files do."""
-    found = {cells[column].strip("()[]") for column in columns}
-    unit = found.pop()
-    if found or not unit.isalpha() or is_missing(unit) or unit.lower() == "inf":
-        return ""
-    return split_heading(f"x ({unit})")[1]
+def _lacks_row_heading(table: Cells, at: int) -> bool:
+    """Whether this is from R's write.table, whose header has no cell over the rows' names."""
+    (_, header), *body = table.rows[at:]
+    quoted = bool(body) and table.leads.get(body[0][0], "").startswith('"')
+    longer = all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body)
+    return quoted and longer and table.delimiter in (" ", "\t")
+
+
+def _blocks(rows: list[Row], at: int) -> list[tuple[str, list[Row]]]:
+    """The rows under each repeat of the header. One cell of text just over it is their title."""
+    starts = [i for i in range(at, len(rows)) if rows[i][1] == rows[at][1]]
+    titles = [_title(rows[start - 1][1]) if start else "" for start in starts]
+    ends = [start - bool(title) for start, title in zip(starts[1:], titles[1:], strict=True)]
+    if not all(titles) or len(set(titles)) < len(titles):
+        titles = [str(number + 1) for number in range(len(starts))]
+    spans = zip(titles, starts, [*ends, len(rows)], strict=True)
+    return [(title, rows[start + 1 : end]) for title, start, end in spans]
+
+
+def _title(cells: list[str]) -> str:
+    filled = [cell for cell in cells if cell]
+    return filled[0].strip("#%: ") if len(filled) == 1 and not is_number(filled[0]) else ""
+
+
+def _names_coordinates(cells: list[str], xs: list[int], ys: list[int]) -> bool:
+    return coordinate_columns([split_heading(cell)[0] for cell in cells]) == (xs, ys)
+
+
+def _is_unit_row(cells: list[str], columns: list[int]) -> bool:
+    """Whether this row gives the same unit under each coordinate, as Origin's files do."""
+    unit, *others = {cells[column].strip("()[]") for column in columns}
+    return not others and unit.isalpha() and not is_missing(unit) and unit.lower() != "inf"
 
 
 def _is_remark(cells: list[str], labelled: bool) -> bool:
@@ -109,7 +153,7 @@ def _without_header(table: Cells, notes: list[str]) -> Columns:
     names = [""] * (used[-1] + 1)
     names[used[0]], names[used[1]] = "x", "y"
     rows = _aligned(table.rows[start:], names, table.delimiter)
-    columns = Columns(names, names, [""] * len(names), [], rows, table.delimiter)
+    columns = Columns(names, names, [""] * len(names), [], rows, table.delimiter, [""] * len(rows))
     line, cells = table.rows[start - 1] if start else (0, [""])
     headed = sum(map(bool, cells)) == len(used) and not _is_remark(cells, False)
     if len(used) > 2 and (headed or len(used) > 3 or _is_not_x(columns, used[0])):

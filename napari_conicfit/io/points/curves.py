@@ -1,39 +1,50 @@
-"""From named columns to curves: which rows belong together, and where their origin is."""
+"""From named columns to curves: their points, errors, unit and origin."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
+from ..units import convert
 from .cells import Cells
 from .columns import Columns, find_columns, list_lines
-from .headings import CURVE_NAMES, FRAME_NAMES, coordinate_columns, numbered_axes
-from .numbers import is_number
+from .grouping import curve_keys
+from .headings import coordinate_columns, error_columns
+from .imagej import centroids, is_imagej
 from .sets import Curve, ellipse_points
 
 _SUMMARIES = {"total", "sum", "mean", "average", "median", "sd", "min", "max"}
+_ERROR_RANGE = (1e-150, 1e150)  # Those whose squares are positive, finite numbers.
 
 
-def table_curves(cells: Cells, notes: list[str], find_origin: bool) -> list[Curve]:
+def table_curves(
+    cells: Cells, notes: list[str], find_origin: bool, group: Sequence[str] | None
+) -> list[Curve]:
     table = find_columns(cells, notes)
     if not table.rows:
         return []
-    imagej = _is_imagej(table)
+    imagej = is_imagej(table, notes)
     table = _without_summary(table, notes)
     xs, ys = coordinate_columns(table.names)
     values = table.numbers(*ys, *xs).reshape(-1, 2, len(xs))
-    corner = _centroids(table, notes) if imagej and find_origin else np.zeros(len(values))
-    keys = _keys(table, imagej, notes)
+    corner = centroids(table, notes) if imagej and find_origin else np.zeros(len(values))
+    finite = values[np.isfinite(values).all(axis=(1, 2))]
+    extent = 2 * float(np.ptp(finite / 2, axis=0).max()) if len(finite) else 0.0
+    keys = curve_keys(table, extent, group, int(imagej), notes)  # ImageJ counts slices from 1.
     curves = []
     for pair, (x, y) in enumerate(zip(xs, ys, strict=True)):
         points, unit = values[:, :, pair], _unit(table, x, y)
         title = _dataset_name(table, min(x, y), pair) if len(xs) > 1 else ""
         groups: dict[tuple[str, tuple[float, ...]], list[int]] = {}
-        for row in _complete_rows(table, points, len(xs) > 1, notes).tolist():
+        complete = _complete_rows(table, points, len(xs) > 1, notes)
+        errors = _errors(table, unit, complete, notes) if len(xs) == 1 else None
+        for row in complete.tolist():
             groups.setdefault(keys[row], []).append(row)
         for (name, frame), rows in groups.items():
             curve = Curve(points[rows], f"{title} {name}".strip(), frame, unit, corner[rows])
+            curve = curve if errors is None else replace(curve, errors=errors[rows])
             curves.append(_drawn_ellipse(curve) if _shape(table, rows[0]) == "ellipse" else curve)
     return curves
 
@@ -58,41 +69,28 @@ def _complete_rows(table: Columns, points: Floats, ragged: bool, notes: list[str
     broken = missing.any(axis=1)
     noted = broken & ~missing.all(axis=1) if ragged else broken
     if lines := [table.rows[row][0] for row in np.flatnonzero(noted)]:
-        notes.append(f"Rows with no x or no y are left out: {list_lines(lines)}.")
+        rows = "1 row" if len(lines) == 1 else f"{len(lines)} rows"
+        notes.append(f"Left out {rows} with no x or no y: {list_lines(lines)}.")
     return np.flatnonzero(~broken)
 
 
-def _keys(table: Columns, imagej: bool, notes: list[str]) -> list[tuple[str, tuple[float, ...]]]:
-    """Each row's curve name and frame. A column that differs in every row separates nothing."""
-    names, count = table.names, len(table.rows)
-    separating = ("index",) if "shape type" in names else CURVE_NAMES
-    labels, frames = [], []
-    for column in (names.index(name) for name in separating if name in names):
-        text = [
-            cell.removesuffix(".0") if cell[:-2].isdigit() else cell for cell in table.text(column)
-        ]
-        if len(set(text)) == count > 1:
-            continue
-        labels.append(text)
-        if any(text) and (lines := [row[0] for row in table.rows if not row[1][column]]):
-            notes.append(f"Rows with no {names[column]} form a curve apart: {list_lines(lines)}.")
-    axes = numbered_axes(names)[:-2]
-    for column in axes or [names.index(name) for name in FRAME_NAMES if name in names]:
-        text = table.text(column)
-        if not any(map(is_number, set(text))):
-            labels.append(text)
-            continue
-        values = table.numbers(column)[:, 0] - imagej  # ImageJ counts slices from 1.
-        distinct = len(np.unique(values))
-        if distinct == count > 1 or (distinct > max(count / 2, 1) and (values % 1 > 0).any()):
-            if axes or names[column] == "z":
-                notes.append(f"The points vary in {names[column]}; only their x and y are read.")
-            continue
-        for row in np.flatnonzero(np.isnan(values)):
-            raise FitError(f"Line {table.rows[row][0]}: its {names[column]} is empty. Fill it in.")
-        frames.append([int(value) if value.is_integer() else value for value in values.tolist()])
-    titles = [" ".join(filter(None, row)) for row in zip(*labels, strict=True)] or [""] * count
-    return list(zip(titles, list(zip(*frames, strict=True)) or [()] * count, strict=True))
+def _errors(table: Columns, unit: str, rows: Array, notes: list[str]) -> Floats | None:
+    """Each row's standard errors in y and x, if every one of `rows` has them."""
+    columns = error_columns(table.names)
+    if not columns:
+        return None
+    headings = " and ".join(dict.fromkeys(table.header[column] for column in columns[::-1]))
+    try:
+        factors = [convert(1.0, table.units[column] or unit, unit) for column in columns]
+        errors = table.numbers(*columns) * factors
+    except FitError as error:
+        notes.append(f"The errors in {headings} are not used. {error}")
+        return None
+    usable = ((errors > _ERROR_RANGE[0]) & (errors < _ERROR_RANGE[1])).all(axis=1)
+    if lines := [table.rows[row][0] for row in rows if not usable[row]]:
+        notes.append(f"The errors in {headings} are not used: see {list_lines(lines)}.")
+        return None
+    return errors
 
 
 def _shape(table: Columns, row: int) -> str:
@@ -108,17 +106,11 @@ def _drawn_ellipse(curve: Curve) -> Curve:
         raise FitError(f"The ellipse {curve.name} has {len(curve.points)} corners, not 4.")
     a, b, c, _ = curve.points
     return replace(
-        curve, points=ellipse_points((a + c) / 2, (b - a) / 2, (c - b) / 2), corner=False
+        curve,
+        points=ellipse_points((a + c) / 2, (b - a) / 2, (c - b) / 2),
+        corner=False,
+        errors=None,
     )
-
-
-def _is_imagej(table: Columns) -> bool:
-    """Whether this is a Results table: two signs of three must say so."""
-    names = set(table.names)
-    numbered = table.names[0] == "" and table.rows[0][1][0] != "0"
-    spelled = {"X", "Y"} <= set(table.header) or {"XM", "YM"} <= set(table.header)
-    measured = {"area", "mean"} <= names or {"area", "xm"} <= names
-    return numbered + spelled + measured >= 2
 
 
 def _without_summary(table: Columns, notes: list[str]) -> Columns:
@@ -133,35 +125,4 @@ def _without_summary(table: Columns, notes: list[str]) -> Columns:
         rows.pop()
     if lines:
         notes.append(f"The summary at the end is left out: {list_lines(lines[::-1])}.")
-    return replace(table, rows=rows)
-
-
-def _centroids(table: Columns, notes: list[str]) -> Floats:
-    """1 for the rows of a Results table that are centroids of areas, and 0 for points and lines.
-
-    A point has no area and a line has a length. Areas in pixels are whole numbers.
-    """
-    sizes = {
-        name: table.numbers(table.names.index(name))[:, 0]
-        for name in ("area", "major", "length")
-        if name in table.names
-    }
-    nowhere = np.zeros(len(table.rows))
-    if "area" not in sizes and "major" not in sizes:
-        if "counter" not in table.names:
-            notes.append(
-                "With no Area column these are taken as ImageJ points. If they are centroids, "
-                "set the origin to 'corner'."
-            )
-        return nowhere
-    size = sizes["area" if "area" in sizes else "major"]
-    areas = np.where(np.isnan(size), (size > 0).any(), size > 0) & ~(
-        sizes.get("length", nowhere) > 0
-    )
-    if (sizes.get("area", nowhere)[areas] % 1 > 0).any():
-        notes.append(
-            "These centroids are in a calibrated unit that the file does not name. They are read "
-            "as they are, and so lie half a pixel too far right and down."
-        )
-        return nowhere
-    return areas.astype(float)
+    return replace(table, rows=rows, blocks=table.blocks[: len(rows)])

@@ -11,6 +11,11 @@ _COORDINATE = re.compile(rf"(?:{_PLACE} ?)?([xyz])(?: ?{_PLACE})?")
 _NUMBERED = re.compile(r"(?:axis|centroid) (\d+)")
 _SECOND_CHOICES = [("xm", "ym"), ("col", "row"), ("column", "row")]
 
+_ERROR_PAIRS = [
+    *((f"y{word}", f"x{word}") for word in (" err", " error", "err", " uncertainty")),
+    *((name, name) for name in ("uncertainty", "uncertainty xy")),
+]
+
 CURVE_NAMES = (
     *("file", "name", "label", "curve", "group", "set", "dataset", "series", "object"),
     *("contour", "ring", "roi", "track", "particle", "counter", "id"),
@@ -37,6 +42,12 @@ def numbered_axes(names: list[str]) -> list[int]:
     """The columns of napari's axis-0, axis-1, … or regionprops' centroid-0, …, in that order."""
     matches = [(_NUMBERED.fullmatch(name), i) for i, name in enumerate(names)]
     return [i for _, i in sorted((int(match[1]), i) for match, i in matches if match)]
+
+
+def error_columns(names: list[str]) -> list[int]:
+    """The columns of the standard errors in y and in x, which may be one; or none."""
+    pair = next((pair for pair in _ERROR_PAIRS if set(pair) <= set(names)), ())
+    return [names.index(name) for name in pair]
 
 
 def coordinate_columns(names: list[str]) -> tuple[list[int], list[int]]:

@@ -19,6 +19,8 @@ class Curve:
     unit: str = "px"
     corner: bool | Floats = False
     """Whether the first pixel's corner is the origin; or that, as 0 or 1, for each point."""
+    errors: Floats | None = None
+    """Each point's standard errors in y and x."""
 
 
 class PointSets(Sequence[Floats]):
@@ -32,6 +34,8 @@ class PointSets(Sequence[Floats]):
         Each curve's place along the leading axes of a stack; ``()`` if the file gives none.
     unit : str
         The unit in the column headings, or ``"px"``.
+    point_covariance : list of (N, 2, 2) arrays, or None
+        From the columns ``x_err`` and ``y_err``, or ``uncertainty``, if every curve has them.
     """
 
     def __init__(self, curves: Sequence[Curve]) -> None:
@@ -39,6 +43,9 @@ class PointSets(Sequence[Floats]):
         self.names = [curve.name for curve in curves]
         self.frames = [curve.frame for curve in curves]
         self.unit = curves[0].unit if curves else "px"
+        given = [curve.errors for curve in curves if curve.errors is not None]
+        whole = given and len(given) == len(curves)
+        self.point_covariance = [e[..., None] ** 2 * np.eye(2) for e in given] if whole else None
 
     def __len__(self) -> int:
         return len(self._curves)
