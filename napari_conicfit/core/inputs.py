@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiled import Floats
+from .compiled import Array, Floats
 from .errors import FitError
+
+_ROUNDING = 1e-6  # As of a covariance in single precision.
+_THINNEST = 1e-6  # A coordinate with no error is given this share of the other's variance.
 
 
 def as_numbers(values: Any, name: str, *, copy: bool | None = True) -> Floats:
@@ -49,18 +52,52 @@ def as_positions(points: ArrayLike) -> Floats:
     return array
 
 
-def as_sigma(sigma: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    """The known noise, broadcast to the shape of the points."""
+def as_sigma(sigma: ArrayLike, shape: tuple[int, ...], missing: Array | None = None) -> Floats:
+    """The known noise, broadcast to the shape of the points. That of `missing` ones may be NaN."""
     array = as_numbers(sigma, "sigma", copy=None)
-    if not (np.isfinite(array) & (array > 0)).all():
-        raise FitError("sigma must be positive and finite. Leave it out to have it estimated.")
     try:
-        return np.broadcast_to(array, shape)
+        each = np.broadcast_to(array, shape)
     except ValueError:
         raise FitError(
             f"sigma has the shape {array.shape}, but must be one value or one for each point, "
             f"which is the shape {shape}."
         ) from None
+    if not (np.isfinite(array) & (array > 0)).all():
+        if missing is None or not array.ndim:
+            raise FitError("sigma must be positive and finite. Leave it out to have it estimated.")
+        return as_sigma(np.where(missing, 1.0, each), shape)
+    return each
+
+
+def as_covariances(
+    covariance: ArrayLike, shape: tuple[int, ...], missing: Array | None = None
+) -> Floats:
+    """(*shape, 2, 2): the covariance of each point. That of `missing` ones may be NaN."""
+    array = as_numbers(covariance, "point_covariance", copy=None)
+    try:
+        if array.shape[-2:] != (2, 2):
+            raise ValueError
+        each = np.broadcast_to(array, (*shape, 2, 2))
+    except ValueError:
+        raise FitError(
+            f"point_covariance has the shape {array.shape}, but must be one 2×2 matrix or one for "
+            f"each point, which is the shape {(*shape, 2, 2)}."
+        ) from None
+    if missing is not None and array.ndim > 2:
+        array = np.where(missing[..., None, None], np.eye(2), each)
+    (uu, uv), (vu, vv) = np.moveaxis(array, (-2, -1), (0, 1))
+    with np.errstate(all="ignore"):
+        size = uu + vv
+        breadth = (uu / size) * (vv / size) - (uv / size) * (vu / size)
+        sound = (size > 0) & (breadth > -_ROUNDING) & (np.abs(uv - vu) <= _ROUNDING * size)
+    if not sound.all():
+        raise FitError(
+            "point_covariance must be finite and symmetric, with variances on its diagonal that "
+            "are positive, and a correlation between −1 and 1."
+        )
+    width = size * np.maximum(_THINNEST - breadth, 0)
+    array = (array + array.mT) / 2 + np.multiply.outer(width, np.eye(2))
+    return np.broadcast_to(array, each.shape)
 
 
 def as_centers(center: ArrayLike, count: int) -> Floats:

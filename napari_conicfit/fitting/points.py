@@ -1,6 +1,6 @@
 """The two public point fits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -19,6 +19,9 @@ def fit_conic(
     sigma: ArrayLike | None = None,
     robust: bool = False,
     center: ArrayLike | None = None,
+    known: Mapping[str, Any] | None = None,
+    point_covariance: Any = None,
+    nan_policy: str = "raise",
     weighting: str = "optimal",
     curvature_correction: bool = True,
     unit: str = "px",
@@ -39,6 +42,14 @@ def fit_conic(
         Reject points that are not on the curve, up to 45% of them. See `ConicFit.inliers`.
     center : (2,) array, optional
         A fixed centre, in pixels.
+    known : dict, optional
+        Measures that are known beforehand, in the result's units: "radius", "semi_major",
+        "semi_minor", "axis_ratio", "eccentricity", "angle", "focal_length", "center" or "vertex".
+        Each is an exact value or (value, standard error), as in ``{"angle": (0.3, 0.02)}``.
+    point_covariance : (2, 2) or (N, 2, 2) array, optional
+        The points' errors in pixels², in place of `sigma`, where they differ with direction.
+    nan_policy : {"raise", "omit"}
+        With "omit", points that have a NaN are left out; their `inliers` are False.
     weighting : {"optimal", "none", "sampson"}
     curvature_correction : bool
         The defaults are best. The alternatives are there for comparison.
@@ -72,8 +83,10 @@ def fit_conic(
     """
     calibration = calibrate(unit, spacing, transform)
     centred = center is not None
-    request = make_request(kind, weighting, curvature_correction, robust, centred, calibration)
-    return ConicFit(fit_set(points, request, sigma, center))
+    request = make_request(
+        kind, weighting, curvature_correction, robust, centred, calibration, known
+    )
+    return ConicFit(fit_set(points, request, sigma, center, point_covariance, nan_policy))
 
 
 def fit_conics(
@@ -83,6 +96,9 @@ def fit_conics(
     sigma: Any = None,
     robust: bool = False,
     center: ArrayLike | None = None,
+    known: Mapping[str, Any] | None = None,
+    point_covariance: Any = None,
+    nan_policy: str = "raise",
     weighting: str = "optimal",
     curvature_correction: bool = True,
     unit: str = "px",
@@ -100,6 +116,8 @@ def fit_conics(
     sigma : optional
         Anything that broadcasts to (B, N). For sets of different lengths: one value, or a
         sequence with a value or an array for each set.
+    point_covariance : optional
+        Anything that broadcasts to (B, N, 2, 2), or a sequence with an entry for each set.
     center : (2,) or (B, 2) array, optional
 
     Examples
@@ -115,5 +133,7 @@ def fit_conics(
     """
     calibration = calibrate(unit, spacing, transform)
     centred = center is not None
-    request = make_request(kind, weighting, curvature_correction, robust, centred, calibration)
-    return ConicFits(fit_sets(point_sets, request, sigma, center))
+    request = make_request(
+        kind, weighting, curvature_correction, robust, centred, calibration, known
+    )
+    return ConicFits(fit_sets(point_sets, request, sigma, center, point_covariance, nan_policy))

@@ -1,4 +1,4 @@
-"""The kernel's solutions for many sets, made into records only when they are read."""
+"""The solutions for many sets, made into records only when they are read."""
 
 from collections.abc import Sequence
 from typing import Any, overload
@@ -7,47 +7,65 @@ import numpy as np
 
 from ..compiled import Array
 from ..record import Record, failed_record
-from .diagnostics import circle_flags, noise_flags
+from .constrained import Constrained
+from .diagnostics import circle_flags, fits_better, noise_flags
+from .general import solve_any
 from .kernel.layout import FITTED, UNDETERMINED
 from .posterior import Posterior, blank_out
 from .refusals import explain
 from .request import Request
 from .robust import find_inliers
-from .solve import PointSets, solve
+from .solve import PointSets
 
 
 class Batch(Sequence[Record]):
-    """Fit the sets. `refused` has the reason for each that was not even a set of points."""
+    """Fit the sets, less the points that are `missing`.
 
-    def __init__(self, sets: PointSets, request: Request, refused: dict[int, str]) -> None:
-        self.sets, self.request, self.refused = sets, request, refused
+    `refused` has the reason for each that was not even a set of points.
+    """
+
+    def __init__(
+        self,
+        given: PointSets,
+        request: Request,
+        refused: dict[int, str],
+        missing: Array | None = None,
+    ) -> None:
+        self.given, self.request, self.refused, self.missing = given, request, refused, missing
+        self.sets = given if missing is None or not missing.any() else given.without(missing)
         self.inliers: dict[int, Array] = {}
-        self.solutions = self._solve(request)
+        solved = self._solve(request)
+        self.solutions, self.known, self.flags = solved
         if request.robust:
             for i in np.flatnonzero(self.solutions["status"] == FITTED).tolist():
-                self.inliers[i] = find_inliers(sets.select(i), request)
-            self._refit(self.solutions, request)
+                self.inliers[i] = find_inliers(self.sets.select(i), request)
+            self._refit(solved, request)
         self.free = None
         if request.kind == "circle":  # The free fit says how likely each kind is.
-            self.free = self._solve(request.free)
-            self._refit(self.free, request.free)
+            free = self._solve(request.free)
+            self._refit(free, request.free)
+            self.free = free.solutions
             separation = np.where(self.free["status"] == FITTED, self.free["separation"], 0.0)
             self.solutions["separation"] = np.where(self.solutions["status"], np.nan, separation)
 
-    def _solve(self, request: Request) -> Array:
-        solutions = solve(self.sets, request)
+    def _solve(self, request: Request) -> Constrained:
+        solved = solve_any(self.sets, request)
         for i in self.refused:
-            solutions["status"][i] = UNDETERMINED
-        if np.count_nonzero(status := solutions["status"]):
-            blank_out(solutions, status != FITTED)
-        return solutions
+            solved.solutions["status"][i] = UNDETERMINED
+        if np.count_nonzero(status := solved.solutions["status"]):
+            blank_out(solved.solutions, status != FITTED)
+        return solved
 
-    def _refit(self, solutions: Array, request: Request) -> None:
+    def _refit(self, solved: Constrained, request: Request) -> None:
         for i, keep in self.inliers.items():
-            if not keep.all():
-                solutions[i] = solve(self.sets.select(i, keep), request)[0]
-                if solutions["status"][i] != FITTED:
-                    blank_out(solutions, i)
+            if keep.all():
+                continue
+            again = solve_any(self.sets.select(i, keep), request)
+            for whole, part in zip(solved, again, strict=True):
+                if whole is not None and len(whole):
+                    whole[i] = part[0]  # type: ignore[index]
+            if solved.solutions["status"][i] != FITTED:
+                blank_out(solved.solutions, i)
 
     def __len__(self) -> int:
         return len(self.solutions)
@@ -62,26 +80,38 @@ class Batch(Sequence[Record]):
         return self.record(range(len(self))[index])
 
     def record(self, i: int) -> Record:
-        sets, request, solution = self.sets, self.request, self.solutions[i]
-        pixels = sets.points[sets.starts[i] : sets.starts[i + 1]]
-        keep = self.inliers[i] if i in self.inliers else np.ones(len(pixels), dtype=bool)
+        given, request, solution = self.given, self.request, self.solutions[i]
+        rows = slice(given.starts[i], given.starts[i + 1])
+        pixels = given.points[rows]
+        keep = np.ones(len(pixels), dtype=bool) if self.missing is None else ~self.missing[rows]
+        if i in self.inliers:
+            keep[keep.copy()] = self.inliers[i]
         options = request.options
-        if len(sets.known) or request.centred:
-            options = options | self._given(i)
+        if len(given.known) or request.centred or self.missing is not None:
+            options = options | self._arguments(i)
         rest: dict[str, Any] = {"calibration": request.calibration, "options": options}
         if solution["status"] != FITTED:
             reason = self.refused.get(i) or explain(solution["status"], pixels[keep], request)
             with np.errstate(invalid="ignore"):
                 return failed_record(reason, request.calibration.to_world(pixels), **rest)
         points = request.calibration.to_world(pixels)
-        flags = noise_flags(solution, int(np.count_nonzero(keep)), len(sets.known) > 0)
-        if self.free is not None:
+        count = int(np.count_nonzero(keep))
+        flags = noise_flags(solution, count, len(given.known) > 0)
+        if self.free is not None and fits_better(self.free[i], solution, count):
             flags |= circle_flags(Posterior.of(self.free[i]))
-        return Record(Posterior.of(solution), points, keep, float(solution["sigma"]), flags, **rest)
+        if self.flags:
+            flags |= self.flags[i]
+        posterior = Posterior.of(solution, None if self.known is None else self.known[i])
+        return Record(posterior, points, keep, float(solution["sigma"]), flags, **rest)
 
-    def _given(self, i: int) -> dict[str, Any]:
-        one, given = self.sets.select(i), {}
-        if len(one.known):
+    def _arguments(self, i: int) -> dict[str, Any]:
+        """Those that belong to this set, in plain lists and numbers."""
+        one = self.given.select(i)
+        given: dict[str, Any] = {} if self.missing is None else {"nan_policy": "omit"}
+        if one.covariances is not None and len(one.points):
+            same = (one.covariances == one.covariances[0]).all()
+            given["point_covariance"] = (one.covariances[0] if same else one.covariances).tolist()
+        elif len(one.known):
             each = one.known * np.sqrt(one.relative) if len(one.relative) else one.known[0]
             given["sigma"] = each.tolist()
         if len(one.centers):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from ..geometry.kinds import CIRCLE, ELLIPSE, KINDS
@@ -26,6 +27,19 @@ def circle_flags(p: Posterior) -> dict[str, str]:
     if p.code == ELLIPSE and p.conic.axis_ratio < 1 + 1e-7:
         return {}
     return contradiction("circle", "an ellipse" if p.code == ELLIPSE else f"a {KINDS[p.code]}")
+
+
+def fits_better(free: Any, circle: Any, count: int) -> bool:
+    """Whether the free solution's scatter is below the circle's by more than chance gives.
+
+    On an arc that is nearly straight it is not, however far from round the free conic comes out.
+    """
+    dof = count - 5
+    if np.isinf(free["dof"]):  # With known noise, the gain is χ² of two degrees of freedom.
+        gain = (dof + 2) * circle["scatter"] ** 2 - dof * free["scatter"] ** 2
+        return bool(special.chdtr(2, gain / free["sigma"] ** 2) > CERTAIN)
+    share = (free["scatter"] / (circle["scatter"] + 1e-300)) ** 2 * dof / (dof + 2)
+    return bool(min(share, 1.0) ** (dof / 2) < 1 - CERTAIN)  # The tail of F(2, dof).
 
 
 def noise_flags(solution: Any, count: int, known: bool) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import Array
+from ..compiled import Array, Floats
 from ..errors import FitError, check_choice
 from ..geometry.kinds import CIRCLE, KINDS, PARABOLA
 from ..geometry.measures import CONSTANTS, SOURCES
@@ -101,12 +101,30 @@ def known_to_json(table: Array | None) -> dict[str, Any] | None:
     return {n: {key: row[key].tolist() for key in KNOWN.fields or ()} for n, row in given.items()}
 
 
+def rescale_known(table: Array, factor: float, shift: Floats) -> Array:
+    """The table for a world in which each point is factor·point + shift."""
+    table = table.copy()
+    for name in SIZES + POSITIONS:
+        table["value"][..., columns_of(name)] *= factor
+        table["error"][..., columns_of(name)] *= factor
+        table["value"][..., columns_of(name)] += shift if name in POSITIONS else 0.0
+    return table
+
+
 def known_from_json(saved: Mapping[str, Any] | None) -> Array | None:
     if not saved:
         return None
     table = no_known(1)[0]
-    for name, row in saved.items():
-        table[COMPONENTS.index(name)] = row["value"], row["error"], row["pencil"]
+    try:
+        for name, row in saved.items():
+            numbers = as_numbers([row["value"], row["error"], *row["pencil"]], name)
+            if len(numbers) != 8 or not (np.isfinite(numbers[0]) and 0 <= numbers[1] < np.inf):
+                raise ValueError
+            table[COMPONENTS.index(name)] = numbers[0], numbers[1], numbers[2:]
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise ValueError("its known measures are not valid") from None
+    if any(np.isfinite(table["value"][columns_of(name)]).sum() == 1 for name in POSITIONS):
+        raise ValueError("a known position has only one coordinate")
     return table
 
 

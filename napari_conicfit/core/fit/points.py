@@ -1,5 +1,6 @@
 """From what users pass as points and their noise, to records."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,42 +8,74 @@ from numpy.typing import ArrayLike
 
 from ..calibration import PIXELS, Calibration
 from ..compiled import Array, Floats
-from ..errors import FitError
-from ..inputs import as_centers, as_numbers, as_points, as_sigma
+from ..errors import FitError, check_choice
+from ..inputs import as_centers, as_covariances, as_numbers, as_points, as_sigma
 from ..record import Record
 from .batch import Batch
 from .request import Request, make_request
 from .solve import NOTHING, PointSets
 
-_UNKNOWN = NOTHING, NOTHING
+Check = Callable[[Any, tuple[int, ...], Array | None], Floats]
 
 
-def fit_set(points: ArrayLike, request: Request, sigma: Any = None, center: Any = None) -> Record:
+def fit_set(
+    points: ArrayLike,
+    request: Request,
+    sigma: Any = None,
+    center: Any = None,
+    covariance: Any = None,
+    nan_policy: str = "raise",
+) -> Record:
     """Fit one set of points, or raise a `FitError`."""
     array = as_points(points)
-    starts = np.array([0, len(array)], dtype=np.int64)
-    known, relative = _UNKNOWN if sigma is None else _split(as_sigma(sigma, (len(array),))[None])
     centers = NOTHING if center is None else as_centers(center, 1).ravel()
-    record = Batch(PointSets(array, starts, known, relative, centers), request, {}).record(0)
+    sets = PointSets(array, np.array([0, len(array)], dtype=np.int64), centers=centers)
+    missing, shape = _missing(array, nan_policy), (len(array),)
+    _check_noise(sigma, covariance, request)
+    if sigma is not None:
+        sets = _with_sigma(sets, as_sigma(sigma, shape, missing)[None])
+    if covariance is not None:
+        sets = _with_covariances(sets, as_covariances(covariance, shape, missing))
+    record = Batch(sets, request, {}, missing).record(0)
     if "failed" in record.flags:
         raise FitError(record.flags["failed"])
     return record
 
 
-def fit_sets(point_sets: Any, request: Request, sigma: Any = None, center: Any = None) -> Batch:
+def fit_sets(
+    point_sets: Any,
+    request: Request,
+    sigma: Any = None,
+    center: Any = None,
+    covariance: Any = None,
+    nan_policy: str = "raise",
+) -> Batch:
     """Fit many sets. One that fails gives a failed record."""
     points, lengths, refused = _gather(point_sets)
-    starts = np.concatenate([[0], np.cumsum(lengths)], dtype=np.int64)
-    known, relative = _UNKNOWN if sigma is None else _batch_noise(sigma, lengths, refused)
     centers = NOTHING if center is None else as_centers(center, len(lengths)).ravel()
-    return Batch(PointSets(points, starts, known, relative, centers), request, refused)
+    starts = np.concatenate([[0], np.cumsum(lengths)], dtype=np.int64)
+    sets, missing = PointSets(points, starts, centers=centers), _missing(points, nan_policy)
+    _check_noise(sigma, covariance, request)
+    if np.isscalar(sigma) or getattr(sigma, "ndim", None) == 0:
+        sets = sets._replace(known=as_sigma(np.asarray(sigma), lengths.shape).copy())
+    elif sigma is not None:
+        sets = _with_sigma(sets, _for_each("sigma", as_sigma, sigma, starts, missing, refused))
+    elif covariance is not None:
+        if _is_one_matrix(covariance):
+            each = as_covariances(covariance, (len(points),))
+        else:
+            each = _for_each(
+                "point_covariance", as_covariances, covariance, starts, missing, refused
+            )
+        sets = _with_covariances(sets, each.reshape(-1, 2, 2))
+    return Batch(sets, request, refused, missing)
 
 
 def plain_fit(
     points: ArrayLike, kind: str, *, robust: bool = False, calibration: Calibration = PIXELS
 ) -> Record:
     """`fit_set` with the default options."""
-    return fit_set(points, make_request(kind, "optimal", True, robust, False, calibration))
+    return fit_set(points, make_request(kind, robust=robust, calibration=calibration))
 
 
 def _gather(point_sets: Any) -> tuple[Floats, Array, dict[int, str]]:
@@ -72,37 +105,66 @@ def _gather(point_sets: Any) -> tuple[Floats, Array, dict[int, str]]:
     return points, np.array([len(each) for each in sets], dtype=np.int64), refused
 
 
-def _split(sigma: Floats) -> tuple[Floats, Floats]:
-    """Each set's RMS of the (B, N) sigmas, and each point's variance over its square."""
+def _missing(points: Floats, nan_policy: str) -> Array | None:
+    """Which points to leave out, if any may be."""
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    return np.isnan(points.view(complex)[:, 0]) if nan_policy == "omit" else None
+
+
+def _check_noise(sigma: Any, covariance: Any, request: Request) -> None:
+    if covariance is not None and sigma is not None:
+        raise FitError("Give either sigma or point_covariance, not both.")
+    if covariance is not None and request.weighting != "optimal":
+        raise FitError("point_covariance needs the optimal weighting. Leave out weighting.")
+
+
+def _is_one_matrix(covariance: Any) -> bool:
+    try:
+        return as_numbers(covariance, "point_covariance", copy=None).shape == (2, 2)
+    except FitError:
+        return False
+
+
+def _with_sigma(sets: PointSets, sigma: Floats) -> PointSets:
+    """`sigma` is (B, N), or flat."""
     if sigma.size == 0:
-        return _UNKNOWN
-    if sigma.strides[1] == 0:
-        return sigma[:, 0].copy(), NOTHING
-    known = np.sqrt((sigma**2).mean(axis=1))
-    return known, ((sigma / known[:, None]) ** 2).ravel()
+        return sets
+    if sigma.ndim == 2 and sigma.strides[1] == 0:
+        return sets._replace(known=sigma[:, 0].copy())
+    return sets.with_variance(sigma.ravel() ** 2)
 
 
-def _batch_noise(sigma: Any, lengths: Array, refused: dict[int, str]) -> tuple[Floats, Floats]:
-    """`_split` for a batch. A set whose own sigmas are bad is refused; the rest go on."""
-    count = len(lengths)
-    if np.isscalar(sigma) or getattr(sigma, "ndim", None) == 0:
-        return as_sigma(np.asarray(sigma), (count,)).copy(), NOTHING
+def _with_covariances(sets: PointSets, covariances: Floats) -> PointSets:
+    (uu, uv), (_, vv) = covariances.T
+    return sets._replace(covariances=covariances).with_variance(np.sqrt(uu * vv - uv * uv))
+
+
+def _for_each(
+    name: str,
+    check: Check,
+    noise: Any,
+    starts: Array,
+    missing: Array | None,
+    refused: dict[int, str],
+) -> Floats:
+    """The noise of each point of a batch. A set whose own is bad is refused; the rest go on."""
+    lengths, count = np.diff(starts), len(starts) - 1
     if count and (lengths == lengths[0]).all():
+        shape = count, int(lengths[0])
         try:
-            return _split(as_sigma(sigma, (count, int(lengths[0]))))
+            return check(noise, shape, None if missing is None else missing.reshape(shape))
         except FitError:
-            if len(sigma) != count or np.ndim(sigma[0]) == 0:
+            if not np.iterable(noise) or len(noise) != count or np.isscalar(noise[0]):
                 raise
-    if len(sigma) != count:
-        raise FitError(f"sigma must be one value, or have an entry for each of the {count} sets.")
-    known, relative = np.ones(count), [np.ones(n) for n in lengths]
+    if not np.iterable(noise) or len(noise) != count:
+        raise FitError(f"{name} must be one value, or have an entry for each of the {count} sets.")
+    stand_in = 1.0 if check is as_sigma else np.eye(2)
+    found = [check(stand_in, (0,), None)]
     for i, n in enumerate(lengths.tolist()):
         try:
-            each = as_sigma(sigma[i], (n,))
+            rows = slice(starts[i], starts[i + 1])
+            found.append(check(noise[i], (n,), None if missing is None else missing[rows]))
         except FitError as error:
             refused.setdefault(i, str(error))
-            continue
-        if n:
-            known[i] = np.sqrt(np.mean(each**2))
-            relative[i] = (each / known[i]) ** 2
-    return known, np.concatenate([NOTHING, *relative])
+            found.append(check(stand_in, (n,), None))
+    return np.concatenate(found)

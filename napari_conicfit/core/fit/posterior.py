@@ -21,9 +21,11 @@ from ..geometry.kinds import (
     discriminant,
 )
 from ..levels import mahalanobis_2d
+from ..runs import Runs
+from .frames import Frames
 from .kernel.kind import choose_kinds
 from .kernel.layout import SOLUTION, WORK
-from .known import no_known
+from .known import columns_of, no_known
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,8 +142,20 @@ class Posterior:
         """The Mahalanobis distance from the circles, where g₁ = g₃ and g₂ = 0."""
         g, steps = self.columns
         dx, dy = steps[0] - steps[2], steps[1]
-        products = [(p * q).sum(axis=0) for p, q in ((dx, dx), (dx, dy), (dy, dy))]
-        return mahalanobis_2d(g[0] - g[2], g[1], *products)
+        xx, xy, yy = ((p * q).sum(axis=0) for p, q in ((dx, dx), (dx, dy), (dy, dy)))
+        thin = 1e-12 * (xx + yy)  # A known angle leaves no error at all across one direction.
+        distance = mahalanobis_2d(g[0] - g[2], g[1], xx + thin, xy, yy + thin)
+        if self.known is None:
+            return distance
+        axes = self.is_exact("semi_major") & self.is_exact("semi_minor")
+        shape = axes | self.is_exact("axis_ratio") | self.is_exact("eccentricity")
+        return np.where(shape, np.inf, distance)[()]
+
+    def is_exact(self, name: str) -> Any:
+        """Whether this measure was given with no error."""
+        if self.known is None or not (columns := columns_of(name)):
+            return np.zeros(np.shape(self.scale), dtype=bool)
+        return self.known["error"][..., columns[0]] == 0
 
     def z_score(self, points: Floats) -> Floats:
         """Z/√Var Z = g·D/√(DᵀVD), for one conic."""
@@ -176,23 +190,31 @@ def condition(
     """
     single = conic.local.ndim == 1
     sets = [points] if single else points
-    rows, work = np.zeros(len(sets), SOLUTION), np.zeros(len(sets), WORK)
-    if not len(sets):
-        return Posterior.of(rows)
-    counts, together = np.array([len(each) for each in sets]), np.concatenate(sets)
-    starts = np.cumsum(counts) - counts
-    origin = np.add.reduceat(together, starts) / counts[:, None]
-    design = conic_design(together - np.repeat(origin, counts, axis=0))[:, :5]
-    moments = np.add.reduceat(design, starts) / counts[:, None]
-    scale = np.sqrt(moments[:, 0] + moments[:, 2])
-    work["moments"][:, :3] = moments[:, :3] / scale[:, None] ** 2
+    rows = np.zeros(len(sets), SOLUTION)
+    if len(sets):
+        frames, rows["mean"], rows["root"] = in_frames(conic, covariance, sets)
+        rows["origin"], rows["scale"] = frames.origin, frames.scale
+        rows["kind"], rows["dof"] = KINDS.index(kind), dof
+        truncate_to_kinds(rows, frames)
+    return Posterior.of(rows[0] if single else rows)
 
-    change = rescaling(scale / conic.scale, ((origin - conic.origin).T / conic.scale).T)
+
+def in_frames(
+    conic: Conic, covariance: ArrayLike, sets: Sequence[Floats]
+) -> tuple[Frames, Floats, Floats]:
+    """The sets' local coordinates; and in them, the conics and the roots of their covariances."""
+    frames = Frames.of(np.concatenate(sets), Runs.of([len(each) for each in sets]))
+    shift = ((frames.origin - conic.origin).T / conic.scale).T
+    change = rescaling(frames.scale / conic.scale, shift)
     covariance = np.reshape(covariance, (-1, 6, 6))
     std = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))[..., None] + 1e-150
-    variances, directions = np.linalg.eigh(covariance / (std * std.transpose(0, 2, 1)))
-    rows["kind"], rows["origin"], rows["scale"], rows["dof"] = KINDS.index(kind), origin, scale, dof
-    rows["mean"] = (change @ conic.local[..., None])[..., 0]
-    rows["root"] = change @ (std * directions * np.sqrt(variances.clip(0))[:, None])
-    choose_kinds(rows, work)
-    return Posterior.of(rows[0] if single else rows)
+    variances, directions = np.linalg.eigh(covariance / (std * std.mT))
+    root = change @ (std * directions * np.sqrt(variances.clip(0))[:, None])
+    return frames, (change @ conic.local[..., None])[..., 0], root
+
+
+def truncate_to_kinds(solutions: Array, frames: Frames) -> None:
+    """Take each solution from the Gaussian in its `mean` and `root` to its `kind`."""
+    work = np.zeros(len(solutions), WORK)
+    work["moments"] = frames.moments
+    choose_kinds(solutions, work)

@@ -9,8 +9,10 @@ from .request import Request
 
 def explain(status: int, points: Floats, request: Request) -> str:
     """The cause of a kernel's status, and what to do about it."""
-    needed = request.parameters
+    needed = max(request.parameters, 1)
     curve = {"any": "A conic", "ellipse": "An ellipse"}.get(request.kind, f"A {request.kind}")
+    if request.known:
+        curve += f" of known {' and '.join(request.known.names)}"
     if status == TOO_FEW and _is_straight(points):
         return (
             f"Too few points, and they are collinear. {curve} needs at least {needed}, which do "
@@ -25,7 +27,7 @@ def explain(status: int, points: Floats, request: Request) -> str:
     if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
         return (
             f"{len(bad)} of the {len(points)} points are not finite (NaN or infinity), the first "
-            f"in row {bad[0]}. Remove them."
+            f"in row {bad[0]}. Remove them, or give nan_policy='omit' to leave out NaN."
         )
     if (distinct := len(np.unique(points, axis=0))) < needed:
         return (
@@ -41,6 +43,8 @@ def explain(status: int, points: Floats, request: Request) -> str:
             "The points lie on a pair of straight lines, a degenerate conic with no axes or "
             "curvature. Fit each line by itself, or add points on the curve."
         )
+    if request.known:
+        return "The points and what is known do not determine one curve. Add points elsewhere."
     mirrored = ", or mirror one another through the centre" if request.centred else ""
     return (
         f"The points do not determine one conic: all but one of them are collinear{mirrored}. "

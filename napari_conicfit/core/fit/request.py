@@ -80,6 +80,8 @@ def make_request(
         known, kind = parse_known(known, kind)
     if known and centred and "center" in known.names:
         raise FitError("Give either center, in pixels, or a known center, but not both.")
+    if known and centred and known.exact_count + 2 >= parameter_count(kind):
+        raise FitError("center and known fix the whole curve, so there is nothing to fit.")
     if known and weighting != "optimal":
         raise FitError("known needs the optimal weighting. Leave out weighting.")
     if centred and kind == "parabola":

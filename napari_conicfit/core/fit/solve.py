@@ -25,6 +25,7 @@ class PointSets(NamedTuple):
     known: Floats = NOTHING  # Each set's RMS sigma.
     relative: Floats = NOTHING  # Each point's variance over the square of that.
     centers: Floats = NOTHING  # Flat: a pair for each set.
+    covariances: Floats | None = None  # (N, 2, 2). `known` and `relative` then give their areas.
 
     def select(self, i: int, keep: Array | slice = slice(None)) -> "PointSets":
         """Set i alone, with only the points to `keep`."""
@@ -34,7 +35,34 @@ class PointSets(NamedTuple):
             relative = self.relative[rows][keep]
             known, relative = known * np.sqrt(relative.mean()), relative / relative.mean()
         starts = np.array([0, len(points)], dtype=np.int64)
-        return PointSets(points, starts, known, relative, self.centers[2 * i : 2 * i + 2])
+        covariances = None if self.covariances is None else self.covariances[rows][keep]
+        centers = self.centers[2 * i : 2 * i + 2]
+        return PointSets(points, starts, known, relative, centers, covariances)
+
+    def without(self, missing: Array) -> "PointSets":
+        """The same sets, less the points that are marked."""
+        starts, keep = self.starts - np.flatnonzero(missing).searchsorted(self.starts), ~missing
+        points = self.points.view(complex)[:, 0][keep].view(float).reshape(-1, 2)  # The quick way.
+        covariances = None if self.covariances is None else self.covariances[keep]
+        sets = PointSets(points, starts, self.known, NOTHING, self.centers, covariances)
+        return sets.with_variance(self.variance[keep]) if len(self.relative) else sets
+
+    @property
+    def variance(self) -> Floats:
+        """Each point's, if the noise is known and differs among them."""
+        return self.relative * np.repeat(self.known**2, np.diff(self.starts))
+
+    def with_variance(self, variance: Floats) -> "PointSets":
+        lengths = np.diff(self.starts)
+        owner = np.repeat(np.arange(len(lengths)), lengths)
+        mean = np.bincount(owner, variance, len(lengths)) / np.maximum(lengths, 1)
+        return self._replace(known=np.sqrt(mean), relative=variance / mean[owner])
+
+    def variance_along(self, directions: Floats) -> Floats:
+        """That of each point, from its covariance, along a vector of any length."""
+        assert self.covariances is not None
+        variance = np.einsum("ni,nij,nj->n", directions, self.covariances, directions)
+        return variance / np.einsum("ni,ni->n", directions, directions)
 
 
 def solve(sets: PointSets, request: Request) -> Array:

@@ -1,4 +1,7 @@
-"""The estimates of the standard measures, for a batch of posteriors of one kind."""
+"""The estimates of the standard measures, for a batch of posteriors of one kind.
+
+The same measures are known in all of them, if any are.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -7,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Floats
+from ..fit.known import columns_of
 from ..fit.posterior import Posterior
 from ..geometry.kinds import CIRCLE, ELLIPSE, PARABOLA
 from ..geometry.measures import CONSTANTS, MEASURES, SOURCES, components_last
@@ -43,6 +47,8 @@ class DeltaMethod:
         self.posterior, self.code = posterior, code
         with np.errstate(all="ignore"):
             self.stencil = Stencil(posterior, code)
+            if posterior.known is not None:  # A known axis makes a kink at the circles.
+                self.stencil.damping[self.round] = 0.0
             self.geometry = _geometry(self.stencil.g, self.stencil.g[:, 0], code)
 
     @cached_property
@@ -79,16 +85,25 @@ class DeltaMethod:
             covariance[p.dof == 0] = np.inf
         value, raw = (components_last(x, len(measure.shape)) for x in (value, raw))
         value, raw = (measure.to_world(x, p.origin, p.scale) for x in (value, raw))
+        if p.known is not None and p.is_exact(name).all():
+            value = raw = p.known["value"][:, columns_of(name)].reshape(value.shape)
+            if name == "angle":
+                value = raw = wrap(value, 2 * np.pi if self.code == PARABOLA else np.pi)
+            covariance = np.zeros_like(covariance)
         return value, raw, covariance
+
+    def _is_exact(self, name: str) -> bool:
+        return (self.code, name) in CONSTANTS or bool(self.posterior.is_exact(name).all())
 
     def intervals(self, names: Iterable[str], level: float) -> dict[str, Floats]:
         """(2, B, ...) for each: value ± t·std, or the posterior's quantiles where it is skewed."""
         p, names = self.posterior, list(names)
         moments = {name: self.moments(name) for name in names}
         ends = {name: self._symmetric(name, *moments[name][::2], level) for name in names}
+        names = [name for name in names if not self._is_exact(name)]
         # Quantiles of sorted axes can never reach a true circle, so a round ellipse keeps both.
         round_ = is_round(p, level) & (p.dof > 0)
-        for i in np.flatnonzero(is_skewed(p, level)):
+        for i in np.flatnonzero(is_skewed(p, level)) if names else ():
             one = p[i]
             with np.errstate(all="ignore"):
                 geometry = _geometry(spread_evenly(one), one.mean, self.code)
@@ -104,7 +119,7 @@ class DeltaMethod:
 
     def _symmetric(self, name: str, value: Floats, covariance: Floats, level: float) -> Floats:
         p, shape = self.posterior, MEASURES[name].shape
-        if (self.code, name) in CONSTANTS:
+        if self._is_exact(name):
             return np.array([value, value])
         variance = np.diagonal(covariance, axis1=1, axis2=2) if shape else covariance
         half = (np.sqrt(variance).T * threshold(level, p.dof)).T.reshape(value.shape)

@@ -1,7 +1,8 @@
 """`Estimate`s of the standard measures and of the user's own, for one posterior or a batch."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -45,12 +46,20 @@ class Marginals:
     @classmethod
     def of(cls, records: Sequence[Record]) -> "Marginals":
         if isinstance(records, Batch):
-            return cls(Posterior.of(records.solutions), records.solutions)
+            return cls(Posterior.of(records.solutions, records.known), records.solutions)
         return cls(Posterior.stack([record.posterior for record in records]))
 
+    @cached_property
+    def _patterns(self) -> Any:
+        """For each row, a number for which measures are known and which exactly; 0 for none."""
+        if self.posterior.known is None:
+            return 0
+        errors = self.posterior.known["error"]
+        return (np.isfinite(errors) + 1 * (errors > 0)) @ 3 ** np.arange(errors.shape[1])
+
     def _estimators(self, wanted: Any = True) -> Iterator[tuple[DeltaMethod, slice | Array]]:
-        for code in self.present:
-            rows = np.flatnonzero((self.codes == code) & wanted)
+        for code, pattern in product(self.present, np.unique(self._patterns)):
+            rows = np.flatnonzero((self.codes == code) & (self._patterns == pattern) & wanted)
             for start in range(0, len(rows), _BLOCK):
                 block = slice(start, start + _BLOCK)
                 taken = block if len(rows) == len(self.codes) else rows[block]
@@ -65,7 +74,10 @@ class Marginals:
         if names == _AXES:
             solutions = self.posterior.packed() if self.solutions is None else self.solutions
             table = np.full((len(self.codes), 3, 6), np.nan)
-            left = ~axis_moments(solutions, self.codes, table)
+            codes = (
+                self.codes if self.posterior.known is None else self.codes * (self._patterns == 0)
+            )
+            left = ~axis_moments(solutions, codes, table)
             found = {name: list(table[:, :, j].T) for j, name in enumerate(names[1:], 2)}
             found["center"] = [table[:, 0, :2], table[:, 1, :2], table[:, 2, [[0, 5], [5, 1]]]]
         else:

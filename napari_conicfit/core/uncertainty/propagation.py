@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Floats
+from ..fit.constraints import follow_surface
 from ..fit.posterior import Posterior
 from ..geometry.kinds import PARABOLA
 from .sampling import onto_parabolas
@@ -41,6 +42,8 @@ class Stencil:
         if code == PARABOLA:
             exact = onto_parabolas(g[:, 1:], posterior.pencil.T[:, None])
             g[:, 1:] = np.where(np.isfinite(exact), exact, g[:, 1:])
+        if posterior.known is not None:
+            g[:, 1:] = follow_surface(posterior, code, g[:, 1:])
         self.g = g
 
     def expand(self, values: Floats) -> Expansion:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..compiled import Floats
+from ..fit.constraints import follow_surface
 from ..fit.posterior import Posterior
 from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA, crossings, discriminant
 
@@ -56,7 +57,15 @@ def _even_deviates(dof: float) -> tuple[Floats, Floats]:
 
 
 def _place(posterior: Posterior, deviates: Floats, uniform: Floats, truncate: bool) -> Floats:
-    """Turn unit t deviates into conics, (6, M), dropping those of the wrong kind."""
+    """Turn unit t deviates into conics, (6, M), which have the kind and what else is known."""
+    g = _of_kind(posterior, deviates, uniform, truncate)
+    if posterior.known is None:
+        return g
+    g = follow_surface(posterior[None], int(posterior.code), g[..., None], far=True)[..., 0]
+    return g[:, np.isfinite(g).all(axis=0)]
+
+
+def _of_kind(posterior: Posterior, deviates: Floats, uniform: Floats, truncate: bool) -> Floats:
     code, root, pencil = posterior.code, posterior.root, posterior.pencil[:, None]
     g = posterior.mean
     # Columns that all lean the same way, so that the draws turn and reflect with the points.

@@ -1,0 +1,134 @@
+"""Point fits beyond the compiled kernel: with known measures, or with errors that are not round.
+
+The kernel's plain fit still comes first. It refuses bad sets, tells how likely each kind is, and
+tests whether the residuals run along the curve.
+"""
+
+import numpy as np
+
+from ..compiled import Array, Floats
+from ..geometry.design import gradient_design
+from ..geometry.kinds import CIRCLE, PARABOLA
+from ..runs import Runs
+from .constrained import Constrained, constrain
+from .frames import Frames
+from .kernel.layout import COLLINEAR, FITTED, NOT_FINITE, REPEATED, TOO_FEW
+from .known import Known, columns_of
+from .likelihood import PointLikelihood
+from .posterior import Posterior
+from .request import Request
+from .solve import PointSets, solve
+
+
+def solve_any(sets: PointSets, request: Request) -> Constrained:
+    """The kernel's solutions where they suffice, and otherwise the constrained fit's."""
+    if request.known is None and sets.covariances is None:
+        return Constrained(solve(sets, request), None, [])
+    with np.errstate(all="ignore"):  # A failed solution holds anything.
+        return _solve_general(sets, request)
+
+
+def _solve_general(sets: PointSets, request: Request) -> Constrained:
+    solutions = solve(sets, request.plain)
+    if sets.covariances is not None:
+        solutions = solve(_along_normals(sets, solutions, request), request.plain)
+    table = known_table(
+        request, request.calibration.to_world(sets.centers.reshape(-1, 2)), len(solutions)
+    )
+    status, repeated = _check(sets, solutions, request)
+    flags: list[dict[str, str]] = [{} for _ in solutions]
+    if len(good := np.flatnonzero(status == FITTED)):
+        plain, rows = solutions[good], None if table is None else table[good]
+        found = constrain(request.kind, rows, _likelihood(sets, good, plain, rows, request))
+        _carry_over(plain, found.solutions, repeated[good])
+        solutions[good], status[good] = found.solutions, found.solutions["status"]
+        if table is not None:
+            table[good] = found.known
+        for i, each in zip(good, found.flags, strict=True):
+            flags[i] = each
+    solutions["status"] = status
+    return Constrained(solutions, table, flags)
+
+
+def known_table(request: Request, centers: Floats, count: int) -> Array | None:
+    """What is known of each set, with its fixed centre in the world if there are any."""
+    if request.known is None and not len(centers):
+        return None
+    table = (request.known or Known(())).table(count)
+    if len(centers):
+        table["value"][:, columns_of("center")] = centers
+        table["error"][:, columns_of("center")] = 0.0
+    return table
+
+
+def _along_normals(sets: PointSets, solutions: Array, request: Request) -> PointSets:
+    """The same sets with round errors, as large as the true ones are across the fitted curves."""
+    assert sets.covariances is not None
+    runs, p = Runs(sets.starts), Posterior.of(solutions)
+    owner, fitted = runs.owner, solutions["status"] == FITTED
+    local = (request.calibration.to_world(sets.points) - p.origin[owner]) / p.scale[owner, None]
+    normals = (gradient_design(local) @ p.mean[owner, :, None])[..., 0]
+    variance = sets.variance_along(normals @ request.calibration.linear)
+    return sets.with_variance(np.where(fitted[owner] & (variance > 0), variance, 1.0))
+
+
+def _check(sets: PointSets, plain: Array, request: Request) -> tuple[Array, Array]:
+    """Each set's status, given that fewer points now suffice; and whether none is to spare."""
+    status, needed = plain["status"].copy(), max(request.parameters, 1)
+    repeated = np.zeros(len(status), dtype=bool)
+    for i in np.flatnonzero((status != FITTED) | (plain["dof"] == 0)):
+        points = sets.points[sets.starts[i] : sets.starts[i + 1]]
+        distinct = len(np.unique(points, axis=0))
+        repeated[i] = distinct == needed < len(points)
+        if len(points) < needed:
+            status[i] = TOO_FEW
+        elif not (np.abs(points) < 1e140).all():
+            status[i] = NOT_FINITE
+        elif distinct < needed:
+            status[i] = REPEATED
+        elif distinct > 2 and np.linalg.matrix_rank(points - points[0], rtol=1e-9) < 2:
+            status[i] = COLLINEAR
+        elif request.known is not None:
+            status[i] = FITTED
+    return status, repeated
+
+
+def _likelihood(
+    sets: PointSets, good: Array, plain: Array, table: Array | None, request: Request
+) -> PointLikelihood:
+    """The errors have unit area on average, so that the variance is σ² in local units."""
+    (runs, rows), calibration = Runs(sets.starts).select(good), request.calibration
+    center = None if table is None else table["value"][:, columns_of("center")]
+    frames = Frames.of(calibration.to_world(sets.points[rows]), runs, center)
+    if sets.covariances is not None:
+        errors = (
+            np.linalg.cholesky(sets.covariances[rows]) / sets.known[good][runs.owner, None, None]
+        )
+    else:
+        relative = sets.relative[rows] if len(sets.relative) else np.ones(len(rows))
+        errors = np.sqrt(relative)[:, None, None] * np.eye(2)
+    sigma = sets.known[good] * calibration.pixel_size if len(sets.known) else np.nan
+    widened = (plain["status"] == FITTED) & (plain["widening"] > 0)
+    sigma = np.where(
+        widened, plain["widening"] * (sigma if len(sets.known) else plain["sigma"]), sigma
+    )
+    return PointLikelihood(
+        frames,
+        calibration.linear / calibration.pixel_size @ errors,
+        (sigma / frames.scale) ** 2,
+        np.where(widened, plain["dof"], np.inf),
+        curvature_correction=request.curvature_correction,
+    )
+
+
+def _carry_over(plain: Array, found: Array, repeated: Array) -> None:
+    """Add what only the plain fit knows."""
+    fitted = plain["status"] == FITTED
+    found["widening"] = np.where(fitted, plain["widening"], 0.0)
+    found["sigma"] /= np.maximum(found["widening"], 1)
+    ratio = np.where(np.isinf(plain["dof"]), found["sigma"] / plain["sigma"], 1.0)
+    found["scatter"] = np.where(fitted, ratio * plain["scatter"], found["scatter"])
+    if found["kind"][0] in (CIRCLE, PARABOLA):
+        found["separation"] = np.where(fitted & (plain["dof"] > 1), plain["separation"], 0.0)
+    unmeasured = repeated & np.isfinite(found["dof"])
+    found["dof"][unmeasured], found["sigma"][unmeasured] = 0, np.inf
