@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiled import Array, Floats
+from .edge_points import EdgePoints
 from .errors import FitError
 
 _ROUNDING = 1e-6  # As of a covariance in single precision.
@@ -27,6 +28,8 @@ def as_numbers(values: Any, name: str, *, copy: bool | None = True) -> Floats:
 
 def as_points(points: ArrayLike) -> Floats:
     """A private (N, 2) copy of the points."""
+    if isinstance(points, list | tuple) and points and isinstance(points[0], EdgePoints):
+        raise FitError("These are several EdgePoints. Choose one, or use fit_conics.")
     array = as_numbers(points, "points")
     if array.ndim == 2 and array.shape[1] == 2:
         return array

@@ -1,11 +1,14 @@
 """The two public point fits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..core.calibration import calibrate
+from ..core.edge_points import EdgePoints
+from ..core.errors import FitError
+from ..core.fit.edge_input import fit_given_edges, holds_edges
 from ..core.fit.points import fit_set, fit_sets
 from ..core.fit.request import make_request
 from ..results.conic_fit import ConicFit
@@ -13,7 +16,7 @@ from ..results.conic_fits import ConicFits
 
 
 def fit_conic(
-    points: ArrayLike,
+    points: ArrayLike | EdgePoints,
     kind: str = "any",
     *,
     sigma: ArrayLike | None = None,
@@ -32,8 +35,9 @@ def fit_conic(
 
     Parameters
     ----------
-    points : (N, 2) array
+    points : (N, 2) array or EdgePoints
         In pixels, in any order. Results keep the order of the two axes; tables take it as (y, x).
+        `EdgePoints`, from `find_edges`, bring their own errors and calibration.
     kind : {"any", "ellipse", "parabola", "hyperbola", "circle"}
         What the curve is known to be.
     sigma : float or (N,) array, optional
@@ -86,11 +90,17 @@ def fit_conic(
     request = make_request(
         kind, weighting, curvature_correction, robust, centred, calibration, known
     )
-    return ConicFit(fit_set(points, request, sigma, center, point_covariance, nan_policy))
+    arguments = request, sigma, center, point_covariance, nan_policy
+    if not isinstance(points, EdgePoints):
+        return ConicFit(fit_set(points, *arguments))
+    (record,) = fit_given_edges([points], *arguments)
+    if "failed" in record.flags:
+        raise FitError(record.flags["failed"])
+    return ConicFit(record)
 
 
 def fit_conics(
-    point_sets: ArrayLike | Iterable[ArrayLike],
+    point_sets: ArrayLike | Iterable[ArrayLike] | Iterable[EdgePoints],
     kind: str = "any",
     *,
     sigma: Any = None,
@@ -112,7 +122,7 @@ def fit_conics(
 
     Parameters
     ----------
-    point_sets : (B, N, 2) array, or a sequence of (N, 2) arrays of any lengths
+    point_sets : (B, N, 2) array, or a sequence of (N, 2) arrays of any lengths or of EdgePoints
     sigma : optional
         Anything that broadcasts to (B, N). For sets of different lengths: one value, or a
         sequence with a value or an array for each set.
@@ -136,4 +146,8 @@ def fit_conics(
     request = make_request(
         kind, weighting, curvature_correction, robust, centred, calibration, known
     )
-    return ConicFits(fit_sets(point_sets, request, sigma, center, point_covariance, nan_policy))
+    arguments = request, sigma, center, point_covariance, nan_policy
+    sets: Any = list(point_sets) if isinstance(point_sets, Iterator) else point_sets
+    if holds_edges(sets):
+        return ConicFits(fit_given_edges(sets, *arguments), getattr(sets, "notes", ()))
+    return ConicFits(fit_sets(sets, *arguments), getattr(sets, "notes", ()))

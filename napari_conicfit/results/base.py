@@ -5,6 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.compiled import Floats
 from ..core.fit.posterior import Posterior
@@ -13,8 +14,8 @@ from ..core.levels import below
 from ..core.record import Record
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.marginals import Marginals
-from ..io.encoding import Contents
-from ..io.saved import PICTURES, ROIS, TABLES, check_suffix, write_contents
+from ..core.uncertainty.on_curve import Crossings, curvatures, line_crossings
+from ..io.saved import PICTURES, ROIS, TABLES, Contents, check_suffix, write_contents
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +56,24 @@ class Result:
     foci = _measure("foci", "(2, 2), a focus in each row; (1, 2) for a parabola.")
     vertex = _measure("vertex", "A parabola's vertex.")
     focal_length = _measure("focal_length", "The distance from a parabola's vertex to its focus.")
+    perimeter = _measure("perimeter", "The length round an ellipse or a circle.")
+    equivalent_diameter = _measure("equivalent_diameter", "That of the circle of the same area.")
+    asymptotes = _measure("asymptotes", "A hyperbola's two: their directions, as for `angle`.")
+
+    def curvature(self, point: ArrayLike) -> Estimate:
+        """One over the radius of curvature, where the curve is nearest to a point or to several."""
+        return curvatures(self._marginals.posterior, point)
+
+    def crossings(self, p: ArrayLike, q: ArrayLike) -> Crossings:
+        """The `points` where the curve meets the line through p and q, and the `angles` there.
+
+        They are in order from p towards q. An angle is in radians, inside the curve and on the side
+        of the line where the fitted points are, so for a drop it is the contact angle. A batch has
+        two of each for every fit, with NaN for those that a fit lacks.
+        """
+        used = [record.points[record.inliers] for record in self._records]
+        middles = np.reshape([each.sum(axis=0) / max(len(each), 1) for each in used], (-1, 2))
+        return line_crossings(self._marginals.posterior, middles, p, q)
 
     @property
     def ok(self) -> Any:

@@ -3,12 +3,14 @@
 import html
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.calibration import calibrate
 from ..core.compiled import Array, Floats
+from ..core.edge_points import EdgePoints
 from ..core.errors import FitError
 from ..core.fit.posterior import Posterior
 from ..core.geometry.conic import Conic, world_basis
@@ -17,18 +19,23 @@ from ..core.record import Record
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.flags import all_flags
 from ..core.uncertainty.marginals import Marginals, only_row
+from ..core.uncertainty.on_curve import Crossings
 from ..core.uncertainty.sampling import draw
 from ..core.uncertainty.view import whole_branches
-from ..io.encoding import Contents
+from ..io.saved import Contents
 from .base import Result
+from .rescaling import rescaled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class ConicFit(Result):
     """A conic with its errors, in world units. `fit_conic` makes one.
 
     Each measure (`center`, `semi_major`, `semi_minor`, `radius`, `angle`, `axis_ratio`,
-    `eccentricity`, `area`, `foci`, `vertex`, `focal_length`) is an `Estimate`, or None where this
-    kind has none.
+    `eccentricity`, `area`, `perimeter`, `equivalent_diameter`, `foci`, `vertex`, `focal_length`,
+    `asymptotes`) is an `Estimate`, or None where this kind has none.
     """
 
     def __init__(self, record: Record) -> None:
@@ -84,6 +91,55 @@ class ConicFit(Result):
     @property
     def unit(self) -> str:
         return self._record.calibration.unit
+
+    @property
+    def edges(self) -> EdgePoints | None:
+        """What a fit of an image was made from, to edit and refit; None for plain points."""
+        return self._record.edges
+
+    @property
+    def profile(self) -> str | None:
+        """The model of the brightness across the outline; None for plain points."""
+        return self._record.columns.get("profile")
+
+    @property
+    def width(self) -> Estimate | None:
+        """The width of a band; None for other profiles."""
+        value, error = (self._record.columns.get(name) for name in ("width", "width_err"))
+        if value is None or error is None or np.isnan(value):
+            return None
+        return Estimate.symmetric(value, error**2)
+
+    @property
+    def edited(self) -> str:
+        """Whether the fit was "added" or "changed" by hand; otherwise empty."""
+        return self._record.columns.get("edited", "")
+
+    @property
+    def scale_err(self) -> float:
+        """The relative error of the pixel size that `calibrated` was given, or 0."""
+        return self._record.columns.get("scale_err", 0.0)
+
+    def calibrated(self, spacing: ArrayLike, unit: str, relative_err: float = 0.0) -> "ConicFit":
+        """The same fit with another pixel size: see `ConicFits.calibrated`."""
+        new = calibrate(unit, np.nan if spacing is None else spacing)
+        return ConicFit(rescaled(self._records, new, relative_err)[0])
+
+    def plot_profile(self, ax: "Axes | None" = None) -> Any:
+        """Draw the brightness across the outline, with its model and the outline reported."""
+        if self.edges is None or self.edges.section is None:
+            raise FitError("This fit has no profile to draw: it was not measured on an image.")
+        from ..plot.profile import plot_profile
+
+        return plot_profile(self.edges, ax)
+
+    def curvature(self, point: ArrayLike) -> Estimate:
+        return only_row(super().curvature(point))
+
+    def crossings(self, p: ArrayLike, q: ArrayLike) -> Crossings:
+        points, angles = super().crossings(p, q)
+        count = int(np.isfinite(angles.value).sum())
+        return Crossings(only_row(points, count), only_row(angles, count))
 
     def derive(self, function: Callable[[Conic], Any]) -> Estimate:
         """An `Estimate` of any function of the conic, such as ``lambda c: c.semi_major**2``.

@@ -22,6 +22,7 @@ from ..geometry.kinds import (
 )
 from .constraints import Constraints, local_units
 from .descent import RIDGE, Linearised, Problem, descend, linearise, normalised
+from .frames import Frames
 from .kernel.layout import FITTED, SOLUTION, UNDETERMINED
 from .known import COMPONENTS, columns_of, no_known, parameter_count
 from .known_flags import contradiction_flags, rival_flags
@@ -32,6 +33,7 @@ from .starts import best_conics
 from .weighted import CIRCLES, CONICS
 
 _PASSES = 3  # Of reweighting. With priors, the noise must settle too, which takes twice as many.
+_SETTLED = 0.01  # A pass that changes χ², or the variance's logarithm, by less is the last.
 _FIRST_VARIANCE = 1e-4  # Local. It is high, so that priors hold until the points show otherwise.
 
 
@@ -83,12 +85,18 @@ def _constrain(kind: str, table: Array | None, data: Likelihood) -> Constrained:
         quadratic = data.weigh(owner, g, noise)
         free = _free_fit(quadratic, code, count)
         problem = Problem(quadratic, constraints, free.least, variance)
-        g, cost = descend(problem, constraints.snap(g), count)
+        start = constraints.snap(g)
+        g, cost = descend(problem, start, count)
         if has_priors:  # The points pay only for the share of each measure that they determine.
             fitted = np.einsum("bij,bji->b", linearise(problem, g).inverse, problem.information)
         squares = np.maximum(quadratic.squares(g), _rounding(quadratic))
         scatter, noise = squares / np.maximum(count - fitted, 0.5), free.variance
         variance = np.where(estimated[owner], scatter, variance)
+        unsettled = (problem.cost(start) - cost) / variance > _SETTLED
+        if has_priors:
+            unsettled |= np.abs(variance / problem.variance - 1) > _SETTLED
+        if not unsettled.any():
+            break
     dof = np.where(estimated[owner], (count - fitted) * (count - fitted > 0.5), data.dof[owner])
 
     best, rivals = _best_and_rivals(owner, cost)
@@ -198,7 +206,8 @@ def impose(
     if request.known is None or not len(points):
         posterior = condition(request.kind, conic, covariance, dof, points)
         return posterior, {} if single else [{} for _ in points]
-    frames, mean, root = in_frames(conic, covariance, [points] if single else points)
+    frames = Frames.of_sets([points] if single else points)
+    mean, root = in_frames(frames, conic, covariance)
     data = GaussianLikelihood(frames, mean, root, np.broadcast_to(dof, len(mean)).astype(float))
     found = constrain(request.kind, request.known.table(len(mean)), data)
     return (found.posterior[0], found.flags[0]) if single else (found.posterior, found.flags)

@@ -97,11 +97,11 @@ def linearise(problem: Problem, g: Floats) -> Linearised:
 def _invert(systems: Floats) -> Floats:
     """NaN for each that is not finite or has no inverse."""
     found = np.full(systems.shape, np.nan)
-    usable = np.isfinite(systems).all(axis=(1, 2))
+    usable = np.flatnonzero(np.isfinite(systems).all(axis=(1, 2)))
     try:
         found[usable] = np.linalg.inv(systems[usable])
     except np.linalg.LinAlgError:
-        usable[usable] = np.linalg.slogdet(systems[usable])[0] != 0
+        usable = usable[np.linalg.slogdet(systems[usable])[0] != 0]
         found[usable] = np.linalg.inv(systems[usable])
     return found
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..compiled import Array
 from ..geometry.kinds import CIRCLE, ELLIPSE, KINDS
 from ..levels import threshold_2d
 from .posterior import Posterior
@@ -27,6 +28,12 @@ def circle_flags(p: Posterior) -> dict[str, str]:
     if p.code == ELLIPSE and p.conic.axis_ratio < 1 + 1e-7:
         return {}
     return contradiction("circle", "an ellipse" if p.code == ELLIPSE else f"a {KINDS[p.code]}")
+
+
+def contradiction_of_circles(batch: Posterior, testable: Array) -> dict[int, dict[str, str]]:
+    """The `circle_flags` of the rows that are `testable` and may have any."""
+    suspects = testable & (batch.elongation > threshold_2d(CERTAIN, batch.dof))
+    return {i: circle_flags(batch[i]) for i in np.flatnonzero(suspects).tolist()}
 
 
 def fits_better(free: Any, circle: Any, count: int) -> bool:

@@ -1,152 +1,141 @@
-"""The fit of `EdgePoints`: the weighted fit, with the errors that the points share added to it.
-
-An error that moves point i by sᵢ moves the conic by R Σ mᵢsᵢ/σᵢ², where R is the root of its
-covariance and mᵢ are the fit's modes. Each such move is one more column of that root.
-"""
+"""From `EdgePoints` to records. Their calibration, flags, columns and options go with them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..compiled import Floats
+from ..compiled import Array, Floats
 from ..edge_points import EdgePoints
 from ..record import Record, failed_record
-from ..runs import Runs
-from .diagnostics import circle_flags
-from .posterior import Posterior, condition
+from .constrained import constrain
+from .diagnostics import contradiction_of_circles
+from .edge_errors import EdgeFit, Joined, edge_likelihood, fit_joined
+from .frames import Frames
+from .general import known_table
+from .known import columns_of
+from .posterior import Posterior, condition_in
 from .request import Request
-from .residuals import exceeds, excess_variance, slow_scatter
-from .weighted import CIRCLES, CONICS, fit_weighted, rough_conics
-
-__all__ = ["fit_edges", "rough_conics"]
-
-_LEAST_ROUGHNESS = 0.03  # Pixels. In a drawing without noise, less is the pixel grid's doing.
-_MISFIT = 1.5  # Up to this, scatter is as likely to come from the noise's model as from the shape.
+from .robust import find_inliers
+from .solve import NOTHING, PointSets
+from .weighted import CIRCLES, CONICS
 
 
-class _Fits(NamedTuple):
-    """For each set. `scatter`, `roughness` and `profile_err` are in pixels."""
-
-    posterior: Posterior
-    scatter: Floats
-    misfit: Floats
-    roughness: Floats
-    profile_err: Floats
-    rough: Floats
-
-
-def fit_edges(edges: Sequence[EdgePoints], request: Request) -> list[Record]:
-    """One record for each, in its own calibration. One that cannot be fitted gives a failure."""
-    reasons = [_refusal(each, request) for each in edges]
-    usable = [each for each, reason in zip(edges, reasons, strict=True) if not reason]
-    records = iter(_records(usable, request) if usable else [])
+def fit_edges(
+    edges: Sequence[EdgePoints], request: Request, centers: Floats | None = None
+) -> list[Record]:
+    """One record for each; a failed one where there is no fit. `centers` (B, 2) are in pixels."""
+    reasons = _refusals(edges, request)
+    good = [i for i, reason in enumerate(reasons) if not reason]
+    usable, fixed = [edges[i] for i in good], None if centers is None else centers[good]
+    records = iter(_records(usable, request, fixed) if good else [])
     return [
         _failure(each, reason, request) if reason else next(records)
         for each, reason in zip(edges, reasons, strict=True)
     ]
 
 
-def _refusal(edges: EdgePoints, request: Request) -> str:
+def _refusals(edges: Sequence[EdgePoints], request: Request) -> list[str]:
+    needed = max(request.parameters, 1)
+    reasons = [_refusal(each, needed) for each in edges]
+    rest = [i for i, reason in enumerate(reasons) if not reason]
+    if rest and not _are_sound([edges[i] for i in rest]):
+        for i in rest:
+            if not _are_sound([edges[i]]):
+                reasons[i] = "Edge points and their errors must be finite, and each sigma positive."
+    return reasons
+
+
+def _refusal(edges: EdgePoints, needed: int) -> str:
     if not edges.ok:
         return edges.flags["failed"]
-    if len(edges) < request.parameters:
-        return f"Too few edge points: {len(edges)}. This fit needs at least {request.parameters}."
-    total = edges.points.sum() + edges.normals.sum() + edges.shared.sum() + edges.systematic.sum()
-    if not (np.isfinite(total + edges.sigma.sum()) and edges.sigma.min() > 0):
-        return "The edge points and their errors must be finite, and each sigma positive."
+    if len(edges) < needed:
+        return f"Too few edge points: {len(edges)}. This fit needs at least {needed}."
     return ""
 
 
+def _are_sound(edges: list[EdgePoints]) -> bool:
+    sigma = np.concatenate([each.sigma for each in edges])
+    rest = [x for each in edges for x in (each.points, each.normals, each.shared, each.systematic)]
+    return bool(np.isfinite(np.concatenate([sigma, *rest], axis=None)).all() and sigma.min() > 0)
+
+
+def _options(edges: EdgePoints, request: Request) -> dict[str, Any]:
+    """Those with which the points were found, but with what this fit was asked for."""
+    options = {**edges.options, "kind": request.kind}
+    if request.known or "known" in options:
+        options["known"] = request.options.get("known")
+    return options | {"robust": True} if request.robust else options
+
+
 def _failure(edges: EdgePoints, reason: str, request: Request) -> Record:
-    return failed_record(
-        reason,
-        edges.calibration.to_world(edges.points),
-        calibration=edges.calibration,
-        options={"kind": request.kind, **edges.options},
-        columns=edges.columns,
-        edges=edges,
-    )
+    with np.errstate(invalid="ignore"):
+        points = edges.calibration.to_world(edges.points)
+    rest = {"options": _options(edges, request), "columns": edges.columns, "edges": edges}
+    return failed_record(reason, points, calibration=edges.calibration, **rest)
 
 
-def _records(edges: list[EdgePoints], request: Request) -> list[Record]:
-    fits = _fit(edges, request.kind)
-    free = _fit(edges, "any").posterior if request.kind == "circle" else None
+def _inliers(edges: EdgePoints, request: Request, center: Floats) -> Array:
+    one = PointSets(np.array(edges.points, float), np.array([0, len(edges)]), centers=center)
+    request = replace(request, calibration=edges.calibration)
+    return find_inliers(one.with_variance(edges.sigma**2), request)
+
+
+def _records(edges: list[EdgePoints], request: Request, centers: Floats | None) -> list[Record]:
+    pixels = [NOTHING] * len(edges) if centers is None else list(centers)
+    pairs = list(zip(edges, pixels, strict=True))
+    inliers = [_inliers(each, request, center) for each, center in pairs] if request.robust else []
+    used = [each[keep] for each, keep in zip(edges, inliers, strict=True)] if inliers else edges
+    world = [each.calibration.to_world(center) for each, center in pairs if len(center)]
+    table = known_table(request, np.array(world), len(edges))
+    with np.errstate(all="ignore"):
+        fit, posterior, doubts = _fit(Joined.of(used), request.kind, table)
+
+    sizes = {each: each.pixel_size for each in {each.calibration for each in edges}}
+    numbers = np.transpose([fit.scatter, fit.misfit, fit.roughness, fit.profile_err]).tolist()
+    exact_size = posterior.is_fixed("area")
     records = []
-    for i, each in enumerate(edges):
-        posterior, size = fits.posterior[i], each.calibration.pixel_size
-        if not posterior.ok:
+    for i, (each, one, ok) in enumerate(zip(edges, posterior.rows(), posterior.ok, strict=True)):
+        if not ok:
             reason = "The edge points along this curve fit no conic of the kind asked for."
             records.append(_failure(each, reason, request))
             continue
-        flags = dict(each.flags)
-        if fits.rough[i]:
+        size, (scatter, misfit, roughness, profile_err) = sizes[each.calibration], numbers[i]
+        flags, columns = {**each.flags, **doubts[i]}, dict(each.columns)
+        if fit.rough[i]:
             flags["misfit"] = (
-                f"The outline is rough: it departs from this conic by {fits.roughness[i] * size:.2g}"
-                f" {each.unit} RMS, beyond pixel noise. The errors allow for that."
+                f"The outline is rough: it departs from this conic by {roughness * size:.2g} "
+                f"{each.unit} RMS, beyond pixel noise. The errors allow for that."
             )
-        elif free is not None and len(each) > len(CONICS):
-            flags |= circle_flags(free[i])
-        errors = {"profile_err": fits.profile_err[i] * size} if "profile" in each.columns else {}
-        errors["roughness"] = fits.roughness[i] * size
+        if "profile" in columns:
+            columns["profile_err"] = 0.0 if exact_size[i] else profile_err * size
+        columns["roughness"] = roughness * size
         points = each.calibration.to_world(np.concatenate([each.points, each.rejected]))
-        records.append(
-            Record(
-                posterior,
-                points,
-                np.arange(len(points)) < len(each),
-                float(fits.scatter[i] * size),
-                flags,
-                float(fits.misfit[i]),
-                each.calibration,
-                {**each.options, "kind": request.kind},
-                {**each.columns, **{name: float(value) for name, value in errors.items()}},
-                each,
-            )
-        )
+        keep = np.zeros(len(points), dtype=bool)
+        keep[: len(each)] = inliers[i] if inliers else True
+        options = _options(each, request) | ({"center": pixels[i].tolist()} if world else {})
+        rest = misfit, each.calibration, options, columns, each
+        records.append(Record(one, points, keep, scatter * size, flags, *rest))
     return records
 
 
-def _fit(edges: list[EdgePoints], kind: str) -> _Fits:
-    runs, basis = Runs.of([len(each) for each in edges]), CIRCLES if kind == "circle" else CONICS
-    sets = [each.calibration.to_world(each.points) for each in edges]
-    points, owner = np.concatenate(sets), runs.owner
-    # In the world, a step of one pixel along each normal.
-    directions = np.concatenate([each.normals @ each.calibration.linear.T for each in edges])
-    own = np.concatenate([each.sigma for each in edges]) ** 2
-    known_to, dof = np.array([each.dof for each in edges]), runs.lengths - basis.shape[1] + 1.0
-
-    fit = fit_weighted(points, directions, own, runs, basis)
-    chi2, excess = runs.sum(fit.residual**2 / own), excess_variance(fit.residual, own, dof, runs)
-    rough = exceeds(chi2, dof, np.where(known_to > 0, known_to, dof)) & (dof > 0)
-    variance = own + (excess * rough)[owner]
-    if rough.any():
-        fit = fit_weighted(points, directions, variance, runs, basis)
-
-    # The errors stand unless the slow waves of the residuals contradict them.
-    sigma = np.sqrt(variance)
-    slow, waves = slow_scatter(fit.residual / sigma, fit.modes / sigma[:, None], runs)
-    measured = (rough | (known_to == 0) | exceeds(slow, waves, known_to)) & (waves >= 2)
-    floor = np.where(known_to > 0, runs.mean(own / variance, 1 / variance), 0.0)
-    factor = np.where(measured, np.maximum(slow / waves.clip(1), floor), 1.0)
-    freedom = np.where(measured, waves, np.where(known_to > 0, known_to, dof.clip(1)))
-
-    moves = np.einsum("bij,bkj->bik", fit.root, fit.root) * factor[:, None, None]
-    profile_err, pulls = np.zeros(len(edges)), fit.modes / variance[:, None]
-    for i, each in enumerate(edges):
-        rows = runs.rows(i)
-        shared = fit.root[i] @ (pulls[rows].T @ np.hstack([each.shared, each.systematic]))
-        moves[i] += shared @ shared.T
-        weights = 1 / variance[rows]
-        profile_err[i] = np.linalg.norm(weights @ each.systematic) / weights.sum()
-
-    used = runs.lengths / dof.clip(1)
-    misfit, roughness = np.sqrt(chi2 / dof.clip(1)), np.sqrt(excess)
-    return _Fits(
-        condition(kind, fit.conic, moves, freedom, sets),
-        np.sqrt(runs.mean(fit.residual**2, 1 / variance) * used),
-        misfit,
-        roughness,
-        profile_err,
-        rough & (misfit > _MISFIT) & (roughness > _LEAST_ROUGHNESS),
-    )
+def _fit(
+    edges: Joined, kind: str, table: Array | None
+) -> tuple[EdgeFit, Posterior, list[dict[str, str]]]:
+    fit = fit_joined(edges, CIRCLES if kind == "circle" else CONICS)
+    center = None if table is None else table["value"][:, columns_of("center")]
+    frames = Frames.of(edges.points, edges.runs, center)
+    if table is None:
+        posterior = condition_in(frames, kind, fit.conic, fit.covariance, fit.dof)
+        flags: list[dict[str, str]] = [{} for _ in fit.dof]
+    else:
+        found = constrain(kind, table, edge_likelihood(edges, fit, frames))
+        posterior, flags = found.posterior, found.flags
+    if kind == "circle":
+        free = fit_joined(edges, CONICS)
+        others = condition_in(frames, "any", free.conic, free.covariance, free.dof)
+        testable = ~fit.rough & (edges.runs.lengths > len(CONICS))
+        for i, flag in contradiction_of_circles(others, testable).items():
+            flags[i] |= flag
+    return fit, posterior, flags

@@ -1,5 +1,6 @@
 """The local coordinates of many sets of points: centred, and scaled to an RMS radius of 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,7 +30,11 @@ class Frames:
         scale = np.where(scale > 0, scale, 1.0)
         return cls(runs, origin, scale, local / scale[runs.owner, None])
 
-    @property
+    @classmethod
+    def of_sets(cls, sets: Sequence[Floats]) -> "Frames":
+        return cls.of(np.concatenate(sets), Runs.of([len(each) for each in sets]))
+
+    @cached_property
     def moments(self) -> Floats:
         """The mean of (u², uv, v², u, v) over each set."""
         return self.runs.sum(conic_design(self.local)[:, :5]) / self.runs.lengths[:, None]

@@ -110,7 +110,8 @@ class GaussianLikelihood:
 
     def __init__(self, frames: Frames, mean: Floats, root: Floats, dof: Floats) -> None:
         self.frames, self.dof = frames, dof
-        self.count, self.variance = np.full(len(mean), np.inf), np.ones(len(mean))
+        self.count: Floats = np.full(len(mean), np.inf)
+        self.variance: Floats = np.ones(len(mean))
         # Only the part of a conic that is not a multiple of the mean counts against it.
         size = np.sqrt(product(frames.metric, mean))[:, None]
         normal = frames.metric @ (mean / size)[..., None]

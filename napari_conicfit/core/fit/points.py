@@ -149,14 +149,15 @@ def _for_each(
 ) -> Floats:
     """The noise of each point of a batch. A set whose own is bad is refused; the rest go on."""
     lengths, count = np.diff(starts), len(starts) - 1
+    one_each = hasattr(noise, "__len__") and getattr(noise, "ndim", 1) and len(noise) == count
     if count and (lengths == lengths[0]).all():
         shape = count, int(lengths[0])
         try:
             return check(noise, shape, None if missing is None else missing.reshape(shape))
         except FitError:
-            if not np.iterable(noise) or len(noise) != count or np.isscalar(noise[0]):
+            if not one_each or np.isscalar(noise[0]):
                 raise
-    if not np.iterable(noise) or len(noise) != count:
+    if not one_each:
         raise FitError(f"{name} must be one value, or have an entry for each of the {count} sets.")
     stand_in = 1.0 if check is as_sigma else np.eye(2)
     found = [check(stand_in, (0,), None)]

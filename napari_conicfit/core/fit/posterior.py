@@ -21,11 +21,10 @@ from ..geometry.kinds import (
     discriminant,
 )
 from ..levels import mahalanobis_2d
-from ..runs import Runs
 from .frames import Frames
 from .kernel.kind import choose_kinds
 from .kernel.layout import SOLUTION, WORK
-from .known import columns_of, no_known
+from .known import SHAPES, columns_of, no_known
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +93,13 @@ class Posterior:
         rows = {name: np.asarray(getattr(self, name))[index] for name in _FIELDS}
         return Posterior.of(rows, None if self.known is None else self.known[index])
 
+    def rows(self) -> list["Posterior"]:
+        """Each posterior of a batch."""
+        columns = [getattr(self, name) for name in _FIELDS] + [self.known] * (
+            self.known is not None
+        )
+        return [Posterior(*row) for row in zip(*columns, strict=True)]
+
     @property
     def ok(self) -> Any:
         return np.isfinite(self.mean[..., 0])
@@ -147,9 +153,17 @@ class Posterior:
         distance = mahalanobis_2d(g[0] - g[2], g[1], xx + thin, xy, yy + thin)
         if self.known is None:
             return distance
-        axes = self.is_exact("semi_major") & self.is_exact("semi_minor")
-        shape = axes | self.is_exact("axis_ratio") | self.is_exact("eccentricity")
-        return np.where(shape, np.inf, distance)[()]
+        return np.where(self.is_fixed("axis_ratio"), np.inf, distance)[()]
+
+    def is_fixed(self, name: str) -> Any:
+        """Whether a measure is exact, or follows from those that are."""
+        major, minor, radius = map(self.is_exact, ("semi_major", "semi_minor", "radius"))
+        shape = (major & minor) | self.is_exact("axis_ratio") | self.is_exact("eccentricity")
+        if name in SHAPES:
+            return shape
+        if name in ("semi_major", "semi_minor", "area", "perimeter", "equivalent_diameter"):
+            return self.is_exact(name) | radius | (shape & (major | minor))
+        return self.is_exact(name)
 
     def is_exact(self, name: str) -> Any:
         """Whether this measure was given with no error."""
@@ -189,28 +203,38 @@ def condition(
     For a batch of conics, give a sequence of such arrays.
     """
     single = conic.local.ndim == 1
-    sets = [points] if single else points
-    rows = np.zeros(len(sets), SOLUTION)
-    if len(sets):
-        frames, rows["mean"], rows["root"] = in_frames(conic, covariance, sets)
-        rows["origin"], rows["scale"] = frames.origin, frames.scale
-        rows["kind"], rows["dof"] = KINDS.index(kind), dof
-        truncate_to_kinds(rows, frames)
-    return Posterior.of(rows[0] if single else rows)
+    if not len(points):
+        return Posterior.of(np.zeros(0, SOLUTION))
+    frames = Frames.of_sets([points] if single else points)
+    posterior = condition_in(frames, kind, conic, covariance, dof)
+    return posterior.rows()[0] if single else posterior
 
 
-def in_frames(
-    conic: Conic, covariance: ArrayLike, sets: Sequence[Floats]
-) -> tuple[Frames, Floats, Floats]:
-    """The sets' local coordinates; and in them, the conics and the roots of their covariances."""
-    frames = Frames.of(np.concatenate(sets), Runs.of([len(each) for each in sets]))
+def condition_in(
+    frames: Frames, kind: str, conic: Conic, covariance: ArrayLike, dof: ArrayLike
+) -> Posterior:
+    """`condition` for a batch, given the local coordinates of its points."""
+    rows = np.zeros(len(frames.scale), SOLUTION)
+    rows["mean"], rows["root"] = in_frames(frames, conic, covariance)
+    rows["origin"], rows["scale"] = frames.origin, frames.scale
+    rows["kind"], rows["dof"] = KINDS.index(kind), dof
+    truncate_to_kinds(rows, frames)
+    return Posterior.of(rows)
+
+
+def in_frames(frames: Frames, conic: Conic, covariance: ArrayLike) -> tuple[Floats, Floats]:
+    """The conics, and the roots of their covariances, in these local coordinates."""
     shift = ((frames.origin - conic.origin).T / conic.scale).T
     change = rescaling(frames.scale / conic.scale, shift)
     covariance = np.reshape(covariance, (-1, 6, 6))
     std = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))[..., None] + 1e-150
-    variances, directions = np.linalg.eigh(covariance / (std * std.mT))
+    correlation = covariance / (std * std.mT)
+    lost = ~np.isfinite(correlation).all(axis=(1, 2))
+    correlation[lost], std[lost] = 0.0, np.nan
+    variances, directions = np.linalg.eigh(correlation)
     root = change @ (std * directions * np.sqrt(variances.clip(0))[:, None])
-    return frames, (change @ conic.local[..., None])[..., 0], root
+    mean = (change @ conic.local[..., None])[..., 0]
+    return np.where(lost[:, None], np.nan, mean), root
 
 
 def truncate_to_kinds(solutions: Array, frames: Frames) -> None:

@@ -74,6 +74,7 @@ def _grid(problem: Problem, sets: Array, either: bool) -> tuple[Array, Floats, F
     """The set, the side and the conic of each start."""
     constraints = problem.constraints[sets]
     values, ones = constraints.values, np.ones(len(sets))
+    shapes: list[tuple[Floats, Floats]]
     if constraints.code in (CIRCLE, PARABOLA):
         shapes = [(constraints.side, ones * (constraints.code == CIRCLE))]
     elif constraints.meets_parabolas:
@@ -85,7 +86,7 @@ def _grid(problem: Problem, sets: Array, either: bool) -> tuple[Array, Floats, F
             shapes += [
                 (side, k) for k in (np.outer(_FLATNESSES, side) if known is None else [known])
             ]
-    angles = np.outer(_ANGLES[: 1 if constraints.code == CIRCLE else None], ones)
+    angles: Floats = np.outer(_ANGLES[: 1 if constraints.code == CIRCLE else None], ones)
     angles = values["angle"][None] if "angle" in values else angles
     grid = [(sets, side, k, angle) for side, k in shapes for angle in angles]
     owner, side, flatness, angle = (np.concatenate(column) for column in zip(*grid, strict=True))

@@ -55,6 +55,9 @@ class Conic:
     foci = _measure("foci")
     vertex = _measure("vertex")
     focal_length = _measure("focal_length")
+    perimeter = _measure("perimeter")
+    equivalent_diameter = _measure("equivalent_diameter")
+    asymptotes = _measure("asymptotes")
 
     @classmethod
     def of(cls, coefficients: ArrayLike) -> "Conic":
@@ -114,7 +117,7 @@ class Conic:
 
     def _steps(self, local: Floats) -> Floats:
         flat = np.ascontiguousarray(local.reshape(-1, 2))
-        return steps_to_curve(np.array(self.local), flat).reshape(local.shape) * self.scale
+        return steps_to_curve(np.array(self.local, ndmin=2), flat).reshape(local.shape) * self.scale
 
     def nearest(self, points: ArrayLike) -> Floats:
         """The point of the curve that is nearest to each of the points (..., 2)."""

@@ -8,12 +8,13 @@ from ..compiled import Floats
 from .kinds import CIRCLE, ELLIPSE, HYPERBOLA, PARABOLA
 
 _CENTRAL = {name: name for name in ("center", "semi_major", "semi_minor", "axis_ratio", "foci")}
+_CLOSED = {name: name for name in ("eccentricity", "area", "perimeter", "equivalent_diameter")}
 
 #: For each kind, its public measures and the attribute of `Geometry` that gives each.
 SOURCES: dict[int, dict[str, str]] = {
-    ELLIPSE: {**_CENTRAL, "angle": "angle", "eccentricity": "eccentricity", "area": "area"},
-    HYPERBOLA: {**_CENTRAL, "angle": "angle", "eccentricity": "eccentricity"},
-    CIRCLE: {**_CENTRAL, "radius": "semi_major", "eccentricity": "eccentricity", "area": "area"},
+    ELLIPSE: {**_CENTRAL, **_CLOSED, "angle": "angle"},
+    HYPERBOLA: {**_CENTRAL, **{name: name for name in ("angle", "eccentricity", "asymptotes")}},
+    CIRCLE: {**_CENTRAL, **_CLOSED, "radius": "semi_major"},
     PARABOLA: {
         "vertex": "vertex",
         "focal_length": "focal_length",
@@ -33,14 +34,14 @@ CONSTANTS = {
 
 class Measure(NamedTuple):
     power: int  # Of length.
-    shape: tuple[int, ...] = ()  # A measure with a shape is made of positions.
+    shape: tuple[int, ...] = ()  # A length with a shape is made of positions.
 
     def factor(self, scale: Floats) -> Floats:
         """What multiplies the local measure, shaped to broadcast against it."""
         return np.reshape(scale**self.power, np.shape(scale) + (1,) * len(self.shape))
 
     def to_world(self, local: Floats, origin: Floats, scale: Floats) -> Floats:
-        if not self.shape:
+        if not (self.shape and self.power):
             return local * self.factor(scale)
         return local * self.factor(scale) + (origin[..., None, :] if self.shape[1:] else origin)
 
@@ -57,6 +58,9 @@ MEASURES = {
     "foci": Measure(1, (2, 2)),
     "vertex": Measure(1, (2,)),
     "focal_length": Measure(1),
+    "perimeter": Measure(1),
+    "equivalent_diameter": Measure(1),
+    "asymptotes": Measure(0, (2,)),
 }
 
 

@@ -62,13 +62,16 @@ def _take_up(z: float, b: float, e: float, left: float) -> float:
 
 
 @compiled_when_hot(lambda _, points: 3e-5 * len(points))
-def steps_to_curve(g: Floats, points: Floats) -> Floats:
-    """For each of the (N, 2) points, the step to the nearest point of the conic g."""
-    angle = 0.5 * math.atan2(g[1], g[0] - g[2])
-    cos, sin = math.cos(angle), math.sin(angle)
-    middle, half = 0.5 * (g[0] + g[2]), 0.5 * math.hypot(g[0] - g[2], g[1])
-    steps = np.empty((len(points), 2))
+def steps_to_curve(conics: Floats, points: Floats) -> Floats:
+    """For each of the (N, 2) points, the step to the nearest point of a conic: (1, 6) or (N, 6)."""
+    steps, g = np.empty((len(points), 2)), conics[0]
+    cos = sin = middle = half = 0.0
     for i in range(len(points)):
+        if i < len(conics):
+            g = conics[i]
+            angle = 0.5 * math.atan2(g[1], g[0] - g[2])
+            cos, sin = math.cos(angle), math.sin(angle)
+            middle, half = 0.5 * (g[0] + g[2]), 0.5 * math.hypot(g[0] - g[2], g[1])
         u, v = points[i, 0], points[i, 1]
         value = (g[0] * u + g[1] * v + g[3]) * u + (g[2] * v + g[4]) * v + g[5]
         bu, bv = g[0] * u + 0.5 * (g[1] * v + g[3]), g[2] * v + 0.5 * (g[1] * u + g[4])

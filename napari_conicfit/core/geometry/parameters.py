@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ..compiled import Floats
 from .kinds import determinant, discriminant
@@ -77,6 +78,20 @@ class Geometry:
     @property
     def area(self) -> Floats:
         return np.pi * self.semi_major * self.semi_minor
+
+    @property
+    def perimeter(self) -> Floats:
+        return 4 * self.semi_major * special.ellipe(1 - self.flatness)
+
+    @property
+    def equivalent_diameter(self) -> Floats:
+        return 2 * np.sqrt(self.semi_major * self.semi_minor)
+
+    @property
+    def asymptotes(self) -> Floats:
+        """Their directions, on either side of `angle`."""
+        half = np.arctan(np.sqrt(-self.flatness))
+        return np.array([self.angle - half, self.angle + half])
 
     @property
     def foci(self) -> Floats:

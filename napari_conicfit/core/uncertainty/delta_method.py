@@ -85,15 +85,17 @@ class DeltaMethod:
             covariance[p.dof == 0] = np.inf
         value, raw = (components_last(x, len(measure.shape)) for x in (value, raw))
         value, raw = (measure.to_world(x, p.origin, p.scale) for x in (value, raw))
-        if p.known is not None and p.is_exact(name).all():
-            value = raw = p.known["value"][:, columns_of(name)].reshape(value.shape)
-            if name == "angle":
-                value = raw = wrap(value, 2 * np.pi if self.code == PARABOLA else np.pi)
-            covariance = np.zeros_like(covariance)
-        return value, raw, covariance
+        if p.known is None or not self._is_exact(name):
+            return value, raw, covariance
+        if p.is_exact(name).all():  # As it was given, to the last digit.
+            raw = p.known["value"][:, columns_of(name)].reshape(value.shape)
+        if name == "angle":
+            raw = wrap(raw, 2 * np.pi if self.code == PARABOLA else np.pi)
+        return raw, raw, np.zeros_like(covariance)
 
     def _is_exact(self, name: str) -> bool:
-        return (self.code, name) in CONSTANTS or bool(self.posterior.is_exact(name).all())
+        p = self.posterior
+        return (self.code, name) in CONSTANTS or (p.known is not None and p.is_fixed(name).all())
 
     def intervals(self, names: Iterable[str], level: float) -> dict[str, Floats]:
         """(2, B, ...) for each: value ± t·std, or the posterior's quantiles where it is skewed."""

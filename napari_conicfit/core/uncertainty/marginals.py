@@ -8,19 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Array, Floats
-from ..errors import FitError
 from ..fit.batch import Batch
 from ..fit.posterior import Posterior
 from ..geometry.conic import Conic
 from ..geometry.kinds import PARABOLA
 from ..geometry.measures import MEASURES, SOURCES
-from ..levels import threshold
 from ..record import Record
 from .compiled_moments import axis_moments
-from .delta_method import DeltaMethod, hull, is_round, is_skewed, quantiles
+from .delta_method import DeltaMethod
+from .derived import derive, of_plain_conics
 from .estimate import Estimate
-from .propagation import Stencil, covariance_of
-from .sampling import spread_evenly
 
 _BLOCK = 512  # Conics at a time, so that the intermediate arrays stay in the cache.
 _AXES = ("center", "semi_major", "semi_minor", "angle")
@@ -109,69 +106,18 @@ class Marginals:
         return Estimate(value, raw, covariance, partial(self.interval, name))
 
     def derive(self, function: Callable[[Conic], Any]) -> Estimate:
-        rows = {i: _Derived(self.posterior[i], function) for i in np.flatnonzero(self.codes)}
-        parts = zip(*[row.moments for row in rows.values()], strict=True) if rows else [[]] * 3
-        value, raw, covariance = (_fill(len(self.codes), list(rows), part) for part in parts)
-        return Estimate(value, raw, covariance, partial(_derived_intervals, len(self.codes), rows))
+        return derive(self.posterior, partial(of_plain_conics, function))
 
 
-def only_row(estimate: Estimate) -> Estimate:
-    """The estimate of a batch of one, without the batch's axis."""
-    parts = (estimate.value[0], estimate.raw[0], estimate.covariance[0])
-    return Estimate(*parts, partial(_first_interval, estimate))
+def only_row(estimate: Estimate, count: int | None = None) -> Estimate:
+    """The estimate of a batch of one, without the batch's axis; or its first `count` entries."""
+    index: Any = 0 if count is None else (0, slice(count))
+    value, covariance = estimate.value[index], estimate.covariance[0]
+    if count is not None:
+        covariance = covariance[: value.size, : value.size]
+    return Estimate(value, estimate.raw[index], covariance, partial(_interval_at, estimate, index))
 
 
-def _first_interval(estimate: Estimate, level: float) -> tuple[Any, Any]:
+def _interval_at(estimate: Estimate, index: Any, level: float) -> tuple[Any, Any]:
     low, high = estimate.interval(level)
-    return low[0], high[0]
-
-
-def _fill(count: int, rows: list[Any], values: Any) -> Floats:
-    values = np.asarray(values, dtype=float)
-    whole = np.full((count, *values.shape[1:]), np.nan)
-    whole[rows] = values
-    return whole
-
-
-def _derived_intervals(count: int, rows: dict[Any, "_Derived"], level: float) -> tuple[Any, Any]:
-    ends = [row.interval(level) for row in rows.values()]
-    low, high = (_fill(count, list(rows), [pair[i] for pair in ends]) for i in (0, 1))
-    return low, high
-
-
-class _Derived:
-    """A user's function of one conic, of which nothing is known but its values."""
-
-    def __init__(self, posterior: Posterior, function: Callable[[Conic], Any]) -> None:
-        self.posterior, self.function = posterior, function
-        self.toward = posterior.conic.angle or 0.0
-        stencil = Stencil(posterior[None], posterior.code)
-        raw, bias, slopes = stencil.expand(self._evaluate(stencil.g[:, :, 0])[..., None])
-        if not np.isfinite(slopes).all():
-            raise FitError("derive: the function is not finite at the fitted conic, or beside it.")
-        self.std = np.sqrt((slopes**2).sum(axis=-2))[..., 0]
-        # At a kink, such as a − b has at a circle, the Hessian diverges but the bias does not.
-        self.bias = np.clip(bias[..., 0], -self.std, self.std)
-        self.value, covariance = raw[..., 0] - self.bias, covariance_of(slopes)[0]
-        if posterior.dof == 0:
-            self.value, covariance = self.value + self.bias, np.full_like(covariance, np.inf)
-        self.moments = self.value, raw[..., 0], covariance
-
-    def _evaluate(self, g: Floats) -> Floats:
-        p, code = self.posterior, int(self.posterior.code)
-        values = [self.function(Conic(row, p.origin, p.scale, code, self.toward)) for row in g.T]
-        if values[0] is None:
-            raise FitError(f"derive: the function gave None. This {p.conic.kind} may lack that.")
-        return np.moveaxis(np.array(values, dtype=float), 0, -1)
-
-    def interval(self, level: float) -> Floats:
-        p = self.posterior
-        if p.dof == 0:
-            return np.multiply.outer([-np.inf, np.inf], np.ones_like(self.value))
-        half = threshold(level, p.dof) * self.std
-        ends = np.array([self.value - half, self.value + half])
-        bent = (np.abs(self.bias) > 0.025 * self.std).any()
-        if not (bent or is_skewed(p, level)):
-            return ends
-        found = quantiles(self._evaluate(spread_evenly(p)), level)
-        return hull(ends, found) if is_round(p, level) else found
+    return low[index], high[index]

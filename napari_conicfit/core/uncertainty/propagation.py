@@ -4,6 +4,7 @@ The covariance is r′ᵀ V r′ and the bias is ½ tr(r″V). With V = root roo
 columns of the root, and central differences along those columns give them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,5 +59,5 @@ def covariance_of(slopes: Floats) -> Floats:
     """(B,) for slopes (6, B); (B, k, k) for those of k components."""
     if slopes.ndim == 2:
         return np.einsum("kb,kb->b", slopes, slopes)
-    flat = slopes.reshape(-1, *slopes.shape[-2:])
+    flat = slopes.reshape(math.prod(slopes.shape[:-2]), *slopes.shape[-2:])
     return np.einsum("ikb,jkb->bij", flat, flat)
