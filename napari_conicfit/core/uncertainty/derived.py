@@ -25,7 +25,7 @@ def derive(
 ) -> Estimate:
     """The estimate for each posterior. NaN fills a failed row, and values fewer than `shape`."""
     each_own = [function] * len(batch.mean) if callable(function) else function
-    rows = {i: _Derived(batch[i], each_own[i]) for i in np.flatnonzero(batch.code)}
+    rows = {i: _Derived(batch[i], each_own[i]) for i in np.flatnonzero(batch.code).tolist()}
     if shape is None:
         shape = next((np.shape(row.value) for row in rows.values()), ())
     square = (int(np.prod(shape)),) * 2 if shape else ()
