@@ -69,8 +69,8 @@ def _complete_rows(table: Columns, points: Floats, ragged: bool, notes: list[str
     broken = missing.any(axis=1)
     noted = broken & ~missing.all(axis=1) if ragged else broken
     if lines := [table.rows[row][0] for row in np.flatnonzero(noted)]:
-        rows = "1 row" if len(lines) == 1 else f"{len(lines)} rows"
-        notes.append(f"Left out {rows} with no x or no y: {list_lines(lines)}.")
+        rows, are = ("1 row", "is") if len(lines) == 1 else (f"{len(lines)} rows", "are")
+        notes.append(f"{rows} with no x or no y {are} left out: {list_lines(lines)}.")
     return np.flatnonzero(~broken)
 
 

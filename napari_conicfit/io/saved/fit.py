@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.compiled import Array
+from ...core.fit.known import COMPONENTS, known_from_json, known_to_json
 from ...core.fit.posterior import Posterior
 from ...core.geometry.kinds import KINDS
 from ...core.record import Record
@@ -53,6 +55,7 @@ def _write_conic(posterior: Posterior) -> dict[str, Any]:
         "step_from_parabola": numbers(posterior.pencil),
         "separation": numbers(posterior.separation),
         "margin": numbers(posterior.margin),
+        "known": _write_known(posterior.known),
     }
 
 
@@ -68,6 +71,7 @@ def _read_conic(fields: Fields) -> Posterior:
         pencil=fields.array("step_from_parabola", 6),
         separation=fields.number("separation"),
         margin=fields.number("margin"),
+        known=_read_known(fields.part("known")) if fields.has("known") else None,
     )
     if not np.isnan(posterior.mean).all():  # As they are if the fit failed.
         for key in ("coefficients", "free_coefficients"):
@@ -77,3 +81,22 @@ def _read_conic(fields: Fields) -> Posterior:
         fields.require(0 < posterior.scale < np.inf, "scale", "positive")
         fields.require(posterior.dof >= 0, "dof", "zero or more")
     return posterior
+
+
+def _write_known(table: Array | None) -> dict[str, Any] | None:
+    given = known_to_json(table)
+    return given and {
+        name: {"value": row["value"], "error": row["error"], "step": numbers(row["pencil"])}
+        for name, row in given.items()
+    }
+
+
+def _read_known(fields: Fields) -> Array | None:
+    given = {}
+    for name in filter(fields.has, COMPONENTS):
+        row = fields.part(name)
+        value, error = row.number("value"), row.number("error")
+        row.require(np.isfinite(value), "value", "finite")
+        row.require(0 <= error < np.inf, "error", "zero or more")
+        given[name] = {"value": value, "error": error, "pencil": row.array("step", 6)}
+    return known_from_json(given)
