@@ -27,6 +27,7 @@ _MEASURES = (
     "vertex",
     "focal_length",
 )
+_LATER_MEASURES = ("perimeter", "equivalent_diameter")  # These follow the columns about the fit.
 
 # These columns of a record go last, so that every other column keeps its place between releases.
 _TRAILING = (
@@ -47,7 +48,8 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
     """A row for each fit. The columns are the same for every kind; NaN marks what a kind lacks.
 
     They are: what identifies the fit (such as `label` or `frame`); each measure and its `_err`;
-    then `kind`, `sigma`, `n_points`, `unit`, `flags`, `dof`, `misfit` and `ok`.
+    then `kind`, `sigma`, `n_points`, `unit`, `flags`, `dof`, `misfit` and `ok`; then
+    `perimeter` and `equivalent_diameter`, and what only some fits have, such as `profile`.
     """
     check_choice("order", order, ("yx", "xy"))
     records, posterior = list(records), marginals.posterior
@@ -65,6 +67,7 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
         "misfit": np.array([record.misfit for record in records], dtype=float),
         "ok": posterior.ok,
     }
+    table |= measure_columns(marginals, order, _LATER_MEASURES)
     return pd.DataFrame(table | {name: given[name] for name in _TRAILING if name in given})
 
 
@@ -74,7 +77,7 @@ def kind_names(marginals: Marginals) -> list[str]:
 
 
 def measure_columns(
-    marginals: Marginals, order: str = "yx", measures: Sequence[str] = _MEASURES
+    marginals: Marginals, order: str = "yx", measures: Sequence[str] = _MEASURES + _LATER_MEASURES
 ) -> dict[str, Floats]:
     """Each measure's column, followed by that of its error."""
     columns = {}
