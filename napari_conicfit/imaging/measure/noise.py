@@ -22,6 +22,11 @@ def edge_noise(
     is `left` by a fit with `leverage` h. That holds if the noise changes with the brightness.
     """
     runs, live = state.runs, state.sectors.live
+    # What is left all the way round is the profile's misfit, and moves no point against another.
+    used = weight * live[:, None]
+    total = runs.sum(used).clip(1).astype(np.float32)
+    left = left - (runs.sum(used * left).astype(np.float32) / total)[runs.owner]
+    leverage = leverage + (1 - leverage) * used / total[runs.owner]
     share = weight * slope**2
     total = runs.sum(live * np.einsum("sk,sk->s", share, 1 - leverage)) + 1e-300
     variance = runs.sum(live * np.einsum("sk,sk->s", share, weight * left**2)) / total

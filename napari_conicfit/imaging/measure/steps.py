@@ -181,7 +181,7 @@ def _start(pixels: Array, state: State, names: Array, line: Array, basis: Floats
     )
     wanted &= np.isin(np.arange(len(FORMS)), PLAIN)
     fits = fit_plain(sections, wanted, outlines.blur, heading)
-    fit_profiles(sections, fits)
+    fit_profiles(sections, fits, np.full(len(state), np.inf), 5)
     costs, rows = table_of(fits, len(state))
     costs = np.where(wanted, np.nan_to_num(costs, posinf=1e30) + (first[:, None] != NAMES), np.inf)
     chosen = fits[rows[np.arange(len(state)), costs.argmin(axis=1)]]

@@ -60,9 +60,9 @@ class WingedBand(Winged, Band):
     surprise, count = Band.surprise + UNUSUAL, 5
 
     def widened(
-        self, normals: Normals, distance: Floats, blur: Floats, shape: Floats, factor: float
+        self, normals: Normals, distance: Floats, blur: Floats, shape: Floats, factor: Floats
     ) -> Floats:
-        return Band.terms(self, normals, distance, blur * factor, shape / factor)[0] / factor
+        return Band.terms(self, normals, distance, blur * factor, shape / factor)[0] / factor[:, None].astype(np.float32)
 
 
 FORMS = (Line(), Line(1.0), Line(1.7), Band(), WingedBand())

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from . import FORMS, PROFILES, step
-from .fitting import ProfileFits, Sections, fit_profiles
+from .fitting import HOPELESS, ProfileFits, Sections, fit_profiles
 
 NAMES = np.array([form.name for form in FORMS])
 PLAIN = np.array([FORMS.index(form) for form in PROFILES.values()])
@@ -21,7 +21,6 @@ _PARENTS = np.array([FORMS.index(PROFILES[form.name]) for form in FORMS])
 _SURPRISES = np.array([form.surprise for form in FORMS])
 _PARAMETERS = np.array([form.count + form.blurred + (form.shape is not None) for form in FORMS])
 _DECISIVE = 20.0  # An object that a profile costs this much more than its best is of another kind.
-_HOPELESS = 45.0  # A plain form this far behind will not be saved by more freedom.
 
 
 def fit_plain(sections: Sections, wanted: Array, blur: Floats, shape: Floats) -> ProfileFits:
@@ -46,10 +45,11 @@ def fit_forms(sections: Sections, allowed: Array, present: ProfileFits) -> Profi
     fits = fit_plain(sections, plain, sections.resolution, present.shape)
     own = _PARENTS[present.form[fits.section]] == fits.form
     fits.offset[own], fits.blur[own] = 0.0, present.blur[fits.section[own]]
-    fit_profiles(sections, fits)
+    leading = np.full(len(sections), np.inf)
+    fit_profiles(sections, fits, leading)
 
     costs, rows = table_of(fits, len(sections))
-    near = np.nan_to_num(costs, posinf=1e30) <= costs.min(axis=1, keepdims=True) + _HOPELESS
+    near = np.nan_to_num(costs, posinf=1e30) <= costs.min(axis=1, keepdims=True) + HOPELESS
     # A broad line is no mere refinement of a thin one, nor a flat relief of a round one.
     near |= np.isin(NAMES, ("band", "relief")) & (costs.min(axis=1, keepdims=True) > _DECISIVE)
     wanted = allowed & ~plain & near[:, _PARENTS]
@@ -68,7 +68,7 @@ def fit_forms(sections: Sections, allowed: Array, present: ProfileFits) -> Profi
         present.shape[more.section[own]],
     )
     if len(more):
-        fit_profiles(sections, more)
+        fit_profiles(sections, more, leading)
     return fits.joined(more)
 
 

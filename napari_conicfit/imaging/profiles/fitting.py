@@ -6,24 +6,29 @@ m smooth components. That raises the zone's variance by t = 1 + E/m, and its −
 then m ln t, plus the surprise of there being a misfit, where that is less than E.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
-from ..least_squares import Table, bounded_step
+from ...core.compiled import Array, Floats, compiled, indices
+from ..least_squares import Table, confine, regress
 from . import FORMS
 from .blur import Normals
 from .profile import MOST_TERMS
 
 INNER, EDGE, OUTER = range(3)
 LEAST_BLUR = 0.29  # Averaging over a pixel alone gives 1/√12.
+HOPELESS = 45.0  # A fit that costs this much more than the best will not be saved by more freedom.
 
 _COMPONENTS = np.array([3.0, 4.0, 3.0])  # m, in each zone.
 _MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
 _MOST_STEPS = 14
 _LINEAR = 1 + MOST_TERMS
-_DELTA = 0.01  # For the derivatives: of the blur, or of 1.
+_CONVERGED = 0.05  # The square of a step, in standard errors.
+_DELTA = 0.01  # For the derivatives: of the resolution, or of 1.
+_VARIED = _DELTA * np.eye(4, 3, -1)[:, None]
+_TRIAL, _BEST, _LOW, _HIGH, _SCALE = range(5)  # The planes of a search, each (fits, parameters).
 
 
 @dataclass(eq=False)
@@ -68,30 +73,57 @@ class ProfileFits(Table):
         return cls(section, form, *np.array(guesses, float), *rest, *np.zeros((4, count)))
 
 
-def fit_profiles(sections: Sections, fits: ProfileFits) -> None:
-    """Improve the `fits`, which are sorted by form, in place by Gauss–Newton steps."""
-    trial = np.column_stack([fits.offset, np.log(fits.blur), fits.shape])
-    best, active = trial.copy(), np.arange(len(fits))
+def fit_profiles(
+    sections: Sections, fits: ProfileFits, leading: Floats, steps: int = _MOST_STEPS
+) -> None:
+    """Improve the `fits` in place, by Gauss–Newton steps on the offset, ln blur and the shape.
+
+    `leading` is each section's least cost so far, and is kept so. A fit that cannot catch up with
+    it is given up.
+    """
+    count, groups, bins = sections.distance.shape
+    data = np.array([sections.brightness, sections.weight, sections.zone], float)
+    data = data.reshape(3, count, -1)
+    normals, distance = sections.normals(), sections.distance.reshape(-1, bins)
     low, high = _bounds(sections, fits)
-    trial = trial.clip(low, high)
-    for _ in range(_MOST_STEPS):
-        now, data = fits[active], sections[fits.section[active]]
-        step, gain = _evaluate(data, now, trial[active], low[active], high[active])
-        better = now.cost <= fits.cost[active]
-        fits[active[better]], best[active[better]] = now[better], trial[active[better]]
-        back = (trial[active] - best[active]) / 3
-        trial[active] = best[active] + np.where(better[:, None], step, back)
-        active = active[np.where(better, gain > 0.03, np.abs(back).max(axis=1) > 0.01)]
-        if not len(active):
+    trial = np.column_stack([fits.offset, np.log(fits.blur), fits.shape]).clip(low, high)
+    search = np.array([trial, trial, low, high, np.ones_like(trial)])
+    search[_SCALE, :, 0] = sections.resolution[fits.section]
+    moving = np.ones(len(fits), bool)
+    outputs = fits.linear, fits.cost, fits.inflation, fits.variance, fits.doubt, fits.misfit
+    active = {index: np.flatnonzero(fits.form == index) for index in np.unique(fits.form)}
+    for turn in range(steps):
+        for index, rows in active.items():
+            form = FORMS[index]
+            copies = 2 + form.blurred + (form.shape is not None)
+            varied = search[_TRIAL, rows] + _VARIED[:copies] * search[_SCALE, rows]
+            offset, blur, shape = varied.reshape(-1, 3).repeat(groups, axis=0).T
+            rays = (fits.section[rows, None] * groups + np.arange(groups)).ravel()
+            rays = np.concatenate([rays] * copies)
+            terms = form.moved(normals.take(rays), distance[rays], offset, np.exp(blur), shape)
+            stacked = np.array(terms, np.float32).reshape(form.count, copies, len(rows), -1)
+            _step(stacked, data, rows, fits.section, search, *outputs, fits.width_variance, moving)
+        if turn in (1, 3):
+            real = _plausible(sections, fits, search[_BEST])
+            np.minimum.at(leading, fits.section[real], fits.cost[real])
+        if turn:
+            moving &= fits.cost < leading[fits.section] + HOPELESS * 4 / turn
+        active = {i: rows[moving[rows]] for i, rows in active.items() if moving[rows].any()}
+        if not active:
             break
+    fits.cost[~_plausible(sections, fits, search[_BEST])] = np.inf
+    np.minimum.at(leading, fits.section, fits.cost)
+
+
+def _plausible(sections: Sections, fits: ProfileFits, parameters: Floats) -> Array:
+    """Give the fits these parameters, and say which are then of what their forms stand for."""
+    fits.offset[:], fits.blur[:], fits.shape[:] = parameters[:, 0], np.exp(parameters[:, 1]), parameters[:, 2]
+    size, real = sections.size[fits.section] + fits.offset, np.zeros(len(fits), bool)
     for index in np.unique(fits.form):
         rows = np.flatnonzero(fits.form == index)
-        size = sections.size[fits.section[rows]] + fits.offset[rows]
-        with np.errstate(all="ignore"):
-            real = FORMS[index].plausible(
-                fits.linear[rows, 1:], fits.blur[rows], fits.shape[rows], size
-            )
-        fits.cost[rows[~real]] = np.inf
+        given = fits.linear[rows, 1:], fits.blur[rows], fits.shape[rows], size[rows]
+        real[rows] = FORMS[index].plausible(*given)
+    return real
 
 
 def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
@@ -106,86 +138,108 @@ def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
     return low, np.column_stack([reach, np.log(np.maximum(0.8 * size, 1.0)), shapes[:, 2]])
 
 
-def _evaluate(
-    data: Sections, fits: ProfileFits, trial: Floats, low: Floats, high: Floats
-) -> tuple[Floats, Floats]:
-    """Fill in `fits` at the `trial` parameters. Returns the next step, and the χ² that it gains."""
-    count = len(fits)
-    fits.offset, fits.blur, fits.shape = trial[:, 0], np.exp(trial[:, 1]), trial[:, 2]
-    deltas = _DELTA * np.column_stack([data.resolution, np.ones((count, 2))])
-    terms = _terms(data, fits.form, trial, deltas)
-    brightness, weight = data.brightness.reshape(count, -1), data.weight.reshape(count, -1)
-    zones = (data.zone.reshape(count, 1, -1) == np.arange(3)[:, None]) & (weight > 0)[:, None]
-    zones = zones.astype(float)
-    design = np.empty((count, _LINEAR + 3, brightness.shape[1]))
-    design[:, 0], design[:, 1:_LINEAR] = 1.0, terms[0]
+@compiled
+def _step(
+    terms: Floats,
+    data: Floats,
+    rows: Array,
+    section: Array,
+    search: Floats,
+    linear: Floats,
+    cost: Floats,
+    inflation: Floats,
+    variance: Floats,
+    doubt: Floats,
+    misfit: Floats,
+    width_variance: Floats,
+    moving: Array,
+) -> None:
+    """Judge the trial of each of these rows, keep it if it is the best yet, and set the next.
 
-    linear = design[:, :_LINEAR]
-    weighted = linear * (weight * _spread(1 / fits.inflation, zones))[:, None]
-    fits.linear = bounded_step(weighted @ linear.transpose(0, 2, 1), _apply(weighted, brightness))
-    model = _spread(fits.linear, linear)
-    residual, cells = brightness - model, zones.sum(axis=2)
-    excess = _apply(zones, weight * residual**2) - cells
-    inflation = 1 + excess.clip(0) / _COMPONENTS
-    explained = _MISFIT + _COMPONENTS * np.log(inflation)
-    # Chance scatters E by √(2·cells), which must not pass for a misfit.
-    explained += np.sqrt(2 * cells)
-    fits.cost = np.nan_to_num(np.minimum(excess, explained).sum(axis=1), nan=np.inf)
-    fits.inflation = np.where(explained < excess, inflation, 1.0)
+    `terms` is (terms, copies, rows, cells): at the trial, and with each parameter raised in turn.
+    """
+    first, cells = len(terms) + 1, terms.shape[3]
+    size = first + terms.shape[1] - 1
+    design, weighted = np.ones((size + 1, cells)), np.empty(cells)
+    matrix, sums = np.empty((size + 1, size + 1)), np.empty((4, 3))
+    residual = design[size]
+    for n in range(len(rows)):
+        i = rows[n]
+        brightness, weight, zone = data[0, section[i]], data[1, section[i]], data[2, section[i]]
+        for c in indices(cells):
+            weighted[c], design[first, c] = weight[c] / inflation[i, int(zone[c])], brightness[c]
+        for j in range(1, first):
+            for c in indices(cells):
+                design[j, c] = terms[j - 1, 0, n, c]
+        regress(design, weighted, first, matrix)
+        for z in range(3):
+            sums[0, z] = sums[1, z] = sums[2, z] = 0.0
+        darkest, brightest = math.inf, -math.inf
+        for c in indices(cells):
+            model = 0.0
+            for j in range(first):
+                model += matrix[j, first] * design[j, c]
+            residual[c] = brightness[c] - model
+            if weight[c] > 0:
+                darkest, brightest = min(darkest, model), max(brightest, model)
+                sums[0, int(zone[c])] += weight[c] * residual[c] * residual[c] - 1
+                sums[1, int(zone[c])] += 1
+                sums[2, int(zone[c])] += weight[c]
+        total = 0.0
+        for z in range(3):
+            raised = 1 + max(sums[0, z], 0.0) / _COMPONENTS[z]
+            # Chance scatters E by √(2·cells), which must not pass for a misfit.
+            explained = _MISFIT + _COMPONENTS[z] * math.log(raised) + math.sqrt(2 * sums[1, z])
+            total += min(sums[0, z], explained)
+            sums[3, z] = raised if explained < sums[0, z] else 1.0
+        if not total <= cost[i]:  # Go back towards the best.
+            moving[i] = False
+            for k in range(3):
+                back = (search[_TRIAL, i, k] - search[_BEST, i, k]) / 3
+                search[_TRIAL, i, k] = search[_BEST, i, k] + back
+                moving[i] |= abs(back) > 0.02 * search[_SCALE, i, k]
+            continue
+        cost[i], misfit[i] = total, 0.0
+        if sums[3, EDGE] > 1:
+            misfit[i] = math.sqrt(sums[0, EDGE] / sums[2, EDGE]) / (brightest - darkest)
+        for j in range(first):
+            linear[i, j] = matrix[j, first]
+        for k in range(3):
+            inflation[i, k], search[_BEST, i, k] = sums[3, k], search[_TRIAL, i, k]
 
-    for j in range(3):
-        design[:, _LINEAR + j] = _spread(fits.linear[:, 1:], terms[j + 1]) / deltas[:, j, None]
-    weighted = design * (weight * _spread(1 / fits.inflation, zones))[:, None]
-    normal, gradient = weighted @ design.transpose(0, 2, 1), _apply(weighted, residual)
-    # One step may move by a resolution, and change the blur or the shape by a half.
-    stride = np.column_stack(
-        [data.resolution, 0.5 + 0 * fits.blur, 0.5 * np.abs(fits.shape).clip(1)]
-    )
-    normal[:, _LINEAR + np.arange(3), _LINEAR + np.arange(3)] += 1 / (4 * stride) ** 2
-    free = np.full((count, _LINEAR), np.inf)
-    step = bounded_step(normal, gradient, np.c_[-free, low - trial], np.c_[free, high - trial])
+        for k in range(size - first):
+            for c in indices(cells):
+                change = 0.0
+                for j in range(1, first):
+                    change += linear[i, j] * (terms[j - 1, k + 1, n, c] - terms[j - 1, 0, n, c])
+                design[first + k, c] = change / _DELTA
+        for c in indices(cells):
+            weighted[c] = weight[c] / inflation[i, int(zone[c])]
+        regress(design, weighted, size, matrix)
+        noise, scale = 0.0, search[_SCALE, i, 0]
+        for c in indices(cells):
+            pull = 0.0
+            for j in range(size):
+                pull += matrix[first, j] * design[j, c]
+            noise += pull * pull * weighted[c] / inflation[i, int(zone[c])]
+        variance[i] = noise * scale * scale
+        doubt[i] = max(-matrix[first, first] - noise, 0.0) * scale * scale
+        if size == first + 3:
+            shape, last = search[_BEST, i, 2], size - 1
+            spread = shape * (shape * matrix[last - 1, last - 1] + 2 * matrix[last, last - 1])
+            width_variance[i] = -(spread + matrix[last, last]) * math.exp(2 * search[_BEST, i, 1])
 
-    pull = np.zeros_like(gradient)
-    pull[:, _LINEAR] = 1
-    pull = bounded_step(normal, pull)
-    fits.variance = (_spread(pull, weighted) ** 2 / (weight + 1e-300)).sum(axis=1)
-    fits.doubt = (pull[:, _LINEAR] - fits.variance).clip(0) * (fits.inflation > 1).any(axis=1)
-    change = np.zeros_like(gradient)
-    change[:, -2], change[:, -1] = fits.blur * fits.shape, fits.blur
-    fits.width_variance = (change * bounded_step(normal, change)).sum(axis=1)
-    seen = np.where(weight > 0, model, model.mean(axis=1, keepdims=True))
-    square = (
-        (fits.inflation[:, EDGE] > 1) * excess[:, EDGE] / (_apply(zones, weight)[:, EDGE] + 1e-300)
-    )
-    fits.misfit = np.sqrt(square.clip(0)) / (np.ptp(seen, axis=1) + 1e-300)
-    moves = step[:, _LINEAR:]
-    return moves / np.abs(moves / stride).max(axis=1).clip(1)[:, None], (step * gradient).sum(
-        axis=1
-    )
-
-
-def _terms(data: Sections, forms: Array, trial: Floats, deltas: Floats) -> Floats:
-    """(4, B, terms, cells): the terms, and their change when each parameter is raised by its delta."""
-    count, groups, bins = data.distance.shape
-    found = np.zeros((4, count, MOST_TERMS, groups * bins), np.float32)
-    normals, distance = data.normals(), data.distance.reshape(-1, bins)
-    indices, starts = np.unique(forms, return_index=True)
-    for index, first, last in zip(indices, starts, [*starts[1:], count], strict=True):
-        form = FORMS[index]
-        copies = 2 + form.blurred + (form.shape is not None)
-        varied = trial[first:last] + np.eye(4, 3, -1)[:copies, None] * deltas[first:last]
-        offset, blur, shape = np.repeat(varied.reshape(-1, 3), groups, axis=0).T
-        rows = np.tile(np.arange(first * groups, last * groups), copies)
-        terms = form.moved(normals.take(rows), distance[rows], offset, np.exp(blur), shape)
-        for j, term in enumerate(terms):
-            found[:copies, first:last, j] = term.reshape(copies, last - first, -1)
-        found[1:copies, first:last] -= found[0, first:last]
-    return found
-
-
-def _apply(matrices: Floats, vectors: Floats) -> Floats:
-    return (matrices @ vectors[..., None])[..., 0]
-
-
-def _spread(vectors: Floats, matrices: Floats) -> Floats:
-    return (vectors[:, None] @ matrices)[:, 0]
+        gain, longest = 0.0, 1.0
+        for k in range(size - first):
+            now, scale = search[_BEST, i, k], search[_SCALE, i, k]
+            low, high = (search[_LOW, i, k] - now) / scale, (search[_HIGH, i, k] - now) / scale
+            confine(matrix, size, first + k, low, high)
+        for k in range(size - first):
+            # One step may move by a resolution, and change the blur or the shape by a half.
+            stride = 1.0 if k == 0 else 0.5 if k == 1 else max(0.5, 0.5 * search[_BEST, i, 2])
+            move = matrix[first + k, size]
+            longest = max(longest, abs(move) / stride)
+            gain = max(gain, move * move / max(-matrix[first + k, first + k], 1e-6))
+        for k in range(size - first):
+            search[_TRIAL, i, k] += matrix[first + k, size] * search[_SCALE, i, k] / longest
+        moving[i] = gain > _CONVERGED

@@ -29,10 +29,10 @@ class Halo(Profile):
 
 
 class WingedHalo(Winged, Halo):
-    surprise, count, wings = Halo.surprise + UNUSUAL, 3, (1.4,)
+    surprise, count, wings = Halo.surprise + UNUSUAL, 3, ()
 
     def widened(
-        self, normals: Normals, distance: Floats, blur: Floats, shape: Floats, factor: float
+        self, normals: Normals, distance: Floats, blur: Floats, shape: Floats, factor: Floats
     ) -> Floats:
         return step(normals, distance, blur * factor)
 
