@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .fitting.points import fit_conic, fit_conics
     from .fitting.rings import fit_rings
     from .fitting.stack import fit_stack
+    from .io.images.lazy import read_image
     from .io.points import read_points
     from .results.conic_fit import ConicFit
     from .results.conic_fits import ConicFits
@@ -40,6 +41,7 @@ __all__ = [
     "fit_rings",
     "fit_stack",
     "load",
+    "read_image",
     "read_points",
 ]
 
@@ -58,6 +60,7 @@ _HOMES = {
     "fit_rings": "fitting.rings",
     "fit_stack": "fitting.stack",
     "load": "results.loading",
+    "read_image": "io.images.lazy",
     "read_points": "io.points",
 }
 

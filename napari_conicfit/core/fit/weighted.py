@@ -34,12 +34,17 @@ class WeightedFit(NamedTuple):
 
 
 def eigenvectors(scatter: Floats, constraint: Floats) -> tuple[Floats, Floats]:
-    """For stacks of S and C: the ascending μ = λ/(1 + λ), and columns g with gᵀ(S + C)g = 1."""
-    total = scatter + constraint
-    total += 1e-14 * np.einsum("bii->b", total)[:, None, None] * np.eye(total.shape[-1])
+    """For stacks of S and C: the ascending μ = λ/(1 + λ), and columns g with gᵀ(S + C)g = 1.
+
+    A pair that is not finite gives NaN, and does not stop the others.
+    """
+    total, identity = scatter + constraint, np.eye(scatter.shape[-1])
+    total += 1e-14 * np.einsum("bii->b", total)[:, None, None] * identity
+    if not (sound := np.isfinite(total).all(axis=(1, 2), keepdims=True)).all():
+        total, scatter = np.where(sound, total, identity), np.where(sound, scatter, 0.0)
     whitener = np.linalg.inv(np.linalg.cholesky(total)).transpose(0, 2, 1)
     values, vectors = np.linalg.eigh(whitener.transpose(0, 2, 1) @ scatter @ whitener)
-    return values.clip(0), whitener @ vectors
+    return values.clip(0), np.where(sound, whitener @ vectors, np.nan)
 
 
 def fit_weighted(
@@ -56,7 +61,7 @@ def fit_weighted(
     origin, scale, local = _centred(points, used, runs)
     design = conic_design(local) @ basis
     slopes = _slopes(local, directions / scale[owner, None]) @ basis
-    steepness = np.ones(len(points))
+    steepness: Floats = np.ones(len(points))
     for _ in range(2):
         w = weights / steepness**2
         total = runs.sum(w) + 1e-300

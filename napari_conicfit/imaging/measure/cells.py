@@ -20,6 +20,7 @@ LIMITS = 2.8 * np.sinh(0.18 * np.arange(-INNER_BINS, OUTER_BINS + 1))
 MIDDLES = (LIMITS[1:] + LIMITS[:-1]) / 2
 _FINEST = 0.8  # Pixels. Narrower bins would mostly be empty.
 
+_WIDEST = 4.0  # Times its length. A wider sector has lost its neighbours, and is left empty.
 _TICKS = 32  # For each resolution, in the table that gives a distance's bin.
 _BINS = np.searchsorted(LIMITS[1:-1], np.arange(LIMITS[0], LIMITS[-1] + 1, 1 / _TICKS)).astype(
     np.uint32
@@ -81,7 +82,7 @@ def _gather(pixels: Array, frames: Floats, shape: Floats, bins: Array, cells: Fl
             (next_y * next_y + next_x * next_x) / 2,
         )
         half = math.sqrt(max(back, ahead) / 2) * (1 + abs(curvature) * max(high, 0.0)) * 1.1 + 0.1
-        if not (low < high and half < height + width and abs(y) + abs(x) < 1e9):
+        if not (low < high and half < _WIDEST * (high - low + SPACING) and abs(y) + abs(x) < 1e9):
             continue
         left, right = min(low * nx, high * nx) - half, max(low * nx, high * nx) + half
         top = math.ceil(y + min(low * ny, high * ny) - half)
