@@ -1,39 +1,52 @@
 """`fit_rings`: checking its arguments, and running the steps."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.calibration import calibrate
-from ..core.compiled import Array, Floats
+from ..core.calibration import Calibration
+from ..core.compiled import Floats
 from ..core.errors import FitError, check_choice
-from ..core.geometry.kinds import KINDS
+from ..core.fit.request import Request, make_request
+from ..core.progress import stage
+from ..core.rings.records import fit_concentric, fit_separately
 from ..imaging.frame import prepare
-from ..imaging.rings.records import ring_records
+from ..imaging.rings.edges import ring_edges
+from ..imaging.rings.gaps import exclude_gaps
 from ..imaging.rings.tracing import trace_pattern
 from ..results.ring_fits import RingFits
+from .sources import load_picture, load_regions
 
+_SHARED = ("center", "angle", "axis_ratio", "eccentricity")
 _SADDLES = {"hyperbola": (True,), "any": (False, True)}
 
 
 def fit_rings(
-    image: ArrayLike,
+    image: ArrayLike | str | PathLike[str],
     kind: str = "ellipse",
     *,
     feature: str = "bright",
     concentric: bool = True,
     near: ArrayLike | None = None,
+    known: Mapping[str, Any] | None = None,
     mask: ArrayLike | None = None,
     channel: int | str | None = None,
-    unit: str = "px",
+    unit: str | None = None,
     spacing: ArrayLike | None = None,
     transform: ArrayLike | None = None,
+    series: int | None = None,
 ) -> RingFits:
     """Find a pattern of fringes or diffraction rings, and measure every ring.
 
     Parameters
     ----------
     image
-        One grey or colour frame. The pattern's centre may lie outside it.
+        One grey or colour frame, or the path of a file that holds one. The pattern's centre
+        may lie outside it.
     kind
         "ellipse" or "circle" for rings, "hyperbola" for saddle fringes, or "any" for whichever
         is there. With ``concentric=False``, "any" lets outer rings be open curves.
@@ -44,12 +57,18 @@ def fit_rings(
         conic, as a tilted detector needs.
     near
         Picks one pattern of several: a (y, x) point near its centre, or rough points on one ring.
+    known
+        What the rings share and you know, in the result's units: "center", "angle", "axis_ratio"
+        or "eccentricity". Each is a value, or (value, error).
     mask
         True where pixels may be used. NaN pixels and a detector's gaps are left out anyway.
     channel
         The channel to measure, by number or as "red", "green" or "blue". Otherwise all are mixed.
     unit, spacing, transform
         The world's unit, and either the pixel size or a 3×3 matrix from pixels to the world.
+        A file's own pixel size is used unless one is given, or the unit is "px".
+    series
+        Which of a file's images to read.
 
     Returns
     -------
@@ -69,36 +88,53 @@ def fit_rings(
     >>> rings[0].center.value.round(2).tolist(), rings.radius.value[:3].round(1).tolist()
     ([96.3, 104.8], [28.3, 49.0, 63.2])
     """
-    check_choice("kind", kind, KINDS)
     check_choice("feature", feature, ("bright", "dark"))
     if not isinstance(concentric, bool | np.bool_):
         raise FitError(f"concentric must be True or False, not {concentric!r}.")
     if kind == "parabola" and concentric:
         raise FitError("Parabolas have no centre to share. Use concentric=False, or another kind.")
-    calibration, hint = calibrate(unit, spacing, transform), _hint(near)
-    pixels = prepare(image, mask=mask, channel=channel).pixels
-    _exclude_gaps(pixels)
+    picture = load_picture(
+        image, series=series, channel=channel, unit=unit, spacing=spacing, transform=transform
+    )
+    request, hint = _request(kind, picture.calibration, known), _hint(near)
+    frame = prepare(picture.pixels, mask=load_regions(mask), channel=picture.channel)
+    exclude_gaps(frame.pixels)
     options = {
         "kind": kind,
         "feature": feature,
         "concentric": bool(concentric),
         "near": None if hint is None else hint.tolist(),
         "channel": channel if channel is None or isinstance(channel, str) else int(channel),
-    }
-    trace = trace_pattern(
-        pixels, 1 if feature == "bright" else -1, _SADDLES.get(kind, (False,)), hint
-    )
+    } | ({"known": request.known.as_option()} if request.known else {})
+    if hint is None and request.known and "center" in request.known.names:
+        hint = picture.calibration.to_pixels(np.atleast_2d(request.known.value("center")))
+    polarity = 1 if feature == "bright" else -1
+    with stage(0, 0.9):
+        trace = trace_pattern(frame.pixels, polarity, _SADDLES.get(kind, (False,)), hint)
     if trace is not None:
-        records, pattern = ring_records(trace, calibration, options)
-        if records:
-            return RingFits(records, (), pattern)
+        edges, pattern = ring_edges(trace, frame, polarity, picture.calibration, options)
+        records, pattern = (fit_concentric if concentric else fit_separately)(
+            edges, request, pattern
+        )
+        records = [replace(r, columns={"ring": k, **r.columns}) for k, r in enumerate(records)]
+        return RingFits(records, picture.notes, {0: pattern})
     sought = "saddle fringes" if kind == "hyperbola" else "rings"
     other = "dark" if feature == "bright" else "bright"
     note = (
         f"No {feature} {sought} were found. If there are some, try feature={other!r}, "
         "kind='any', or near= with a point close to their centre."
     )
-    return RingFits([], [note])
+    return RingFits([], [note, *picture.notes])
+
+
+def _request(kind: str, calibration: Calibration, known: Mapping[str, Any] | None) -> Request:
+    request = make_request(kind, calibration=calibration, known=known)
+    if own := sorted(set(request.known.names if request.known else ()) - set(_SHARED)):
+        raise FitError(
+            f"Each ring has its own {own[0]}, so one cannot be known for the pattern. Known may be "
+            f"{', '.join(_SHARED)}. To fix one ring, pass its edges to fit_conic."
+        )
+    return request
 
 
 def _hint(near: ArrayLike | None) -> Floats | None:
@@ -112,20 +148,3 @@ def _hint(near: ArrayLike | None) -> Floats | None:
     if points.ndim != 2 or points.shape[1] != 2 or not len(points) or not np.isfinite(points).all():
         raise FitError(message)
     return points
-
-
-def _exclude_gaps(pixels: Array) -> None:
-    """Set to NaN what a counting detector marks as dead, in an image that is mostly positive.
-
-    That is whole rows and columns of zero or less, and −1 and −2 where they outnumber true zeros.
-    """
-    dead = pixels <= 0
-    if not 0 < np.count_nonzero(dead) < np.count_nonzero(pixels > 0):
-        return
-    values = pixels[dead]
-    marks = values[values < 0]
-    if 2 * len(marks) > len(values) and np.isin(marks, (-1, -2)).all():
-        pixels[pixels < 0] = np.nan
-    dead |= np.isnan(pixels)
-    pixels[dead.all(axis=1)] = np.nan
-    pixels[:, dead.all(axis=0)] = np.nan

@@ -42,5 +42,5 @@ def restore(contents: Contents) -> ConicFit | ConicFits:
     if contents.result == "ConicFit":
         return ConicFit(contents.records[0])
     if contents.result == "RingFits":
-        return RingFits(contents.records, contents.notes, contents.pattern)
+        return RingFits(contents.records, contents.notes, contents.patterns)
     return ConicFits(contents.records, contents.notes)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..core.compiled import Array, Floats
 from ..core.errors import FitError
-from ..core.rings.line import NEGLIGIBLE, robust_line
+from ..core.rings.line import Sizes, robust_line
 from ..core.rings.numbering import ladder_design, number_rings
+from ..core.rings.orders import NEGLIGIBLE, distorted_line, line_flags
 from ..core.rings.pattern import RingPattern
 from ..core.uncertainty.estimate import Estimate
 
@@ -23,13 +24,15 @@ class OrderFit:
     Attributes
     ----------
     slope
-        The growth of r² from one order to the next.
+        The growth of r² from one order to the next; with distortion, that at the centre.
     intercept, fractional_order
         r² at order 0, and that over the slope; one for each component if there are several.
         Orders are counted from the centre, so the fraction (the components' mean) is from 0 to 1.
         One that is a whole number within its error is given as near 0, not near 1.
     splitting
         The mean step between neighbouring components, in orders; None for a single line.
+    distortion
+        The k with which a true radius ρ appears at ρ(1 + kρ²); None unless it was asked for.
     orders, component, residuals
         For each ring: its order, its component from the inside, and its r² less the line's.
     flags
@@ -40,6 +43,7 @@ class OrderFit:
     intercept: Estimate
     fractional_order: Estimate
     splitting: Estimate | None
+    distortion: Estimate | None
     orders: Array
     component: Array
     residuals: Floats
@@ -59,6 +63,11 @@ class OrderFit:
             "intercept": f"{self.intercept} {self.unit}²",
             "fractional_order": f"{self.fractional_order}",
             **({} if self.splitting is None else {"splitting": f"{self.splitting} orders"}),
+            **(
+                {}
+                if self.distortion is None
+                else {"distortion": f"{self.distortion} /{self.unit}²"}
+            ),
             **self.flags,
         }
         title = (
@@ -67,9 +76,11 @@ class OrderFit:
         return "\n".join([title, *(f"  {name + ':':<17} {text}" for name, text in rows.items())])
 
 
-def fit_orders(pattern: RingPattern, components: int, unit: str) -> OrderFit:
+def fit_orders(
+    pattern: RingPattern, components: int, unit: str, distortion: bool = False
+) -> OrderFit:
     """Number the rings and fit their line."""
-    _check(pattern.squares, components)
+    _check(pattern.squares, components, distortion)
     squares, ascending = pattern.squares, np.argsort(pattern.squares)
     numbers = number_rings(squares[ascending], components)
     orders, component = (part[np.argsort(ascending)] for part in numbers)
@@ -79,8 +90,18 @@ def fit_orders(pattern: RingPattern, components: int, unit: str) -> OrderFit:
             f"These rings are not two or more orders of {components} lines each, so they fix no "
             "slope. Check components."
         )
-    line, covariance, dof, flags = robust_line(design, pattern)
-    residuals = squares - design @ line
+    sizes = Sizes(squares, pattern.covariance, pattern.blur, pattern.dof)
+    design, fit = (
+        distorted_line(design, sizes) if distortion else (design, robust_line(design, sizes))
+    )
+    flags = line_flags(design, sizes, fit, straight=not distortion)
+    residuals, dof, first = squares - design @ fit.coefficients, fit.dof, components + 1
+    line, covariance = fit.coefficients[:first], fit.covariance[:first, :first]
+    k = None
+    if distortion:
+        factor = 1 / (2 * abs(squares).max() ** 2)
+        variance = fit.covariance[first, first] * factor**2
+        k = Estimate.symmetric(fit.coefficients[first] * factor, variance, dof)
 
     def fractions(line: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         change = np.c_[-line[1:] / line[0], np.eye(components)] / line[0]
@@ -109,6 +130,7 @@ def fit_orders(pattern: RingPattern, components: int, unit: str) -> OrderFit:
         intercept,
         each(fraction, spread),
         splitting,
+        k,
         orders + whole,
         component,
         residuals,
@@ -118,7 +140,9 @@ def fit_orders(pattern: RingPattern, components: int, unit: str) -> OrderFit:
     )
 
 
-def _check(squares: Floats, components: int) -> None:
+def _check(squares: Floats, components: int, distortion: bool) -> None:
+    if not isinstance(distortion, bool | np.bool_):
+        raise FitError(f"distortion must be True or False, not {distortion!r}.")
     if (
         isinstance(components, bool)
         or not isinstance(components, int | np.integer)
@@ -132,8 +156,8 @@ def _check(squares: Floats, components: int) -> None:
         )
     if len(np.unique(squares)) < len(squares):
         raise FitError("The same ring is there twice. Give each ring once.")
-    if len(squares) <= components:
+    if len(squares) <= components + distortion:
         raise FitError(
-            f"A line through the orders needs at least {components + 1} rings, "
+            f"A line through the orders needs at least {components + distortion + 1} rings, "
             f"but there are {len(squares)}."
         )

@@ -1,39 +1,93 @@
-"""The rings of one pattern, as users see them."""
+"""The rings of a pattern, or of several, as users see them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..core.compiled import Array
+from ..core.compiled import Array, Floats
+from ..core.errors import FitError
 from ..core.record import Record
-from ..core.rings.pattern import RingPattern
+from ..core.rings.pattern import RingPattern, pattern_numbers
+from ..core.rings.records import own_squares
 from ..core.uncertainty.estimate import Estimate
-from ..io.encoding import Contents
+from ..io.saved import Contents
 from .conic_fits import ConicFits
+from .detector import Detector, fit_detector
 from .order_fit import OrderFit, fit_orders
+from .rescaling import keeps_shapes
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class RingFits(ConicFits):
-    """The rings of one pattern, inner to outer: a `ConicFits` that knows how they are related.
+    """Rings, inner to outer: a `ConicFits` that knows how they are related.
 
     `fit_rings` makes one. Filtering it keeps the joint solution, and so changes `radii` and
-    `order_fit` but not the centre; to keep a ring out of that too, mask it.
+    `order_fit` but not the centre; to keep a ring out of that too, mask it. If it holds several
+    patterns, their rows have a `pattern` column, and `by_pattern` parts them.
     """
 
     def __init__(
         self,
         records: Iterable[Record] = (),
         notes: Iterable[str] = (),
-        pattern: RingPattern | None = None,
+        patterns: Mapping[int, RingPattern] | None = None,
     ) -> None:
+        """Each of `patterns` has the rings of its number, in the order of their records."""
         super().__init__(records, notes)
-        self._pattern = RingPattern() if pattern is None else pattern
+        self._patterns = dict(patterns or {})
 
     def _contents(self) -> Contents:
-        return Contents("RingFits", self._records, self.notes, self._pattern)
+        return Contents("RingFits", self._records, self.notes, self._patterns)
 
     def _subset(self, rows: Array) -> "RingFits":
-        return RingFits([self._records[i] for i in rows], self.notes, self._pattern.subset(rows))
+        return self._edited([self._records[i] for i in rows], rows)
+
+    def _edited(self, records: list[Record], sources: Array) -> "RingFits":
+        """A ring that was fitted by hand has the size of its own conic, apart from the rest."""
+        before, after = pattern_numbers(self._records), pattern_numbers(records)
+        patterns = {}
+        for number in np.unique(after).tolist() or list(self._patterns)[:1]:
+            pattern, rows = (
+                self._patterns.get(number, RingPattern()),
+                np.flatnonzero(after == number),
+            )
+            new, places = (
+                sources[rows] < 0,
+                np.cumsum(np.append(0, before == number))[sources[rows]],
+            )
+            if new.any():
+                places[new] = len(pattern.squares) + np.arange(new.sum())
+                pattern = pattern.extended(*own_squares([records[i] for i in rows[new]]))
+            patterns[number] = pattern.subset(places)
+        return RingFits(records, self.notes, patterns)
+
+    def _rescaled(self, records: list[Record], change: Floats) -> "RingFits":
+        if not keeps_shapes(change):
+            raise FitError(
+                "Rings cannot be given pixels of another shape afterwards. Pass the spacing to "
+                "fit_rings."
+            )
+        patterns = {n: pattern.transformed(change) for n, pattern in self._patterns.items()}
+        return RingFits(records, self.notes, patterns)
+
+    @property
+    def _pattern(self) -> RingPattern:
+        if len(self._patterns) > 1:
+            raise FitError(
+                f"There are {len(self._patterns)} patterns. Filter to one first, as in "
+                f"rings[rings.pattern == {min(self._patterns)}], or loop over rings.by_pattern()."
+            )
+        return next(iter(self._patterns.values()), RingPattern())
+
+    def by_pattern(self) -> list["RingFits"]:
+        """The rings of each pattern."""
+        numbers = pattern_numbers(self._records)
+        return [self._subset(np.flatnonzero(numbers == number)) for number in np.unique(numbers)]
 
     @property
     def beam_center(self) -> Estimate | None:
@@ -59,13 +113,15 @@ class RingFits(ConicFits):
         covariance = (p.covariance + np.outer(p.blur, p.blur)) * np.outer(change, change)
         return Estimate.symmetric(radii, covariance, p.dof)
 
-    def order_fit(self, components: int = 1) -> OrderFit:
+    def order_fit(self, components: int = 1, *, distortion: bool = False) -> OrderFit:
         """Fit the line r² = slope·order + intercept, where r² = ab.
 
         Parameters
         ----------
         components
             How many lines each order is split into: 3 for a Zeeman triplet. They share the slope.
+        distortion
+            Whether to fit a lens's radial distortion too. The slope is then that at the centre.
 
         Raises
         ------
@@ -81,4 +137,43 @@ class RingFits(ConicFits):
         >>> print(f"{line.slope.value:.0f} {line.fractional_order.value:.2f}")
         1500 0.40
         """
-        return fit_orders(self._pattern, components, self.unit)
+        return fit_orders(self._pattern, components, self.unit, distortion)
+
+    def detector(
+        self, wavelength: float | None = None, d_spacings: ArrayLike | None = None
+    ) -> Detector:
+        """The detector's tilt; with a calibrant, also its distance and each ring's d-spacing.
+
+        Parameters
+        ----------
+        wavelength, d_spacings
+            In one unit. The calibrant's lines are matched to the rings by their sizes, so either
+            may have some that the other lacks. Without them, the tilt rests on the rings' shape
+            alone, and is far less precise.
+
+        Raises
+        ------
+        FitError
+            If there is only one ring, or the rings do not match the calibrant.
+        """
+        return fit_detector(self.edges, self._pattern.horizon, wavelength, d_spacings)
+
+    def radial_profile(self) -> "pd.DataFrame":
+        """The mean brightness round the fitted family, in steps of about half a pixel.
+
+        The columns are `radius`, `intensity`, `intensity_err` and `n_pixels`. No pixel is
+        interpolated or used twice, so the rows' errors are independent.
+        """
+        import pandas as pd
+
+        p = self._pattern
+        columns = {"radius": p.distances, "intensity": p.intensities}
+        return pd.DataFrame(
+            columns | {"intensity_err": p.intensity_errors, "n_pixels": p.pixel_counts}
+        )
+
+    def plot_radial_profile(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw `radial_profile` with its errors, and a line at each ring."""
+        from ..plot.rings import plot_radial_profile
+
+        return plot_radial_profile(self._pattern, self.unit, ax)

@@ -1,15 +1,26 @@
 """What is known of a ring pattern beyond each ring's own conic."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..compiled import Array, Floats
+from ..record import Record
+
+
+def pattern_numbers(records: Iterable[Record]) -> Array:
+    """The pattern that each ring belongs to."""
+    return np.array([record.columns.get("pattern") or 0 for record in records], dtype=int)
+
+
+def _unknown(*shape: int) -> Callable[[], Floats]:
+    return lambda: np.full(shape, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class RingPattern:
-    """Plain arrays and numbers in world units, saved field by field. The default has no rings.
+    """Plain arrays and numbers in world units. The default has no rings.
 
     Attributes
     ----------
@@ -20,28 +31,74 @@ class RingPattern:
         A further error of the squares, from unknown blur, which moves them all at once.
     center, center_covariance, center_dof
         The beam centre; NaN if the rings do not fix it.
-    distances, intensities, marks
-        The mean profile across the rings, and each ring's place on it.
+    distances, intensities, intensity_errors, pixel_counts
+        The mean profile across the rings.
+    marks
+        Each ring's place on that profile.
+    horizon
+        The `Family.horizon` along which the profile was taken, in pixels. None for a saddle.
     """
 
-    squares: Floats = field(default_factory=lambda: np.full(0, np.nan))
-    covariance: Floats = field(default_factory=lambda: np.full((0, 0), np.nan))
-    blur: Floats = field(default_factory=lambda: np.full(0, np.nan))
+    squares: Floats = field(default_factory=_unknown(0))
+    covariance: Floats = field(default_factory=_unknown(0, 0))
+    blur: Floats = field(default_factory=_unknown(0))
     dof: float = np.inf
-    center: Floats = field(default_factory=lambda: np.full(2, np.nan))
-    center_covariance: Floats = field(default_factory=lambda: np.full((2, 2), np.nan))
+    center: Floats = field(default_factory=_unknown(2))
+    center_covariance: Floats = field(default_factory=_unknown(2, 2))
     center_dof: float = np.inf
-    distances: Floats = field(default_factory=lambda: np.full(0, np.nan))
-    intensities: Floats = field(default_factory=lambda: np.full(0, np.nan))
-    marks: Floats = field(default_factory=lambda: np.full(0, np.nan))
+    distances: Floats = field(default_factory=_unknown(0))
+    intensities: Floats = field(default_factory=_unknown(0))
+    marks: Floats = field(default_factory=_unknown(0))
+    intensity_errors: Floats = field(default_factory=_unknown(0))
+    pixel_counts: Floats = field(default_factory=_unknown(0))
+    horizon: Floats | None = None
+
+    def centered(self, center: Floats, changes: Floats, dof: float) -> "RingPattern":
+        """With this centre. Each row of `changes` is one independent error of it."""
+        return replace(self, center=center, center_covariance=changes.T @ changes, center_dof=dof)
+
+    def sized(self, squares: Floats, changes: Floats, dof: float) -> "RingPattern":
+        """With these ab, signed as their marks are. The last row of `changes` is the blur."""
+        signs = np.where(np.isnan(squares), np.nan, np.copysign(1, self.marks))
+        *own, blur = changes * signs
+        covariance = np.transpose(own) @ own
+        return replace(self, squares=signs * squares, covariance=covariance, blur=blur, dof=dof)
+
+    def with_marks(self, rows: Array) -> "RingPattern":
+        return replace(self, marks=self.marks[rows])
 
     def subset(self, rows: Array) -> "RingPattern":
         """The same pattern, with only these rings."""
-        covariance = self.covariance[np.ix_(rows, rows)]
+        return replace(
+            self.with_marks(rows),
+            squares=self.squares[rows],
+            covariance=self.covariance[np.ix_(rows, rows)],
+            blur=self.blur[rows],
+        )
+
+    def extended(self, squares: Floats, variances: Floats) -> "RingPattern":
+        """With further rings, whose errors are independent of the others'."""
+        covariance = np.diag(np.append(np.zeros(len(self.squares)), variances))
+        covariance[: len(self.squares), : len(self.squares)] = self.covariance
         return replace(
             self,
-            squares=self.squares[rows],
+            squares=np.append(self.squares, squares),
             covariance=covariance,
-            blur=self.blur[rows],
-            marks=self.marks[rows],
+            blur=np.append(self.blur, np.zeros(len(squares))),
+            marks=np.append(self.marks, np.sqrt(squares)),
+        )
+
+    def transformed(self, matrix: Floats) -> "RingPattern":
+        """The pattern under a 3×3 similarity."""
+        linear = matrix[:2, :2]
+        area = abs(np.linalg.det(linear))
+        return replace(
+            self,
+            squares=self.squares * area,
+            covariance=self.covariance * area**2,
+            blur=self.blur * area,
+            center=linear @ self.center + matrix[:2, 2],
+            center_covariance=linear @ self.center_covariance @ linear.T,
+            distances=self.distances * np.sqrt(area),
+            marks=self.marks * np.sqrt(area),
         )

@@ -11,8 +11,8 @@ RIGHT_SIDES = 4  # The pixels' value, and depth times each of 1, cos u and cos 2
 @compiled
 def cell_sums(
     bins: Floats,
-    grid: tuple[float, float, int, int],
-    bend: Floats,
+    layout: tuple[float, float, int, int],
+    conjugate: Floats,
     middles: Floats,
     halves: Floats,
     flanks: Floats,
@@ -25,7 +25,7 @@ def cell_sums(
     cos 2u, sin u and sin 2u; each flank's count, value and depth; and the sum of squares, the
     number of bins, the missing pixels and the depth of the middle.
     """
-    start, step, power, terms = grid
+    start, step, power, terms = layout
     sums = np.zeros((len(middles), SECTORS, terms, RIGHT_SIDES + terms))
     sides = np.zeros((len(middles), SECTORS, 2, 3))
     tallies = np.zeros((len(middles), SECTORS, 4))
@@ -34,7 +34,7 @@ def cell_sums(
         for j in range(SECTORS):
             cell = j - j % merged[k]
             middle, half = middles[k, cell], halves[k, cell]
-            depth = _depth(max(middle, 0.0) ** (1 / power), bend[j])
+            depth = _depth(max(middle, 0.0) ** (1 / power), conjugate[j])
             tallies[k, cell, 3] += depth / merged[k]
             low = max(max(middle - flanks[k] * half, 0.0) ** (1 / power), bounds[0, j], start)
             high = min(max(middle + flanks[k] * half, 0.0) ** (1 / power), bounds[1, j])
@@ -47,7 +47,7 @@ def cell_sums(
                     tallies[k, cell, 2] += bins[j, i, MISSING]
                 if count == 0:
                     continue
-                value, deeper = bins[j, i, VALUE] / count, _depth(level, bend[j]) - depth
+                value, deeper = bins[j, i, VALUE] / count, _depth(level, conjugate[j]) - depth
                 if flanks[k] - 0.5 < abs(u) < flanks[k]:
                     sides[k, cell, int(u > 0), 0] += count
                     sides[k, cell, int(u > 0), 1] += count * value
@@ -66,9 +66,9 @@ def cell_sums(
 
 
 @compiled
-def _depth(level: float, bend: float) -> float:
+def _depth(level: float, conjugate: float) -> float:
     """Distance along a sector: the level itself, or Re z − Im z on a saddle, with z² = q + ip."""
-    if bend == 0:
+    if conjugate == 0:
         return level
-    size = np.sqrt(level**4 + bend**2)
+    size = np.sqrt(level**4 + conjugate**2)
     return np.sqrt((size + level**2) / 2) - np.sqrt(max(size - level**2, 0.0) / 2)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from .cell_sums import RIGHT_SIDES, cell_sums
-from .polar import SECTORS, Polar
+from .polar import COUNT, SECTORS, Polar
 
 MEAN, AMPLITUDE, SECOND, ODD, SKEW = range(5)
 EVERYWHERE = np.tile([[-np.inf], [np.inf]], SECTORS)  # Bounds that leave nothing out.
@@ -23,6 +23,44 @@ _SPOILT = 10  # Times its ring's usual scatter: something else crosses the cell.
 _DETAIL = 0.003  # The share of a squared amplitude that the four terms may leave unexplained.
 _MARGIN = 2.0  # Pixels kept clear of the end of a sector.
 _POOLED = 30  # Degrees of freedom that a cell's noise borrows from its ring.
+_MERGES = np.array([1, 2, 3, 4, 6, 8])  # Sectors to a cell; each divides half of SECTORS.
+_CELL_PIXELS = 24  # Six for each term.
+
+
+@dataclass(frozen=True, eq=False)
+class CellGrid:
+    """Where the cells of some rings lie, by ring and sector.
+
+    Attributes
+    ----------
+    points, outwards
+        The pixel coordinates of each, and their change with the level.
+    per_pixel
+        The change of level**power for each pixel across the ring.
+    merged
+        For each ring, how many sectors make a cell with enough pixels.
+    """
+
+    polar: Polar
+    power: int
+    points: Floats
+    outwards: Floats
+    per_pixel: Floats
+    merged: Array
+
+    @classmethod
+    def of(cls, polar: Polar, power: int, places: Floats, halves: Floats) -> "CellGrid":
+        levels, sectors, step = places[:, None] ** (1 / power), np.arange(SECTORS) + 0.5, 1e-3
+        points = polar.points(levels, sectors)
+        outwards = (polar.points(levels + step, sectors) - points) / step
+        per_pixel = power * levels ** (power - 1) * polar.family.steepness(points)
+        counts = np.cumsum(polar.sums[..., COUNT], axis=1)
+        ends = np.maximum([places - halves, places + halves], 0) ** (1 / power)
+        low, high = np.minimum(np.searchsorted(polar.levels, ends), counts.shape[1] - 1)
+        pixels = (counts[:, high] - counts[:, low]).T
+        needed = _CELL_PIXELS / np.maximum(ring_quantile(pixels, pixels > 0, 0.5), 1)
+        merged = _MERGES[np.minimum(np.searchsorted(_MERGES, needed), len(_MERGES) - 1)]
+        return cls(polar, power, points, outwards, per_pixel, merged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +71,10 @@ class Cells:
     ----------
     terms, variances
         The terms of the profile, and their variances from the scatter of the pixels.
-    ramp, swell
+    by_mean_slope, by_amplitude_slope
         What a unit slope of the mean, and of the amplitude, with depth would add to each term.
-    depth
-        The position of the window's middle along the sector, in about pixels.
+    depth, halves
+        The position of the window's middle along the sector, in about pixels, and its half-width.
     flank_slope
         The slope of the background between the window's two flanks; NaN without them.
     sharpness
@@ -47,34 +85,34 @@ class Cells:
 
     terms: Floats
     variances: Floats
-    ramp: Floats
-    swell: Floats
+    by_mean_slope: Floats
+    by_amplitude_slope: Floats
     depth: Floats
+    halves: Floats
     flank_slope: Floats
     sharpness: Floats
     seen: Array
 
 
 def fit_cells(
-    polar: Polar,
-    power: int,
+    grid: CellGrid,
     middles: Floats,
     halves: Floats,
     flanks: Floats,
-    merged: Array,
     bounds: Floats = EVERYWHERE,
+    *,
     skewed: bool = False,
 ) -> Cells:
     """Fit each cell, with the further term skew·sin 2u if `skewed`.
 
     `middles` and `halves` (rings, sectors) are in level**power. `flanks` is the phase over π at
-    which they end, and `merged` how many sectors make a cell of each ring. Each sector is used
-    between its two levels in `bounds`.
+    which they end. Each sector is used between its two levels in `bounds`.
     """
-    size, bend = 4 + skewed, polar.bend(np.arange(SECTORS) + 0.5)
+    polar, power, merged = grid.polar, grid.power, grid.merged
+    size, conjugate = 4 + skewed, polar.conjugate(np.arange(SECTORS) + 0.5)
     usable = np.maximum(bounds + np.array([[_MARGIN], [-_MARGIN]]), 0)
-    grid = (polar.start, polar.step, power, size)
-    totals = cell_sums(polar.sums, grid, bend, middles, halves, flanks, merged, usable)
+    layout = (polar.start, polar.step, power, size)
+    totals = cell_sums(polar.sums, layout, conjugate, middles, halves, flanks, merged, usable)
     sums, sides, tallies = (repeated(total, merged) for total in totals)
     squares, bins, missing, depth = np.moveaxis(tallies, -1, 0)
     right, normal = sums[..., :RIGHT_SIDES], sums[..., RIGHT_SIDES:]
@@ -87,10 +125,10 @@ def fit_cells(
     if (cut & seen).any():
         normal += (cut * count)[..., None, None] * _tie(right, normal, seen & ~cut)[:, None]
     inverse = np.linalg.inv(normal)
-    terms, ramp, swell, overtone = np.moveaxis(inverse @ right, -1, 0)
+    terms, by_mean, by_amplitude, overtone = np.moveaxis(inverse @ right, -1, 0)
     pooled = np.einsum("kj,kji->ik", seen, terms)
     sharpness = np.clip(pooled[SECOND] / (abs(pooled[AMPLITUDE]) + 1e-300), -1, 1)
-    swell = swell + sharpness[:, None, None] * overtone
+    by_amplitude = by_amplitude + sharpness[:, None, None] * overtone
 
     dof = np.maximum(bins - size, 1)
     own = np.maximum(squares - (terms * right[..., 0]).sum(axis=-1), 1e-13 * squares) / dof
@@ -102,7 +140,9 @@ def fit_cells(
         value, place = sides[..., 1] / sides[..., 0], sides[..., 2] / sides[..., 0]
         flank_slope = (value[..., 1] - value[..., 0]) / (place[..., 1] - place[..., 0])
     variances = noise[..., None] * np.einsum("kjii->kji", inverse)
-    return Cells(terms, variances, ramp, swell, depth, flank_slope, sharpness, seen)
+    return Cells(
+        terms, variances, by_mean, by_amplitude, depth, halves, flank_slope, sharpness, seen
+    )
 
 
 def _tie(right: Floats, normal: Floats, whole: Array) -> Floats:

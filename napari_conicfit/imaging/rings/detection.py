@@ -8,12 +8,12 @@ strongest is kept, unless a valley within it shows that it is several.
 import numpy as np
 from scipy.special import stdtr
 
-from ...core.compiled import Floats
+from ...core.compiled import Array, Floats
 from .heights import box_means, heights, running_sums
 from .polar import SECTORS, Polar
 
-_CHANCE = 1e-5  # A sheet offers a few thousand trials.
-_GHOST = 0.015  # Of the height of the rings on either side.
+_CHANCE = 2e-6  # For each bin of a ridge's width: a sheet offers fewer trials to a broad one.
+_GHOST = 0.015  # Of the height of the rings on either side: below it lie a codec's ripples.
 _LEAST_SECTORS = 6
 _LEAST_DIP = 0.08  # Of a ridge's height, for a valley within it to split it.
 _LEVEL, _WIDTH, _HEIGHT, _STRENGTH = range(4)
@@ -22,14 +22,22 @@ _LEVEL, _WIDTH, _HEIGHT, _STRENGTH = range(4)
 def detect_rings(polar: Polar, floor: float) -> tuple[Floats, Floats]:
     """The levels and box widths of the bright rings higher than `floor`, inner to outer."""
     running = running_sums(polar.sums)
-    level, width, height, _, cliff = _distinct(*_candidates(polar, running, floor)).T
-    beside = np.r_[np.inf, height, np.inf]
-    ghost = (height < _GHOST * np.minimum(beside[:-2], beside[2:])) & (len(height) > 1)
-    rim = (width > 0.2 * level) & (cliff > 2 * height)  # A beam stop's: broad, and steep inside.
+    level, width, height, _ = _distinct(*_candidates(polar, running, floor)).T
     lows, bins = (level - width / 2 - polar.start) / polar.step, width / polar.step
     sided = [_two_sided(running, round(low), round(n)) for low, n in zip(lows, bins, strict=True)]
-    real = ~ghost & ~rim & np.array(sided, bool)
+    real = ~_ghosts(height) & np.array(sided, bool)
     return level[real], width[real]
+
+
+def _ghosts(heights: Floats) -> Array:
+    """Ridges far fainter than the next ring on each side that has one."""
+    ghosts = np.zeros(len(heights), bool)
+    for run in (1, 2):  # Ghosts come in pairs, too.
+        for first in range(len(heights) - run + 1):
+            beside = [*heights[max(first - 1, 0) : first], *heights[first + run : first + run + 1]]
+            faint = len(beside) and heights[first : first + run].max() < _GHOST * min(beside)
+            ghosts[first : first + run] |= bool(faint) and (run == 1 or first + run < len(heights))
+    return ghosts
 
 
 def _distinct(ridges: Floats, valleys: Floats) -> Floats:
@@ -67,12 +75,12 @@ def _two_sided(running: Floats, low: int, width: int) -> bool:
 
 
 def _candidates(polar: Polar, running: Floats, floor: float) -> tuple[Floats, Floats]:
-    """Significant ridges and valleys of all widths: level, width, height, strength and cliff."""
+    """Significant ridges and valleys of all widths: level, width, height and strength."""
     arcs = _sector_lengths(polar)
-    found: tuple[list[Floats], ...] = ([np.empty((0, 5))], [np.empty((0, 5))])
+    found: tuple[list[Floats], ...] = ([np.empty((0, 4))], [np.empty((0, 4))])
     for width in np.unique(np.round(3 * 1.3 ** np.arange(np.log(len(running) / 9) / np.log(1.3)))):
         stride = max(1, int(width) // 6)
-        count, cliff, *moments = heights(running, int(width), stride).T
+        count, *moments = heights(running, int(width), stride).T
         for rows, mean, square in zip(found, moments[::2], moments[1::2], strict=True):
             inner = mean[1:-1]
             index = 1 + np.flatnonzero(
@@ -86,10 +94,8 @@ def _candidates(polar: Polar, running: Floats, floor: float) -> tuple[Floats, Fl
             # Texture as coarse as the boxes is shared by sectors that are closer than their width.
             independent = n * np.minimum(np.interp(level, *arcs) / size, 1)
             t = np.sqrt(independent * (n - 1) / n / (square[index] / peak**2 - 1 + 1e-6))
-            significant = (n >= _LEAST_SECTORS) & (stdtr(n - 1, -t) < _CHANCE)
-            rows.append(
-                np.c_[level, size, peak**2, peak**2 * np.sqrt(size * n), cliff[index]][significant]
-            )
+            significant = (n >= _LEAST_SECTORS) & (stdtr(n - 1, -t) < _CHANCE * width)
+            rows.append(np.c_[level, size, peak**2, peak**2 * np.sqrt(size * n)][significant])
     return np.concatenate(found[0]), np.concatenate(found[1])
 
 

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ...core.compiled import Array
-from .adjustment import Adjustment, ring_median
+from ...core.errors import FitError
+from ...core.rings.family import Family
 from .polar import SECTORS
 from .ridges import LEAST_POINTS, Ridges
+from .screening import Screened, screen
 
 #: The least `evidence` of a pattern.
 CONVINCING = 12.0
@@ -15,17 +17,31 @@ _WORST_SCATTER = 0.28  # The same, of points that are all but strewn at random.
 _LUMPIEST = 0.05  # The same over the radius: beyond it a ring is the outline of a blotch.
 
 
-def sound_rings(fit: Adjustment, ridges: Ridges) -> Array:
+def screen_rings(ridges: Ridges, family: Family) -> tuple[Ridges, Screened] | None:
+    """The sound rings and their family; None if there are none."""
+    while len(ridges.ring):
+        try:
+            fit = screen(ridges, family)
+        except FitError:  # The points lie on a straight line.
+            return None
+        sound = _sound(fit, ridges)
+        if sound.all():
+            return ridges, fit
+        ridges, family = ridges[sound[ridges.ring]], fit.family
+    return None
+
+
+def _sound(fit: Screened, ridges: Ridges) -> Array:
     """Rings whose points follow the family, and are not merely strewn over their windows."""
     count = np.bincount(ridges.ring, fit.inliers)
     distance = np.linalg.norm(ridges.points - fit.family.center, axis=1)
     parts = (abs(fit.residuals), ridges.reach, np.sqrt(ridges.variance), distance)
-    scatter, reach, noise, size = (ring_median(part, ridges.ring) for part in parts)
+    scatter, reach, noise, size = (ridges.median(part) for part in parts)
     shapeless = scatter > _LUMPIEST * size * np.where(scatter > 1.5 * noise, 1, 2)
     return (count >= LEAST_POINTS) & (scatter < _WORST_SCATTER * reach) & ~shapeless
 
 
-def evidence(fit: Adjustment, ridges: Ridges) -> float:
+def evidence(fit: Screened, ridges: Ridges) -> float:
     """About −ln of the chance that texture lines up as well as these rings do.
 
     Each stretch of a ring as long as its window is wide is a trial, passed with a probability of
@@ -33,17 +49,17 @@ def evidence(fit: Adjustment, ridges: Ridges) -> float:
     and the centre two, unless a ring goes all the way round. Rings that hardly turn are stripes,
     and two hyperbolas are no saddle.
     """
-    normals = fit.family.gradient(ridges.points[fit.inliers]) @ (1, 1j)
+    normals = ridges.normals[fit.inliers] @ (1, 1j)
     # For small angles this is the range of the normals' directions, in radians; 1.33 at 90°.
-    turning = np.sqrt(3 * abs(1 - abs(np.mean((normals / abs(normals)) ** 2)) ** 2))
+    turning = np.sqrt(3 * abs(1 - abs(np.mean(normals**2)) ** 2))
     if turning < 0.2 or (ridges.rings < 3 and (turning < 1.3 or fit.family.saddle)):
         return 0.0
     steps = np.linalg.norm(np.diff(ridges.points, axis=0, append=ridges.points[:1]), axis=1)
     parts = (abs(fit.residuals), 0.675 * np.sqrt(ridges.variance), ridges.reach, steps)
-    scatter, noise, reach, step = (ring_median(part, ridges.ring) for part in parts)
+    scatter, noise, reach, step = (ridges.median(part) for part in parts)
     share = np.minimum(step / (2 * reach), 1)
     scatter = np.sqrt(scatter**2 - np.minimum(noise, scatter) ** 2 * (1 - share))  # Of a stretch.
     surprise = -np.log(np.clip(scatter / reach / _CHANCE_SCATTER, 1e-3, 1))
     count = np.bincount(ridges.ring, fit.inliers)
-    whole = count * ring_median(np.diff(ridges.sector, append=SECTORS), ridges.ring) > 0.9 * SECTORS
+    whole = count * ridges.median(np.diff(ridges.sector, append=SECTORS)) > 0.9 * SECTORS
     return float((count * share - 1).clip(0) @ surprise - 2 * surprise.max() * (not whole.any()))

@@ -11,16 +11,10 @@ from ...core.compiled import Floats, compiled
 from .polar import COUNT, MISSING, SECTORS, VALUE
 
 
-@compiled
 def running_sums(sums: Floats) -> Floats:
     """Count, value and missing count, summed outwards: (bins + 1, sectors, 3)."""
     running = np.zeros((sums.shape[1] + 1, SECTORS, 3))
-    for index in range(sums.shape[1]):
-        for sector in range(SECTORS):
-            for column, source in enumerate((COUNT, VALUE, MISSING)):
-                running[index + 1, sector, column] = (
-                    running[index, sector, column] + sums[sector, index, source]
-                )
+    np.cumsum(sums.transpose(1, 0, 2)[..., [COUNT, VALUE, MISSING]], axis=0, out=running[1:])
     return running
 
 
@@ -47,17 +41,17 @@ def _lesser(a: float, b: float) -> float:
 
 @compiled
 def heights(running: Floats, width: int, stride: int) -> Floats:
-    """By level: the number of sectors, the mean difference of the two steps, and the mean and
-    mean square of the signed square roots of the ridges' heights and of the valleys' depths.
+    """By level: the number of sectors, and the mean and mean square of the signed square roots of
+    the ridges' heights and of the valleys' depths.
 
     The root keeps one bright grain, or one well-lit side, from outweighing the rest of a ring.
     """
     bins = len(running) - 1
-    result = np.zeros(((bins - 2 * width) // stride + 1, 6))
+    result = np.zeros(((bins - 2 * width) // stride + 1, 5))
     means = np.empty((SECTORS, 5))
     for row in range(len(result)):
         box_means(running, row * stride, width, means)
-        count = cliff = ridge = ridge_square = valley = valley_square = 0.0
+        count = ridge = ridge_square = valley = valley_square = 0.0
         for j in range(SECTORS):
             m = means[j]
             rise, fall = m[2] - m[1], m[2] - m[3]
@@ -65,11 +59,11 @@ def heights(running: Floats, width: int, stride: int) -> Floats:
                 far, near = _lesser(m[1] - m[0], m[4] - m[3]), _lesser(m[2] - m[0], m[4] - m[2]) / 2
                 trend = far if abs(far) > abs(near) else near
                 height, depth = _lesser(rise - trend, fall + trend), _lesser(-rise, -fall)
-                count, cliff = count + 1, cliff + rise - fall - 2 * trend
+                count += 1
                 ridge += np.copysign(np.sqrt(abs(height)), height)
                 valley += np.copysign(np.sqrt(abs(depth)), depth)
                 ridge_square, valley_square = ridge_square + abs(height), valley_square + abs(depth)
         result[row, 0] = count
-        for column, total in enumerate((cliff, ridge, ridge_square, valley, valley_square)):
+        for column, total in enumerate((ridge, ridge_square, valley, valley_square)):
             result[row, column + 1] = total / max(count, 1.0)
     return result

@@ -6,16 +6,25 @@ hyperbolas, and its sectors lie between the curves p = 2z₀z₁ that cross them
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled import Array, Floats, compiled
-from .family import Family
+from ...core.rings.family import Family
 
 SECTORS = 96
 COUNT, LEVEL, VALUE, MISSING = range(4)  # What each bin sums.
 _BIN = 0.5  # Of level; about pixels.
 _OUTSIDE = 1e4  # Counted as missing for each pixel just beyond the frame.
+_MOST_MISSING = 0.2  # Of a stretch's pixels. More is a gap, and not merely scattered dead ones.
+
+
+class MeanProfile(NamedTuple):
+    levels: Floats
+    values: Floats
+    errors: Floats
+    counts: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +49,7 @@ class Polar:
         """Whether the last sector touches the first."""
         return not self.family.saddle and self.pitch * SECTORS > 6.28
 
-    def bend(self, sectors: Floats) -> Floats:
+    def conjugate(self, sectors: Floats) -> Floats:
         """A saddle's p at these positions, counted in sectors; zero for rings."""
         if not self.family.saddle:
             return np.zeros(np.shape(sectors))
@@ -49,24 +58,55 @@ class Polar:
     def points(self, levels: Floats, sectors: Floats) -> Floats:
         """The pixel coordinates of unsigned levels at positions counted in sectors."""
         if self.family.saddle:
-            z = np.sqrt(self.sign * levels**2 + 1j * self.bend(sectors))
+            z = np.sqrt(self.sign * levels**2 + 1j * self.conjugate(sectors))
             z *= np.where((z.real if self.sign > 0 else z.imag) > 0, 1, -1)
             z *= np.where(sectors < SECTORS // 2, 1, -1)
         else:
             z = np.exp(1j * (self.first + self.pitch * sectors))
-            lean = complex(*self.family.lean)
+            tilt = complex(*self.family.whitened_tilt)
             z = (
                 z
                 * levels
-                / np.maximum(1 - levels * (abs(lean) + (z * lean.conjugate()).real), 1e-6)
+                / np.maximum(1 - levels * (abs(tilt) + (z * tilt.conjugate()).real), 1e-6)
             )
         whitened = np.stack([z.real, z.imag], axis=-1)
         return self.family.center + whitened @ np.linalg.inv(self.family.whitening).T
 
-    def profile(self) -> Floats:
-        """The mean of each level's pixels; NaN where there are none."""
-        total = self.sums.sum(axis=0)
-        return total[:, VALUE] / np.where(total[:, COUNT] > 0, total[:, COUNT], np.nan)
+    def _bins(self, low: float, high: float) -> slice:
+        return slice(*np.searchsorted(self.levels, (low, high)))
+
+    def whole_sectors(self, low: float, high: float) -> Array:
+        """Which sectors have nearly all of their pixels between two levels."""
+        sums = self.sums[:, self._bins(low, high)].sum(axis=1)
+        return sums[:, MISSING] < _MOST_MISSING * sums[:, COUNT]
+
+    def mean_profile(
+        self, sectors: Array | slice = slice(None), low: float = -np.inf, high: float = np.inf
+    ) -> MeanProfile:
+        """The mean of the pixels in each bin that has any, over some sectors.
+
+        The errors come from the differences between neighbouring sectors, so they count noise and
+        grain, but not the slow changes of uneven light.
+        """
+        sums = self.sums[sectors, self._bins(low, high)]
+        sums = sums[:, sums[..., COUNT].any(axis=0)]
+        total = sums.sum(axis=0)
+        counts = total[:, COUNT]
+        levels, values = total[:, LEVEL] / counts, total[:, VALUE] / counts
+        if len(levels) < 2:
+            return MeanProfile(levels, values, np.full(len(levels), np.inf), counts)
+        index, sector = np.nonzero(sums[..., COUNT].T)
+        count, level, value, _ = sums[sector, index].T
+        # The sectors' pixels lie at different levels within a bin, which is no error of the mean.
+        value = (value - np.gradient(values, levels)[index] * level) / count
+        pair = index[1:] == index[:-1]
+        squares = pair * np.diff(value) ** 2 / (1 / count[1:] + 1 / count[:-1])
+        pooled = (np.bincount(index[1:], part, len(levels)) for part in (squares, pair))
+        squares, pairs = (np.convolve(part, (1, 2, 1))[1:-1] for part in pooled)
+        variance = np.where(pairs > 0, squares, squares.sum()) / np.where(
+            pairs > 0, pairs, pairs.sum() + 1e-300
+        )
+        return MeanProfile(levels, values, np.sqrt(variance / counts), counts)
 
 
 def unwrap(pixels: Array, family: Family) -> list[Polar]:
@@ -98,7 +138,7 @@ def unwrap(pixels: Array, family: Family) -> list[Polar]:
     bins = int((levels.max() - start) / step) + 2
     sums = np.zeros((1 + family.saddle, SECTORS, bins, 4))
     grid = (start, step, float(first), float(span / SECTORS), float(knee))
-    _accumulate(pixels, family.center.copy(), family.whitening, family.lean, grid, sums)
+    _accumulate(pixels, family.center.copy(), family.whitening, family.whitened_tilt, grid, sums)
     return [Polar(family, sign, sheet, *grid) for sign, sheet in zip((1, -1), sums, strict=False)]
 
 
@@ -107,18 +147,18 @@ def _accumulate(
     pixels: Array,
     center: Floats,
     whitening: Floats,
-    lean: Floats,
+    tilt: Floats,
     grid: tuple[float, float, float, float, float],
     sums: Floats,
 ) -> None:
     start, step, first, pitch, knee = grid
     height, width = pixels.shape
-    slant = np.sqrt(lean[0] ** 2 + lean[1] ** 2)
+    slant = np.sqrt(tilt[0] ** 2 + tilt[1] ** 2)
     levels, places = np.empty(width + 2), np.empty(width + 2)
     for y in range(-1, height + 1):
         left0 = whitening[0, 0] * (y - center[0]) - whitening[0, 1] * (1 + center[1])
         left1 = whitening[1, 0] * (y - center[0]) - whitening[1, 1] * (1 + center[1])
-        along0, along1, lean0, lean1 = whitening[0, 1], whitening[1, 1], lean[0], lean[1]
+        along0, along1, tilt0, tilt1 = whitening[0, 1], whitening[1, 1], tilt[0], tilt[1]
         if knee > 0:
             for x in range(width + 2):
                 z0, z1 = left0 + along0 * x, left1 + along1 * x
@@ -131,7 +171,7 @@ def _accumulate(
             for x in range(width + 2):
                 z0, z1 = left0 + along0 * x, left1 + along1 * x
                 rho = np.sqrt(z0 * z0 + z1 * z1)
-                levels[x] = rho / (1 + lean0 * z0 + lean1 * z1 + slant * rho)
+                levels[x] = rho / (1 + tilt0 * z0 + tilt1 * z1 + slant * rho)
                 # The arctangent to 1e-3, in a form that vectorises.
                 ratio = (abs(z1) - abs(z0)) / (abs(z1) + abs(z0) + 1e-30)
                 angle = np.pi / 4 + ratio * (0.9953 + ratio**2 * (0.0793 * ratio**2 - 0.2887))

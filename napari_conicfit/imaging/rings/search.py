@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
 from ...core.compiled import Floats
+from ...core.rings.family import Family
 from .directions import Directions
-from .family import Family
 
 _TOLERANCE = np.radians(4)
 _PROPOSALS = 3

@@ -7,25 +7,26 @@ from heapq import merge
 from itertools import chain
 
 import numpy as np
-from scipy.special import fdtrc
 
 from ...core.compiled import Array, Floats
-from ...core.rings.line import SIGNIFICANT
-from .adjustment import Adjustment, adjust, inverse, parameter_covariance
-from .blends import unblended
+from ...core.fit.weighted import rough_conics
+from ...core.progress import report
+from ...core.rings.family import Family
+from .beam_stop import shadow
 from .detection import detect_rings
 from .directions import Directions, fringe_directions
-from .evidence import CONVINCING, evidence, sound_rings
-from .family import CONCENTRIC, TILTED, Family
+from .evidence import CONVINCING, evidence, screen_rings
+from .locator import locate_ridges
 from .polar import Polar, unwrap
-from .ridges import Ridges, locate_ridges
+from .profiles.choice import choose_profile
+from .ridges import Ridges
+from .screening import Screened
 from .search import propose_families
-from .stops import lit_stretches
-from .windows import plan_windows
 
 _MOST_ROUNDS = 6
 _WEAKEST = 0.4  # Of the best proposal's score.
 _SETTLED = 0.03  # Of a window's half-width.
+_FURTHEST = 1e5  # Pixels. Points whose circle is larger lie on a line.
 _FAINTEST = 1e-5  # Of the image's range; below it lies rounding.
 
 
@@ -34,7 +35,7 @@ class Trace:
     """A pattern's ridge points, the family that follows them best, and the unwrapped image."""
 
     ridges: Ridges
-    fit: Adjustment
+    fit: Screened
     sheets: list[Polar]
     evidence: float
 
@@ -85,62 +86,46 @@ def _round_family(near: Floats) -> Family:
     """Circles about one point, or about the centre of the circle through several."""
     center = near.mean(axis=0)
     if len(near) >= 3:
-        offsets = near - center
-        center = center + np.linalg.lstsq(2 * offsets, (offsets**2).sum(axis=1), rcond=None)[0]
+        circle = rough_conics(near, np.array([0, len(near)]), circle=True)
+        with np.errstate(all="ignore"):
+            middle = circle.origin[0] + circle.scale[0] * circle.geometry.center[:, 0]
+        center = middle if (abs(middle - center) < _FURTHEST).all() else center
     return Family.of(center + 1e-3, np.eye(2))  # Not on a pixel, where the level has no gradient.
 
 
 def _follow(pixels: Array, polarity: int, family: Family, floor: float) -> Trace | None:
     """Improve a rough family until its rings stop moving. Each round shows more of them."""
     for turn in range(_MOST_ROUNDS):
+        report(turn / _MOST_ROUNDS)
         sheets = unwrap(pixels, family)
-        found, lines = [], []
-        for sheet in sheets:
-            levels, widths = detect_rings(sheet, floor)
-            if len(levels):
-                windows = plan_windows(sheet, levels, widths)
-                lines += [] if windows.periodic else [(sheet, windows.power)]
-                bounds = lit_stretches(sheet, windows, polarity)
-                found.append(locate_ridges(sheet, windows, bounds, passes=2 if turn else 1))
+        if turn == 1 and (behind := shadow(pixels, sheets[0], polarity)) is not None:
+            pixels = np.where(behind, np.nan, pixels)
+            sheets = unwrap(pixels, family)
+        profiles = [
+            (sheet, choose_profile(sheet, *rings, polarity))
+            for sheet in sheets
+            if len((rings := detect_rings(sheet, floor))[0])
+        ]
+        found = [locate_ridges(*each, passes=2 if turn else 1) for each in profiles]
         if not any(ridges.rings for ridges in found):
             return None
-        ridges = reduce(Ridges.joined, found)
-        fit = _best_adjustment(family, ridges)
-        while not (sound := sound_rings(fit, ridges)).all():
-            if not sound.any():
-                return None
-            ridges = ridges[sound[ridges.ring]]
-            fit = _best_adjustment(fit.family, ridges)
-        moved = _movement(family, fit, ridges)
+        if (sound := screen_rings(reduce(Ridges.joined, found), family)) is None:
+            return None
+        ridges, fit = sound
+        moved = _movement(family, fit.family, ridges)
         family = fit.family
         if turn and moved < _SETTLED:
             break
     weight = evidence(fit, ridges)
     if weight < CONVINCING:
         return None
-    for sheet, power in lines:
-        ridges = unblended(ridges, fit.inliers / fit.variance, sheet, power)
+    for sheet, profile in profiles:
+        ridges = profile.settled(ridges, fit.inliers, sheet)
     return Trace(ridges, fit, sheets, weight)
 
 
-def _best_adjustment(family: Family, ridges: Ridges) -> Adjustment:
-    """The concentric family, unless the points demand a tilt."""
-    if not family.saddle and ridges.rings > 1:
-        tilted = adjust(family, ridges, TILTED)
-        if _tilt_chance(tilted, ridges) < SIGNIFICANT:
-            return tilted
-    return adjust(family.untilted(), ridges, CONCENTRIC)
-
-
-def _tilt_chance(tilted: Adjustment, ridges: Ridges) -> float:
-    """The probability of so large a tilt from concentric rings."""
-    covariance, dof = parameter_covariance(tilted, ridges)
-    tilt = tilted.family.tilt
-    return float(fdtrc(2, dof, tilt @ inverse(covariance[4:, 4:]) @ tilt / 2))
-
-
-def _movement(before: Family, fit: Adjustment, ridges: Ridges) -> float:
+def _movement(before: Family, after: Family, ridges: Ridges) -> float:
     """How far the fit bent the rings, as an RMS fraction of their windows."""
-    change = fit.family.level(ridges.points) - before.level(ridges.points)
-    change -= (np.bincount(ridges.ring, change) / np.bincount(ridges.ring))[ridges.ring]
+    change = abs(after.level(ridges.points)) - abs(before.level(ridges.points))
+    change = ridges.centred(change, np.ones(len(change)))
     return float(np.sqrt(np.mean((change / before.steepness(ridges.points) / ridges.reach) ** 2)))

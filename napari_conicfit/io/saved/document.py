@@ -1,13 +1,13 @@
 """A whole result as JSON values, and back without loss."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...core.errors import FitError
 from ...core.record import Record
 from ...core.rings.pattern import RingPattern
 from .fit import read_fit, write_fit
-from .pattern import read_pattern, write_pattern
+from .pattern import read_patterns, write_patterns
 from .values import Fields
 from .version1 import from_version1
 
@@ -20,13 +20,13 @@ class Contents(NamedTuple):
     result: str
     records: Sequence[Record]
     notes: tuple[str, ...] = ()
-    pattern: RingPattern | None = None
+    patterns: Mapping[int, RingPattern] | None = None
 
 
 def write_document(contents: Contents) -> dict[str, Any]:
     document = {"version": VERSION, "result": contents.result, "notes": list(contents.notes)}
-    if contents.pattern is not None:
-        document["pattern"] = write_pattern(contents.pattern)
+    if contents.patterns is not None:
+        document["patterns"] = write_patterns(contents.patterns)
     return document | {"fits": [write_fit(record) for record in contents.records]}
 
 
@@ -43,5 +43,5 @@ def read_document(document: dict[str, Any]) -> Contents:
     result = fields.text("result", ("ConicFit", "ConicFits", "RingFits"))
     records = [read_fit(fit) for fit in fields.parts("fits")]
     fields.require(result != "ConicFit" or len(records) == 1, "fits", "one fit")
-    pattern = read_pattern(fields.part("pattern"), len(records)) if result == "RingFits" else None
-    return Contents(result, records, fields.texts("notes"), pattern)
+    patterns = read_patterns(fields, records) if result == "RingFits" else None
+    return Contents(result, records, fields.texts("notes"), patterns)

@@ -18,7 +18,7 @@ _KINDS = dict(enumerate(("any", "ellipse", "parabola", "hyperbola", "circle")))
 def from_version1(old: dict[str, Any]) -> dict[str, Any]:
     document = {"result": old["result"], "notes": old.get("notes", [])}
     if "pattern" in old:
-        document["pattern"] = pattern_from_version1(_untagged(old["pattern"], numbers))
+        document["patterns"] = [pattern_from_version1(_untagged(old["pattern"], numbers))]
     return document | {"fits": [_fit(fit) for fit in old["fits"]]}
 
 

@@ -1,54 +1,33 @@
-"""Which stretch of levels belongs to each ring, and in which coordinate it is symmetric.
+"""Whether detected rings are fringes or lines, and in which coordinate they are symmetric.
 
 Interference fringes are periodic and symmetric in r², so their peaks lean in r; other rings are
-symmetric in r. The spacing of the rings tells which. Fringes that fill the space between them get
-one whole period each. Separate lines get a window to suit their width.
+symmetric in r. The spacing of the rings tells which.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
-from .cells import fit_cells
-from .polar import SECTORS, Polar
+from ....core.compiled import Array, Floats
+from ..cells import CellGrid
+from ..polar import SECTORS, Polar
+from .base import RingProfile
+from .fringe import Fringes, periods
+from .line import Lines
+from .stops import lit_stretches
 
 _LEAST_RUN = 4  # Even gaps in a row that make a periodic pattern; a triplet has two.
 _UNEVEN = 0.08  # Interference keeps its period in r² more closely than this.
 _BREAK = 0.3  # The change from one gap to the next that ends a run.
-_JITTER = (
-    0.12  # The usual change from one gap to the next. Lines that are even by chance have more.
-)
+_JITTER = 0.12  # The usual such change. Lines that are even by chance have more.
 _SINUSOID = 0.15  # The sharpness up to which rings are certainly fringes.
 _SHARPEST = 0.6  # Beyond this even an etalon's rings are better located as separate lines.
 _BEYOND = 3  # Fringes to try past the last one detected.
 _INNERMOST = 0.03  # Of a period: a fringe closer to the centre than this is a spot.
 
 
-@dataclass(frozen=True, eq=False)
-class Windows:
-    """For each ring, its place and its window's half-width, both in level**power."""
-
-    power: int
-    places: Floats
-    halves: Floats
-    periodic: bool
-    detected: Array
-
-    def moved(self, places: Floats) -> "Windows":
-        """The same rings at better places."""
-        halves = _periods(places) / 2 if self.periodic else self.halves
-        return replace(self, places=places, halves=halves)
-
-    @property
-    def room(self) -> Floats:
-        """The distance from each ring to its nearer neighbour."""
-        gaps = np.r_[np.inf, np.diff(self.places), np.inf]
-        return np.minimum(gaps[:-1], gaps[1:])
-
-
-def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
-    """Windows for detected rings, and for the further fringes that they imply."""
+def choose_profile(polar: Polar, levels: Floats, widths: Floats, polarity: int) -> RingProfile:
+    """The profile of detected rings, with the further fringes that they imply."""
     unevenness = 0.0 if polar.family.saddle else _unevenness(levels**2)
     power = 2 if unevenness < _unevenness(levels) else 1
     run = _even_run(levels**power)
@@ -58,19 +37,20 @@ def plan_windows(polar: Polar, levels: Floats, widths: Floats) -> Windows:
         # Rings off the lattice are dropped, so sharp ones, which may be lines, must nearly all fit.
         slack, needed = (0.5, 0.6) if sharpness < _SINUSOID else (0.2, 0.9)
         lattice, detected = _lattice(places, run, polar.levels[-1] ** power, slack)
-        fringes = sharpness < (_SHARPEST if power == 2 else _SINUSOID)
-        if fringes and detected.sum() > needed * len(places):
-            return Windows(power, lattice, _periods(lattice) / 2, True, detected)
+        periodic = sharpness < (_SHARPEST if power == 2 else _SINUSOID)
+        if periodic and detected.sum() > needed * len(places):
+            fringes = Fringes(power, lattice, periods(lattice) / 2, detected)
+            return replace(fringes, bounds=lit_stretches(polar, fringes, polarity))
     power = power if unevenness < _UNEVEN else 1
     halves = power * levels ** (power - 1) * widths
-    return Windows(power, levels**power, halves, False, np.ones(len(levels), bool))
+    return Lines(power, levels**power, halves, np.ones(len(levels), bool))
 
 
 def _sharpness(polar: Polar, power: int, places: Floats) -> float:
     """The typical sharpness of these rings, in windows of a whole period."""
-    middles, halves = (np.tile(part[:, None], SECTORS) for part in (places, _periods(places) / 2))
-    ones = np.ones(len(places), int)
-    cells = fit_cells(polar, power, middles, halves, 1.0 * ones, 2 * ones)
+    fringes = Fringes(power, places, periods(places) / 2, np.ones(len(places), bool))
+    grid = CellGrid.of(polar, power, places, fringes.halves)
+    cells = fringes.fit(grid, np.tile(places[:, None], SECTORS), fringes.first_halves(grid))
     return float(np.median(cells.sharpness))
 
 
@@ -82,14 +62,6 @@ def _unevenness(places: Floats) -> float:
             logs = np.log(places[lag:] - places[:-lag])
             scatter.append(lag * np.quantile(abs(logs - np.median(logs)), 0.6))
     return float(min(scatter))
-
-
-def _periods(places: Floats) -> Floats:
-    """The median of the four gaps nearest to each ring."""
-    gaps = np.diff(places)
-    span = min(4, len(gaps))
-    starts = np.clip(np.arange(len(places)) - 2, 0, len(gaps) - span)
-    return np.median(gaps[starts[:, None] + np.arange(span)], axis=1)
 
 
 def _even_run(places: Floats) -> slice | None:

@@ -8,30 +8,28 @@ do. A beam stop is the same thing seen inwards, but needs such an edge, which a 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...core.compiled import Array, Floats, compiled
-from .cells import EVERYWHERE
-from .polar import COUNT, SECTORS, VALUE, Polar
-from .windows import Windows
+from ....core.compiled import Array, Floats, compiled
+from ..cells import EVERYWHERE
+from ..polar import COUNT, SECTORS, VALUE, Polar
+from .base import RingProfile
 
 _DIMMED = 0.65
 _SMOOTHING = 5  # Bins.
 
 
-def lit_stretches(polar: Polar, windows: Windows, polarity: int) -> Floats:
+def lit_stretches(polar: Polar, fringes: RingProfile, polarity: int) -> Floats:
     """(2, sectors): the levels between which each sector is lit; infinite where there is no stop.
 
     `polarity` is −1 if the unwrapped pixels are the negative of the image.
     """
     bounds = EVERYWHERE.copy()
-    if not windows.periodic:
-        return bounds
     count, value = (uniform_filter1d(polar.sums[..., part], _SMOOTHING) for part in (COUNT, VALUE))
     filled = count > 0.5 / _SMOOTHING
     light = polarity * value / np.where(filled, count, np.nan)
     light -= np.quantile(light[filled][::7], 0.01)
-    levels, places = polar.levels, polar.levels**windows.power
-    period = np.interp(places, windows.places, 2 * windows.halves)
-    detected = windows.places[windows.detected] ** (1 / windows.power)
+    levels, places = polar.levels, polar.levels**fringes.power
+    period = np.interp(places, fringes.places, 2 * fringes.halves)
+    detected = fringes.places[fringes.detected] ** (1 / fringes.power)
 
     ends = np.r_[levels, np.inf][_edges(light, np.searchsorted(places, places - period))[0]]
     ends[ends < 0.7 * detected[0]] = np.inf  # The edge of a bright central spot.

@@ -4,32 +4,32 @@ A Gaussian blur of variance σ² turns A cos φ into B cos(φ + ε), with B = A 
 
     ε = σ² ∇²φ/2 + σ² ∇φ·∇ln B + σ⁴ ∇φᵀ(∇∇φ)∇φ/2.
 
-The fading of the finer fringes gives σ². But fringes also fade from lost coherence, which shifts
-nothing, and one image cannot tell the two apart. So half of the shift is taken out, and the other
-half is carried as an error that all the points share.
+A line of curvature κ is pulled inwards by κσ²/2.
 
-A line of curvature κ is pulled inwards by κσ²/2. Its width may be blur or its own, so the same
-halving applies.
+One image only bounds σ². Finer fringes fade with blur, but also with lost coherence, which shifts
+nothing; and a line's width may be its own. So the shift lies between 0 and some Δ. The locator
+takes out Δ/2, which is never wrong by more than Δ/2, and carries Δ/2 as an error that all the
+points share: no distribution on that interval has a greater RMS about its middle.
 """
 
 import numpy as np
 
-from ...core.compiled import Floats
-from .family import Family
-from .polar import Polar
+from ....core.compiled import Floats
+from ....core.rings.family import Family
+from ..polar import Polar
 
-_DOUBT_OF_EXPONENT = 0.5
-_WINDOW = 2.9  # A line's half-window, in its standard deviations.
+_DOUBT_OF_EXPONENT = 0.5  # That of β below.
+_WIDEST = 3.0  # Pixels. No camera that is in focus blurs more, so further width is the line's own.
 
 
-def line_shift(family: Family, points: Floats, reach: Floats) -> Floats:
+def line_shift(family: Family, points: Floats, widths: Floats) -> Floats:
     """κσ²/2 in pixels, if the narrowest lines owe all their width to blur."""
     if not len(points):
         return np.zeros(0)
-    normals = [family.gradient(points + step) @ (1, 1j) for step in ((0, 0), (0.01, 0), (0, 0.01))]
-    here, below, right = (normal / abs(normal) for normal in normals)
-    curvature = ((below - here).real + (right - here).imag) / 0.01
-    return abs(curvature) * (np.quantile(reach, 0.1) / _WINDOW) ** 2 / 2
+    step = 0.01
+    here, below, right = (family.normals(points + move) for move in ((0, 0), *step * np.eye(2)))
+    curvature = ((below - here)[:, 0] + (right - here)[:, 1]) / step
+    return abs(curvature) * min(np.quantile(widths, 0.1), _WIDEST) ** 2 / 2
 
 
 def blur_variance(mean: Floats, amplitude: Floats, errors: Floats, wavenumber: Floats) -> float:
@@ -54,12 +54,12 @@ def blur_variance(mean: Floats, amplitude: Floats, errors: Floats, wavenumber: F
     return float(np.clip(most, 0, fit[2]))
 
 
-def blur_phase(
+def fringe_shift(
     variance: float, polar: Polar, points: Floats, rate: Floats, growth: Floats
 ) -> Floats:
     """ε at these points, where φ = rate·level² and `growth` is d ln B/dφ."""
     family = polar.family
-    gradient = 2 * (rate * family.level(points))[:, None] * family.gradient(points)
+    gradient = 2 * (rate * abs(family.level(points)))[:, None] * family.gradient(points)
     shape, squared = polar.sign * family.shape, (gradient**2).sum(axis=1)
     chirp = rate * ((gradient @ shape) * gradient).sum(axis=1)
     return variance * (rate * np.trace(shape) + squared * growth + variance * chirp)

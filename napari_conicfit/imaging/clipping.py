@@ -1,0 +1,28 @@
+"""The flag for an outline on which the camera ran out of range."""
+
+import numpy as np
+
+from ..core.compiled import Floats
+from .frame import Frame
+
+_MOST_CLIPPED = 0.02  # Of the pixels at the edge.
+
+
+def clipped_shares(frame: Frame, points: Floats, normals: Floats, reach: Floats) -> Floats:
+    """For each point, the share of clipped pixels within `reach` of it along its normal."""
+    if frame.clipped is None:
+        return np.zeros(len(points))
+    steps = reach[:, None] * np.linspace(-1, 1, 9)
+    places = np.rint(points.T[..., None] + normals.T[..., None] * steps).astype(int)
+    rows, columns = (p.clip(0, n - 1) for p, n in zip(places, frame.pixels.shape, strict=True))
+    return (frame.clipped[rows, columns] & np.isfinite(frame.pixels[rows, columns])).mean(axis=1)
+
+
+def clipped_flags(share: float) -> dict[str, str]:
+    if share <= _MOST_CLIPPED:
+        return {}
+    sentence = (
+        f"{share:.0%} of the pixels at the edge are saturated or black, which shifts it by more "
+        "than the errors allow for. Change the exposure."
+    )
+    return {"clipped": sentence}

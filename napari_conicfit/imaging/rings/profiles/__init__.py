@@ -1,0 +1,1 @@
+"""What the brightness does across a ring: a file for each profile, and the choice of one."""
