@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 
 def best_times(jobs, rounds=30):
     """The least time in seconds that each job took. They take turns, so all meet the same load."""
@@ -12,6 +14,10 @@ def best_times(jobs, rounds=30):
             job()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def percent(shares):
+    return " / ".join(f"{100 * share:.1f}" for share in np.ravel(shares))
 
 
 def print_table(header, rows):

@@ -8,24 +8,22 @@ from scipy.ndimage import gaussian_filter1d
 
 import napari_conicfit as cf
 from benchmarks import point_peers as peers
-from benchmarks.common import print_table
+from benchmarks.common import percent, print_table
 from napari_conicfit.core.geometry.conic import Conic
 from napari_conicfit.core.geometry.design import conic_design
 from tests.core.cases import (
     CASES,
     OUTLIER_CURVES,
+    TOUCHING,
     band_coverage,
     coverage,
     curve_error,
     ellipse_points,
     with_outliers,
+    with_touching,
 )
 
 COMPARED = [name for name, case in CASES.items() if case.kind != "circle"]
-
-
-def percent(shares):
-    return " / ".join(f"{100 * share:.1f}" for share in np.ravel(shares))
 
 
 def rms(errors):
@@ -109,6 +107,17 @@ def outliers(trials=500):
     print_table(["kind", "30% scattered", "30% on a neighbour", "no outliers"], rows)
 
 
+def touching(trials=500):
+    rows = []
+    for name in TOUCHING:
+        true, noisy = with_touching(name, trials, seed=1)
+        fits, good = cf.fit_conics(noisy, "ellipse", robust=True), noisy[:, : len(true)]
+        ratio = curve_error(fits, true) / curve_error(cf.fit_conics(good, "ellipse"), true)
+        flagged = np.mean(["touching_curve" in flags for flags in fits.flags])
+        rows.append([name, f"{ratio:.2f}", percent(band_coverage(fits, true)), percent(flagged)])
+    print_table(["second curve", "curve error", "band, %", "flagged, %"], rows)
+
+
 def correlated(trials=1000):
     rng, rows = np.random.default_rng(1), []
     for n, length in ((40, 1), (100, 0.6), (100, 2), (300, 2), (1000, 3), (1000, 20)):
@@ -124,4 +133,5 @@ if __name__ == "__main__":
     standard_cases()
     comparison()
     outliers()
+    touching()
     correlated()

@@ -121,3 +121,25 @@ def with_outliers(true, sigma, outliers, trials, share=0.3, seed=0):
         else:
             points[bad] += 10 * sigma * normals[bad]
     return noisy, good
+
+
+def _arc_above(radius):
+    t = np.linspace(-0.5, 0.5, 30) / radius
+    return np.column_stack([radius * np.sin(t), 0.6 + radius * (1 - np.cos(t))])
+
+
+#: 30 points on each of some curves that touch `ellipse_points(1, 0.6, 360, 70)`.
+TOUCHING = {
+    "a circle outside": ellipse_points(0.3, 0.3, 360, 30) + (0, 0.9),
+    "a flat arc outside": _arc_above(1.5),
+    "a tangent line": _arc_above(1e6),
+    "a longer ellipse": ellipse_points(1.1, 0.6, 360, 30),
+    "an ellipse at most 10σ away": ellipse_points(1.025, 0.625, 360, 30) + (0.025, 0),
+}
+
+
+def with_touching(name, trials, seed=0):
+    """The true points of the ellipse, and noisy sets of those followed by the other curve's."""
+    true = ellipse_points(1, 0.6, 360, 70)
+    noise = np.random.default_rng(seed).normal(0, 0.005, (trials, 100, 2))
+    return true, np.concatenate([true, TOUCHING[name]]) + noise

@@ -14,7 +14,7 @@ from .kernel.layout import FITTED, UNDETERMINED
 from .posterior import Posterior, blank_out
 from .refusals import explain
 from .request import Request
-from .robust import find_inliers
+from .robust import Inliers, find_inliers
 from .solve import PointSets
 
 
@@ -33,7 +33,7 @@ class Batch(Sequence[Record]):
     ) -> None:
         self.given, self.request, self.refused, self.missing = given, request, refused, missing
         self.sets = given if missing is None or not missing.any() else given.without(missing)
-        self.inliers: dict[int, Array] = {}
+        self.inliers: dict[int, Inliers] = {}
         solved = self._solve(request)
         self.solutions, self.known, self.flags = solved
         if request.robust:
@@ -57,7 +57,7 @@ class Batch(Sequence[Record]):
         return solved
 
     def _refit(self, solved: Constrained, request: Request) -> None:
-        for i, keep in self.inliers.items():
+        for i, (keep, _) in self.inliers.items():
             if keep.all():
                 continue
             again = solve_any(self.sets.select(i, keep), request)
@@ -85,7 +85,7 @@ class Batch(Sequence[Record]):
         pixels = given.points[rows]
         keep = np.ones(len(pixels), dtype=bool) if self.missing is None else ~self.missing[rows]
         if i in self.inliers:
-            keep[keep.copy()] = self.inliers[i]
+            keep[keep.copy()] = self.inliers[i].keep
         options = request.options
         if len(given.known) or request.centred or self.missing is not None:
             options = options | self._arguments(i)
@@ -99,6 +99,8 @@ class Batch(Sequence[Record]):
         flags = noise_flags(solution, count, len(given.known) > 0)
         if self.free is not None and fits_better(self.free[i], solution, count):
             flags |= circle_flags(Posterior.of(self.free[i]))
+        if i in self.inliers:
+            flags |= self.inliers[i].flags
         if self.flags:
             flags |= self.flags[i]
         posterior = Posterior.of(solution, None if self.known is None else self.known[i])

@@ -14,6 +14,7 @@ from ..compiled import Array, Floats
 from ..geometry.design import conic_design, gradient_design
 from .request import Request
 from .solve import PointSets
+from .weighted import CIRCLES, CONICS, eigenvectors
 
 _TRIALS = 400  # With 45% of outliers, every trial holds one about once in 10⁹ fits.
 _REFINED = 10
@@ -29,12 +30,12 @@ def _subsets(n: int, size: int) -> Array:
     return np.random.RandomState(0).random_sample((_TRIALS, n)).argsort(axis=1)[:, :size]
 
 
-class _Cloud:
-    """Points, as the design of a model whose conics are basis @ parameters."""
+class Distances:
+    """From points to the conics basis @ parameters, in units of the points' RMS noise."""
 
-    def __init__(self, points: Floats, relative: Floats, basis: Floats) -> None:
+    def __init__(self, points: Floats, errors: Floats, basis: Floats) -> None:
         self.design = conic_design(points) @ basis
-        self.gradient = gradient_design(points) @ basis * np.sqrt(relative)[:, None, None]
+        self.gradient = errors.mT @ gradient_design(points) @ basis
 
     def squares(self, conics: Floats) -> tuple[Floats, Floats]:
         """(conics, points): the first-order squared distance Z²/|∇Z|², and |∇Z|²."""
@@ -46,11 +47,13 @@ class _Cloud:
         """The self-normalised fit for each row of weights."""
         scatter = (self.design.T * weights[:, None]) @ self.design
         flat = self.gradient.reshape(-1, self.design.shape[1])
-        total = scatter + (flat.T * np.repeat(weights, 2, axis=1)[:, None]) @ flat
-        total += 1e-14 * np.trace(total, axis1=1, axis2=2)[:, None, None] * np.eye(flat.shape[1])
-        whitener = np.linalg.inv(np.linalg.cholesky(total))
-        vectors = np.linalg.eigh(whitener @ scatter @ whitener.transpose(0, 2, 1))[1]
-        return np.einsum("bji,bj->bi", whitener, vectors[:, :, 0])
+        constraint = (flat.T * np.repeat(weights, 2, axis=1)[:, None]) @ flat
+        return eigenvectors(scatter, constraint)[1][:, :, 0]
+
+    def through(self, rows: Array) -> Floats:
+        """Conics through seeded choices among these points, as few at a time as determine one."""
+        design = self.design[rows][_subsets(len(rows), self.design.shape[1] - 1)]
+        return np.linalg.qr(design.mT, mode="complete")[0][:, :, -1]
 
     def best(self, conics: Floats, cap: Cap) -> Floats:
         """The few conics of least capped squares, after refitting; the very best comes first."""
@@ -69,33 +72,34 @@ class _Cloud:
         return conics[np.argsort(costs)]
 
 
-def consensus(one: PointSets, request: Request, least: int) -> Array:
-    """A Boolean for each point of the one set: the `least` or more that agree on a conic."""
+def centred_points(one: PointSets, request: Request) -> tuple[Floats, Array]:
+    """The points in the world, at a median radius of 1; and up to 400 of them to search among.
+
+    Those are in an order that does not depend on the points' own order or orientation.
+    """
     points, n = one.points @ request.calibration.linear.T, len(one.points)
     middle = request.calibration.linear @ one.centers if request.centred else points.mean(axis=0)
-    # Trials pick points by rank, so they do not depend on the order or the orientation.
-    radii = np.hypot(*(points - middle).T)
-    ranked = np.argsort(radii, kind="stable")
+    ranked = np.argsort(np.hypot(*(points - middle).T), kind="stable")
     searched = ranked[np.linspace(0, n - 1, min(n, _MOST_SEARCHED)).astype(int)]
     middle = middle if request.centred else np.median(points, axis=0)
     radii = np.hypot(*(points - middle).T)
-    points = (points - middle) / np.median(radii[radii > 0])
+    return (points - middle) / np.median(radii[radii > 0]), searched
 
-    basis = np.eye(6)
-    if request.kind == "circle":
-        basis = np.column_stack([basis[0] + basis[2], basis[3], basis[4], basis[5]])
-    if request.centred:
-        basis = np.delete(basis, [-3, -2], axis=1)
-    relative = one.relative if len(one.relative) else np.ones(n)
-    cloud = _Cloud(points[searched], relative[searched], basis)
-    through = cloud.design[_subsets(len(searched), request.parameters)]
-    trials = np.linalg.qr(through.transpose(0, 2, 1), mode="complete")[0][:, :, -1]
 
-    count = int(np.ceil(least * len(searched) / n))
-    tightest = cloud.best(
-        trials, lambda s: np.partition(s, count - 1, axis=1)[:, count - 1 : count]
-    )
-    cap = _CAP**2 * np.sort(cloud.squares(tightest[:1])[0][0])[:count].mean() + 1e-20
-    winner = cloud.best(np.vstack([tightest, trials]), lambda _: cap)[:1]
-    squares = _Cloud(points, relative, basis).squares(winner)[0][0]
+def model_basis(request: Request) -> Floats:
+    basis = CIRCLES if request.kind == "circle" else CONICS
+    return np.delete(basis, [-3, -2], axis=1) if request.centred else basis
+
+
+def consensus(one: PointSets, request: Request, least: int) -> Array:
+    """A Boolean for each point of the one set: the `least` or more that agree on a conic."""
+    (points, searched), basis = centred_points(one, request), model_basis(request)
+    errors = one.error_roots(request.calibration)
+    some = Distances(points[searched], errors[searched], basis)
+    trials = some.through(np.arange(len(searched)))
+    count = int(np.ceil(least * len(searched) / len(points)))
+    tightest = some.best(trials, lambda s: np.partition(s, count - 1, axis=1)[:, count - 1 : count])
+    cap = _CAP**2 * np.sort(some.squares(tightest[:1])[0][0])[:count].mean() + 1e-20
+    winner = some.best(np.vstack([tightest, trials]), lambda _: cap)[:1]
+    squares = Distances(points, errors, basis).squares(winner)[0][0]
     return squares <= max(cap, np.partition(squares, least - 1)[least - 1])

@@ -17,7 +17,7 @@ from .general import known_table
 from .known import columns_of
 from .posterior import Posterior, condition_in
 from .request import Request
-from .robust import find_inliers
+from .robust import Inliers, find_inliers
 from .solve import NOTHING, PointSets
 from .weighted import CIRCLES, CONICS
 
@@ -76,7 +76,7 @@ def _failure(edges: EdgePoints, reason: str, request: Request) -> Record:
     return failed_record(reason, points, calibration=edges.calibration, **rest)
 
 
-def _inliers(edges: EdgePoints, request: Request, center: Floats) -> Array:
+def _inliers(edges: EdgePoints, request: Request, center: Floats) -> Inliers:
     one = PointSets(np.array(edges.points, float), np.array([0, len(edges)]), centers=center)
     request = replace(request, calibration=edges.calibration)
     return find_inliers(one.with_variance(edges.sigma**2), request)
@@ -86,7 +86,7 @@ def _records(edges: list[EdgePoints], request: Request, centers: Floats | None) 
     pixels = [NOTHING] * len(edges) if centers is None else list(centers)
     pairs = list(zip(edges, pixels, strict=True))
     inliers = [_inliers(each, request, center) for each, center in pairs] if request.robust else []
-    used = [each[keep] for each, keep in zip(edges, inliers, strict=True)] if inliers else edges
+    used = [each[own.keep] for each, own in zip(edges, inliers, strict=True)] if inliers else edges
     world = [each.calibration.to_world(center) for each, center in pairs if len(center)]
     table = known_table(request, np.array(world), len(edges))
     with np.errstate(all="ignore"):
@@ -113,7 +113,8 @@ def _records(edges: list[EdgePoints], request: Request, centers: Floats | None) 
         columns["roughness"] = roughness * size
         points = each.calibration.to_world(np.concatenate([each.points, each.rejected]))
         keep = np.zeros(len(points), dtype=bool)
-        keep[: len(each)] = inliers[i] if inliers else True
+        keep[: len(each)] = inliers[i].keep if inliers else True
+        flags |= inliers[i].flags if inliers else {}
         options = _options(each, request) | ({"center": pixels[i].tolist()} if world else {})
         rest = misfit, each.calibration, options, columns, each
         records.append(Record(one, points, keep, scatter * size, flags, *rest))

@@ -100,13 +100,6 @@ def _likelihood(
     (runs, rows), calibration = Runs(sets.starts).select(good), request.calibration
     center = None if table is None else table["value"][:, columns_of("center")]
     frames = Frames.of(calibration.to_world(sets.points[rows]), runs, center)
-    if sets.covariances is not None:
-        errors = (
-            np.linalg.cholesky(sets.covariances[rows]) / sets.known[good][runs.owner, None, None]
-        )
-    else:
-        relative = sets.relative[rows] if len(sets.relative) else np.ones(len(rows))
-        errors = np.sqrt(relative)[:, None, None] * np.eye(2)
     sigma = sets.known[good] * calibration.pixel_size if len(sets.known) else np.nan
     widened = (plain["status"] == FITTED) & (plain["widening"] > 0)
     sigma = np.where(
@@ -114,7 +107,7 @@ def _likelihood(
     )
     return PointLikelihood(
         frames,
-        calibration.linear / calibration.pixel_size @ errors,
+        sets.error_roots(calibration)[rows],
         (sigma / frames.scale) ** 2,
         np.where(widened, plain["dof"], np.inf),
         curvature_correction=request.curvature_correction,
@@ -127,7 +120,9 @@ def _carry_over(plain: Array, found: Array, repeated: Array) -> None:
     found["widening"] = np.where(fitted, plain["widening"], 0.0)
     found["sigma"] /= np.maximum(found["widening"], 1)
     ratio = np.where(np.isinf(plain["dof"]), found["sigma"] / plain["sigma"], 1.0)
-    found["scatter"] = np.where(fitted, ratio * plain["scatter"], found["scatter"])
+    found["scatter"] = np.where(
+        fitted & (plain["scatter"] > 0), ratio * plain["scatter"], found["scatter"]
+    )
     if found["kind"][0] in (CIRCLE, PARABOLA):
         found["separation"] = np.where(fitted & (plain["dof"] > 1), plain["separation"], 0.0)
     unmeasured = repeated & np.isfinite(found["dof"])

@@ -4,6 +4,8 @@ From the `consensus`, the set grows or shrinks until it holds just the points wh
 studentised by the fit's own uncertainty, chance could give.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -11,28 +13,58 @@ from ..compiled import Array, Floats
 from ..geometry.design import conic_design, gradient_design
 from ..levels import threshold
 from .consensus import consensus
+from .general import solve_any
 from .kernel.layout import FITTED
 from .posterior import Posterior
 from .request import Request
-from .solve import PointSets, solve
+from .second_curve import split_curves
+from .solve import PointSets
 
 _GOOD_SHARE = 0.55  # At least this share of the points must be on the curve.
 _LOST = 0.02  # The chance that a fit rejects any good point.
 _FEW = 30  # With fewer degrees of freedom, a tight subset can arise by chance.
+_LEAST_SURE = 0.4  # With less of the curve clear of a second one, the rest is mostly guessed.
 
 
-def find_inliers(one: PointSets, request: Request) -> Array:
-    """A Boolean for each point of the one set, which the plain fit has accepted."""
+class Inliers(NamedTuple):
+    keep: Array
+    flags: dict[str, str]
+
+
+def find_inliers(one: PointSets, request: Request) -> Inliers:
+    """A Boolean for each point of the one set, and any doubt about the choice."""
+    keep = _on_curve(one, request)
+    if (split := split_curves(one, request, keep)) is None:
+        return Inliers(keep, {})
+    keep = split.likely & ~split.shared
+    outcome = "They were left out, which widens the errors."
+    if keep.sum() < max(_LEAST_SURE * split.likely.sum(), 2 * request.parameters):
+        keep = split.likely
+        outcome = "Each went to the likelier curve, so the errors are too small."
+    sentence = (
+        f"The outliers follow a second curve, which touches this one, and {split.shared.sum()} "
+        f"points could belong to either. {outcome} If you can tell them apart, fit each by itself."
+    )
+    return Inliers(keep, {"touching_curve": sentence})
+
+
+def _least(n: int, request: Request) -> int:
+    parameters = request.parameters
+    return max(int(np.ceil(_GOOD_SHARE * n)), (n + parameters + 1) // 2, parameters + 1)
+
+
+def _on_curve(one: PointSets, request: Request) -> Array:
     n, parameters = len(one.points), request.parameters
-    least = max(int(np.ceil(_GOOD_SHARE * n)), (n + parameters + 1) // 2, parameters + 1)
-    if least >= n:
-        return np.ones(n, dtype=bool)
-    model = request if request.kind in ("circle", "parabola") else request.free
-    keep = consensus(one, request, least)
+    keep, least = np.ones(n, dtype=bool), _least(n, request)
+    if least >= n or not np.ptp(one.points, axis=0).any():
+        return keep
+    model = request if request.known or request.kind in ("circle", "parabola") else request.free
+    if (agreeing := _least(n, request.plain)) < n:  # Known measures may allow fewer points.
+        keep = consensus(one, request, agreeing)
     seen: set[bytes] = set()
     while keep.tobytes() not in seen and len(seen) < 30:
         seen.add(keep.tobytes())
-        solution = solve(one.select(0, keep), model)[0]
+        solution = solve_any(one.select(0, keep), model).solutions[0]
         if solution["status"] != FITTED:
             return np.ones(n, dtype=bool)
         excess, leverage = _studentise(one, model, solution, keep)
@@ -56,13 +88,11 @@ def _studentise(
     feet = p.conic.nearest(points)
     variance = np.full(n, solution["sigma"] ** 2)
     if len(one.relative):
-        variance *= one.relative / one.relative[keep].mean()
-    # Noise is round in pixels, so in the world it depends on the direction of the normal.
+        variance /= one.relative[keep].mean()
+    # Only the noise along the normal counts, and in the world that depends on its direction.
     local = p.conic.to_local(feet)
     slopes = gradient_design(local) @ p.mean
-    stretched = ((slopes @ model.calibration.linear / model.calibration.pixel_size) ** 2).sum(
-        axis=1
-    )
+    stretched = ((slopes[:, None] @ one.error_roots(model.calibration)) ** 2).sum(axis=(1, 2))
     variance *= stretched / (slopes**2).sum(axis=1)
     curve = ((conic_design(local) @ p.root) ** 2).sum(axis=1) / (slopes**2).sum(axis=1)
     leverage = curve * (p.scale / max(1.0, solution["widening"])) ** 2 / variance
@@ -103,7 +133,7 @@ def _readmit(one: PointSets, model: Request, keep: Array, excess: Floats) -> Arr
 
     def squares(subset: Array) -> float:
         part = one.select(0, subset)
-        solution = solve(part, model)[0]
+        solution = solve_any(part, model).solutions[0]
         if solution["status"] != FITTED:
             return np.inf
         if len(one.known):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from ..calibration import Calibration
 from ..compiled import Array, Floats
 from .kernel.driver import fit_sets
 from .kernel.layout import SOLUTION, WORK
@@ -57,6 +58,16 @@ class PointSets(NamedTuple):
         owner = np.repeat(np.arange(len(lengths)), lengths)
         mean = np.bincount(owner, variance, len(lengths)) / np.maximum(lengths, 1)
         return self._replace(known=np.sqrt(mean), relative=variance / mean[owner])
+
+    def error_roots(self, calibration: Calibration) -> Floats:
+        """(N, 2, 2): roots of the points' covariances in the world, over their set's RMS noise."""
+        roots = np.broadcast_to(np.eye(2), (len(self.points), 2, 2))
+        if self.covariances is not None:
+            noise = np.repeat(self.known, np.diff(self.starts))
+            roots = np.linalg.cholesky(self.covariances) / noise[:, None, None]
+        elif len(self.relative):
+            roots = np.sqrt(self.relative)[:, None, None] * roots
+        return calibration.linear / calibration.pixel_size @ roots
 
     def variance_along(self, directions: Floats) -> Floats:
         """That of each point, from its covariance, along a vector of any length."""

@@ -16,6 +16,7 @@ from ..geometry.kinds import CIRCLE, ELLIPSE, PARABOLA
 from ..geometry.measures import CONSTANTS, MEASURES, SOURCES, components_last
 from ..geometry.parameters import Geometry, wrap
 from ..levels import threshold, threshold_2d
+from .priors import effective_dof, prior_moves
 from .propagation import Expansion, Stencil, covariance_of
 from .roundness import AFFECTED, ROUND, angle_half_width, eccentricity_of, expand_round
 from .sampling import spread_evenly
@@ -124,7 +125,11 @@ class DeltaMethod:
         if self._is_exact(name):
             return np.array([value, value])
         variance = np.diagonal(covariance, axis1=1, axis2=2) if shape else covariance
-        half = (np.sqrt(variance).T * threshold(level, p.dof)).T.reshape(value.shape)
+        dof = p.dof
+        if (moves := prior_moves(p)) is not None:
+            with np.errstate(all="ignore"):
+                dof = effective_dof(p, self._expand(name).slopes, moves).reshape(variance.T.shape)
+        half = (np.sqrt(variance).T * threshold(level, dof)).T.reshape(value.shape)
         ends = np.array([value - half, value + half])
         if name == "eccentricity" and self.round.any():
             ratio = self._symmetric("axis_ratio", *self.moments("axis_ratio")[::2], level)

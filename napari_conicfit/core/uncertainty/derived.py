@@ -13,6 +13,7 @@ from ..geometry.conic import Conic
 from ..levels import threshold
 from .delta_method import hull, is_round, is_skewed, quantiles
 from .estimate import Estimate
+from .priors import effective_dof, prior_moves
 from .propagation import Stencil, covariance_of
 from .sampling import spread_evenly
 
@@ -64,6 +65,9 @@ class _Derived:
         raw, bias, slopes = stencil.expand(function(posterior, stencil.g[:, :, 0])[..., None])
         if not np.isfinite(slopes).all():
             raise FitError("derive: the function is not finite at the fitted conic, or beside it.")
+        self.dof = posterior.dof
+        if (moves := prior_moves(posterior[None])) is not None:
+            self.dof = effective_dof(posterior, slopes, moves)[..., 0]
         self.std = np.sqrt((slopes**2).sum(axis=-2))[..., 0]
         # At a kink, such as a − b has at a circle, the Hessian diverges but the bias does not.
         self.bias = np.clip(bias[..., 0], -self.std, self.std)
@@ -76,7 +80,7 @@ class _Derived:
         p = self.posterior
         if p.dof == 0:
             return np.multiply.outer([-np.inf, np.inf], np.ones_like(self.value))
-        half = threshold(level, p.dof) * self.std
+        half = threshold(level, self.dof) * self.std
         ends = np.array([self.value - half, self.value + half])
         bent = (np.abs(self.bias) > 0.025 * self.std).any()
         if not (self.std.size and (bent or is_skewed(p, level))):

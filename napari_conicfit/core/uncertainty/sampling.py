@@ -9,6 +9,7 @@ from ..compiled import Floats
 from ..fit.constraints import follow_surface
 from ..fit.posterior import Posterior
 from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA, crossings, discriminant
+from .priors import prior_moves
 
 _DRAWS = 4096
 
@@ -19,7 +20,8 @@ def draw(posterior: Posterior, n: int, rng: np.random.Generator) -> Floats:
     for _ in range(1000):
         deviates = rng.standard_normal((max(n, 256), 6))
         if np.isfinite(posterior.dof):
-            deviates /= np.sqrt(rng.chisquare(posterior.dof, (len(deviates), 1)) / posterior.dof)
+            noise = np.sqrt(rng.chisquare(posterior.dof, (len(deviates), 1)) / posterior.dof)
+            deviates = _student(posterior, deviates, noise)
         g = _place(posterior, deviates, rng.random(len(deviates)), posterior.kind != ANY)
         found = np.concatenate([found, g.T])
         if len(found) >= n:
@@ -29,8 +31,8 @@ def draw(posterior: Posterior, n: int, rng: np.random.Generator) -> Floats:
 
 def spread_evenly(posterior: Posterior) -> Floats:
     """(6, about 4096) local coefficients of the curve's own kind: the same ones at every call."""
-    deviates, uniform = _even_deviates(float(posterior.dof))
-    g = _place(posterior, deviates, uniform, True)
+    deviates, noise, uniform = _even_deviates(float(posterior.dof))
+    g = _place(posterior, _student(posterior, deviates, noise), uniform, True)
     return g if g.size else posterior.mean[:, None]
 
 
@@ -48,12 +50,19 @@ def _sobol() -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _even_deviates(dof: float) -> tuple[Floats, Floats]:
+def _even_deviates(dof: float) -> tuple[Floats, Floats | float, Floats]:
     uniform = _sobol()
-    deviates = special.ndtri(uniform[:, :6])
-    if np.isfinite(dof):
-        deviates = deviates / np.sqrt(special.chdtri(dof, uniform[:, 6:7]) / dof)
-    return deviates, uniform[:, 7]
+    noise = np.sqrt(special.chdtri(dof, uniform[:, 6:7]) / dof) if np.isfinite(dof) else 1.0
+    return special.ndtri(uniform[:, :6]), noise, uniform[:, 7]
+
+
+def _student(posterior: Posterior, normal: Floats, noise: Floats | float) -> Floats:
+    """Normal deviates over draws of the estimated noise, which does not scale a prior's part."""
+    if (moves := prior_moves(posterior)) is None:
+        return normal / noise
+    shares, axes = np.linalg.eigh(moves @ moves.T)
+    shares = shares.clip(0, 1)
+    return (normal @ axes * np.sqrt(shares + (1 - shares) / noise**2)) @ axes.T
 
 
 def _place(posterior: Posterior, deviates: Floats, uniform: Floats, truncate: bool) -> Floats:
