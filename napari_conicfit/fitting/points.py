@@ -146,6 +146,8 @@ def fit_conics(
     request = make_request(
         kind, weighting, curvature_correction, robust, centred, calibration, known
     )
+    if sigma is None and point_covariance is None:  # As `read_points` finds them in a file.
+        point_covariance = getattr(point_sets, "point_covariance", None)
     arguments = request, sigma, center, point_covariance, nan_policy
     sets: Any = list(point_sets) if isinstance(point_sets, Iterator) else point_sets
     if holds_edges(sets):

@@ -62,7 +62,7 @@ def _padded(blocks: list[Floats], runs: Runs) -> Floats:
     if len(widths) == 1:
         return np.concatenate(blocks)
     whole = np.zeros((runs.starts[-1], max(widths)))
-    for start, block in zip(runs.starts.tolist(), blocks, strict=True):
+    for start, block in zip(runs.starts[:-1].tolist(), blocks, strict=True):
         whole[start : start + len(block), : block.shape[1]] = block
     return whole
 

@@ -18,7 +18,7 @@ def draw(posterior: Posterior, n: int, rng: np.random.Generator) -> Floats:
     """(n, 6) random local coefficients, truncated to the kind that was asked for."""
     found = np.empty((0, 6))
     for _ in range(1000):
-        deviates = rng.standard_normal((max(n, 256), 6))
+        deviates: Floats = rng.standard_normal((max(n, 256), 6))
         if np.isfinite(posterior.dof):
             noise = np.sqrt(rng.chisquare(posterior.dof, (len(deviates), 1)) / posterior.dof)
             deviates = _student(posterior, deviates, noise)
