@@ -114,6 +114,16 @@ def readable_table(table: pd.DataFrame) -> pd.DataFrame:
     positions = ["center_x", "center_y", "vertex_x", "vertex_y"]
     for column in [*positions, *axes, "focal_length", "angle_deg"]:
         if table[column].notna().any():
-            pairs = zip(table[column], table[f"{column}_err"], strict=True)
-            shown[column] = ["" if np.isnan(v) else round_to_error(v, e) for v, e in pairs]
-    return shown.join(table[["kind", "unit", "flags"]])
+            shown[column] = _rounded(table, column)
+    if "width" in table and table["width"].notna().any():
+        shown["width"] = _rounded(table, "width")
+    if "time" in table:
+        shown["time"] = ["" if pd.isna(time) else f"{time:.6g}" for time in table["time"]]
+    nested = ["object"] if "object" in table and table["object"].duplicated().any() else []
+    named = [name for name in ("pattern", "profile", "edited") if name in table]
+    return shown.join(table[[*nested, *named, "kind", "unit", "flags"]])
+
+
+def _rounded(table: pd.DataFrame, column: str) -> list[str]:
+    pairs = zip(table[column], table[f"{column}_err"], strict=True)
+    return ["" if pd.isna(value) else round_to_error(value, error) for value, error in pairs]

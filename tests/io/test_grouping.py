@@ -117,6 +117,14 @@ def test_tables_from_r_are_not_shifted(read, text):
 
 
 @pytest.mark.parametrize(
+    "header", ['"","Area","Mean","X","Y"', ",Area,Major,X,Y", "n,Mean,X,Y,Area"]
+)
+def test_imagejs_columns_from_another_program_are_pointed_out(read, header):
+    with pytest.warns(UserWarning, match="another program wrote it"):
+        assert listed(read(f"{header}\n1,7,7,7,7\n")) == [[[7, 7]]]
+
+
+@pytest.mark.parametrize(
     ("title", "rows"),
     [
         ("Sheet2", [["pixels", "length", "ratio"], [100, 13, 0.13], [200, 26, 0.13]]),

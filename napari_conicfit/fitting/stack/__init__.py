@@ -4,17 +4,22 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from ...core.errors import FitError, check_choice
-from ...core.geometry.kinds import KINDS
+import numpy as np
+
+from ...core.errors import FitError
 from ...io.limits import FilePath
 from ...results.conic_fits import ConicFits
 from ..image import fit_image
+from ..rings import fit_rings
 from ..sources import calibration_of
 from .checkpoint import Checkpoint
-from .frames import Stack
+from .frames import PER_PIXEL, Stack
 from .run import fit_frames, gather
 
 __all__ = ["fit_stack"]
+
+_BLANK = np.zeros((16, 16))
+_OF_A_FRAME = ("near", "example", "channel", *PER_PIXEL)  # Options that only the frames can check.
 
 
 def fit_stack(
@@ -91,5 +96,7 @@ def check_options(fit: Callable[..., Any], follow: bool, options: dict[str, Any]
     except TypeError as error:
         raise FitError(f"{getattr(fit, '__name__', 'fit')} {error}.") from None
     calibration_of(options)
-    check_choice("kind", options.get("kind", "any"), KINDS)
-    check_choice("feature", options.get("feature", "edge"), ("edge", "bright", "dark"))
+    if follow and options.get("patterns", "one") != "one":
+        raise FitError("follow keeps to one pattern. Leave out follow, or patterns.")
+    if fit in (fit_image, fit_rings):  # They check their options before they look at the pixels.
+        fit(_BLANK, **{name: value for name, value in options.items() if name not in _OF_A_FRAME})

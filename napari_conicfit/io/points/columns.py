@@ -90,7 +90,9 @@ def _lacks_row_heading(table: Cells, at: int) -> bool:
 
 def _blocks(rows: list[Row], at: int) -> list[tuple[str, list[Row]]]:
     """The rows under each repeat of the header. One cell of text just over it is their title."""
-    starts = [i for i in range(at, len(rows)) if rows[i][1] == rows[at][1]]
+    header = [cell.casefold() for cell in rows[at][1]]
+    alike = (i for i in range(at, len(rows)) if rows[i][1][-1].casefold() == header[-1])
+    starts = [i for i in alike if [cell.casefold() for cell in rows[i][1]] == header]
     titles = [_title(rows[start - 1][1]) if start else "" for start in starts]
     ends = [start - bool(title) for start, title in zip(starts[1:], titles[1:], strict=True)]
     if not all(titles) or len(set(titles)) < len(titles):
@@ -116,7 +118,7 @@ def _is_unit_row(cells: list[str], columns: list[int]) -> bool:
 
 def _is_remark(cells: list[str], labelled: bool) -> bool:
     """Whether this is a comment, or a rule under a header. A curve may be named '#1'."""
-    if cells[0].startswith(("#", "%", "//")):
+    if cells[0].startswith(("#", "%", "//", "```")):
         named = labelled and sum(map(is_number, cells[1:])) >= 2
         return not (named or re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0]))  # As in #DIV/0!
     return cells[0][:2] in ("", "--", "==", ":-") and not "".join(cells).strip("-=: ")

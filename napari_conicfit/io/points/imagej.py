@@ -7,26 +7,27 @@ from .columns import Columns
 
 
 def is_imagej(table: Columns, notes: list[str]) -> bool:
-    """Two signs of three must say so: its row numbers, its X and Y, and its other measures.
+    """Whether it has ImageJ's measures, and either its row numbers or its spelling and order.
 
-    R numbers rows from 1 too, but under the heading "", in quotes, where ImageJ's is a space.
-    ImageJ also has a fixed order of columns, with Area before X.
+    R numbers rows from 1 too, but under the heading "", where ImageJ's heading is a space.
     """
-    header = table.header
+    header, names = table.header, set(table.names)
     x = next((pair[0] for pair in (("X", "Y"), ("XM", "YM")) if set(pair) <= set(header)), None)
-    has_area = "Area" in header
-    if x and has_area and header.index("Area") > header.index(x):
+    measured = "area" in names and bool(names & {"mean", "xm"})
+    numbered = header[0] == "" and table.rows[0][1][0] != "0"
+    if numbered and " " in table.lead:
+        return bool(x) or "area" in names
+    if x is None or "Area" not in header:
         return False
-    measured = has_area and ("Mean" in header or "XM" in header)
-    if table.lead == '""':
-        if x and measured:
-            notes.append(
-                "It was written by R, but has ImageJ's columns. If these are ImageJ's centroids, "
-                "set the origin to 'corner'."
-            )
-        return False
-    numbered = header[0] == "" and table.rows[0][1][0] != "0" and (" " in table.lead or has_area)
-    return numbered + bool(x) + measured >= 2
+    in_order, from_r = header.index("Area") < header.index(x), table.lead == '""'
+    if measured and in_order and not from_r:
+        return True
+    if measured or (numbered and in_order and not from_r):
+        notes.append(
+            "It has ImageJ's columns, but another program wrote it. If these are ImageJ's "
+            "centroids, set the origin to 'corner'."
+        )
+    return False
 
 
 def centroids(table: Columns, notes: list[str]) -> Floats:
