@@ -1,5 +1,7 @@
 """How `fit_stack` scales: two threads against one, and memory against the number of frames.
 
+The last row follows a pupil through ten minutes of video, which takes a few minutes.
+
 Run with `python -m benchmarks.stacks` on a Linux machine that is otherwise idle.
 """
 
@@ -9,7 +11,9 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
+import av
 import dask
 import numpy as np
 import zarr
@@ -17,6 +21,7 @@ import zarr
 import napari_conicfit as cf
 
 SIDE, PITCH, FRAMES = 1024, 128, 16
+RATE = 25  # Frames a second of the video.
 
 
 def write_stack(path: Path, count: int) -> None:
@@ -33,6 +38,22 @@ def write_stack(path: Path, count: int) -> None:
         stack[t] = frames[t % len(frames)]
 
 
+def write_video(path: Path, minutes: int) -> None:
+    """A dark pupil that sways and widens, in H.264."""
+    rng = np.random.default_rng(0)
+    y, x = np.mgrid[:480, :640]
+    frames = []
+    for phase in np.linspace(0, 2 * np.pi, 2 * RATE, endpoint=False):
+        distance = np.hypot(y - 240, x - 320 - 30 * np.sin(phase)) - 40 - 5 * np.cos(phase)
+        frames.append(rng.normal(110 + 60 * np.tanh(distance / 1.5), 2).astype(np.uint8))
+    with av.open(str(path), "w") as file:
+        stream = file.add_stream("libx264", RATE, {"preset": "ultrafast", "crf": "28"})
+        stream.height, stream.width = y.shape
+        for t in range(60 * RATE * minutes):
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(frames[t % len(frames)], "gray")))
+        file.mux(stream.encode())
+
+
 def seconds(path: Path, threads: int) -> float:
     with dask.config.set(num_workers=threads):
         start = time.perf_counter()
@@ -42,15 +63,15 @@ def seconds(path: Path, threads: int) -> float:
     return elapsed
 
 
-def peak_megabytes(path: Path) -> float:
+def peak_megabytes(path: Path, **options: Any) -> float:
     """The peak resident memory of a new process that fits the stack and keeps the result."""
     with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        return pool.submit(_fit_and_weigh, path).result()
+        return pool.submit(_fit_and_weigh, path, options).result()
 
 
-def _fit_and_weigh(path: Path) -> float:
+def _fit_and_weigh(path: Path, options: dict[str, Any]) -> float:
     with dask.config.set(num_workers=2):
-        cf.fit_stack(path)
+        assert cf.fit_stack(path, **options).ok.all()
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
 
 
@@ -62,6 +83,10 @@ def main() -> None:
         seconds(short, 2)  # Compiles.
         one, two = np.min([[seconds(short, n) for n in (1, 2)] for _ in range(3)], axis=0)
         few, many = peak_megabytes(short), peak_megabytes(long)
+        video = {}
+        for minutes in (1, 10):
+            write_video(path := Path(folder, "pupil.mp4"), minutes)
+            video[minutes] = peak_megabytes(path, follow=True, near=(240, 320))
     print("| | from | to | ratio |\n|---|---|---|---|")
     print(
         f"| frames a second | {FRAMES / one:.1f} on one thread | {FRAMES / two:.1f} on two "
@@ -70,6 +95,10 @@ def main() -> None:
     print(
         f"| peak memory | {few:.0f} MB for {FRAMES} frames | {many:.0f} MB for {10 * FRAMES} "
         f"| {many / few:.2f} |"
+    )
+    print(
+        f"| peak memory, video | {video[1]:.0f} MB for 1 minute | {video[10]:.0f} MB for 10 "
+        f"| {video[10] / video[1]:.2f} |"
     )
 
 

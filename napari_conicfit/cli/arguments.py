@@ -1,17 +1,20 @@
-"""The flags. Places are typed as X,Y, as the table shows them, and are kept as (y, x)."""
+"""The flags."""
 
 import argparse
-import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from .. import __version__
+from . import values
+
+PROFILES = ("auto", "step", "ball", "shell", "band", "halo", "relief", "spot")
 
 _EXAMPLES = """examples:
   conicfit demo
   conicfit points clicks.csv --kind circle
   conicfit image beads/*.tif --size 5,40 -o results.csv --overlay check.png
-  conicfit image movie.tif --near 120,85 --follow -o track.xlsx
+  conicfit image movie.mp4 --near 120,85 --follow -o track.xlsx
   conicfit rings newton.jpg --feature dark --pixel-size 2.2 --unit µm --view"""
 
 
@@ -43,19 +46,44 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
             command.add_argument("files", nargs="+", metavar="FILE")
             add_flags(command.add_argument_group("fitting").add_argument)
             _units(command.add_argument_group("units").add_argument)
-            _outputs(command.add_argument_group("output").add_argument)
+            _outputs(command.add_argument_group("output").add_argument, name)
     return parser.parse_args(arguments)
 
 
 def _kind(add: Any, default: str, *kinds: str) -> None:
     add("--kind", choices=kinds, help=f"the kind of curve (default: {default})")
+    add(
+        "--known",
+        type=values.known,
+        action="append",
+        metavar="NAME=VALUE",
+        help="a measure that you know, in the result's units, perhaps with an error: radius=2.5, "
+        "angle_deg=90, axis_ratio=1.2+-0.05, center=X,Y; may be repeated",
+    )
 
 
 def _points(add: Any) -> None:
     _kind(add, "any", "any", "ellipse", "circle", "parabola", "hyperbola")
-    add("--sigma", type=_positive, help="the known noise of a coordinate, as the file gives them")
+    add(
+        "--sigma",
+        type=values.positive,
+        help="the known noise of a coordinate, as the file gives them",
+    )
+    add(
+        "--point-errors",
+        dest="point_covariance",
+        type=values.point_errors,
+        metavar="X,Y",
+        help="the known noise, if it differs in x and y (default: the file's x_err and y_err)",
+    )
+    add(
+        "--group",
+        action="append",
+        metavar="COLUMN",
+        help="the column that tells curves apart; may be repeated; '' for none",
+    )
     add("--robust", action="store_true", help="find outliers and leave them out")
-    add("--center", type=_place, metavar="X,Y", help="fit about this fixed centre")
+    add("--center", type=values.place, metavar="X,Y", help="fit about this fixed centre")
     add("--weighting", choices=("optimal", "none", "sampson"), help="(default: optimal)")
     add(
         "--no-curvature-correction",
@@ -80,13 +108,35 @@ def _image(add: Any) -> None:
     )
     add(
         "--near",
-        type=_places,
+        type=values.places,
         action="append",
         metavar="X,Y",
         help="a pixel inside an object, or rough points along a curve as 'X,Y X,Y ...'; repeat "
         "for more objects",
     )
-    add("--size", type=_range, metavar="MIN,MAX", help="the range of semi-major axes, in pixels")
+    add(
+        "--size",
+        type=values.size_range,
+        metavar="MIN,MAX",
+        help="the range of semi-major axes, in pixels",
+    )
+    add(
+        "--example",
+        type=values.place,
+        action="append",
+        metavar="X,Y",
+        help="a pixel inside an object, to find all that are like it; may be repeated",
+    )
+    add(
+        "--outlines",
+        choices=("all", "outer", "inner"),
+        help="which of an object's outlines get a row (default: all)",
+    )
+    add(
+        "--profile",
+        choices=PROFILES,
+        help="how the brightness runs across an outline (default: auto)",
+    )
     add("--labels", metavar="FILE", help="a segmentation: one fit for each of its labels")
     _frames(add)
 
@@ -100,14 +150,41 @@ def _rings(add: Any) -> None:
         action="store_false",
         help="give each ring its own centre and shape, as on a tilted detector",
     )
-    add("--near", type=_places, metavar="X,Y", help="a pixel near the centre of the pattern")
-    add("--components", type=_count, metavar="N", help="rings in each order: 3 for Zeeman triplets")
+    add("--near", type=values.places, metavar="X,Y", help="a pixel near the centre of the pattern")
+    add(
+        "--components",
+        type=partial(values.whole, 1),
+        metavar="N",
+        help="rings in each order: 3 for Zeeman triplets",
+    )
+    add("--patterns", choices=("one", "all"), help="how many patterns to look for (default: one)")
+    add("--distortion", action="store_true", help="fit a lens's distortion with r² against order")
+    add(
+        "--wavelength",
+        type=values.positive,
+        help="with --d-spacings, find the detector's distance and tilt",
+    )
+    add(
+        "--d-spacings",
+        type=values.positives,
+        metavar="D1,D2,...",
+        help="a calibrant's, largest first, in the unit of the wavelength",
+    )
     _frames(add)
 
 
 def _frames(add: Any) -> None:
     add("--mask", metavar="FILE", help="an image that is 0 where pixels are to be left out")
-    add("--channel", type=_channel, help="a number from 0, or red, green or blue")
+    add("--channel", type=values.channel, help="a number from 0, or red, green or blue")
+    add(
+        "--series",
+        type=partial(values.whole, 0),
+        metavar="N",
+        help="which of a file's images, from 0",
+    )
+    add(
+        "--gamma", type=values.gamma, help="undo a camera's encoding: a number such as 2.2, or srgb"
+    )
     add("--follow", action="store_true", help="track each fit through the frames or files")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
 
@@ -116,14 +193,17 @@ def _units(add: Any) -> None:
     add(
         "--pixel-size",
         dest="spacing",
-        type=_spacing,
+        type=values.pixel_size,
         metavar="SIZE",
-        help="one size, or X,Y (default: what the file says)",
+        help="one size such as 0.13 or 6.5/40, or two as X,Y (default: what the file says)",
     )
-    add("--unit", help="the unit of the pixel size; 'px' alone ignores an image's own")
+    add(
+        "--unit",
+        help="the unit of the pixel size; alone, it converts the file's own, and 'px' ignores that",
+    )
 
 
-def _outputs(add: Any) -> None:
+def _outputs(add: Any, command: str) -> None:
     add(
         "-o",
         "--output",
@@ -133,53 +213,6 @@ def _outputs(add: Any) -> None:
         "(.json); may be repeated",
     )
     add("--overlay", metavar="FILE", help="draw the fits (.png, .svg, .pdf), one file for a frame")
+    if command == "rings":
+        add("--radial-profile", metavar="FILE", help="write it as a table, or draw it")
     add("--view", action="store_true", help="open the result in napari")
-
-
-def _numbers(text: str, counts: tuple[int, ...], expected: str) -> list[float]:
-    try:
-        values = [float(part) for part in text.split(",")]
-    except ValueError:
-        values = []
-    if len(values) not in counts or not all(map(math.isfinite, values)):
-        raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
-    return values
-
-
-def _positive(text: str) -> float:
-    (value,) = _numbers(text, (1,), "a number with a decimal point")
-    if value <= 0:
-        raise argparse.ArgumentTypeError(f"expected a number above 0, not {text!r}")
-    return value
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
-    return int(text)
-
-
-def _place(text: str) -> list[float]:
-    return _numbers(text, (2,), "X,Y")[::-1]
-
-
-def _places(text: str) -> list[float] | list[list[float]]:
-    places = [_place(part) for part in text.replace(", ", ",").replace(";", " ").split() or [""]]
-    return places if len(places) > 1 else places[0]
-
-
-def _range(text: str) -> tuple[float, float]:
-    low, high = _numbers(text, (2,), "MIN,MAX")
-    if not 0 <= low < high:
-        raise argparse.ArgumentTypeError(f"expected MIN below MAX, not {text!r}")
-    return low, high
-
-
-def _spacing(text: str) -> float | list[float]:
-    _numbers(text, (1, 2), "SIZE or X,Y")
-    sizes = [_positive(part) for part in text.split(",")]
-    return sizes[::-1] if len(sizes) == 2 else sizes[0]
-
-
-def _channel(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text.lower()

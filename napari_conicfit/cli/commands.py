@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 from ..core.errors import FitError
 from ..io.atomic import check_writable
 from ..io.images.folders import frame_files, matches
-from ..io.saved import PICTURES, check_suffix
+from ..io.saved import PICTURES, TABLES, check_suffix
+from ..io.units import standard_unit
 from .measured import Measured
 from .report import print_table, say, say_problems
 
@@ -36,19 +38,19 @@ def run(arguments: Namespace) -> int:
 def _measure(command: str, options: dict[str, Any]) -> int:
     files = [name for pattern in options.pop("files") for name in matches(pattern)]
     outputs, overlay = options.pop("output", []), options.pop("overlay", None)
-    view = options.pop("view", False)
+    view, profile = options.pop("view", False), options.pop("radial_profile", None)
     inputs = files + [options[name] for name in ("mask", "labels") if name in options]
     with suppress(FitError):  # A folder with no image is reported when it is read.
         inputs += [frame for name in inputs for frame in frame_files(name) or ()]
     if overlay and Path(overlay).suffix.lower() not in PICTURES:
         raise FitError(f"The overlay's name must end in one of {' '.join(PICTURES)}.")
-    for path in outputs + [overlay] * bool(overlay):
+    if profile and Path(profile).suffix.lower() not in TABLES + PICTURES:
+        raise FitError(f"The profile's name must end in one of {' '.join(TABLES + PICTURES)}.")
+    for path in filter(None, [*outputs, overlay, profile]):
         _check_output(path, inputs)
     if view and (obstacle := _viewer_obstacle()):
         raise FitError(f"--view cannot work: {obstacle}")
-    if "spacing" in options and "unit" not in options:
-        options["unit"] = "a.u."
-        say("No --unit was given for --pixel-size, so lengths are in 'a.u.'.")
+    _settle_values(options)
 
     if command == "points":
         from .points import measure_points
@@ -68,11 +70,29 @@ def _measure(command: str, options: dict[str, Any]) -> int:
         measured.checkpoint.unlink(missing_ok=True)
     if overlay:
         written.append(_attempt(_draw, measured, Path(overlay), inputs))
+    if profile:
+        written.append(_attempt(_write_profiles, measured, Path(profile), inputs))
     if view and measured.has_results:
         from ..viewer.show import show
 
         show(measured.image(), measured.fits)
     return int(measured.failed or not all(written))
+
+
+def _settle_values(options: dict[str, Any]) -> None:
+    """Turn the flags that the parser gives in parts into the library's options."""
+    if size := options.get("spacing"):
+        if size.doubt:
+            say(size.doubt)
+        if size.unit and standard_unit(options.setdefault("unit", size.unit)) != size.unit:
+            raise FitError(f"--pixel-size is in {size.unit}, but --unit is {options['unit']}.")
+        if "unit" not in options:
+            say("No --unit was given for --pixel-size, so lengths are in 'a.u.'.")
+        options |= {"spacing": size.spacing, "unit": options.get("unit", "a.u.")}
+    if items := options.get("known"):
+        options["known"] = dict(items)
+        if len(options["known"]) < len(items):
+            raise FitError("--known gives the same measure twice.")
 
 
 def _check_output(path: str | Path, inputs: list[str]) -> None:
@@ -97,12 +117,24 @@ def _attempt(write: Any, *arguments: Any) -> bool:
 def _draw(measured: Measured, path: Path, inputs: list[str]) -> None:
     from ..plot.fits import save_overlay
 
-    several = len(measured.scenes) > 1
-    for number, scene in enumerate(measured.scenes):
+    for scene, target in _numbered(measured.scenes, path, inputs):
         if not scene.failed:
-            target = path.with_stem(f"{path.stem}-{number:04d}") if several else path
-            _check_output(target, inputs)
             save_overlay(target, scene.fits._records, scene.image(), title=scene.title)
+
+
+def _write_profiles(measured: Measured, path: Path, inputs: list[str]) -> None:
+    from .rings import patterns, write_profile
+
+    for (_, rings), target in _numbered(list(patterns(measured.scenes)), path, inputs):
+        write_profile(rings, target)
+
+
+def _numbered(items: list[Any], path: Path, inputs: list[str]) -> Iterator[tuple[Any, Path]]:
+    """Each item with a file of its own: `path`, with a number if there are several."""
+    for number, item in enumerate(items):
+        target = path.with_stem(f"{path.stem}-{number:04d}") if len(items) > 1 else path
+        _check_output(target, inputs)
+        yield item, target
 
 
 def _viewer_obstacle() -> str:
@@ -125,7 +157,7 @@ def _demo() -> int:
     from ..fitting.image import fit_image
     from ..plot.fits import save_overlay
 
-    say("Measuring scikit-image's photograph of coins. The first run compiles, and takes a while.")
+    say("Measuring scikit-image's photograph of coins. A first run compiles.")
     image = coins()
     fits = fit_image(image)
     print_table(fits, readable=True)

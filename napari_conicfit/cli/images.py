@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import FitError
-from ..core.uncertainty.estimate import round_to_error
 from ..fitting.image import fit_image
 from ..fitting.rings import fit_rings
+from ..fitting.stack import check_options
 from ..fitting.stack.checkpoint import Checkpoint
 from ..fitting.stack.frames import Frame, Stack
 from ..fitting.stack.run import Outcome, fit_frames, gather
 from ..imaging.frame import prepare
 from ..io.images.lazy import lazy_frames
 from ..results.loading import restore
-from ..results.ring_fits import RingFits
 from .measured import Measured, Scene
 from .report import ProgressLine, print_table, say
+from .rings import Questions, patterns
 
 
 def measure_images(
@@ -30,10 +30,12 @@ def measure_images(
 ) -> Measured:
     fit = fit_rings if command == "rings" else fit_image
     follow, address = options.pop("follow", False), options.pop("scheduler", None)
-    components = options.pop("components", 1)
+    questions = Questions.taken_from(options)
     if command == "image" and "near" in options:
         options["near"] = [np.atleast_2d(hint) for hint in options["near"]]
-    stack = Stack(files if len(files) > 1 else files[0], options)
+    series = options.pop("series", None)
+    check_options(fit, follow, options)
+    stack = Stack(files if len(files) > 1 else files[0], options | {"series": series})
     partial_file = Path(f"{outputs[0]}.partial") if outputs and len(stack) > 1 else None
 
     outcomes: list[Outcome] = []
@@ -57,14 +59,10 @@ def measure_images(
 
     outcomes.sort(key=lambda outcome: outcome.frame.number)
     scenes = [Scene(_title(o.frame), o.fits, partial(_pixels, o.frame)) for o in outcomes]
-    summary = [
-        line
-        for scene in scenes
-        if isinstance(scene.fits, RingFits) and scene.fits.ok.any() and not follow
-        for line in _pattern_summary(scene.title, scene.fits, components)
-    ]
+    answers = [] if follow else [questions.answers(*found) for found in patterns(scenes)]
+    summary = [line for lines, _ in answers for line in lines]
     fits = gather(outcomes) if len(outcomes) > 1 else _single(outcomes[0])
-    failed = any(scene.failed for scene in scenes)
+    failed = any(scene.failed for scene in scenes) or not all(given for _, given in answers)
     first = min(scenes, key=lambda scene: scene.failed)
     movie = partial(_movie, [outcome.frame for outcome in outcomes], first)
     return Measured(fits, scenes, failed, movie, summary, partial_file)
@@ -121,15 +119,3 @@ def _single(outcome: Outcome) -> Any:
     file = outcome.frame.part.file
     records = [replace(r, columns={"file": file, **r.columns}) for r in outcome.records]
     return restore(outcome.fits._contents()._replace(records=records, notes=outcome.notes))
-
-
-def _pattern_summary(title: str, rings: RingFits, components: int) -> list[str]:
-    lines = [f"\n{title}"]
-    if (center := rings.beam_center) is not None:
-        y, x = map(round_to_error, center.value, center.std)
-        lines.append(f"Centre of the pattern: x = {x}, y = {y} {rings.unit}")
-    try:
-        lines.append(str(rings.order_fit(components=components)))
-    except FitError as error:
-        lines.append(f"No line of r² against order. {error}")
-    return lines

@@ -7,20 +7,23 @@ from ..core.errors import FitError
 from ..core.record import Record, failed_record
 from ..fitting.points import fit_conics
 from ..io.points import read_points
+from ..io.units import convert
 from ..results.conic_fits import ConicFits
 from .measured import Measured, Scene
 from .report import ProgressLine
 
 
 def measure_points(files: list[str], options: dict[str, Any]) -> Measured:
-    origin = options.pop("origin", "auto")
+    group = options.pop("group", None)
+    reading = {"origin": options.pop("origin", "auto"), "group": group and [*filter(None, group)]}
+    fit_conics([], **options)  # Refuse at once what would fail for every file.
     records: list[Record] = []
     scenes = []
     with ProgressLine("files") as progress:
         for done, file in enumerate(files):
             progress(done, len(files))
             try:
-                found = _fit_file(file, origin, options)
+                found = _fit_file(file, reading, options)
             except FitError as error:
                 found = [failed_record(str(error), columns={"file": file})]
             records += found
@@ -29,16 +32,15 @@ def measure_points(files: list[str], options: dict[str, Any]) -> Measured:
     return Measured(fits, scenes, failed=not fits.ok.all())
 
 
-def _fit_file(file: str, origin: str, options: dict[str, Any]) -> list[Record]:
-    sets = read_points(file, origin=origin)
-    if (
-        sets.unit != "px"
-        and "spacing" not in options
-        and options.get("unit", sets.unit) != sets.unit
-    ):
-        raise FitError(f"Its points are in {sets.unit}. To convert them, give --pixel-size too.")
+def _fit_file(file: str, reading: dict[str, Any], options: dict[str, Any]) -> list[Record]:
+    sets = read_points(file, **reading)
     options = {"unit": sets.unit, **options}
-    fits = fit_conics(list(sets), **options)
+    if sets.unit not in ("px", options["unit"]) and "spacing" not in options:
+        try:
+            options["spacing"] = convert(1.0, sets.unit, options["unit"])
+        except FitError:
+            raise FitError(f"Its points are in {sets.unit}. Give --pixel-size too.") from None
+    fits = fit_conics(sets, **options)
     records = []
     for record, name, frame in zip(fits._records, sets.names, sets.frames, strict=True):
         axes = ["frame"] if len(frame) == 1 else [f"frame_{axis}" for axis in range(len(frame))]

@@ -9,10 +9,11 @@ from typing import Self
 
 from ..io.spreadsheet import table_text
 from ..io.table import readable_table
-from ..results.conic_fits import ConicFits
+from ..results.conic_fits import QUIET_FLAGS, ConicFits
 
 _GLIMPSE = 20  # Rows shown on a terminal when the whole table went to a file.
 _PROBLEMS = 50
+_OFTEN_CONSTANT = ("file", "name", "kind", "profile", "unit")  # If so, they go in the heading.
 
 
 def _printable(text: str) -> str:
@@ -55,9 +56,11 @@ def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
     if len(files := set(table.get("file", ()))) > 1 and len(set(map(os.path.dirname, files))) == 1:
         table["file"] = table["file"].map(os.path.basename)
     table = table.astype(object).fillna("").map(lambda v: _printable(str(v)))
-    flags = shown.flags
+    flags = [
+        {n: text for n, text in found.items() if n not in QUIET_FLAGS} for found in shown.flags
+    ]
     table["flags"] = [", ".join(names) for names in flags]
-    same = [c for c in ("file", "name", "kind", "unit") if c in table and table[c].nunique() == 1]
+    same = [c for c in _OFTEN_CONSTANT if c in table and table[c].nunique() == 1]
     facts = [f"{len(fits)} fit{'s' * (len(fits) != 1)}", *(f"{c}: {table[c][0]}" for c in same)]
     print("; ".join(facts) + "; ± is one standard error")
     table = table.drop(columns=same + ["flags"] * (not any(flags)))
@@ -67,12 +70,27 @@ def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
         print("  ".join(c.ljust(width) for c, width in zip(row, widths, strict=True)).rstrip())
     if len(shown) < len(fits):
         print(f"… and {len(fits) - len(shown)} more")
-    examples = {name: text for found in flags[::-1] for name, text in found.items()}
     width = min(shutil.get_terminal_size().columns, 100)
-    for name in sorted(examples.keys() - {"failed"}):
-        several = len({found[name] for found in flags if name in found}) > 1
-        text = f"{name}{' (the first such row)' * several}: {examples[name]}"
-        print(textwrap.fill(text, width, subsequent_indent="  "))
+    for line in _flag_lines(fits):
+        print(textwrap.fill(_printable(line), width, subsequent_indent="  "))
+
+
+def _flag_lines(fits: ConicFits) -> list[str]:
+    """A warning for each flag that puts errors in doubt, and then a remark for each other one."""
+    sentences: dict[str, list[str]] = {}
+    for found in fits.flags:
+        for name in found.keys() - {"failed"}:
+            sentences.setdefault(name, []).append(found[name])
+    lines = []
+    for name in sorted(sentences, key=lambda name: (name in QUIET_FLAGS, name)):
+        texts = sentences[name]
+        first = " (the first such row)" * (len(set(texts)) > 1)
+        if name not in QUIET_FLAGS:
+            lines.append(f"⚠ {name}{first}: {texts[0]}")
+        else:
+            count = f"{len(texts)} of {len(fits)}"
+            lines.append(f"The errors allow for {name} in {count}{first}: {texts[0]}")
+    return lines
 
 
 class ProgressLine:

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,7 +17,9 @@ from PIL import Image
 import napari_conicfit as cf
 from napari_conicfit import samples
 from napari_conicfit.cli import main
-from napari_conicfit.cli.report import ProgressLine
+from napari_conicfit.cli.arguments import PROFILES
+from napari_conicfit.cli.report import ProgressLine, print_table
+from napari_conicfit.imaging.profiles import CHOICES
 from tests.fitting.test_stack import RADII, STARTS, movie
 
 T = np.linspace(0, 5, 20)
@@ -51,6 +54,13 @@ def table(text):
         ("--kind circle --robust --sigma 2", {"kind": "circle", "robust": True, "sigma": 2}),
         ("--center 60,40 --weighting none", {"center": (40, 60), "weighting": "none"}),
         ("--no-curvature-correction", {"curvature_correction": False}),
+        ("--pixel-size 6.5/40um", {"spacing": 0.1625, "unit": "µm"}),
+        ("--point-errors 0.1,0.3", {"point_covariance": np.diag([0.09, 0.01])}),
+        ("--known semi_major=30+-0.01", {"known": {"semi_major": (30, 0.01)}}),
+        (
+            "--known angle_deg=1 --known center=60,40",
+            {"known": {"angle": np.radians(89), "center": (40, 60)}},
+        ),
         ("--pixel-size 0.2,0.5 --unit µm", {"spacing": (0.5, 0.2), "unit": "µm"}),
     ],
 )
@@ -67,6 +77,31 @@ def test_a_terminal_gets_a_readable_table_and_sentences(run, monkeypatch):
     assert str(cf.fit_conic(YX).semi_major) in out
     (sentence, *_) = cf.fit_conic(YX[3::4]).flags.values()
     assert sentence in " ".join(out.split())
+
+
+def test_only_flags_that_put_errors_in_doubt_get_a_warning(capsys):
+    record = cf.fit_conic(YX)._record
+    flags = [{"misfit": "A little rough."}] * 2 + [{"clipped": "Too bright."}]
+    print_table(cf.ConicFits([replace(record, flags=each) for each in flags]), readable=True)
+    *rows, warning, remark = capsys.readouterr().out.splitlines()
+    assert warning == "⚠ clipped: Too bright."
+    assert remark == "The errors allow for misfit in 2 of 3: A little rough."
+    assert "misfit" not in "".join(rows)
+
+
+def test_a_point_files_groups_errors_and_unit(run):
+    columns = {"drop": np.arange(20) % 2, "x (mm)": YX[:, 1], "y (mm)": YX[:, 0]}
+    pd.DataFrame(columns | {"x_err": 0.1, "y_err": 0.3}).to_csv("drops.csv", index=False)
+    assert "set group to 'drop'" in run("points drops.csv").err
+    found = table(run("points drops.csv --group drop --unit µm").out)
+    covariance = np.diag([0.09, 0.01])
+    expected = cf.fit_conics([YX[::2], YX[1::2]], point_covariance=covariance, spacing=1000)
+    assert found["semi_major_err"].tolist() == pytest.approx(expected.semi_major.std)
+
+
+def test_a_pixel_size_that_may_have_a_decimal_comma(run):
+    assert "write 1.25" in run("points arc.csv --pixel-size 1,25 --unit mm").err
+    assert "comma" not in run("points arc.csv --pixel-size 1.0,25 --unit mm").err
 
 
 def test_one_bad_file_does_not_cost_the_others(run):
@@ -102,6 +137,23 @@ def test_image_options(run):
     assert np.allclose(found[["center_y", "center_x"]], STARTS[::-1], atol=0.1)
 
 
+def test_the_options_of_measuring_reach_the_library(run):
+    flags = "--example 18,20 --outlines outer --profile step --gamma 1.1 --known axis_ratio=1.01"
+    options = {"example": (20, 18), "outlines": "outer", "profile": "step", "gamma": 1.1}
+    expected = cf.fit_image("discs.png", known={"axis_ratio": 1.01}, **options)
+    found = table(run(f"image discs.png {flags}").out)
+    assert found["semi_major"].tolist() == pytest.approx(expected.semi_major.value, rel=1e-12)
+    assert PROFILES == CHOICES
+
+
+def test_a_stack_that_is_cut_short_is_a_failure(run):
+    tifffile.imwrite("movie.tif", movie(5), imagej=True, metadata={"axes": "TYX"})
+    Path("movie.tif").write_bytes(Path("movie.tif").read_bytes()[: 3 * 64 * 72])
+    out, err = run("image movie.tif", status=1)
+    assert table(out).groupby("frame")["ok"].all().tolist() == [True] * 2 + [False] * 3
+    assert "cut short" in err
+
+
 def test_rings(run):
     path = str(samples.path("newtons_rings"))
     out, err = run(["rings", path, "--feature", "dark", "-o", "a.json"])
@@ -109,6 +161,12 @@ def test_rings(run):
     assert (out, type(rings)) == ("", cf.RingFits)
     assert np.allclose(rings.center.value, samples.truth("newtons_rings")["center"], atol=0.05)
     assert str(rings.order_fit()) in err
+
+    flags = ["--feature", "dark", "--patterns", "all", "--distortion", "--radial-profile", "p.csv"]
+    err = run(["rings", path, *flags, "-o", "a.json"]).err
+    rings = cf.load("a.json")
+    assert str(rings.order_fit(distortion=True)) in err
+    pd.testing.assert_frame_equal(pd.read_csv("p.csv"), rings.radial_profile())
 
 
 def test_a_stack_gets_an_overlay_for_each_frame(run):
@@ -165,7 +223,15 @@ def test_an_interrupted_command_resumes(run, monkeypatch):
         ("points none.csv -o arc.csv", "No such file"),
         ("points arc.csv -o none/a.csv", "no folder"),
         ("points arc.csv -o a.doc", "Cannot tell a format"),
-        ("image discs.png --unit mm", "--pixel-size"),
+        ("image discs.png --unit mm", "no pixel size to convert"),
+        ("image discs.png --known radius=-1", "must be positive"),
+        ("points arc.csv --known area=1", "Unknown measure"),
+        ("points arc.csv --known angle=1 --known angle_deg=2", "twice"),
+        ("points arc.csv --pixel-size 2nm --unit mm", "is in nm"),
+        ("image . -o discs.png", "one of the inputs"),
+        ("image discs.png --series 1", "1 series"),
+        ("rings discs.png --wavelength 1", "together"),
+        ("rings discs.png --patterns all --follow", "one pattern"),
         ("image discs.png --channel 1", "grey"),
         ("image discs.png --mask arc.csv", "not an image"),
         ("image discs.png --view", "no display"),
@@ -179,7 +245,9 @@ def test_refusals_change_nothing(run, monkeypatch, command, message):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-@pytest.mark.parametrize("flag", ["--size 9,3", "--near 1", "--pixel-size 0", "--kind oval"])
+@pytest.mark.parametrize(
+    "flag", ["--size 9,3", "--near 1", "--pixel-size 0", "--kind oval", "--known 2", "--gamma 0"]
+)
 def test_misuse(flag, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["image", "discs.png", *flag.split()])

@@ -86,8 +86,8 @@ def _errors(table: Columns, unit: str, rows: Array, notes: list[str]) -> Floats 
     except FitError as error:
         notes.append(f"The errors in {headings} are not used. {error}")
         return None
-    usable = ((errors > _ERROR_RANGE[0]) & (errors < _ERROR_RANGE[1])).all(axis=1)
-    if lines := [table.rows[row][0] for row in rows if not usable[row]]:
+    usable = (errors > _ERROR_RANGE[0]) & (errors < _ERROR_RANGE[1])
+    if lines := [table.rows[row][0] for row in rows if not usable[row].all()]:
         notes.append(f"The errors in {headings} are not used: see {list_lines(lines)}.")
         return None
     return errors

@@ -52,7 +52,7 @@ def curve_keys(
             notes += _passed_over(table, column, values, labels if chosen is None else {})
             continue
         groups = split
-        (frames if numeric else labels)[column] = values  # type: ignore[assignment]
+        (frames if numeric else labels)[column] = values
         notes += _gaps(table, column, numeric)
     if chosen is None:
         if _blocks_are_curves(table, groups):
