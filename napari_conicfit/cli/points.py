@@ -40,6 +40,8 @@ def _fit_file(file: str, reading: dict[str, Any], options: dict[str, Any]) -> li
             options["spacing"] = convert(1.0, sets.unit, options["unit"])
         except FitError:
             raise FitError(f"Its points are in {sets.unit}. Give --pixel-size too.") from None
+    if "sigma" not in options:
+        options.setdefault("point_covariance", sets.point_covariance)
     fits = fit_conics(sets, **options)
     records = []
     for record, name, frame in zip(fits._records, sets.names, sets.frames, strict=True):

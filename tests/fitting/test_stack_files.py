@@ -10,6 +10,7 @@ from PIL import Image, PngImagePlugin
 from roifile import roiread
 
 import napari_conicfit as cf
+from tests.io.test_video import write as write_video
 
 ANGLES = np.linspace(0, 6, 12)
 CIRCLE = np.column_stack([np.sin(ANGLES), np.cos(ANGLES)])
@@ -100,6 +101,9 @@ def test_the_order_of_numbered_files(tmp_path):
     with pytest.warns(UserWarning, match=r"alphabetical.*f11\.png comes before f2\.png"):
         assert radii(cf.fit_stack(sorted(tmp_path.iterdir()), circle))[:3] == [1, 10, 11]
     assert radii(cf.fit_stack([tmp_path / f"f{n}.png" for n in (9, 10, 2)], circle)) == [9, 10, 2]
+    np.save(tmp_path / "mask.npy", frames(1)[0])
+    with pytest.warns(UserWarning, match="several kinds"):
+        cf.fit_stack(tmp_path, circle)
 
 
 def test_series(tmp_path):
@@ -118,6 +122,19 @@ def test_a_declared_gamma_is_noted_until_one_is_given(tmp_path):
     Image.fromarray(frames(1)[0]).save(tmp_path / "a.png", pnginfo=info)
     assert "gamma=2.2" in cf.fit_stack(tmp_path / "a.png", circle).notes[0]
     assert not cf.fit_stack(tmp_path / "a.png", circle, gamma=2.2).notes
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.tif"])
+def test_a_file_is_resumed_from_its_checkpoint(tmp_path, name):
+    if name == "a.avi":
+        write_video(tmp_path / name, "mpeg4", 4)
+    else:
+        tifffile.imwrite(tmp_path / name, frames(5), compression="zstd")
+    first = cf.fit_stack(tmp_path / name, circle, checkpoint=tmp_path / "kept")
+    kept = (tmp_path / "kept").read_bytes()
+    again = cf.fit_stack(tmp_path / name, circle, checkpoint=tmp_path / "kept")
+    assert again.to_table().equals(first.to_table())
+    assert (tmp_path / "kept").read_bytes() == kept
 
 
 def test_a_checkpoint_of_release_0_1_is_kept_but_not_mixed_in(tmp_path):

@@ -65,7 +65,8 @@ def test_saved_results(tmp_path, original):
                 result = cf.load(tmp_path / "a.json")
                 assert len(result.to_table()) == len(damaged["fits"])
                 assert repr(result)
-                result.save(tmp_path / "b.json")
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    result.save(tmp_path / rng.choice(("b.json", "b.csv", "b.zip")))
         except cf.FitError:
             refused += 1
     assert 0 < refused < trials

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -121,6 +122,9 @@ def _items(stack: Any) -> tuple[list[Any], bool]:
         return [stack], False
     if is_path(stack):
         files = frame_files(stack)
+        if len(kinds := sorted({Path(file).suffix.lower() for file in files or ()})) > 1:
+            message = f"{stack} has files of several kinds ({' '.join(kinds[:5])}). All are fitted."
+            warnings.warn(f"{message} A pattern chooses among them.", stacklevel=4)
         return files or [stack], files is not None
     if not hasattr(stack, "__iter__"):
         raise FitError(f"stack must be an array or a list of files, not {stack!r}.")

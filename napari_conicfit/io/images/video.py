@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -88,16 +88,17 @@ def _missing(container: Any, times: Array) -> int:
 
 
 class Decoder:
-    """Keeps its place in the file between frames. A copy in another process starts afresh."""
+    """Keeps its place in the file between frames. Its copies in a worker are all one decoder."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
+        self._stamp = path.stat().st_mtime_ns
         self._frames: Iterator[Any] | None = None
         self._next = 0
         self._recent: deque[tuple[int, Any]] = deque(maxlen=_RECENT)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Decoder, (self._path,)
+        return _shared_decoder, (self._path, self._stamp)
 
     def read(self, number: int, key: Key) -> Array:
         with self._lock:
@@ -116,6 +117,11 @@ class Decoder:
                     self._frames = frames
                     return _pixels(frame)
             raise FitError(CUT_SHORT)
+
+
+@lru_cache(maxsize=2)
+def _shared_decoder(path: Path, stamp: int) -> Decoder:
+    return Decoder(path)
 
 
 def _decode_from(path: Path, key: Key) -> Iterator[Any]:

@@ -1,11 +1,13 @@
 """The keys that a fit and its edge points both have: calibration, flags, columns and options."""
 
+import re
 from types import NoneType
 from typing import Any
 
 from ...core.calibration import calibrate
 from ...core.edge_points import EdgePoints
 from ...core.record import Record
+from ..limits import STACK_FRAMES
 from .values import Fields, numbers, plain
 
 
@@ -20,9 +22,25 @@ def write_context(holder: Record | EdgePoints) -> dict[str, Any]:
 
 
 def read_context(fields: Fields) -> dict[str, Any]:
+    columns, options = (
+        fields.mapping("columns", str, int, float, NoneType),
+        fields.mapping("options"),
+    )
+    for name, value in columns.items():
+        if re.fullmatch(r"frame(_\d+)?", name) and value is not None:
+            fields.require(not isinstance(value, str) and abs(value) < 2**63, name, "a number")
+    if options.get("plane") is not None:
+        _check_plane(fields.part("options").part("plane"))
     return {
-        "columns": fields.mapping("columns", str, int, float, NoneType),
+        "columns": columns,
         "flags": fields.mapping("flags", str),
         "calibration": calibrate(fields.text("unit"), transform=fields.array("transform", 3, 3)),
-        "options": fields.mapping("options"),
+        "options": options,
     }
+
+
+def _check_plane(fields: Fields) -> None:
+    count = len(fields.text("axes"))
+    shape, index = (fields.indices(key, STACK_FRAMES + 1) for key in ("shape", "index"))
+    within = len(shape) == len(index) == count and (index < shape).all()
+    fields.require(within, "index", "a place within its shape")
