@@ -1,4 +1,4 @@
-"""Find the curves in one image, and measure each."""
+"""Find the curves in one image, measure points along each, and fit those."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,34 +6,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.calibration import calibrate
+from ..core.edge_points import EdgePoints
 from ..core.errors import FitError
-from ..core.record import Record, failed_record
-from ..imaging.detect.choice import choose
-from ..imaging.detect.labels import label_seeds
+from ..core.fit.edges import fit_edges
+from ..core.progress import report, stage
+from ..imaging.detect.labels import label_outlines, split_mask
 from ..imaging.detect.near import Hints
-from ..imaging.detect.open_curves import open_seeds
-from ..imaging.detect.pyramid import build_pyramid
-from ..imaging.detect.request import Request, as_hints, as_labels, make_request
-from ..imaging.detect.search import search
-from ..imaging.detect.seeds import candidate_seeds, round_enough
-from ..imaging.detect.tidying import confirmed, in_order, right_size, without_scraps
+from ..imaging.detect.request import Request, as_examples, as_hints, as_labels, make_request
+from ..imaging.detect.unaided import find_outlines, left_out
 from ..imaging.frame import Frame, prepare
-from ..imaging.measure import RoughOutline, measure
+from ..imaging.measured import in_reading_order, label_boundaries, measured, right_size
 from ..results.conic_fits import ConicFits
+from .sources import load_picture, load_regions
+
+_FINDING = 0.6  # The share of the time that passes before measuring begins.
+
+
+class FoundEdges(list[EdgePoints]):
+    """The edge points of each outline. `notes` says what was left out, or why there are none."""
+
+    notes: tuple[str, ...] = ()
 
 
 def fit_image(
-    image: ArrayLike,
+    image: Any,
     kind: str = "ellipse",
     *,
     near: Any = None,
-    labels: ArrayLike | None = None,
-    mask: ArrayLike | None = None,
+    labels: Any = None,
+    example: ArrayLike | None = None,
+    mask: Any = None,
     feature: str = "edge",
+    profile: str = "auto",
+    outlines: str = "all",
     size: tuple[float | None, float | None] | None = None,
+    known: dict[str, Any] | None = None,
     channel: int | str | None = None,
-    unit: str = "px",
+    gamma: float | str | None = None,
+    series: int | None = None,
+    unit: str | None = None,
     spacing: ArrayLike | None = None,
     transform: ArrayLike | None = None,
 ) -> ConicFits:
@@ -41,25 +52,38 @@ def fit_image(
 
     Parameters
     ----------
-    image : (H, W) or (H, W, 3 or 4) array
-        Grey or colour, of any dtype. NaN pixels are left out.
+    image : (H, W) or (H, W, 3 or 4) array, or a path
+        Grey or colour, of any dtype. NaN pixels are left out. A file brings its pixel size.
     kind : {"ellipse", "circle", "parabola", "hyperbola", "any"}
         What to look for. A circle is round in the world, which matters if pixels are not square.
     near : (2,) or (M, 2) array, or a list of such arrays, optional
         One (y, x) point inside an object, or three or more rough points along one curve. Each
         hint gives one row. For several single points, use the shape (K, 1, 2).
-    labels : (H, W) integer array, optional
-        A segmentation. Each label but 0 gives one row, measured on the image, with a `label`.
-    mask : (H, W) Boolean array, optional
+    labels : (H, W) integer array, or a path, optional
+        A segmentation, or a mask of objects. Each label but 0 gives one row, with a `label`. It is
+        measured on the image; if the image is the segmentation itself, on its own boundary.
+    example : (2,) or (M, 2) array, optional
+        A (y, x) point inside each of a few objects. Only the objects like them are returned.
+    mask : (H, W) Boolean array, or a path, optional
         True where pixels may be used.
     feature : {"edge", "bright", "dark"}
-        Whether the curve is a step in brightness, a bright line or a dark line.
+        What the search looks for: any change in brightness, a bright line or a dark line.
+    profile : {"auto", "step", "ball", "shell", "band", "halo", "relief", "spot"}
+        The model of the brightness across an outline. "spot" also finds unresolved dots.
+    outlines : {"all", "outer", "inner"}
+        Every outline of an object, or one: its outermost or innermost, that side of a rim included.
     size : (least, greatest), optional
         The semi-major axis, in pixels. Either may be None.
+    known : dict, optional
+        Measures that are known, in the result's units, as for `fit_conic`.
     channel : int or {"red", "green", "blue"}, optional
         The channel to use. By default a colour picture is turned grey.
-    unit : str
-        The name of the world's unit.
+    gamma : float or "srgb", optional
+        The camera's encoding, such as 2.2, which is undone first.
+    series : int, optional
+        Which image of a file that holds several.
+    unit : str, optional
+        The name of the world's unit: by default the file's, or else "px".
     spacing : float or (2,) array, optional
         The pixel size.
     transform : (3, 3) array, optional
@@ -68,8 +92,8 @@ def fit_image(
     Returns
     -------
     ConicFits
-        In world units; in reading order, or in the order of the hints or labels. A hint or label
-        that cannot be fitted has a row whose `ok` is False. If there are no rows, `notes` says why.
+        In world units; in reading order, or in the order of the hints or labels. A hint that
+        cannot be fitted has a row whose `ok` is False. `notes` says what may have been missed.
 
     Raises
     ------
@@ -86,98 +110,144 @@ def fit_image(
     >>> round(float(coin.radius))
     29
     """
-    request = make_request(kind, feature, size, calibrate(unit, spacing, transform))
-    if near is not None and labels is not None:
-        raise FitError("Give either near or labels, not both.")
-    frame = prepare(image, mask=mask, channel=channel)
-    options: dict[str, Any] = {"kind": kind, "feature": feature}
-    if size is not None:
-        options["size"] = [limit if np.isfinite(limit) else None for limit in request.size]
-    if channel is not None:
-        options["channel"] = channel if isinstance(channel, str) else int(channel)
+    edges, request = _find(**locals())
+    return ConicFits(fit_edges(edges, request.fit), edges.notes)
 
+
+def find_edges(
+    image: Any,
+    kind: str = "ellipse",
+    *,
+    near: Any = None,
+    labels: Any = None,
+    example: ArrayLike | None = None,
+    mask: Any = None,
+    feature: str = "edge",
+    profile: str = "auto",
+    outlines: str = "all",
+    size: tuple[float | None, float | None] | None = None,
+    known: dict[str, Any] | None = None,
+    channel: int | str | None = None,
+    gamma: float | str | None = None,
+    series: int | None = None,
+    unit: str | None = None,
+    spacing: ArrayLike | None = None,
+    transform: ArrayLike | None = None,
+) -> FoundEdges:
+    """The edge points that `fit_image` fits, to look at, edit and fit yourself.
+
+    The arguments are those of `fit_image`. `known` only guides the search here, so give it to the
+    fit as well.
+
+    Returns
+    -------
+    list of EdgePoints
+        One for each row of `fit_image`, so a hint that failed keeps its place. The list has `notes`.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> from napari_conicfit import fit_conic
+    >>> (rim,) = find_edges(data.coins(), "circle", near=(45, 335))
+    >>> upper_half = rim[rim.points[:, 0] < 45]
+    >>> round(float(fit_conic(upper_half, "circle").radius), -1)
+    30.0
+    """
+    return _find(**locals())[0]
+
+
+def open_frame(
+    image: Any,
+    kind: str = "ellipse",
+    *,
+    mask: Any = None,
+    feature: str = "edge",
+    profile: str = "auto",
+    outlines: str = "all",
+    size: Any = None,
+    known: Any = None,
+    gamma: float | str | None = None,
+    **source: Any,
+) -> tuple[Frame, Request, list[str]]:
+    """The pixels and the checked options of a call, and the notes on how they were read."""
+    picture = load_picture(image, gamma=gamma, **source)
+    request = make_request(kind, feature, profile, outlines, size, known, picture.calibration)
+    frame = prepare(picture.pixels, mask=load_regions(mask), channel=picture.channel, gamma=gamma)
+    given = {"channel": source.get("channel"), "gamma": gamma}
+    given = {name: np.asarray(value).item() for name, value in given.items() if value is not None}
+    return frame, replace(request, options=request.options | given), [*picture.notes, *frame.notes]
+
+
+def _find(near: Any, labels: Any, example: Any, **options: Any) -> tuple[FoundEdges, Request]:
+    hints = {"near": near, "labels": labels, "example": example}
+    if len(given := [name for name, hint in hints.items() if hint is not None]) > 1:
+        raise FitError(f"Give either {given[0]} or {given[1]}, not both.")
+    frame, request, notes = open_frame(**options)
     if labels is not None:
-        records, notes = _from_labels(frame, labels, request)
+        rows, more = _from_labels(frame, load_regions(labels), request)
     elif near is not None:
-        records, notes = _from_hints(frame, near, request)
+        rows, more = _from_hints(frame, near, request)
     else:
-        records, notes = _unaided(frame, request)
-    return ConicFits([replace(r, options={**r.options, **options}) for r in records], notes)
+        rows, more = _searched(frame, example, request)
+    if any("gamma-encoded" in row.flags.get("ambiguous_profile", "") for row in rows):
+        more.append(
+            "The edges look gamma-encoded. If the picture is from a camera, try gamma='srgb'."
+        )
+    edges = FoundEdges(rows)
+    edges.notes = (*more, *notes)
+    return edges, request
 
 
-def _measure(
-    frame: Frame, seeds: list[RoughOutline] | list[RoughOutline | str], request: Request
-) -> list[Record]:
-    """One record for each seed, and a failed one for each reason that stands in for a seed."""
-    usable = [seed for seed in seeds if isinstance(seed, RoughOutline)]
-    records = measure(frame, usable, request.kind, request.calibration) if usable else []
-    measured = iter(confirmed(usable, records, request))
-    return [
-        failed_record(seed, calibration=request.calibration)
-        if isinstance(seed, str)
-        else next(measured)
-        for seed in seeds
-    ]
-
-
-def _from_labels(
-    frame: Frame, labels: ArrayLike, request: Request
-) -> tuple[list[Record], list[str]]:
-    seeds = label_seeds(as_labels(labels, frame.pixels.shape), frame.pixels, request)
-    if not seeds:
+def _from_labels(frame: Frame, labels: Any, request: Request) -> tuple[list[EdgePoints], list[str]]:
+    labels = as_labels(labels, frame.pixels.shape)
+    by_itself = frame.shows_only(labels)
+    labels, notes = split_mask(labels)
+    with stage(0.0, _FINDING):
+        outlines = label_outlines(labels, frame.pixels, request)
+    if not outlines:
         return [], ["labels holds no object: it is 0 everywhere."]
-    records = _measure(frame, list(seeds.values()), request)
+    with stage(_FINDING, 1.0):
+        found = list(outlines.values())
+        rows = label_boundaries(found, request) if by_itself else measured(frame, found, request)
     kept = [
-        replace(record, columns={"label": label, **record.columns})
-        for label, record in zip(seeds, records, strict=True)
-        if right_size(record, request)
+        replace(row, columns={"label": label, **row.columns})
+        for label, row, wanted in zip(outlines, rows, right_size(rows, request), strict=True)
+        if wanted
     ]
-    return kept, _left_out(len(records) - len(kept), "for being outside size")
+    return kept, notes + left_out(len(rows) - len(kept), "for being outside size")
 
 
-def _from_hints(frame: Frame, near: Any, request: Request) -> tuple[list[Record], list[str]]:
+def _from_hints(frame: Frame, near: Any, request: Request) -> tuple[list[EdgePoints], list[str]]:
     hints = as_hints(near, frame.pixels.shape)
-    answers = Hints(frame.pixels, request, len(hints))
-    records = _measure(frame, [answers.seed(hint) for hint in hints], request)
-    outside = failed_record("The curve here is outside size.", calibration=request.calibration)
-    records = [record if right_size(record, request) else outside for record in records]
+    answers, found = Hints(frame.pixels, request, len(hints)), []
+    for done, hint in enumerate(hints):
+        with stage(*(_FINDING * share / len(hints) for share in (done, done + 1))):
+            found.append(answers.outline(hint))
+    with stage(_FINDING, 1.0):
+        rows = measured(frame, found, request)
+        (outside,) = measured(frame, ["The curve here is outside size."], request)
     return [
-        replace(record, options={**record.options, "near": hint.tolist()})
-        for hint, record in zip(hints, records, strict=True)
+        replace(row if wanted else outside, options={**row.options, "near": hint.tolist()})
+        for hint, row, wanted in zip(hints, rows, right_size(rows, request), strict=True)
     ], [] if hints else ["near holds no point."]
 
 
-def _unaided(frame: Frame, request: Request) -> tuple[list[Record], list[str]]:
-    levels = build_pyramid(frame.pixels, request.feature)
-    if not levels:
-        empty = np.isnan(frame.pixels).all()
-        return [], ["Every pixel is masked or NaN." if empty else "The image is blank."]
-    seeds: list[RoughOutline] = []
-    notes: list[str] = []
-    if not request.is_open:
-        chosen = choose(levels, search(levels), request)
-        if request.kind == "circle":
-            round_ones = round_enough(chosen, request)
-            notes += _left_out(int((~round_ones).sum()), "for not being round")
-            chosen = chosen[round_ones]
-        seeds = candidate_seeds(levels, chosen, request)
-    closed = bool(seeds)
-    if request.is_open or (request.kind == "any" and not closed):
-        seeds = open_seeds(levels, request)
-    del levels
-    records = without_scraps(_measure(frame, seeds, request))
-    notes += _left_out(len(seeds) - len(records), "for being too hard to measure")
-    records = [record for record in records if right_size(record, request)]
-    if not records:
+def _searched(frame: Frame, example: Any, request: Request) -> tuple[list[EdgePoints], list[str]]:
+    examples = None
+    if example is not None:
+        examples = as_examples(example, frame.pixels.shape, request)
+        request = replace(request, options=request.options | {"example": examples.tolist()})
+    with stage(0.0, _FINDING):
+        found, notes = find_outlines(frame.pixels, request, examples)
+    with stage(_FINDING, 1.0):
+        rows = [row for row in measured(frame, found, request) if row.ok]
+    notes += left_out(len(found) - len(rows), "for being too hard to measure")
+    rows = [row for row, wanted in zip(rows, right_size(rows, request), strict=True) if wanted]
+    if not rows:
         what = "curve" if request.kind == "any" else request.kind
         sized = "" if request.size == (0, np.inf) else " of that size"
         notes.insert(
             0, f"No {what}{sized} was found. Try another feature, or point to one with near."
         )
-    return in_order(records) if closed else records, notes
-
-
-def _left_out(count: int, reason: str) -> list[str]:
-    return (
-        [f"{count} object{' was' if count == 1 else 's were'} left out {reason}."] if count else []
-    )
+    report(1.0)
+    return in_reading_order(rows), notes

@@ -1,15 +1,16 @@
 """One checked grey frame, from whatever array the user has."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..core.compiled import Array
 from ..core.errors import FitError
+from .colour import LUMA, best_mixture
 
 _COLOURS = {"red": 0, "green": 1, "blue": 2}
-_LUMA = (0.299, 0.587, 0.114)  # The one mixture that JPEG and video keep at full resolution.
 _LEAST_SIDE = 5
 
 
@@ -23,20 +24,42 @@ class Frame:
         2-D, C-contiguous float32, NaN where excluded. It is never the user's own array.
     clipped
         True where a pixel sits at the top or the bottom of the camera's range; None if none does.
+    offset, scale
+        The image's own value is offset + scale·pixel.
+    notes
+        What the user should know of how the picture was turned grey.
     """
 
     pixels: NDArray[np.float32]
     clipped: NDArray[np.bool_] | None = None
+    offset: float = 0.0
+    scale: float = 1.0
+    notes: tuple[str, ...] = ()
+
+    def shows_only(self, labels: Array) -> bool:
+        """Whether the picture is this segmentation itself: one grey for 0, another for each label."""
+        usable = np.isfinite(self.pixels)
+        greys = self.pixels[usable]
+        _, first, which = np.unique(labels[usable], return_index=True, return_inverse=True)
+        shown = greys[first]
+        return len(shown) > 1 and bool(
+            (greys == shown[which]).all() and (shown[1:] != shown[0]).all()
+        )
 
 
 def prepare(
-    image: ArrayLike, *, mask: ArrayLike | None = None, channel: int | str | None = None
+    image: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    channel: int | str | None = None,
+    gamma: float | str | None = None,
 ) -> Frame:
-    """Check an image, turn it grey, and set its excluded pixels to NaN.
+    """Check an image, undo its `gamma`, turn it grey, and set its excluded pixels to NaN.
 
     Excluded are pixels outside `mask`, those that are not finite, the masked ones of a masked
     array, and the wholly transparent ones of an RGBA picture.
     """
+    _check_gamma(gamma)
     array = image if isinstance(image, np.ma.MaskedArray) else _as_numbers("image", image)
     planes, alpha = _planes(array, channel)
     usable = np.ones(planes[0].shape, bool) if mask is None else _usable(mask, planes[0].shape)
@@ -53,14 +76,52 @@ def prepare(
 
     whole = bool(usable.all())
     ranges = [_range(plane if whole else plane[usable]) for plane in planes]
-    pixels = _grey(planes, min(low for low, _ in ranges), max(high for _, high in ranges))
-    if not whole:
-        pixels[~usable] = np.nan
     clipped = np.zeros(usable.shape, bool)
     for plane, (low, high) in zip(planes, ranges, strict=True):
         _mark_clipped(plane, low, high, clipped)
     clipped &= usable
-    return Frame(pixels, clipped if clipped.any() else None)
+    limits = np.array([np.min(ranges), np.max(ranges)])
+    if gamma is not None:
+        white = _white(planes[0].dtype, np.abs(limits).max())
+        planes = [_decoded(np.where(usable, plane, 0) / white, gamma) for plane in planes]
+        limits = _decoded(limits / white, gamma)
+    mixture = best_mixture(planes, usable) if len(planes) == 3 else np.ones(1)
+    pixels, offset, scale = _grey(planes, mixture, *limits.tolist())
+    if not whole:
+        pixels[~usable] = np.nan
+    notes: tuple[str, ...] = ()
+    if len(planes) == 3 and mixture is not LUMA:
+        red, green, blue = mixture
+        notes = (
+            "Some edges are between hues of equal brightness, so the colours were mixed as "
+            f"{red:.2f} R {green:+.2f} G {blue:+.2f} B. To use one colour, give channel.",
+        )
+    return Frame(pixels, clipped if clipped.any() else None, offset, scale, notes)
+
+
+def _check_gamma(gamma: object) -> None:
+    number = isinstance(gamma, Real) and not isinstance(gamma, bool) and 0.1 <= float(gamma) <= 10
+    if not (gamma is None or number or (isinstance(gamma, str) and gamma == "srgb")):
+        raise FitError(
+            f"gamma must be 'srgb', or a number from 0.1 to 10 such as 2.2, not {gamma!r}."
+        )
+
+
+def _white(dtype: np.dtype, greatest: float) -> float:
+    """The value of full brightness: that of the type, or else the least usual one that will do."""
+    if dtype.kind == "u" and dtype.itemsize <= 2:
+        return float(np.iinfo(dtype).max)
+    return next((white for white in (1.0, 255.0, 65535.0) if greatest <= 1.5 * white), greatest)
+
+
+def _decoded(values: Array, gamma: float | str) -> Array:
+    """Linear brightness from values of 0 to 1. Noise below 0 keeps its sign."""
+    size = np.abs(values)
+    if gamma == "srgb":
+        return np.sign(values) * np.where(
+            size < 0.04045, size / 12.92, ((size + 0.055) / 1.055) ** 2.4
+        )
+    return np.sign(values) * size ** float(gamma)
 
 
 def matching(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -145,18 +206,23 @@ def _range(values: Array) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
-def _grey(planes: list[Array], low: float, high: float) -> NDArray[np.float32]:
-    """Mix the planes in float32, moved to 0–1 first if that type would lose the signal."""
-    span = high - low
-    rescale = span > 0 and (max(-low, high) > 64 * span or not 1e-6 < span < 1e9)
-    grey = np.zeros(planes[0].shape, np.float32)
+def _grey(
+    planes: list[Array], mixture: Array, low: float, high: float
+) -> tuple[NDArray[np.float32], float, float]:
+    """Mix the planes in float32, moved to 0–1 first if that type would lose the signal.
+
+    The offset and the scale that undo this come with it.
+    """
+    span, grey = high - low, np.zeros(planes[0].shape, np.float32)
+    if not span > 0:
+        return grey, low, 1.0
+    rescale = max(-low, high) > 64 * span or not 1e-6 < span < 1e9
     with np.errstate(over="ignore", invalid="ignore"):  # Excluded pixels may hold anything.
-        for plane, weight in zip(planes, _LUMA if len(planes) == 3 else (1.0,), strict=True):
+        for plane, weight in zip(planes, mixture, strict=True):
             if rescale:
                 plane = (plane.astype(np.float64) - low) / span
-            if span > 0:
-                grey += np.float32(weight) * plane.astype(np.float32, copy=False)
-    return grey
+            grey += np.float32(weight) * plane.astype(np.float32, copy=False)
+    return (grey, low, span) if rescale else (grey, 0.0, 1.0)
 
 
 def _mark_clipped(plane: Array, low: float, high: float, clipped: NDArray[np.bool_]) -> None:

@@ -1,7 +1,6 @@
 """Parabolas and hyperbolas with no hint: long, smooth, bent chains that such a curve fits."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,130 +8,99 @@ from scipy.spatial import KDTree
 from ...core.compiled import Floats
 from ...core.errors import FitError
 from ...core.geometry.conic import Conic
-from ..measure import RoughOutline
-from . import arcs
-from .edgels import NORMAL_X, NORMAL_Y, STRENGTH, response
+from ...core.progress import report
+from .arcs import bow, headings, split
+from .calipers import brightness
+from .chains import Edgels, find_chains
+from .ellipses import as_pairs, dot
+from .outlines import Found, conic_through, path_outline
 from .pyramid import Level
 from .request import Request
-from .seeds import path_seed, rough_conic
 
 _LEAST_EDGELS = 40
-_LEAST_CONTRAST = 5.0
+_LEAST_CLARITY = 5.0
+_LEAST_BOW = 0.03  # Of its length.
 _LEAST_VERTEX_RADIUS = 5.0  # A sharper bend is a corner between two lines.
 
 
-@dataclass(frozen=True, eq=False)
-class _Stretch:
-    """Rows of edgels in the image's pixels, and the pixel size of the level that they are from."""
-
-    edgels: Floats
-    step: float
-
-    @property
-    def points(self) -> Floats:
-        return self.edgels[:, :2]
-
-
-def open_seeds(levels: list[Level], request: Request) -> list[RoughOutline]:
-    """A seed for each branch, longest first. Stretches of one branch are joined across gaps."""
-    stretches = [stretch for level in levels for stretch in _stretches(level, request)]
-    stretches.sort(key=lambda stretch: -len(stretch.edgels) * stretch.step**0.75)
-    curves: list[_Stretch] = []
-    trees: list[KDTree] = []
-    for stretch in stretches:
-        if any(
-            _repeats(stretch, curve, tree, request)
-            for curve, tree in zip(curves, trees, strict=True)
-        ):
+def open_outlines(levels: list[Level], request: Request) -> list[Found]:
+    """An outline for each branch, longest first. Stretches of one branch are joined across gaps."""
+    stretches = sorted(
+        _stretches(levels, request), key=lambda each: -len(each) * each.step[0] ** 0.75
+    )
+    curves: list[Edgels] = []
+    for done, stretch in enumerate(stretches):
+        report(done / len(stretches))
+        if any(_repeats(stretch, curve, request) for curve in curves):
             continue
         for index, curve in enumerate(curves):
-            union = _Stretch(
-                np.vstack([curve.edgels, stretch.edgels]), max(curve.step, stretch.step)
-            )
+            union = Edgels.join([curve, stretch])
             conic = _fitted(union, request)
-            if conic is not None and _one_branch(conic, union.points):
-                curves[index], trees[index] = union, KDTree(union.points)
+            if conic is not None and _one_branch(conic, as_pairs(union.points)):
+                curves[index] = union
                 break
         else:
             curves.append(stretch)
-            trees.append(KDTree(stretch.points))
     return [
-        path_seed(curve.points, curve.edgels[:, NORMAL_Y : NORMAL_X + 1], request, whole=False)
-        for curve in curves
+        path_outline(as_pairs(c.points), as_pairs(c.normals), request, whole=False) for c in curves
     ]
 
 
-def _stretches(level: Level, request: Request) -> Iterator[_Stretch]:
-    order, chains = arcs.link(level, np.zeros(len(level.edgels), bool))
-    angles = arcs.headings(level, order, chains)
-    pending = chains[chains[:, 1] - chains[:, 0] >= _LEAST_EDGELS].tolist()
-    while pending:
-        start, stop = pending.pop()
-        if stop - start < _LEAST_EDGELS:
-            continue
-        edgels = level.edgels[order[start + 2 : stop - 2]].astype(float)
-        if np.median(edgels[:, STRENGTH]) < _LEAST_CONTRAST * level.noise:
-            continue
-        if not _is_crest(level, edgels):
-            continue
-        edgels[:, :2] = (edgels[:, :2] + 0.5) * level.step - 0.5
-        stretch = _Stretch(edgels, level.step)
-        if _is_bent(stretch) and _fitted(stretch, request) is not None:
-            yield stretch
-        elif _fitted(stretch, replace(request, kind="ellipse")) is None:
-            corner = arcs.sharpest_corner(angles, start, stop)
-            pending += [[start, corner], [corner, stop]]
+def _stretches(levels: list[Level], request: Request) -> Iterator[Edgels]:
+    edgels, pieces = find_chains(levels, list(range(len(levels))), request.line)
+    heading = headings(edgels)
+    while len(pieces := pieces[pieces.stop - pieces.start >= _LEAST_EDGELS]):
+        again = np.zeros(len(pieces), bool)
+        for index, (start, stop) in enumerate(zip(pieces.start, pieces.stop, strict=True)):
+            stretch = edgels[start + 2 : stop - 2]
+            if not _stands_out(levels, stretch, request.line):
+                continue
+            bent = bow(stretch.points[None])[0] > max(_LEAST_BOW, 3 / len(stretch))
+            if bent and _fitted(stretch, request) is not None:
+                yield stretch
+            else:
+                again[index] = bent and _fitted(stretch, request.of_kind("ellipse")) is None
+        pieces = split(pieces[again], heading)
 
 
-def _is_crest(level: Level, edgels: Floats) -> bool:
-    """Whether the response falls to half on both sides, as it does not on a slope of the light."""
-    edgels = edgels[:: 1 + len(edgels) // 12]
-    normals = edgels[:, NORMAL_Y : NORMAL_X + 1]
-    means = []
-    for offset in (-6, -4, -2, 2, 4, 6):
-        places = np.rint(edgels[:, :2] + offset * normals).astype(int)
-        places = np.clip(places, 1, np.subtract(level.smooth.shape, 2))
-        found = np.nan_to_num([response(level.smooth, y, x, level.ridge) for y, x in places])
-        across = (found[:, :2] * normals).sum(axis=1)
-        means.append(np.mean(np.copysign(across, found[:, 2]) if level.ridge else across))
-    return bool(max(min(means[:3]), min(means[3:])) < edgels[:, STRENGTH].mean() / 2)
+def _stands_out(levels: list[Level], stretch: Edgels, line: int) -> bool:
+    """Whether it is far stronger than the noise beside it, and no mere slope of the light."""
+    some = stretch[:: 1 + len(stretch) // 24]
+    strength, across = np.median(some.strength), (some.normals * some.step)[:, None]
+    places = some.points[:, None] + across * np.array([-6, -4, -2, 2, 4, 6])
+    rise, drift = (
+        (
+            brightness(levels, some.level, places + way)
+            - brightness(levels, some.level, places - way)
+        )
+        / 2
+        for way in (across, 1j * across)
+    )
+    if np.isnan(drift).all():
+        return False
+    noise = max(np.nanquantile(np.abs(drift), 0.4) / 0.524, levels[some.level[0]].noise)
+    beside = np.nan_to_num(rise).mean(axis=0).reshape(2, 3).min(axis=1).max()
+    return bool(strength > _LEAST_CLARITY * noise and (line or beside < strength / 2))
 
 
-def _is_bent(stretch: _Stretch) -> bool:
-    """Whether it bows by 3% of its length or more, and ends apart from where it began."""
-    points = stretch.points
-    chord = points[-1] - points[0]
-    bow = np.ptp((points - points[0]) @ [chord[1], -chord[0]]) / max(np.hypot(*chord), 1e-9)
-    return bool(bow > stretch.step * max(0.03 * len(points), 3))
-
-
-def _fitted(stretch: _Stretch, request: Request) -> Conic | None:
+def _fitted(stretch: Edgels, request: Request) -> Conic | None:
     """The conic of the kind asked for, if it fits closely and about as well as any other."""
-    points = stretch.points
+    points, step = as_pairs(stretch.points), stretch.step.max()
     try:
-        conic = rough_conic(points, request)
-        free = rough_conic(points, replace(request, kind="any"))
+        conic, free = (conic_through(points, each) for each in (request, request.of_kind("any")))
     except FitError:
         return None
-    scatter, least = (
-        np.sqrt(np.mean(c.distance(points) ** 2)) / stretch.step for c in (conic, free)
-    )
+    scatter, least = (np.sqrt(np.mean(c.distance(points) ** 2)) / step for c in (conic, free))
     if not scatter < min(0.4 + 0.002 * len(points), 2 * least + 0.05 + 0.001 * len(points)):
         return None
-    if conic.kind == "parabola":
-        vertex_radius = 2 * conic.focal_length
-    else:
-        vertex_radius = conic.semi_minor**2 / conic.semi_major
-    return conic if vertex_radius > _LEAST_VERTEX_RADIUS * stretch.step else None
+    return conic if conic.geometry.latus * conic.scale > _LEAST_VERTEX_RADIUS * step else None
 
 
-def _repeats(stretch: _Stretch, curve: _Stretch, tree: KDTree, request: Request) -> bool:
+def _repeats(stretch: Edgels, curve: Edgels, request: Request) -> bool:
     """Whether much of a stretch runs along a curve that is already taken."""
-    gap, nearest = tree.query(stretch.points)
-    normals = slice(NORMAL_Y, NORMAL_X + 1)
-    same_way = (stretch.edgels[:, normals] * curve.edgels[nearest, normals]).sum(axis=1) > 0
-    close = gap < 2 * max(stretch.step, curve.step)
-    return bool(np.mean(close & (same_way | (request.feature != "edge"))) > 0.3)
+    gap, nearest = KDTree(as_pairs(curve.points)).query(as_pairs(stretch.points))
+    same_way = (dot(stretch.normals, curve.normals[nearest]) > 0) | bool(request.line)
+    return bool(np.mean(same_way & (gap < 2 * np.maximum(stretch.step, curve.step[nearest]))) > 0.3)
 
 
 def _one_branch(conic: Conic, points: Floats) -> bool:

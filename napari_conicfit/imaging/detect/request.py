@@ -1,6 +1,6 @@
 """What the user asks an image for, checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,36 +8,86 @@ import numpy as np
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError, check_choice
-from ...core.geometry.kinds import KINDS
+from ...core.fit import request as fitting
 from ..frame import matching
+from ..profiles import CHOICES
 
-FEATURES = ("edge", "bright", "dark")
+LINES = {"edge": 0, "bright": 1, "dark": -1}
+SIDES = {"all": 0, "outer": 1, "inner": -1}
+FEATURES, OUTLINES = tuple(LINES), tuple(SIDES)
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`size` is the least and the greatest semi-major axis, in pixels."""
+    """`size` is the least and the greatest semi-major axis, in pixels.
 
-    kind: str
+    `options` are the arguments of the call, as its results record them.
+    """
+
+    fit: fitting.Request
     feature: str
+    profile: str
+    side: int  # −1 for each object's inner outline, +1 for its outer, 0 for all.
     size: tuple[float, float]
-    calibration: Calibration
+    options: dict[str, Any]
+
+    @property
+    def kind(self) -> str:
+        return self.fit.kind
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.fit.calibration
 
     @property
     def is_open(self) -> bool:
         return self.kind in ("parabola", "hyperbola")
 
-    def admits(self, semi_major: Any, margin: float = 1.0) -> Any:
-        """Whether that size is wanted, if it may be wrong by the factor `margin`."""
-        return (semi_major * margin >= self.size[0]) & (semi_major / margin <= self.size[1])
+    @property
+    def line(self) -> int:
+        """+1 if bright lines are sought, −1 for dark ones and 0 for steps."""
+        return LINES[self.feature]
+
+    @property
+    def dots(self) -> bool:
+        """Whether unresolved dots count as objects."""
+        return self.profile == "spot"
+
+    def of_kind(self, kind: str) -> "Request":
+        """The same request for another kind, of which nothing is known."""
+        return replace(self, fit=replace(self.fit.plain, kind=kind))
+
+    def admits(self, semi_major: Any) -> Any:
+        return (semi_major >= self.size[0]) & (semi_major <= self.size[1])
+
+    def may_admit(self, semi_major: Any) -> Any:
+        """Whether a rough outline may be of a wanted size. A spot is found at half of its own."""
+        growth = 2 if self.dots else 1
+        return (1.1 * growth * semi_major + 1 >= self.size[0]) & (semi_major / 1.1 <= self.size[1])
 
 
-def make_request(kind: str, feature: str, size: Any, calibration: Calibration) -> Request:
-    check_choice("kind", kind, KINDS)
+def make_request(
+    kind: str,
+    feature: str,
+    profile: str,
+    outlines: str,
+    size: Any,
+    known: Any,
+    calibration: Calibration,
+) -> Request:
+    fit = fitting.make_request(kind, calibration=calibration, known=known)
     check_choice("feature", feature, FEATURES)
-    if size is not None and kind == "parabola":
+    check_choice("profile", profile, CHOICES)
+    check_choice("outlines", outlines, OUTLINES)
+    if size is not None and fit.kind == "parabola":
         raise FitError("A parabola has no semi-major axis for size to restrict. Leave size out.")
-    return Request(kind, feature, _as_size(size), calibration)
+    limits = _as_size(size)
+    options: dict[str, Any] = {"kind": fit.kind, "feature": feature, "profile": profile}
+    if outlines != "all":
+        options["outlines"] = outlines
+    if size is not None:
+        options["size"] = [limit if np.isfinite(limit) else None for limit in limits]
+    return Request(fit, feature, profile, SIDES[outlines], limits, options)
 
 
 def _as_size(size: Any) -> tuple[float, float]:
@@ -94,3 +144,21 @@ def as_hints(near: Any, shape: tuple[int, ...]) -> list[Floats]:
     if not several and not ((hints[0] > -1) & (hints[0] < shape)).all(axis=1).any():
         raise FitError(f"near lies outside the image, whose shape is {shape}. Points are (y, x).")
     return hints
+
+
+def as_examples(example: Any, shape: tuple[int, ...], request: Request) -> Floats:
+    """An (M, 2) array of points, each inside an object."""
+    if request.is_open:
+        raise FitError(f"example needs objects, and a {request.kind} is none. Use near.")
+    try:
+        points = np.array(example, float, ndmin=2)
+    except (TypeError, ValueError):
+        raise FitError("example must be one (y, x) point, or an (M, 2) array of points.") from None
+    if points.shape[-1] != 2 or points.size == 0:
+        raise FitError(f"example needs points as (y, x), but has the shape {points.shape}.")
+    if not ((points > -1) & (points < shape)).all():
+        raise FitError(
+            f"example holds a point that is NaN or outside the image, whose shape is {shape}. "
+            "Points are (y, x)."
+        )
+    return points.reshape(-1, 2)

@@ -1,119 +1,95 @@
-"""Every ellipse that the edges suggest, each weighed in the finest level that shows it."""
+"""Every ellipse that an image suggests, with its evidence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
-from . import arcs
-from .evidence import COLUMNS, SCATTER, SHARE, WIDTH, clarity, weigh
-from .growth import MOST_STATIONS, POLARITY, TYPICAL, claim, grow_groups, regrow
-from .loops import round_loops
-from .ovals import rescaled, semi_axes
+from ...core.progress import stage
+from .acceptance import EXCELLENT, FAIR, merit, resolved, significant, well_shaped
+from .arcs import arc_proposals
+from .chains import Edgels, find_chains
+from .ellipses import Ellipses, as_pairs
+from .evidence import Candidates, weigh
 from .pyramid import Level
+from .regions import region_proposals
+from .snapping import Proposals, snap
 
-_RESOLVED = 2.5  # An edge this wide gains nothing from smaller pixels.
-_CLEAR = 8.0  # An edge this far above the noise is followed reliably.
+_MOST_LOOSE = 0.15  # Unsettled outlines for each settled one, above which regions are tried too.
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
-    """Rows of candidates (see `growth`) and their evidence, in the pixels of their own levels."""
+class Survey:
+    """`line` is +1 if bright lines were sought, −1 for dark ones and 0 for steps."""
 
-    ovals: Floats
-    depth: Array  # The index of each one's level.
-    evidence: Floats
-    supports: Array
-    loop: Array  # True if it is a closed chain, taken as it is.
-    reserve: Array  # True if another candidate for its edges should come first.
-
-    def __getitem__(self, which: Array) -> "Candidates":
-        return Candidates(*(column[which] for column in vars(self).values()))
-
-    def __len__(self) -> int:
-        return len(self.ovals)
+    levels: list[Level]
+    line: int
+    edgels: Edgels
+    candidates: Candidates
+    dots: bool  # Whether unresolved dots count as objects.
 
     @property
-    def polarity(self) -> Floats:
-        return self.ovals[:, POLARITY]
+    def area(self) -> int:
+        return self.levels[0].smooth.size
 
-    def in_image(self) -> Floats:
-        return rescaled(self.ovals, 2.0**self.depth)
-
-    @staticmethod
-    def join(parts: list["Candidates"]) -> "Candidates":
-        none = Candidates(
-            np.empty((0, 7)),
-            np.empty(0, int),
-            np.empty((0, COLUMNS)),
-            np.empty((0, MOST_STATIONS), np.int32),
-            np.empty(0, bool),
-            np.empty(0, bool),
-        )
-        columns = zip(*(vars(part).values() for part in [none, *parts]), strict=True)
-        return Candidates(*map(np.concatenate, columns))
-
-
-def search(levels: list[Level]) -> Candidates:
-    """Grow candidates from single arcs, then from pairs of the arcs that are left."""
-    parts: list[Candidates] = []
-    settled = np.empty((0, 7))
-    for depth, level in enumerate(levels):
-        claimed = np.zeros(len(level.edgels), bool)
-        claim(level, rescaled(settled, 1 / level.step), np.ones(len(settled)), claimed)
-        order, chains = arcs.link(level, claimed)
-        angles = arcs.headings(level, order, chains)
-        found = arcs.cut(level.edgels, order, chains, angles)
-        found = found[np.argsort(found[:, 0] - found[:, 1], kind="stable")]
-        singles = descend(levels, depth, grow_groups(level, order, found))
-        beyond_doubt = _beyond_doubt(singles)
-        settled = np.concatenate([settled, beyond_doubt])
-        claim(level, rescaled(beyond_doubt, 1 / level.step), np.ones(len(beyond_doubt)), claimed)
-        paired = arcs.pairs(level.edgels, order, found[~claimed[order[found.sum(axis=1) // 2]]])
-        loops = round_loops(level, order, chains[~claimed[order[chains[:, 0]]]], angles)
-        parts += [
-            singles,
-            weighed(levels, depth, loops, loop=True),
-            descend(levels, depth, grow_groups(level, order, paired)),
+    def usable(self) -> Candidates:
+        """The candidates that may be objects at all."""
+        found = self.candidates
+        return found[
+            well_shaped(found) & (merit(found) > FAIR - 0.15) & (self.dots | resolved(found))
         ]
-    return Candidates.join(parts)
+
+    def extended(self, proposals: Proposals) -> "Survey":
+        more = examine(self.levels, proposals, self.line)
+        return replace(self, candidates=Candidates.join([self.candidates, more]))
 
 
-def _beyond_doubt(candidates: Candidates) -> Floats:
-    """Whole, smooth outlines, whose edges need no second search."""
-    evidence = candidates.evidence
-    smooth = evidence[:, SCATTER] < 0.02 * semi_axes(candidates.ovals)[1]
-    return candidates[(evidence[:, SHARE] > 0.95) & smooth].in_image()
+def examine(levels: list[Level], proposals: Proposals, line: int) -> Candidates:
+    return weigh(levels, snap(levels, proposals, bool(line)), bool(line))
 
 
-def weighed(levels: list[Level], depth: int, ovals: Floats, *, loop: bool = False) -> Candidates:
-    """Candidates with their evidence, and without repeats."""
-    ovals = ovals[np.unique(np.round(2 * ovals[:, :6]), axis=0, return_index=True)[1]]
-    loops = np.full(len(ovals), loop)
-    evidence, supports = weigh(levels[depth], ovals)
-    return Candidates(ovals, np.full(len(ovals), depth), evidence, supports, loops, loops.copy())
+def search(levels: list[Level], line: int, dots: bool = False) -> Survey:
+    """Arcs of the finest level first. What they leave unexplained gets the other searches."""
+    with stage(0.0, 0.2):
+        edgels, chains = find_chains(levels, [0], line)
+        first = examine(levels, arc_proposals(edgels, chains, line), line)
+    settled = first.ellipses[(merit(first) > EXCELLENT) & (first.share > 0.9)]
+    survey = Survey(levels, line, edgels, first, dots)
+    if len(levels) > 1:
+        with stage(0.2, 0.4):
+            coarse, chains = find_chains(levels, list(range(1, len(levels))), line)
+            probes = np.linspace(chains.start, chains.stop - 1, 5, axis=1).astype(int)
+            known = on_outlines(settled, coarse.points[probes], 2 * coarse.step[probes])
+            proposals = arc_proposals(coarse, chains[~known.all(axis=1)], line)
+            survey = replace(survey, edgels=Edgels.join([edgels, coarse])).extended(proposals)
+    found = survey.candidates
+    found = found[well_shaped(found) & (merit(found) > FAIR) & significant(found, survey.area)]
+    points = found.support.crossings.points[:, ::8]
+    loose = found[on_outlines(settled, points, 2 * found.step[:, None]).mean(axis=1) < 0.5]
+    if len(edgels) and len(loose) >= _MOST_LOOSE * len(settled):
+        with stage(0.4, 0.6):
+            proposals = region_proposals(levels, edgels)
+        with stage(0.6, 1.0):
+            survey = survey.extended(for_lines(proposals, line))
+    return survey
 
 
-def descend(levels: list[Level], depth: int, ovals: Floats) -> Candidates:
-    """Carry candidates down to finer levels for as long as their edges are clear there.
+def for_lines(proposals: Proposals, line: int) -> Proposals:
+    """A bright line runs round a dark region, just outside it."""
+    if not line:
+        return proposals
+    kept = proposals[proposals.target.polarity == -line]
+    target = replace(kept.target, polarity=-kept.target.polarity)
+    return Proposals(kept.ellipses.grown(1.5), target, kept.lumpy)
 
-    Blur rounds anything off, so a square or a clump passes for an ellipse in a coarse level.
-    """
-    parts = []
-    if depth > 0:
-        major, minor = semi_axes(ovals)
-        ovals = ovals[(major > 3) & (minor > 2)]
-    while len(ovals):
-        here = weighed(levels, depth, ovals)
-        if depth == 0:
-            parts.append(here)
-            break
-        depth -= 1
-        finer = rescaled(here.ovals, 2.0)
-        clear = clarity(levels[depth], finer) * (here.evidence[:, WIDTH] < _RESOLVED)
-        here.reserve[:] = clear > _CLEAR
-        parts.append(here[~here.reserve | (semi_axes(here.ovals)[1] > 6)])
-        ovals = finer[clear > _CLEAR / 2]
-        ovals[:, TYPICAL] *= 0.6  # The same edge is less steep in smaller pixels.
-        ovals = regrow(levels[depth], ovals, 1.5)
-    return Candidates.join(parts)
+
+def on_outlines(ellipses: Ellipses, points: Array, tolerance: Floats) -> Array:
+    """Which points lie within `tolerance` of one of the ellipses whose centres are nearest."""
+    count = min(len(ellipses), 4)
+    if count == 0:
+        return np.zeros(points.shape, bool)
+    tree = KDTree(as_pairs(ellipses.center))
+    nearest = tree.query(as_pairs(points.ravel()), range(1, count + 1))[1]
+    gaps = ellipses[nearest.ravel()].distance(np.repeat(points.ravel(), count)[:, None])
+    return np.abs(gaps).reshape(*points.shape, count).min(axis=-1) < tolerance

@@ -22,10 +22,9 @@ _LEAST_CONTRAST = 3.0  # The best path through pure noise reaches about half of 
 
 class Trace(NamedTuple):
     points: Floats
-    brighter: Floats  # A unit vector uphill at each point, for a step.
+    uphill: Floats  # A unit vector uphill at each point, for a step.
     closed: bool
     score: float
-    weakest: float  # The contrast over the noise that three quarters of it exceed.
 
 
 def trace(pixels: Array, clicks: Floats, feature: str, *, may_close: bool) -> Trace:
@@ -41,25 +40,6 @@ def trace(pixels: Array, clicks: Floats, feature: str, *, may_close: bool) -> Tr
         what = "edge" if feature == "edge" else f"{feature} line"
         raise FitError(f"No {what} runs within {reach} px of these points. Check feature and near.")
     return max(traces, key=lambda path: path.score * (1.1 if path.closed else 1))
-
-
-def enclosure(
-    pixels: Array, click: Floats, feature: str, size: tuple[float, float]
-) -> Trace | None:
-    """The innermost clear outline right round a click, of any shape; None if there is none."""
-    angles = np.linspace(0, 2 * np.pi, 96, endpoint=False)
-    circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    for radius in 6 * 1.4 ** np.arange(11):
-        if not size[0] / 1.6 < radius < min(1.6 * size[1], max(pixels.shape) / 2):
-            continue
-        paths = _traces(pixels, [Guide(click + radius * circle, True)], int(0.8 * radius), feature)
-        for path in sorted(paths, key=lambda path: -path.score):
-            steps = np.hypot(*(np.roll(path.points, 1, axis=0) - path.points).T)
-            samples = steps.sum() / (3.5 * _SMOOTHING)  # As in `acceptance.log_chance`.
-            clear = samples * max(path.weakest - 1.5, 0) ** 2 / 2 > 20
-            if clear and steps.max() < 0.12 * steps.sum():
-                return path
-    return None
 
 
 def _traces(pixels: Array, guides: list[Guide], reach: int, feature: str) -> list[Trace]:
@@ -116,8 +96,7 @@ def _paths(smooth: Array, guide: Guide, reach: int, feature: str) -> Iterator[Tr
             shift = (after - before) / np.maximum(2 * (2 * strength - before - after), noise)
             points = band[rows, path] + np.clip(shift, -1, 1)[:, None] * normals
             score = float(gain[rows, path][seen].mean())
-            weakest = float(np.quantile(strength, 0.25) / noise)
-            yield Trace(points[good], sign * normals[good], guide.closed, score, weakest)
+            yield Trace(points[good], sign * normals[good], guide.closed, score)
 
 
 def _quieter_side(along: Floats, path: Array) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import napari_conicfit as cf
-from napari_conicfit.core.record import failed_record
+from napari_conicfit.core.edge_points import EdgePoints
 from tests.imaging import scenes
 
 TRIALS = 40
@@ -16,8 +16,8 @@ TRIALS = 40
 )
 def test_the_errors_hold_the_shift_from_blur(monkeypatch, kind, a, b, blur):
     monkeypatch.setattr(
-        "napari_conicfit.fitting.image.measure",
-        lambda frame, seeds, *_: [failed_record("No edge.") for _ in seeds],
+        "napari_conicfit.imaging.measured.measure_edges",
+        lambda frame, seeds, *_: [EdgePoints.failure("No edge.") for _ in seeds],
     )
     rng, errors = np.random.default_rng(0), []
     for _ in range(TRIALS):

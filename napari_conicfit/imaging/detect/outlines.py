@@ -1,0 +1,101 @@
+"""What the search hands to the measurement: rough outlines, and the points that they rest on."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.compiled import Array, Floats
+from ...core.errors import FitError
+from ...core.fit.points import fit_set
+from ...core.geometry.conic import Conic
+from ..outline import RoughOutline
+from .ellipses import Ellipses, as_pairs
+from .evidence import Candidates
+from .nesting import Objects
+from .request import LINES, Request
+
+_LEAST_SLACK = 1.5
+_FEATURES = {line: feature for feature, line in LINES.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Contour:
+    """A label's boundary in order, and whether that is too little to give a curve by itself."""
+
+    points: Floats
+    guessed: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Found(RoughOutline):
+    """A rough outline, with the columns of its row, and what stands in if it cannot be measured.
+
+    That is row `row` of `candidates`, or a label's `contour`. `side` is −1 or +1 if the inner or
+    the outer side is wanted, should the outline be measured as a band.
+    """
+
+    columns: dict[str, Any] = field(default_factory=dict)
+    candidates: Candidates | None = None
+    row: int = 0
+    contour: Contour | None = None
+    side: int = 0
+
+    @property
+    def share(self) -> float:
+        """How much of the outline the rough conic rests on. A hint is taken to show little."""
+        if self.candidates is not None:
+            return min(float(self.candidates.share[self.row]) / 0.7, 1.0)
+        return 0.3 if self.contour is None else 0.8
+
+
+def object_outlines(objects: Objects, request: Request, numbered: bool = True) -> list[Found]:
+    edge, ellipses = objects.edge, objects.ellipses
+    slack = np.maximum(_LEAST_SLACK, 0.3 * edge.step + 2.5 * edge.support.scatter)
+    if request.kind == "circle":
+        slack = np.maximum(slack, 1 + ellipses.major * (1 - 1 / world_ratio(ellipses, request)) / 2)
+    polarity = np.where(objects.line == 0, edge.target.polarity, 0)
+    return [
+        Found(
+            conic,
+            _FEATURES[objects.line[row]],
+            int(polarity[row]),
+            float(slack[row]),
+            columns={"object": int(objects.number[row])} if numbered else {},
+            candidates=edge,
+            row=row,
+            side=request.side,
+        )
+        for row, conic in enumerate(ellipses.conics())
+    ]
+
+
+def round_enough(candidates: Candidates, request: Request) -> Array:
+    """Which could be called circles in the world. Part of an outline says less about its shape."""
+    return world_ratio(candidates.ellipses, request) < np.where(candidates.share > 0.7, 1.25, 1.5)
+
+
+def world_ratio(ellipses: Ellipses, request: Request) -> Floats:
+    axes = as_pairs(ellipses.from_unit(np.array([1, 1j])) - ellipses.center[:, None])
+    lengths = np.linalg.svd(axes @ request.calibration.linear.T, compute_uv=False)
+    return lengths[:, 0] / lengths[:, 1]
+
+
+def conic_through(points: Floats, request: Request, *, robust: bool = False) -> Conic:
+    """The conic that is asked for, in pixels. Raises `FitError` if the points give none."""
+    fit = fit_set(points, replace(request.fit, robust=robust))
+    return fit.posterior.conic.transformed(np.linalg.inv(request.calibration.matrix))
+
+
+def path_outline(points: Floats, uphill: Floats, request: Request, *, whole: bool) -> Found:
+    """The outline through points on a curve. For a step, `uphill` holds a unit vector at each."""
+    conic = conic_through(points, request, robust=len(points) >= 12 and not whole)
+    distances = conic.distance(points)
+    if not np.isfinite(distances).all():
+        raise FitError(f"The outline does not follow any {request.kind}.")
+    polarity = -int(np.sign(np.median(conic.distance(points + uphill) - distances)))
+    slack = _LEAST_SLACK + float(np.quantile(np.abs(distances), 0.8))
+    span = None if whole and conic.is_closed else points[np.abs(distances) <= 2 * slack]
+    return Found(
+        conic, request.feature, polarity * (not request.line), slack, span, side=request.side
+    )

@@ -1,0 +1,62 @@
+"""Edge points for an outline that no model of its brightness fits."""
+
+import numpy as np
+
+from ...core.calibration import Calibration
+from ...core.edge_points import EdgePoints
+from ...core.geometry.design import gradient_design
+from .ellipses import as_pairs
+from .evidence import Candidates
+from .outlines import Found
+from .snapping import STATIONS
+
+_APPARENT = (
+    "This object is too small, faint or uneven for a model of its brightness, so this is the "
+    "outline as it appears. Blur has shifted it; the errors of the axes allow for that."
+)
+_LABEL = "The image shows no usable edge here, so this is the outline of the label itself."
+_GRID = 12**-0.5  # The standard deviation of a position that is rounded to a pixel.
+
+
+def stand_in(outline: Found, calibration: Calibration) -> EdgePoints | None:
+    if outline.contour is not None:
+        return contour_points(outline, calibration, {"label_outline": _LABEL})
+    if outline.candidates is not None:
+        return _apparent_points(outline.candidates[outline.row : outline.row + 1], calibration)
+    return None
+
+
+def contour_points(outline: Found, calibration: Calibration, flags: dict[str, str]) -> EdgePoints:
+    """A label's boundary. Its errors are the pixel grid's, on the scale that its scatter shows."""
+    contour, conic = outline.contour, outline.conic
+    assert contour is not None
+    normals = gradient_design(conic.to_local(contour.points)) @ conic.geometry.g
+    normals /= np.hypot(*normals.T)[:, None] + 1e-300
+    none = np.empty((len(normals), 0))
+    sigma = np.full(len(normals), 2 * _GRID if contour.guessed else _GRID)
+    dof = np.inf if contour.guessed else 0.0
+    return EdgePoints(contour.points, normals, sigma, none, none, dof, calibration, flags)
+
+
+def _apparent_points(one: Candidates, calibration: Calibration) -> EdgePoints:
+    """The crossings that the search found.
+
+    Blur of width w has moved those by about w²κ/2, where the curvature is κ, and by no more than
+    about w/2. That shift is a systematic error of each axis.
+    """
+    kept = one.support.weight[0] >= min(0.3, np.sort(one.support.weight[0])[-8])
+    (major,), (minor,), (width,) = one.ellipses.major, one.ellipses.minor, one.width
+    shifts = np.minimum(width**2 * np.array([major / minor**2, 1 / minor]), width) / 2
+    systematic = as_pairs(STATIONS[kept]) ** 2 * shifts
+    # Crossings share their noise over about 3.5 widths, and are often closer than that.
+    spacing = np.pi * (major + minor) / len(STATIONS)
+    sigma = max(one.support.scatter[0], one.jitter[0]) * np.sqrt(max(3.5 * width / spacing, 1))
+    return EdgePoints(
+        as_pairs(one.support.crossings.points[0, kept]),
+        as_pairs(one.ellipses.normals(STATIONS[kept])[0]),
+        np.full(len(systematic), sigma),
+        np.empty((len(systematic), 0)),
+        systematic,
+        calibration=calibration,
+        flags={"apparent_outline": _APPARENT},
+    )
