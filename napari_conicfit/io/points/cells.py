@@ -66,7 +66,7 @@ def decode(data: bytes, notes: list[str]) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise
+            raise FitError(f"It starts as text in {encoding}, but does not go on so.") from None
         escaped = data.decode(errors="surrogateescape")
         text = escaped.translate(_WINDOWS_1252)
         if re.search("[\udc80-\udcff]{3}", escaped):

@@ -97,13 +97,10 @@ def _without_rounding(values: Floats, extent: float, is_depth: bool) -> Floats:
     if is_depth and flickers and span < min(_FLAT * extent, 0.1):
         tolerance = span
     cluster = np.cumsum(np.r_[False, levels[1:] > levels[:-1] + tolerance])[level]
-    cleaned = values.copy()
-    for number in np.flatnonzero(np.bincount(cluster) > 1):
-        members = values[cluster == number]
-        middle = np.sort(members)[len(members) // 2]
-        whole = abs(middle - round(middle)) <= tolerance
-        cleaned[cluster == number] = round(middle) if whole else middle
-    return cleaned
+    sizes = np.bincount(cluster)
+    medians = np.sort(values)[np.cumsum(sizes) - (sizes + 1) // 2]
+    whole = np.round(medians)
+    return np.where(np.abs(medians - whole) <= tolerance, whole, medians)[cluster]
 
 
 def _numbers_points(before: list[Any], after: list[Any], values: list[Any]) -> bool:
@@ -152,10 +149,12 @@ def _unused_groups(table: Columns, groups: list[Any], tried: list[int]) -> list[
             continue
         values = _labels(table, column)
         distinct = set(values) - {""}
+        if not 2 <= len(distinct) <= len(values) / 2:
+            continue
         parts = Counter(zip(groups, values, strict=True))
         sizes = [size for (_, value), size in parts.items() if value]
         large = sum(size for size in sizes if size >= _LEAST_POINTS)
-        if len(distinct) < 2 or len(sizes) <= len(set(groups)) or large < _NEARLY_ALL * len(values):
+        if len(sizes) <= len(set(groups)) or large < _NEARLY_ALL * len(values):
             continue
         runs = 1 + sum(map(str.__ne__, values, values[1:]))
         counting = all(v.isdecimal() and len(v) < 9 and int(v) <= len(distinct) for v in distinct)
