@@ -119,7 +119,8 @@ def readable_table(table: pd.DataFrame) -> pd.DataFrame:
         shown["width"] = _rounded(table, "width")
     if "time" in table:
         shown["time"] = ["" if pd.isna(time) else f"{time:.6g}" for time in table["time"]]
-    nested = ["object"] if "object" in table and table["object"].duplicated().any() else []
+    owners = [name for name in ("frame", "object") if name in table]
+    nested = ["object"] if "object" in table and table[owners].duplicated().any() else []
     named = [name for name in ("pattern", "profile", "edited") if name in table]
     return shown.join(table[[*nested, *named, "kind", "unit", "flags"]])
 

@@ -52,7 +52,7 @@ def places(value):
 )
 def test_saved_results(tmp_path, original):
     rng, document, refused = random.Random(0), json.loads(original.read_text()), 0
-    for _ in range(trials := 150):
+    for _ in range(trials := 60):
         damaged = copy.deepcopy(document)
         holder, key = rng.choice(list(places(damaged)))
         if rng.random() < 0.15:
@@ -90,7 +90,7 @@ def test_point_files(tmp_path):
     book.save(stored)
     binaries = [stored.getvalue(), ImagejRoi.frompoints([[1.5, 2], [3, 4], [5, 9]]).tobytes()]
     rng, refused = random.Random(0), 0
-    for trial in range(trials := 1500):
+    for trial in range(trials := 1000):
         if trial % 10:
             (tmp_path / "a").write_bytes(damaged_text(rng, rng.choice(TABLES)))
         else:

@@ -1,5 +1,6 @@
 import csv
 import dataclasses
+import io
 import json
 import os
 import re
@@ -15,6 +16,7 @@ import pytest
 
 import napari_conicfit as cf
 from napari_conicfit.io.atomic import replacing
+from napari_conicfit.io.saved.document import write_document
 
 
 def arc(seed=0, n=25):
@@ -32,6 +34,9 @@ def assert_identical(a, b):
     if dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
             assert_identical(getattr(a, field.name), getattr(b, field.name))
+    elif isinstance(a, np.ndarray) and a.dtype.names:
+        for name in a.dtype.names:
+            assert_identical(a[name], b[name])
     else:
         np.testing.assert_equal(a, b)
         assert np.shape(a) == np.shape(b)
@@ -50,6 +55,7 @@ def round_trip(result, folder):
     "options",
     [
         *({"kind": kind} for kind in ("any", "ellipse", "parabola", "hyperbola", "circle")),
+        {"known": {"angle": 1.57, "semi_minor": (12, 0.01)}},
         {"sigma": np.linspace(0.1, 0.2, 25), "robust": True},
         {"center": (40, 60), "transform": [[1, 0.2, 5], [0, -2, 1e7], [0, 0, 1]], "unit": "µm"},
     ],
@@ -80,6 +86,51 @@ def test_rings_come_back_with_their_pattern(tmp_path):
     assert len(again) >= 3
     assert_identical(again._pattern, rings._pattern)
     assert repr(again.order_fit()) == repr(rings.order_fit())
+
+
+def test_edge_points_come_back_and_refit(tmp_path):
+    disc = np.tanh(9 - np.hypot(*(np.mgrid[:40, :40] - 19.3)))
+    fits = cf.fit_image(disc + np.random.default_rng(0).normal(0, 0.05, disc.shape), spacing=2)
+    (again,) = round_trip(fits, tmp_path)
+    assert again.edges.section is not None
+    assert_identical(again._record, fits[0]._record)
+    assert repr(cf.fit_conic(again.edges, "ellipse").area) == repr(again.area)
+
+
+def test_the_measures_can_be_read_without_the_package(tmp_path):
+    fits = cf.fit_conics([arc(), arc(n=5), arc(n=3)], spacing=0.5, unit="µm")
+    fits.save(tmp_path / "a.json")
+    good, loose, failed = json.loads((tmp_path / "a.json").read_text())["fits"]
+    row = fits.to_table().iloc[0]
+    assert {"kind", "center_x", "semi_major_err", "angle_deg", "perimeter"} < set(good["measures"])
+    assert all(row[name] == value for name, value in good["measures"].items())
+    assert (loose["measures"]["center_x_err"], failed["measures"]) == ("Infinity", {"kind": None})
+
+
+HERE = Path(__file__).parent
+
+
+def test_the_manual_names_every_key():
+    def keys(value):
+        if isinstance(value, list):
+            return {key for item in value for key in keys(item)}
+        if not isinstance(value, dict):
+            return set()
+        free = ("measures", "columns", "flags", "options", "known")
+        return {*value} | keys([item for key, item in value.items() if key not in free])
+
+    manual = (HERE.parents[1] / "docs" / "saved-results.md").read_text(encoding="utf-8")
+    written = [write_document(cf.load(path)._contents()) for path in HERE.glob("version2/*.json")]
+    assert {key for key in keys(written) if not re.search(f'[`"]{key}[`"]', manual)} == set()
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("version*/*.json")), ids=lambda p: str(p)[-24:])
+def test_saved_files_keep_the_table_that_their_release_gave(path):
+    """Never write these files or their tables again."""
+    folder = HERE / "version1_tables" if path.parent.name == "version1" else path.parent
+    expected = pd.read_csv(folder / f"{path.stem}.csv")
+    found = pd.read_csv(io.StringIO(cf.load(path).to_table().to_csv(index=False)))
+    pd.testing.assert_frame_equal(found.iloc[:, : expected.shape[1]], expected, rtol=1e-8)
 
 
 def test_files_of_version_1_keep_their_meaning():
