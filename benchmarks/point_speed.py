@@ -2,6 +2,7 @@
 
 import tracemalloc
 from functools import partial
+from unittest.mock import patch
 
 import cv2
 import numba
@@ -10,6 +11,7 @@ from skimage.measure import EllipseModel
 
 import napari_conicfit as cf
 from benchmarks.common import best_times, print_table
+from napari_conicfit.core.uncertainty import marginals
 from tests.core.cases import ellipse_case
 
 OPENCV = (cv2.fitEllipse, cv2.fitEllipseAMS, cv2.fitEllipseDirect)
@@ -29,6 +31,12 @@ def with_measures(sets):
     return [(e.value, e.std) for e in (fits.center, fits.semi_major, fits.semi_minor, fits.angle)]
 
 
+def with_general_measures(sets):
+    """The same in NumPy alone, which shows what their compiled twin is for."""
+    with patch.object(marginals, "axis_moments", lambda rows, *_: np.zeros(len(rows), dtype=bool)):
+        return with_measures(sets)
+
+
 def against_peers(count=2000, few=100):
     rows = []
     for n in (20, 100, 500):
@@ -37,15 +45,16 @@ def against_peers(count=2000, few=100):
         jobs = {peer.__name__: partial(each, peer, single) for peer in OPENCV}
         jobs |= {kind: partial(cf.fit_conics, sets, kind) for kind in ("any", "ellipse")}
         jobs["measures"] = partial(with_measures, sets)
+        jobs["general"] = partial(with_general_measures, sets)
         jobs["one"] = partial(each, partial(cf.fit_conic, kind="ellipse"), sets[:few])
         jobs["skimage"] = partial(each, EllipseModel.from_estimate, sets[:few])
         t = best_times(jobs)
         peer = min(t[function.__name__] for function in OPENCV)
-        batches = [f"{t[name] / peer:.2f}" for name in ("any", "ellipse", "measures")]
+        batches = [f"{t[name] / peer:.2f}" for name in ("any", "ellipse", "measures", "general")]
         one = [f"{t['skimage'] / few * 1e6:.0f} µs", f"{t['one'] / t['skimage']:.2f}"]
         rows.append([n, f"{peer / count * 1e6:.1f} µs", *batches, *one])
     header = ["N", "fastest of OpenCV", '`fit_conics`, "any"', '"ellipse"', "and measures read"]
-    print_table([*header, "`EllipseModel`", "`fit_conic`"], rows)
+    print_table([*header, "read in NumPy", "`EllipseModel`", "`fit_conic`"], rows)
 
 
 def growth():

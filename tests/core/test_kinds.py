@@ -189,3 +189,8 @@ def test_a_far_parabola_is_only_bounded():
     assert limiting_parabola(far) is None
     assert limiting_parabola(near) is not None
     assert 0.8 < far.posterior.margin / (10 * near.posterior.margin) <= 1
+
+
+def test_an_arc_that_is_nearly_straight_does_not_contradict_a_circle():
+    fits = cf.fit_conics(ellipse_case(100, 100, 10, 12, 0.15).noisy(500), "circle")
+    assert sum("contradicts_kind" in flags for flags in fits.flags) <= 5

@@ -9,6 +9,7 @@ from tests.core.cases import (
     curve_error,
     ellipse_points,
     with_outliers,
+    with_touching,
 )
 
 
@@ -20,6 +21,21 @@ def test_three_in_ten_outliers_cost_little(kind, outliers):
     fits = cf.fit_conics(noisy, kind, robust=True)
     assert curve_error(fits, true) < 1.5 * curve_error(cf.fit_conics(good, kind), true)
     assert band_coverage(fits, true) > 0.9
+    assert sum("touching_curve" in flags for flags in fits.flags) <= 2
+
+
+@pytest.mark.parametrize("name", ["a flat arc outside", "a tangent line"])
+def test_a_curve_that_touches_is_flagged_and_the_band_still_holds(name):
+    true, noisy = with_touching(name, trials=100)
+    fits = cf.fit_conics(noisy, "ellipse", robust=True)
+    assert band_coverage(fits, true) > 0.91
+    assert sum("touching_curve" in flags for flags in fits.flags) >= 95
+
+
+def test_a_curve_that_hides_among_the_points_is_flagged():
+    _, noisy = with_touching("an ellipse at most 10σ away", trials=30)
+    fits = cf.fit_conics(noisy, "ellipse", robust=True)
+    assert sum("touching_curve" in flags for flags in fits.flags) >= 27
 
 
 @pytest.mark.parametrize("name", ["sparse quadrant", "arc", "eight clicks", "one arm"])

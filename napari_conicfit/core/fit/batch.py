@@ -8,7 +8,7 @@ import numpy as np
 from ..compiled import Array
 from ..record import Record, failed_record
 from .constrained import Constrained
-from .diagnostics import circle_flags, fits_better, noise_flags
+from .diagnostics import circle_flags, is_out_of_round, noise_flags
 from .general import solve_any
 from .kernel.layout import FITTED, UNDETERMINED
 from .posterior import Posterior, blank_out
@@ -97,13 +97,15 @@ class Batch(Sequence[Record]):
         points = request.calibration.to_world(pixels)
         count = int(np.count_nonzero(keep))
         flags = noise_flags(solution, count, len(given.known) > 0)
-        if self.free is not None and fits_better(self.free[i], solution, count):
-            flags |= circle_flags(Posterior.of(self.free[i]))
+        posterior = Posterior.of(solution, None if self.known is None else self.known[i])
+        if self.free is not None and (against := circle_flags(Posterior.of(self.free[i]))):
+            errors = solution["sigma"] * given.select(i, keep).error_roots(request.calibration)
+            if is_out_of_round(posterior, points[keep], errors, request.centred):
+                flags |= against
         if i in self.inliers:
             flags |= self.inliers[i].flags
         if self.flags:
             flags |= self.flags[i]
-        posterior = Posterior.of(solution, None if self.known is None else self.known[i])
         return Record(posterior, points, keep, float(solution["sigma"]), flags, **rest)
 
     def _arguments(self, i: int) -> dict[str, Any]:

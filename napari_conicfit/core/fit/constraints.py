@@ -105,7 +105,7 @@ def local_units(component: str, origin: Floats, scale: Floats) -> tuple[Any, Flo
 
 
 def follow_surface(p: Posterior, code: int, g: Floats, *, far: bool = False) -> Floats:
-    """Bend conics (6, M, B) drawn from a batch's Gaussian so that they keep what is known.
+    """Move conics (6, M, B) drawn from a batch's Gaussian so that they keep what is known.
 
     Those that may be `far` from the mean are then put on the surface exactly.
     """
@@ -118,11 +118,11 @@ def follow_surface(p: Posterior, code: int, g: Floats, *, far: bool = False) -> 
     with np.errstate(all="ignore"):
         here = constraints.tangents(p.mean)
         line = constraints.departures(here), constraints.slopes(here)[:, : len(columns)]
-        bent = flat
+        curved = flat
         for _ in range(_SLIDES):
-            bent = flat - constraints.correction(bent, p.mean, *line, pencils)
+            curved = flat - constraints.correction(curved, p.mean, *line, pencils)
         if far:
-            moved = np.linalg.norm(bent - flat, axis=-1) < np.linalg.norm(flat - p.mean, axis=-1)
-            bent = constraints.snap(np.where(moved[..., None], bent, flat))
-            bent = np.where(np.sum(bent * flat, axis=-1, keepdims=True) < 0, -bent, bent)
-    return np.moveaxis(bent, -1, 0)
+            moved = np.linalg.norm(curved - flat, axis=-1) < np.linalg.norm(flat - p.mean, axis=-1)
+            curved = constraints.snap(np.where(moved[..., None], curved, flat))
+            curved = np.where(np.sum(curved * flat, axis=-1, keepdims=True) < 0, -curved, curved)
+    return np.moveaxis(curved, -1, 0)

@@ -121,11 +121,11 @@ def descend(problem: Problem, g: Floats, count: Floats) -> tuple[Floats, Floats]
         part, start = problem.rows(active), g[active]
         line = linearise(part, start)
         trials = start + _STEP_SHARES * line.step
-        bent = trials - part.constraints.correction(trials, start, *line[2:])
-        trials = part.constraints.snap(np.concatenate([bent, trials[1:]]))
+        curved = trials - part.constraints.correction(trials, start, *line[2:])
+        trials = part.constraints.snap(np.concatenate([curved, trials[1:]]))
         costs = part.cost(trials)
         # Where rounding hides the differences, as with exact points, the whole step is the best.
-        rounding = RIDGE * np.einsum("bii->b", part.quadratic.scatter) / 10
+        rounding = part.quadratic.rounding
         costs[0] -= rounding
         chosen = costs.argmin(axis=0), np.arange(len(active))
         gain = cost[active] - costs[chosen]

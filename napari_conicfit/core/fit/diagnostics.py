@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..compiled import Array
+from ..compiled import Array, Floats
 from ..geometry.kinds import CIRCLE, ELLIPSE, KINDS
 from ..levels import threshold_2d
 from .posterior import Posterior
 
 CERTAIN = 0.998  # Good data are contradicted at this level once in 500 fits.
+_CONFIRMED = 0.01  # A second test of the same points need not be as strict.
 
 
 def contradiction(asked: str, favoured: str) -> dict[str, str]:
@@ -36,17 +37,24 @@ def contradiction_of_circles(batch: Posterior, testable: Array) -> dict[int, dic
     return {i: circle_flags(batch[i]) for i in np.flatnonzero(suspects).tolist()}
 
 
-def fits_better(free: Any, circle: Any, count: int) -> bool:
-    """Whether the free solution's scatter is below the circle's by more than chance gives.
+def is_out_of_round(circle: Posterior, points: Floats, errors: Floats, centred: bool) -> bool:
+    """A score test: whether the two ways to stretch a circle explain its residuals beyond chance.
 
-    On an arc that is nearly straight it is not, however far from round the free conic comes out.
+    On an arc that is nearly straight, the free conic can be far from round when they do not.
+    `errors` are the roots of the points' covariances.
     """
-    dof = count - 5
-    if np.isinf(free["dof"]):  # With known noise, the gain is χ² of two degrees of freedom.
-        gain = (dof + 2) * circle["scatter"] ** 2 - dof * free["scatter"] ** 2
-        return bool(special.chdtr(2, gain / free["sigma"] ** 2) > CERTAIN)
-    share = (free["scatter"] / (circle["scatter"] + 1e-300)) ** 2 * dof / (dof + 2)
-    return bool(min(share, 1.0) ** (dof / 2) < 1 - CERTAIN)  # The tail of F(2, dof).
+    conic, dof = circle.conic, len(points) - 5 + 2 * centred
+    radial = points - conic.center
+    normals = radial / (np.hypot(*radial.T)[:, None] + 1e-300)
+    noise = np.linalg.norm(normals[:, None] @ errors, axis=(1, 2)) + 1e-300
+    residuals, (cos, sin) = (np.hypot(*radial.T) - conic.radius) / noise, normals.T
+    moves = [1 + 0 * cos, *([] if centred else [cos, sin]), cos * cos - sin * sin, cos * sin]
+    basis = np.linalg.qr(np.transpose(moves / noise))[0]
+    parts = basis.T @ residuals
+    gain, left = np.sum(parts[-2:] ** 2), np.sum((residuals - basis @ parts) ** 2)
+    if np.isinf(circle.dof):
+        return bool(np.exp(-gain / 2) < _CONFIRMED)
+    return bool((left / (left + gain + 1e-300)) ** (dof / 2) < _CONFIRMED)  # F(2, dof)'s tail.
 
 
 def noise_flags(solution: Any, count: int, known: bool) -> dict[str, str]:

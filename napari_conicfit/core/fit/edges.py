@@ -14,7 +14,7 @@ from .diagnostics import contradiction_of_circles
 from .edge_errors import EdgeFit, Joined, edge_likelihood, fit_joined
 from .frames import Frames
 from .general import known_table
-from .known import columns_of
+from .known import known_positions
 from .posterior import Posterior, condition_in
 from .request import Request
 from .robust import Inliers, find_inliers
@@ -125,8 +125,7 @@ def _fit(
     edges: Joined, kind: str, table: Array | None
 ) -> tuple[EdgeFit, Posterior, list[dict[str, str]]]:
     fit = fit_joined(edges, CIRCLES if kind == "circle" else CONICS)
-    center = None if table is None else table["value"][:, columns_of("center")]
-    frames = Frames.of(edges.points, edges.runs, center)
+    frames = Frames.of(edges.points, edges.runs, known_positions(table))
     if table is None:
         posterior = condition_in(frames, kind, fit.conic, fit.covariance, fit.dof)
         flags: list[dict[str, str]] = [{} for _ in fit.dof]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..compiled import Floats
-from ..geometry.design import conic_design, gradient_design
+from ..geometry.design import conic_design, gradient_products
 from ..runs import Runs
 
 
@@ -42,5 +42,4 @@ class Frames:
     @cached_property
     def metric(self) -> Floats:
         """C, with gᵀCg the mean of |∇Z|² over each set."""
-        slopes = gradient_design(self.local)
-        return self.runs.gram(slopes, slopes) / self.runs.lengths[:, None, None]
+        return gradient_products(self.moments)

@@ -13,11 +13,14 @@ from ..runs import Runs
 from .constrained import Constrained, constrain
 from .frames import Frames
 from .kernel.layout import COLLINEAR, FITTED, NOT_FINITE, REPEATED, TOO_FEW
-from .known import Known, columns_of
+from .known import Known, columns_of, known_positions
 from .likelihood import PointLikelihood
 from .posterior import Posterior
 from .request import Request
 from .solve import PointSets, solve
+
+# Points at a time, so that memory stays bounded. A set takes as much as a few points do.
+_BLOCK, _SET_COST = 20_000, 20
 
 
 def solve_any(sets: PointSets, request: Request) -> Constrained:
@@ -37,9 +40,12 @@ def _solve_general(sets: PointSets, request: Request) -> Constrained:
     )
     status, repeated = _check(sets, solutions, request)
     flags: list[dict[str, str]] = [{} for _ in solutions]
-    if len(good := np.flatnonzero(status == FITTED)):
+    errors = sets.error_roots(request.calibration)
+    usable = np.flatnonzero(status == FITTED)
+    blocks = np.cumsum(np.diff(sets.starts)[usable] + _SET_COST) // _BLOCK
+    for good in np.split(usable, np.flatnonzero(np.diff(blocks)) + 1) if len(usable) else ():
         plain, rows = solutions[good], None if table is None else table[good]
-        found = constrain(request.kind, rows, _likelihood(sets, good, plain, rows, request))
+        found = constrain(request.kind, rows, _likelihood(sets, errors, good, plain, rows, request))
         _carry_over(plain, found.solutions, repeated[good])
         solutions[good], status[good] = found.solutions, found.solutions["status"]
         if table is not None:
@@ -94,12 +100,16 @@ def _check(sets: PointSets, plain: Array, request: Request) -> tuple[Array, Arra
 
 
 def _likelihood(
-    sets: PointSets, good: Array, plain: Array, table: Array | None, request: Request
+    sets: PointSets,
+    errors: Floats,
+    good: Array,
+    plain: Array,
+    table: Array | None,
+    request: Request,
 ) -> PointLikelihood:
     """The errors have unit area on average, so that the variance is σ² in local units."""
     (runs, rows), calibration = Runs(sets.starts).select(good), request.calibration
-    center = None if table is None else table["value"][:, columns_of("center")]
-    frames = Frames.of(calibration.to_world(sets.points[rows]), runs, center)
+    frames = Frames.of(calibration.to_world(sets.points[rows]), runs, known_positions(table))
     sigma = sets.known[good] * calibration.pixel_size if len(sets.known) else np.nan
     widened = (plain["status"] == FITTED) & (plain["widening"] > 0)
     sigma = np.where(
@@ -107,7 +117,7 @@ def _likelihood(
     )
     return PointLikelihood(
         frames,
-        sets.error_roots(calibration)[rows],
+        errors[rows],
         (sigma / frames.scale) ** 2,
         np.where(widened, plain["dof"], np.inf),
         curvature_correction=request.curvature_correction,

@@ -86,6 +86,14 @@ def columns_of(name: str) -> list[int]:
     return [i for i, each in enumerate(COMPONENTS) if each in (name, f"{name}_0", f"{name}_1")]
 
 
+def known_positions(table: Array | None) -> Floats | None:
+    """(B, 2): each row's centre or vertex; NaN if neither is known."""
+    if table is None:
+        return None
+    center, vertex = (table["value"][:, columns_of(name)] for name in POSITIONS)
+    return np.where(np.isnan(center), vertex, center)
+
+
 def no_known(count: int) -> Array:
     table = np.zeros((count, len(COMPONENTS)), KNOWN)
     table["value"] = table["error"] = np.nan

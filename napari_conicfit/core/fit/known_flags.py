@@ -50,24 +50,24 @@ def _text(value: Floats) -> str:
     return f"({text})" if np.size(value) > 1 else text
 
 
-def rival_flags(p: Posterior, rival: Floats, behind: float) -> dict[str, str]:
-    """For another low place on the surface, whose χ² is `behind` that of the fit."""
+def second_minimum_flags(p: Posterior, second: Floats, behind: float) -> dict[str, str]:
+    """For another minimum on the surface, whose χ² is `behind` that of the fit."""
     if not p.ok or behind > threshold(_RULED_OUT, p.dof or np.inf) ** 2:
         return {}
     name = "vertex" if p.code == PARABOLA else "center"
     code = (
         p.code
         if p.code not in (ELLIPSE, HYPERBOLA)
-        else (HYPERBOLA, ELLIPSE)[int(discriminant(rival) > 0)]
+        else (HYPERBOLA, ELLIPSE)[int(discriminant(second) > 0)]
     )
-    here, there = (Tangents(g, surface_code(int(p.code))) for g in (p.mean, rival))
+    here, there = (Tangents(g, surface_code(int(p.code))) for g in (p.mean, second))
     components = [f"{name}_0", f"{name}_1"] + ["angle"] * (here.code in (ELLIPSE, PARABOLA))
     moves = np.array([there.value(each) - here.value(each) for each in components])
     moves[2:] = np.sin(moves[2:] / (1 + (p.code == PARABOLA)))
     errors = np.linalg.norm(np.array([here.slope(each) for each in components]) @ p.root, axis=1)
     if code == p.code and (np.abs(moves) < _APART * errors + 1e-6).all():
         return {}
-    other = Conic(rival, p.origin, p.scale, int(code))
+    other = Conic(second, p.origin, p.scale, int(code))
     sentence = (
         f"Another {other.kind} with the known measures fits about as well, with its {name} at "
         f"{_text(getattr(other, name))}, and the errors leave it out. Add points on a longer arc."

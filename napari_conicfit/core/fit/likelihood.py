@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..compiled import Array, Floats
-from ..geometry.design import conic_design, gradient_design
 from .frames import Frames
 from .weighted import eigenvectors
 
@@ -21,6 +20,11 @@ class Quadratic(NamedTuple):
 
     def rows(self, rows: Array) -> "Quadratic":
         return Quadratic(self.scatter[rows], self.constraint[rows])
+
+    @property
+    def rounding(self) -> Floats:
+        """The `squares` that rounding alone can give."""
+        return 1e-15 * np.einsum("bii->b", self.scatter)
 
     def squares(self, g: Floats) -> Floats:
         """gᵀSg/gᵀCg, for conics (..., B, 6)."""
@@ -71,17 +75,21 @@ class PointLikelihood:
 
     def weigh(self, sets: Array, g: Floats | None, noise: Floats) -> Quadratic:
         runs, rows = self.frames.runs.select(sets)
-        points, errors = self.frames.local[rows], self.errors[rows]
-        covariance, noise = errors @ errors.mT, noise[runs.owner]
-        if g is None:
-            spread = np.sqrt(covariance[:, 0, 0] + covariance[:, 1, 1])
-        else:
-            spread = _spread(g[runs.owner], points, errors, noise)
-        design = conic_design(points)
+        (u, v), (p, q) = (
+            self.frames.local[rows].T.copy(),
+            self.errors[rows].transpose(1, 2, 0).copy(),
+        )
+        noise, one = noise[runs.owner], np.ones(len(u))
+        design = np.array([u * u, u * v, v * v, u, v, one])
+        slopes = np.array([2 * u * p, v * p + u * q, 2 * v * q, p, q, 0 * p])  # Along each error.
+        covariance = np.array([p * p, p * q, q * q]).sum(axis=1)
+        variance = covariance[0] + covariance[2]
+        if g is not None:
+            floor = _FLATTEST**2 * variance
+            variance = _variance_of_z(g.T[:, runs.owner], design, slopes, p, q, noise, floor)
         if self.curvature_correction:  # Noise raises the mean of u², uv and v² by its covariance.
-            design[:, :3] -= noise[:, None] * covariance[:, [0, 0, 1], [0, 1, 1]]
-        design /= spread[:, None]
-        slopes = errors.mT @ gradient_design(points) / spread[:, None, None]
+            design[:3] -= noise * covariance
+        design, slopes = (np.ascontiguousarray((x / np.sqrt(variance)).T) for x in (design, slopes))
         scatter = runs.gram(design, design)
         if self.shared is not None:  # Generalised least squares, by Woodbury's identity.
             shared = self.shared[rows]
@@ -90,19 +98,22 @@ class PointLikelihood:
         return Quadratic(scatter, runs.gram(slopes, slopes) / runs.lengths[:, None, None])
 
 
-def _spread(g: Floats, points: Floats, errors: Floats, noise: Floats) -> Floats:
-    """√(Var Z/variance) where each point most likely lay on its conic, two Newton steps away."""
-    hessian = np.array([[2 * g[:, 0], g[:, 1]], [g[:, 1], 2 * g[:, 2]]]).T
-    slope = np.einsum("nij,ni->nj", errors, np.einsum("nij,nj->ni", hessian, points) + g[:, 3:5])
-    hessian, height = errors.mT @ hessian @ errors, np.einsum("ni,ni->n", conic_design(points), g)
-    floor = 0.5 * noise * (hessian**2).sum(axis=(1, 2))
-    floor += _FLATTEST**2 * (errors**2).sum(axis=(1, 2))
+def _variance_of_z(
+    g: Floats, design: Floats, slopes: Floats, p: Floats, q: Floats, noise: Floats, floor: Floats
+) -> Floats:
+    """Var Z/variance, where each point most likely lay on its conic: two Newton steps away.
+
+    The steps are in units of the point's errors, whose directions are the rows of (p, q).
+    """
+    height, slope = np.einsum("kn,kn->n", g, design), np.einsum("kn,kjn->jn", g, slopes)
+    hessian = (2 * g[0] * p + g[1] * q) * p[:, None] + (g[1] * p + 2 * g[2] * q) * q[:, None]
+    floor = floor + 0.5 * noise * np.einsum("ijn,ijn->n", hessian, hessian)
     step, there = 0 * slope, slope
     for _ in range(2):
-        level = height - 0.5 * np.einsum("ni,ni->n", step, slope - there)
-        step = there * (level / (np.einsum("ni,ni->n", there, there) + floor))[:, None]
-        there = slope - np.einsum("nij,nj->ni", hessian, step)
-    return np.sqrt(np.einsum("ni,ni->n", there, there) + floor)
+        level = height - 0.5 * np.einsum("jn,jn->n", step, slope - there)
+        step = there * (level / (np.einsum("jn,jn->n", there, there) + floor))
+        there = slope - np.einsum("ijn,jn->in", hessian, step)
+    return np.einsum("jn,jn->n", there, there) + floor
 
 
 class GaussianLikelihood:

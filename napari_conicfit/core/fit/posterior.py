@@ -139,10 +139,6 @@ class Posterior:
             from_lines = np.abs(determinant(g)) / spread
         return np.where(self.margin > 0, np.minimum(self.margin, from_lines), from_lines)[()]
 
-    @property
-    def firmness(self) -> Any:
-        return self.clearance
-
     @cached_property
     def elongation(self) -> Any:
         """The Mahalanobis distance from the circles, where g₁ = g₃ and g₂ = 0."""

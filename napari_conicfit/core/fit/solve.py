@@ -61,13 +61,13 @@ class PointSets(NamedTuple):
 
     def error_roots(self, calibration: Calibration) -> Floats:
         """(N, 2, 2): roots of the points' covariances in the world, over their set's RMS noise."""
-        roots = np.broadcast_to(np.eye(2), (len(self.points), 2, 2))
+        stretch = calibration.linear / calibration.pixel_size
         if self.covariances is not None:
             noise = np.repeat(self.known, np.diff(self.starts))
-            roots = np.linalg.cholesky(self.covariances) / noise[:, None, None]
-        elif len(self.relative):
-            roots = np.sqrt(self.relative)[:, None, None] * roots
-        return calibration.linear / calibration.pixel_size @ roots
+            return stretch @ np.linalg.cholesky(self.covariances) / noise[:, None, None]
+        if len(self.relative):
+            return np.sqrt(self.relative)[:, None, None] * stretch
+        return np.broadcast_to(stretch, (len(self.points), 2, 2))
 
     def variance_along(self, directions: Floats) -> Floats:
         """That of each point, from its covariance, along a vector of any length."""

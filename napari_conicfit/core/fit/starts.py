@@ -1,4 +1,4 @@
-"""Where to start on a constraint surface, which on a short arc may have several low places.
+"""Where to start on a constraint surface, which on a short arc may have several minima.
 
 With the direction of the axes and their ratio fixed, a conic fit is linear, as a circle's is. Each
 such fit on a coarse grid, brought to the known size, is a start. So is its mirror image, since an
@@ -20,8 +20,10 @@ from .likelihood import Quadratic
 _ANGLES = np.pi * (np.arange(6) + 0.25) / 6
 _FLATNESSES = np.array([0.6, 0.1])  # Axis ratios of 1.3 and 3.
 _MIRROR = np.array([1, 1, 1, -1, -1, 1])
-_NEAR = 0.02  # Conics whose gradients differ by this share lie in one hollow of a surface.
-_RIVAL = 10.0  # The χ² beyond the best at which another hollow has under 1% of the probability.
+_NEAR = 0.02  # Conics whose gradients differ by this share lie by the same minimum.
+_NEGLIGIBLE = (
+    10.0  # The χ² beyond the best at which another minimum has under 1% of the probability.
+)
 
 # Where the points are too few to choose among the conics of a shape, a slight pull to one does.
 _ANY_CONIC = np.array([1, 0.6, 0.8, -0.5]) / 1.5
@@ -43,7 +45,7 @@ def best_conics(
     problem = problem._replace(constraints=constraints)
     g, cost = descend(problem, constraints.snap(free), count)
     # Every conic that fits as well is near the free one, unless the arc is short.
-    sure = (cost - problem.least + _RIVAL * problem.variance) < _NEAR**2 * gap
+    sure = (cost - problem.least + _NEGLIGIBLE * problem.variance) < _NEAR**2 * gap
     if not constraints.values:
         sure = np.isfinite(cost)
     if sure.all():
@@ -59,7 +61,7 @@ def best_conics(
     best = _least_of_each(owner, cost)
     apart = np.minimum(*(np.linalg.norm(g + s * g[best[owner]], axis=1) for s in (1, -1))) > _NEAR
     noise = np.maximum(problem.variance, cost[best] / count)[owner]
-    cost = np.where(apart & (cost - cost[best[owner]] < 10 * _RIVAL * noise), cost, np.inf)
+    cost = np.where(apart & (cost - cost[best[owner]] < 10 * _NEGLIGIBLE * noise), cost, np.inf)
     second = _least_of_each(owner, cost)
     rows = np.append(best, second[np.isfinite(cost[second])])
     return owner[rows], replace(constraints[owner[rows]], side=side[rows]), g[rows]

@@ -20,6 +20,21 @@ def gradient_design(points: Floats) -> Floats:
     return np.stack([along_u, along_v], axis=-2)
 
 
+def gradient_products(moments: Floats) -> Floats:
+    """(..., 6, 6): the mean of ∇D ∇Dᵀ over points, from their mean (u², uv, v², u, v)."""
+    uu, uv, vv, u, v = np.moveaxis(moments, -1, 0)
+    zero, one = np.zeros_like(u), np.ones_like(u)
+    rows = [
+        [4 * uu, 2 * uv, zero, 2 * u, zero, zero],
+        [2 * uv, uu + vv, 2 * uv, v, u, zero],
+        [zero, 2 * uv, 4 * vv, zero, 2 * v, zero],
+        [2 * u, v, zero, one, zero, zero],
+        [zero, u, 2 * v, zero, one, zero],
+        [zero] * 6,
+    ]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+
 def substitution(linear: Floats, shift: Floats) -> Floats:
     """The (..., 6, 6) matrix T such that g·D(linear @ x + shift) = (T @ g)·D(x)."""
     a, b, c, d, p, q = np.broadcast_arrays(

@@ -82,8 +82,8 @@ class _Derived:
             return np.multiply.outer([-np.inf, np.inf], np.ones_like(self.value))
         half = threshold(level, self.dof) * self.std
         ends = np.array([self.value - half, self.value + half])
-        bent = (np.abs(self.bias) > 0.025 * self.std).any()
-        if not (self.std.size and (bent or is_skewed(p, level))):
+        nonlinear = (np.abs(self.bias) > 0.025 * self.std).any()
+        if not (self.std.size and (nonlinear or is_skewed(p, level))):
             return ends
         found = quantiles(self.function(p, spread_evenly(p)), level)
         return hull(ends, found) if is_round(p, level) else found
