@@ -80,14 +80,18 @@ class Runs:
     def gram(self, left: Floats, right: Floats) -> Floats:
         """leftᵀ right within each run, for (N, ..., J) and (N, ..., K) arrays."""
         found = np.empty((len(self), left.shape[-1], right.shape[-1]))
-        bounds = self.starts.tolist()
-        for i, out in enumerate(found):
-            a, b = left[bounds[i] : bounds[i + 1]], right[bounds[i] : bounds[i + 1]]
-            out[:] = a.reshape(-1, a.shape[-1]).T @ b.reshape(-1, b.shape[-1])
+        if len(self) == 1:
+            found[0] = left.reshape(-1, left.shape[-1]).T @ right.reshape(-1, right.shape[-1])
+            return found
+        for chosen, rows, real in self._padded:
+            a, b = (side.take(rows, axis=0) for side in (left, right))
+            a[~real] = 0
+            a, b = (side.reshape(len(chosen), -1, side.shape[-1]) for side in (a, b))
+            found[chosen] = a.transpose(0, 2, 1) @ b
         return found
 
     def padded(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Runs of like length: their indices, a row of rows for each, and which of those are real."""
+        """Runs of like length: their indices, their rows padded alike, and which rows are real."""
         octave = np.ceil(np.log2(self.lengths))
         for each in np.unique(octave):
             chosen = np.flatnonzero(octave == each)

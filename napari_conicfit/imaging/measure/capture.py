@@ -56,7 +56,7 @@ def capture(pixels: Array, state: State, line: Array, sign: Floats, basis: Float
             variance = (1 + (misses / spread) ** 2) / (trust + 1e-9)
             conic, misses = refit(state, points, normals.direction, variance, present, basis, True)
             spread = np.maximum(2.5 * runs.quantile(np.abs(misses), present), 0.5)[owner]
-        moves = move(state, conic)
+        moves = move(state, conic, state.outlines.ok, normals.direction)
         sectors.lump[:] = np.where(present, misses.clip(-3 * spread, 3 * spread), 0.0)
         sectors.lump *= (spread > 1.0) & np.isfinite(spread)
         sectors.live[:] = present | (runs.sum(present) < 4)[owner]

@@ -18,6 +18,8 @@ INNER_BINS, OUTER_BINS = 15, 12
 #: The bins' limits and middles, in resolutions.
 LIMITS = 2.8 * np.sinh(0.18 * np.arange(-INNER_BINS, OUTER_BINS + 1))
 MIDDLES = (LIMITS[1:] + LIMITS[:-1]) / 2
+#: The bins of a section, and those that a sector's offset is taken from: ±6.8 resolutions.
+ALL, NEAR = slice(0, len(MIDDLES)), slice(INNER_BINS - 9, INNER_BINS + 9)
 _FINEST = 0.8  # Pixels. Narrower bins would mostly be empty.
 
 _WIDEST = 4.0  # Times its length. A wider sector has lost its neighbours, and is left empty.
@@ -40,12 +42,12 @@ def bin_scale(state: State) -> Floats:
     return np.maximum(state.outlines.resolution, _FINEST)
 
 
-def gather(pixels: Array, state: State, normals: Normals, limits: Floats | None = None) -> Cells:
-    """The cells of every sector that is not hidden, within (S, 2) `limits` inside and outside."""
+def gather(pixels: Array, state: State, normals: Normals, bins: slice) -> Cells:
+    """The cells in these `bins` of every sector that is not hidden."""
     sectors, runs, scale = state.sectors, state.runs, bin_scale(state)[state.runs.owner]
-    room = sectors.room if limits is None else np.minimum(sectors.room, limits)
-    low = np.maximum(sectors.lump - np.minimum(room[:, 0], -LIMITS[0] * scale), -normals.depth)
-    high = sectors.lump + np.minimum(room[:, 1], LIMITS[-1] * scale)
+    low = sectors.lump - np.minimum(sectors.room[:, 0], -LIMITS[bins.start] * scale)
+    high = sectors.lump + np.minimum(sectors.room[:, 1], LIMITS[bins.stop] * scale)
+    low = np.maximum(low, -normals.depth)
     high = np.where(sectors.hidden, low, high)
 
     # A sector lies between the perpendicular bisectors to its neighbours, or to where they would be.
@@ -56,9 +58,10 @@ def gather(pixels: Array, state: State, normals: Normals, limits: Floats | None 
     onward = np.einsum("ni,ni->n", onward, tangent)[:, None] * tangent
     ahead, behind = np.where(linked, ahead, onward), np.where(linked[before], behind, -onward)
 
-    cells = np.zeros((4, len(scale), len(MIDDLES)), np.float32)
+    cells = np.zeros((4, len(scale), bins.stop - bins.start), np.float32)
     shape = np.array([normals.curvature, normals.twist, sectors.lump, low, high, scale])
-    _gather(pixels, np.array([sectors.node, normals.direction, behind, ahead]), shape, _BINS, cells)
+    table = (_BINS.clip(bins.start, bins.stop - 1) - bins.start).astype(np.uint32)
+    _gather(pixels, np.array([sectors.node, normals.direction, behind, ahead]), shape, table, cells)
     return Cells(*cells)
 
 

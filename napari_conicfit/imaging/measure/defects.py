@@ -6,18 +6,12 @@ Cells are compared with one another, not with the profile, which may be the wron
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from .cells import INNER_BINS, MIDDLES, bin_scale
+from .cells import INNER_BINS, MIDDLES
 from .state import State
 
 MEDIAN_SQUARE = 0.455  # Of a unit normal variable.
 _OUTLIER = 4.5  # Standard deviations.
 _HARMLESS = 0.03  # Of the contrast.
-
-
-def in_reach(state: State) -> Array:
-    """(B, K): the bins that the profile needs. The others are its flanks."""
-    middles, reach = MIDDLES * bin_scale(state)[:, None], state.outlines.reach
-    return (middles > -reach[:, :1]) & (middles < reach[:, 1:])
 
 
 def sound_cells(state: State, count: Floats, residual: Floats, near: Array) -> tuple[Array, Floats]:
@@ -47,11 +41,14 @@ def sound_cells(state: State, count: Floats, residual: Floats, near: Array) -> t
         np.maximum(size[:, :-4], size[:, 1:-3]), np.maximum(size[:, 3:-1], size[:, 4:])
     )
     lone = odd & (size[:, 2:-2] > 2 * around)
-    wide = odd & ~lone
-    wide[:, 1:INNER_BINS] |= wide[:, : INNER_BINS - 1]  # Its blur reaches the next bin in.
-    wide[:, INNER_BINS:-1] |= wide[:, INNER_BINS + 1 :]
+    wide, middle = (
+        odd & ~lone,
+        INNER_BINS if count.shape[1] == len(MIDDLES) else count.shape[1] // 2,
+    )
+    wide[:, 1:middle] |= wide[:, : middle - 1]  # Its blur reaches the next bin in.
+    wide[:, middle:-1] |= wide[:, middle + 1 :]
     wide &= ~near[owner[rows]]
-    for side in (wide[:, INNER_BINS:], wide[:, INNER_BINS - 1 :: -1]):
+    for side in (wide[:, middle:], wide[:, middle - 1 :: -1]):
         np.logical_or.accumulate(side, axis=1, out=side)
     filled[rows] &= ~(lone | wide)
     return filled, departure

@@ -12,12 +12,12 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ..profiles import FORMS
-from ..profiles.choice import NAMES, WITNESSES, Choice
+from ..profiles.choice import NAMES, WITNESSES, Choice, Evidence
 from ..profiles.fitting import ProfileFits
 
 _Z = 1.96
 _RULED_OUT = 0.05  # The probability under which a rival need not lie within the 95% interval.
-_FAR_OFF = 0.04  # The RMS misfit at the edge, over the contrast, beyond which no profile is close.
+_FAR_OFF = 0.06  # The RMS misfit at the edge, over the contrast, beyond which no profile is close.
 _NEGLIGIBLE = 0.05  # Pixels.
 
 
@@ -26,13 +26,14 @@ class Doubts(NamedTuple):
 
     shift: Floats
     error: Floats
+    noise: Floats  # The variance of the size that noise alone gives, under the chosen form.
     width: Floats
     flags: list[dict[str, str]]
 
 
-def weigh_doubts(fits: ProfileFits, rows: Array, choice: Choice, moved: Floats) -> Doubts:
-    """`rows` (B, forms) index the `fits`. Since those, each outline has `moved` outwards."""
-    chosen = fits[rows[np.arange(len(rows)), choice.form]]
+def weigh_doubts(evidence: Evidence, choice: Choice, moved: Floats) -> Doubts:
+    """Since its section was taken, each outline has `moved` outwards."""
+    fits, rows, chosen = evidence.fits, evidence.rows, evidence.chosen(choice)
     p, names = choice.probabilities, NAMES[choice.form]
     own = (names[:, None] == NAMES) & ~WITNESSES
     apart = fits.offset[rows] - chosen.offset[:, None]
@@ -79,7 +80,7 @@ def weigh_doubts(fits: ProfileFits, rows: Array, choice: Choice, moved: Floats) 
             f"The brightness across the outline departs from a {names[i]} by {chosen.misfit[i]:.0%} of "
             "its contrast, so the size is in doubt, though hardly the centre. See plot_profile."
         )
-    return Doubts(shift, np.sqrt(variance), _widths(fits, rows, share), flags)
+    return Doubts(shift, np.sqrt(variance), chosen.variance, _widths(fits, rows, share), flags)
 
 
 def _widths(fits: ProfileFits, rows: Array, share: Floats) -> Floats:

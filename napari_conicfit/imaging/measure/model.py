@@ -1,4 +1,4 @@
-"""The brightness that each outline's profile predicts for its cells, and how that can change."""
+"""The brightness that each outline's profile predicts for its cells."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,98 +13,56 @@ from .cells import Cells
 from .state import NO_FORM, Outlines, State
 
 _STRIDE = 0.15  # Of the resolution, for the derivatives across the outline.
-DELTA = 0.02  # For those by the logarithm of the blur, and by the shape.
 
 
 class Prediction(NamedTuple):
     """(S, K) each. `body` is the profile without background or shading.
 
-    The rest are derivatives of the shaded body: by the edge's offset, twice by the distance, by
-    the logarithm of the blur, by the shape, and by each amplitude but the first.
+    `slope` is the derivative of the brightness by the edge's offset, and `second` that of the slope.
     """
 
     residual: Floats
     body: Floats
     slope: Floats
-    bend: Floats
-    others: list[Floats]
+    second: Floats
 
 
 def forms_of(outlines: Outlines) -> Iterator[tuple[Profile, Array]]:
     """Each form that is in use, and which outlines have it."""
-    for index in np.unique(outlines.form):
-        if index != NO_FORM:
-            yield FORMS[index], outlines.form == index
-
-
-def light_terms(state: State, normals: Normals) -> Floats:
-    """(3, S, 6): the terms of a quadratic in position, as a polynomial in the distance."""
-    outlines, owner = state.outlines, state.runs.owner
-    scale = outlines.scale[owner]
-    p, q = normals.direction.T / scale
-    u, v = (state.sectors.node - outlines.origin[owner]).T / scale + state.sectors.lump * np.array(
-        [p, q]
-    )
-    terms = np.zeros((3, 6, len(owner)))
-    terms[0, 0], terms[0, 1:] = 1.0, (u, v, u * u, u * v, v * v)
-    terms[1, 1:], terms[2, 3:] = (p, q, 2 * u * p, u * q + v * p, 2 * v * q), (p * p, p * q, q * q)
-    return terms.transpose(0, 2, 1)
+    for index in set(outlines.form.tolist()) - {NO_FORM}:
+        yield FORMS[index], outlines.form == index
 
 
 def body_of(outlines: Outlines, owner: Array, normals: Normals, distance: Floats) -> Floats:
     """Σ amplitude·term at these distances along normals that belong to these outlines."""
     body = np.zeros(distance.shape, np.float32)
     for form, mine in forms_of(outlines):
-        rows = np.flatnonzero(mine[owner])
+        rows = slice(None) if mine.all() else np.flatnonzero(mine[owner])
         own = owner[rows]
         terms = form.terms(
             normals.take(rows), distance[rows], outlines.blur[own], outlines.shape[own]
         )
-        body[rows] = _combined(terms, outlines.amplitudes[own])
+        amplitudes = outlines.amplitudes.astype(np.float32)[own]
+        for j, term in enumerate(terms):
+            body[rows] += term * amplitudes[:, j, None]
     return body
 
 
-def _combined(terms: list[Floats], amplitudes: Floats) -> Floats:
-    amplitudes = amplitudes.astype(np.float32)
-    return sum(
-        (term * amplitudes[:, j, None] for j, term in enumerate(terms) if j),
-        terms[0] * amplitudes[:, :1],
-    )
-
-
 def predict(state: State, normals: Normals, cells: Cells, light: Floats) -> Prediction:
+    """`light` is from `light_terms`."""
     outlines, owner, distance = state.outlines, state.runs.owner, cells.distance
-    groups = list(forms_of(outlines))
-    extra = max((form.count - 1 + (form.shape is not None) for form, _ in groups), default=0)
-    body, inner, outer, *others = np.zeros((4 + extra, *distance.shape), np.float32)
     stride = (_STRIDE * outlines.resolution[owner, None]).astype(np.float32)
-    for form, mine in groups:
-        rows = slice(None) if mine.all() else np.flatnonzero(mine[owner])
-        own, near, d = owner[rows], normals.take(rows), distance[rows]
-        blur, shape, amplitudes = outlines.blur[own], outlines.shape[own], outlines.amplitudes[own]
-        terms = form.terms(near, d, blur, shape)
-        body[rows] = here = _combined(terms, amplitudes)
-        inner[rows] = _combined(form.terms(near, d - stride[rows], blur, shape), amplitudes)
-        outer[rows] = _combined(form.terms(near, d + stride[rows], blur, shape), amplitudes)
-        varied = [(blur * np.exp(DELTA), shape)] + [(blur, shape + DELTA)] * (
-            form.shape is not None
+    three = np.hstack([distance - stride, distance, distance + stride])
+    inner, body, outer = np.hsplit(body_of(outlines, owner, normals, three), 3)
+    slope, second = (inner - outer) / (2 * stride), (inner + outer - 2 * body) / stride**2
+    body = body + second * cells.spread / 2  # A cell's pixels are not all at its mean distance.
+    residual = cells.brightness - outlines.background[owner, None].astype(np.float32)
+    if outlines.light.any():
+        ground, shading = (
+            np.einsum("jsk,sk->js", light, each[owner]).astype(np.float32)[..., None]
+            for each in np.hsplit(outlines.light, 2)
         )
-        changes = [
-            (_combined(form.terms(near, d, *each), amplitudes) - here) / DELTA for each in varied
-        ]
-        for other, column in zip(others, changes + terms[1:], strict=False):
-            other[rows] = column
-    slope, bend = (inner - outer) / (2 * stride), (inner + outer - 2 * body) / stride**2
-    body += bend * cells.spread / 2  # A cell's pixels are not all at its mean distance.
-
-    def level(coefficients: Floats) -> Floats:
-        if not coefficients[:, 1:].any():
-            return coefficients[owner, :1].astype(np.float32)
-        a, b, c = np.einsum("jsk,sk->js", light, coefficients[owner]).astype(np.float32)[..., None]
-        return a + distance * (b + distance * c)
-
-    shading = level(outlines.shading)
-    residual = cells.brightness - level(outlines.background) - shading * body
-    return Prediction(
-        residual, body, slope * shading, bend * shading, [each * shading for each in others]
-    )
+        residual -= ground[0] + distance * (ground[1] + distance * ground[2])
+        gain = 1 + shading[0] + distance * (shading[1] + distance * shading[2])
+        return Prediction(residual - gain * body, body, slope * gain, second * gain)
+    return Prediction(residual - body, body, slope, second)

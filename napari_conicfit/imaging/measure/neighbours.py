@@ -40,7 +40,7 @@ def find_room(state: State) -> None:
 
     tightest = np.where(clear < limit, clear, np.inf).min(axis=1) / blur[owner]
     outlines.crowded[:] = runs.sum(tightest < 2) > 0.5 * runs.lengths
-    least = np.maximum(1.5, outlines.reach.min(axis=1) - 1.5 * blur - 1)[owner, None]
+    least = np.maximum(1.5, outlines.reach - 1.5 * blur - 1)[owner, None]
     clear = np.where(tightest[:, None] < 1, 0.0, np.where(clear < limit, clear, np.inf))
     halfway = np.where(halfway < limit, np.maximum(halfway, least), np.inf)
     sectors.room[:] = np.where(outlines.crowded[owner, None], halfway, clear)

@@ -169,10 +169,9 @@ def sizes_of(state: State, normals: Normals) -> Floats:
     return np.minimum(state.runs.max(normals.depth), 1e4)
 
 
-def move(state: State, conic: Conic, chosen: Array | bool = True) -> Floats:
-    """Give the `chosen` outlines new conics. Returns how far each node went outwards."""
+def move(state: State, conic: Conic, chosen: Array, direction: Floats) -> Floats:
+    """Give the `chosen` outlines new conics. Returns how far each node went in its `direction`."""
     outlines, sectors, runs = state.outlines, state.sectors, state.runs
-    before = normals_of(state).direction
     with np.errstate(all="ignore"):
         nodes = project(conic, sectors.node, runs)
         chosen = chosen & np.isfinite(runs.sum(nodes).sum(axis=1))
@@ -182,7 +181,7 @@ def move(state: State, conic: Conic, chosen: Array | bool = True) -> Floats:
     )
     outlines.scale[chosen] = conic.scale[chosen]
     nodes = np.where(chosen[runs.owner, None], nodes, sectors.node)
-    moves = np.einsum("ni,ni->n", nodes - sectors.node, before)
+    moves = np.einsum("ni,ni->n", nodes - sectors.node, direction)
     sectors.node[:] = nodes
     return moves
 

@@ -41,7 +41,10 @@ def edge_points(
     points = np.where(guessed[:, None], sectors.home, sectors.point)
     points = points + (doubts.shift[owner] * live)[:, None] * normals.direction
     sigma = np.sqrt(np.where(guessed, anchor_variance(state, live), sectors.variance))
-    shared = np.hstack([sectors.shared, _stretching(state, normals.direction)]) * live[:, None]
+    shared = (
+        np.hstack([sectors.shared, _harmonics(state, normals.direction, doubts.noise)])
+        * live[:, None]
+    )
     moving = runs.max(np.abs(shared)) > 1e-3 * runs.quantile(sigma, live)[:, None]
     systematic = (doubts.error[owner] * live)[:, None]
     used = live | guessed
@@ -99,17 +102,20 @@ def edge_points(
         )
 
 
-def _stretching(state: State, direction: Floats) -> Floats:
-    """(S, 2): the further errors of the shape, for a profile that follows a stretch only in part.
+def _harmonics(state: State, direction: Floats, size_variance: Floats) -> Floats:
+    """(S, 3): the errors of the size and of the shape that the points' own leave out.
 
-    Independent points fix each of the terms in cos 2θ and sin 2θ with a variance of 2/Σσ⁻², and the
-    true one is that over the gain squared.
+    Independent points fix the size with a variance of 1/Σσ⁻²; the rest of the section's
+    `size_variance` comes from the profile's levels and blur. They fix each term in cos 2θ and
+    sin 2θ with twice that, and the true variance of those is greater by 1/gain².
     """
     gain = np.array([form.gain for form in FORMS])[state.outlines.form]
-    precision = state.runs.sum(state.sectors.live / state.sectors.variance) + 1e-300
-    error = np.sqrt((1 / gain**2 - 1) * 2 / precision)
+    own = 1 / (state.runs.sum(state.sectors.live / state.sectors.variance) + 1e-300)
+    size, shape = np.sqrt([(size_variance - own).clip(0), 2 * own * (1 / gain**2 - 1)])[
+        :, state.runs.owner
+    ]
     y, x = direction.T
-    return np.column_stack([y * y - x * x, 2 * y * x]) * error[state.runs.owner, None]
+    return np.column_stack([size, shape * (y * y - x * x), shape * 2 * y * x])
 
 
 def _clipped_shares(frame: Frame, state: State, direction: Floats) -> Floats:

@@ -5,6 +5,8 @@ measurement is then maximum likelihood on the pixels; on a textured one they gro
 sector stands on its own pixels.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.compiled import Array, Floats
@@ -19,14 +21,21 @@ _LONG_RUN = 4  # Sectors with no edge, which something must be hiding.
 _UNEVEN = 4.5  # Standard deviations of χ², beyond which the levels are taken to vary.
 
 
-def screen(
-    state: State, effects: Floats, variances: Floats, leftover: Floats, cells: Floats
-) -> None:
-    """Choose the live sectors, from each one's own (outer level, inner level, offset).
+class OwnFits(NamedTuple):
+    """Each sector's own (outer level, inner level, offset), from its departure from the others.
 
-    `variances` are those of the `effects`, and `leftover` is the mean square of the rest, over
-    that many `cells`.
+    `variances` are for a noise of 1, and `leftover` is the mean square of the rest of its `cells`.
     """
+
+    effects: Floats
+    variances: Floats
+    leftover: Floats
+    cells: Floats
+
+
+def screen(state: State, own: OwnFits) -> None:
+    """Choose the live sectors."""
+    effects, variances, leftover, cells = own
     outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
     usable = sectors.seen & ~sectors.hidden
     live = sectors.live & usable
@@ -79,13 +88,13 @@ def _away_from(state: State, bad: Array, rough: Array) -> Array:
     return good
 
 
-def level_variance(state: State, effects: Floats, variances: Floats) -> Floats:
+def level_variance(state: State, own: OwnFits) -> Floats:
     """(B, 2): the variance of each level from sector to sector, where noise does not explain it."""
     runs, owner, live = state.runs, state.runs.owner, state.sectors.live
     dof, found = runs.sum(live) - 1, []
     for side in range(2):
-        variance = np.where(live, variances[:, side] * state.outlines.noise[owner], np.inf)
-        departure = effects[:, side] - runs.mean(effects[:, side], 1 / variance)[owner]
+        variance = np.where(live, own.variances[:, side] * state.outlines.noise[owner], np.inf)
+        departure = own.effects[:, side] - runs.mean(own.effects[:, side], 1 / variance)[owner]
         uneven = runs.sum(departure**2 / variance) > dof + _UNEVEN * np.sqrt(2 * dof.clip(1))
         found.append(uneven * excess_variance(departure, variance, dof, runs))
     return np.column_stack(found)

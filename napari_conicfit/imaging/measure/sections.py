@@ -1,4 +1,4 @@
-"""The mean brightness across each outline, for the choice of its profile.
+"""The mean brightness across each outline, to which its profile is fitted.
 
 Sectors are averaged in a few groups of like curvature. What is averaged is their residual, which
 is then added to the present profile at the group's mean shape; so light, lumps and the spread of
@@ -12,139 +12,162 @@ from ...core.compiled import Array, Floats
 from ...core.edge_points import CrossSection
 from ..profiles.blur import Normals
 from ..profiles.fitting import EDGE, INNER, OUTER, Sections
-from .cells import MIDDLES, Cells, bin_scale, gather
+from .cells import ALL, MIDDLES, bin_scale, gather
 from .defects import sound_cells
-from .model import body_of, light_terms, predict
+from .illumination import light_terms
+from .model import body_of, forms_of, predict
 from .nodes import normals_of, sizes_of
-from .state import State
+from .noise import correlated_noise
+from .state import NO_FORM, Outlines, State
 
 _ZONES = np.where(MIDDLES < -4.5, INNER, np.where(MIDDLES > 4.5, OUTER, EDGE))
+_IN_ZONE = (_ZONES[:, None] == np.arange(3)).astype(np.float32)
 _ACCURACY = 1e-3  # Of the contrast: no section is trusted further.
+_POOLED = 30  # A zone's noise is drawn towards that of all three, as if by this many cells.
 _FOLDED, _UNFOLDED = 3, 8  # Groups in a quadrant, or all round for a relief.
+_ROUND = 0.95  # Above this ratio of the least depth to the greatest, one group serves.
 _RELIEF = 1.6  # How much more a relief must explain; half of a disc lit from one side gives 1.23.
 
 
 class Survey:
-    """The cells of all the outlines, less their present profiles."""
+    """All the cells of the live sectors, less their outlines' present profiles."""
 
     def __init__(self, pixels: Array, state: State) -> None:
         self.state, self.normals = state, normals_of(state)
-        cells = gather(pixels, state, self.normals)
-        self.residual = predict(
-            state, self.normals, cells, light_terms(state, self.normals)
-        ).residual
-        near = np.broadcast_to(_ZONES == EDGE, (len(state), len(_ZONES)))
-        sound = sound_cells(state, cells.count, self.residual, near)[0]
-        self.cells: Cells = cells._replace(count=cells.count * sound * state.sectors.live[:, None])
+        cells = gather(pixels, state, self.normals, ALL)
+        self.residual, self.distance = cells.brightness, cells.distance
+        if modelled := (state.outlines.form != NO_FORM).any():
+            light = light_terms(state, self.normals)
+            self.residual = predict(state, self.normals, cells, light).residual
+        edge = np.broadcast_to(_ZONES == EDGE, (len(state), len(_ZONES)))
+        sound, departure = sound_cells(state, cells.count, self.residual, edge)
+        self.count = cells.count * (sound & state.sectors.live[:, None])
+        if modelled:
+            found = correlated_noise(state, self.count, departure)
+            state.outlines.slow_noise[:], state.outlines.correlation[:] = found
 
     def relief(self) -> tuple[Array, Floats]:
         """Which outlines change their sign with the direction of the normal, and that direction."""
         runs, edge = self.state.runs, _ZONES == EDGE
-        count, value = self.cells.count[:, edge], self.cells.brightness[:, edge]
-        # Neither a level nor a slope across the whole zone is an edge's doing alone.
-        mean = (count * value).sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True).clip(1)
-        signal, direction = count * (value - mean), self.normals.direction
-        total = runs.sum(count)
-        even = (runs.sum(signal) ** 2 / total.clip(1)).sum(axis=1)
-        moments = runs.gram(direction, signal)
-        share = count.sum(axis=1, keepdims=True) / total.sum(axis=1).clip(1)[runs.owner, None]
-        spread = runs.gram(direction * share, direction) + 1e-3 * np.eye(2)
-        pattern = np.linalg.solve(spread, moments / np.sqrt(total.clip(1))[:, None])
-        odd = np.einsum("bik,bij,bjk->b", pattern, spread, pattern)
+        count, value = self.count[:, edge], self.residual[:, edge]
+        pixels = count.sum(axis=1, keepdims=True)
+        signal = count * (value - (count * value).sum(axis=1, keepdims=True) / pixels.clip(1))
+        total, direction = runs.sum(count).clip(1), self.normals.direction
+        even = (runs.sum(signal) ** 2 / total).sum(axis=1)
+        moments = runs.gram(direction, signal) / np.sqrt(total)[:, None]
+        spread = runs.gram(direction * pixels, direction) / total.sum(axis=1)[:, None, None]
+        pattern = np.linalg.solve(spread + 1e-3 * np.eye(2), moments)
         (yy, yx), (_, xx) = (pattern @ pattern.transpose(0, 2, 1)).transpose(1, 2, 0)
-        return odd > _RELIEF * even, np.arctan2(2 * yx, yy - xx) / 2
+        return (pattern * moments).sum(axis=(1, 2)) > _RELIEF * even, np.arctan2(
+            2 * yx, yy - xx
+        ) / 2
 
-    def sections(self, relief: Array, heading: Floats) -> Sections:
+    def groups(self, relief: Array) -> int:
+        """How many groups the outlines need."""
+        runs, depth = self.state.runs, self.normals.depth
+        return (
+            _UNFOLDED
+            if relief.any()
+            else 1
+            if (-runs.max(-depth) > _ROUND * runs.max(depth)).all()
+            else _FOLDED
+        )
+
+    def sections(self, groups: int, relief: Array, heading: Floats) -> Sections:
         """Those of a `relief` are grouped by direction, counted from its `heading`."""
-        state, normals, cells, owner = self.state, self.normals, self.cells, self.state.runs.owner
-        outlines, size = state.outlines, sizes_of(state, normals)
-        oval = state.runs.max(-normals.depth) > -0.9 * size
-        groups = _UNFOLDED if relief.any() else _FOLDED if oval.any() else 1
+        state, normals, runs, owner = (
+            self.state,
+            self.normals,
+            self.state.runs,
+            self.state.runs.owner,
+        )
         turn = np.arctan2(2 * np.abs(normals.twist), normals.curvature - normals.bowing) / np.pi
         around = (np.arctan2(*normals.direction.T[::-1]) - heading[owner]) / (2 * np.pi) % 1
-        folded = np.minimum(turn * _FOLDED, _FOLDED - 1) * oval[owner]
-        group = owner * groups + np.where(
-            relief[owner], around * _UNFOLDED % _UNFOLDED, folded
-        ).astype(int)
-        adding = sparse.csr_array(
-            (np.ones(len(owner), np.float32), (group, np.arange(len(owner)))),
-            (len(state) * groups, len(owner)),
+        group = np.where(relief[owner], around * _UNFOLDED, turn.clip(0, 0.999) * _FOLDED)
+        group = owner * groups + np.nan_to_num(group).astype(int).clip(0, groups - 1)
+        rows, owners = np.arange(len(owner) + 1), np.repeat(np.arange(len(state)), groups)
+        adding = sparse.csc_array(
+            (np.ones(len(owner), np.float32), group, rows), (len(owners), len(owner))
         )
-        count = adding @ cells.count
+        count = adding @ self.count
         distance, residual = (
-            adding @ (cells.count * x) / count.clip(1) for x in (cells.distance, self.residual)
+            adding @ (self.count * x) / count.clip(1) for x in (self.distance, self.residual)
         )
-        twist = np.where(relief[owner], normals.twist, np.abs(normals.twist))
-        shapes = np.column_stack(
-            [normals.curvature, normals.bowing, twist, normals.astigmatism, normals.direction]
-        )
-        share = cells.count[:, _ZONES == EDGE].sum(axis=1, keepdims=True) + 1e-3
-        sums = adding @ np.hstack([shapes * share, share])
-        shapes = np.where(
-            sums[:, -1:] > 0,
-            sums[:, :-1] / (sums[:, -1:] + 1e-9),
-            np.repeat(shapes[state.runs.starts[:-1]], groups, axis=0),
-        )
-        # A mean of Hessians is that of no ellipse; the twist is set so that its size is right.
-        product = np.repeat(
-            state.runs.mean(normals.curvature / np.abs(normals.support) ** 3, share[:, 0]), groups
-        )
-        support = np.cbrt(shapes[:, 0] / np.where(product != 0, product, np.inf))
-        square = shapes[:, 0] * (shapes[:, 1] - 1 / np.where(support > 0, support, np.inf))
-        closed = np.repeat(
-            state.runs.max(normals.twist**2 - normals.curvature * normals.bowing) < 0, groups
-        )
-        shapes[:, 1] -= closed * np.minimum(square, 0) / np.maximum(shapes[:, 0], 1e-30)
-        shapes[:, 2] = np.where(
-            closed, np.copysign(np.sqrt(square.clip(0)), shapes[:, 2]), shapes[:, 2]
-        )
-        owners = np.repeat(np.arange(len(state)), groups)
-        body = body_of(outlines, owners, Normals(*shapes[:, :4].T, shapes[:, 4:]), distance)
-        brightness = outlines.background[owners, :1] + body + residual
+        shapes = self._mean_shapes(adding, owners, relief)
+        body = body_of(state.outlines, owners, Normals(*shapes[:, :4].T, shapes[:, 4:]), distance)
+        shape = (len(state), groups, len(MIDDLES))
+        brightness = (state.outlines.background[owners, None] + body + residual).reshape(shape)
 
         # The noise of each zone, from the scatter of the cells about their group's mean.
-        zones = (_ZONES[:, None] == np.arange(3)).astype(np.float32)
-        squares = state.runs.sum((cells.count * (self.residual - residual[group]) ** 2) @ zones)
-        shape = (len(state), groups, len(MIDDLES))
-        dof = state.runs.sum((cells.count > 0) @ zones) - ((count > 0) @ zones).reshape(
-            -1, groups, 3
-        ).sum(axis=1)
+        squares = runs.sum((self.count * (self.residual - residual[group]) ** 2) @ _IN_ZONE)
+        count = count.reshape(shape)
+        dof = (runs.sum(self.count > 0) - (count > 0).sum(axis=1)) @ _IN_ZONE
         usual = squares.sum(axis=1, keepdims=True) / dof.sum(axis=1, keepdims=True).clip(1)
-        noise = (squares + 30 * usual) / (dof + 30) * outlines.correlation[:, None]
-        count, brightness = count.reshape(shape), brightness.reshape(shape)
+        noise = (squares + _POOLED * usual) / (dof + _POOLED) * state.outlines.correlation[:, None]
         edge = np.where((count > 0) & (_ZONES == EDGE), brightness, np.nan)
-        contrast = np.nan_to_num(
-            np.fmax.reduce(edge, axis=(1, 2)) - np.fmin.reduce(edge, axis=(1, 2))
-        )
-        floor = (_ACCURACY * contrast[:, None, None]) ** 2 * (1 + (MIDDLES / 6) ** 2) + 1e-60
+        contrast = np.fmax.reduce(edge, axis=(1, 2)) - np.fmin.reduce(edge, axis=(1, 2))
+        floor = np.fmax(_ACCURACY * contrast[:, None, None], 0) ** 2 * (1 + (MIDDLES / 6) ** 2)
         return Sections(
             shapes[:, :4].reshape(-1, groups, 4),
             shapes[:, 4:].reshape(-1, groups, 2),
             distance.reshape(shape),
             brightness,
             count / (noise[:, None, _ZONES] + count * floor + 1e-60),
-            np.broadcast_to(_ZONES, shape),
-            size,
+            np.tile(_ZONES, (*shape[:2], 1)),
+            sizes_of(state, normals),
             bin_scale(state),
         )
 
-    def cross_sections(self, signed: Floats) -> list[CrossSection]:
-        """For showing: all the sectors together, each counted by its `signed` share of the profile."""
-        state, cells, runs = self.state, self.cells, self.state.runs
-        weight = cells.count * signed[:, None] ** 2
-        total, filled = runs.sum(weight), runs.sum(weight > 0)
-        level = state.outlines.background[:, :1]
-        model = cells.brightness - self.residual - level[runs.owner]
-        distance = runs.sum(weight * cells.distance) / (total + 1e-300)
-        model, residual = (
-            runs.sum(cells.count * signed[:, None] * x) / (total + 1e-300)
-            for x in (model, self.residual)
+    def _mean_shapes(self, adding: sparse.csc_array, owners: Array, relief: Array) -> Floats:
+        """The fields of each group's `Normals`."""
+        normals, runs = self.normals, self.state.runs
+        twist = np.where(relief[runs.owner], normals.twist, np.abs(normals.twist))
+        each = np.column_stack([*normals[:2], twist, normals.astigmatism, normals.direction])
+        share = self.count @ _IN_ZONE[:, EDGE, None] + 1e-3
+        total = adding @ share
+        means = np.where(
+            total > 0, adding @ (each * share) / total.clip(1e-9), each[runs.starts[owners]]
         )
-        scatter = runs.sum(
-            cells.count * (self.residual - signed[:, None] * residual[runs.owner]) ** 2
+        # A mean of an ellipse's Hessians is that of another ellipse, so its area is put back.
+        closed = (runs.max(normals.twist**2 - normals.curvature * normals.bowing) < 0)[owners]
+        support = np.cbrt(means[:, 0] * runs.mean(normals.size, share[:, 0])[owners] ** 4)
+        means[:, 1] = np.where(closed, 1 / support + means[:, 2] ** 2 / means[:, 0], means[:, 1])
+        return means
+
+
+def cross_sections(
+    sections: Sections, outlines: Outlines, offset: Floats, relief: Array
+) -> list[CrossSection]:
+    """For showing: each section with its groups as one, about an outline `offset` larger.
+
+    A relief is shown as on the side that it faces.
+    """
+    count, groups, bins = sections.distance.shape
+    normals, owners = sections.normals(), np.repeat(np.arange(count), groups)
+    distance = sections.distance - offset[:, None, None]
+    model = np.zeros_like(distance)
+    for form, mine in forms_of(outlines):
+        rows = np.flatnonzero(mine[owners])
+        own = owners[rows]
+        terms = form.moved(
+            normals.take(rows),
+            sections.distance.reshape(-1, bins)[rows],
+            offset[own],
+            outlines.blur[own],
+            outlines.shape[own],
         )
-        error = np.sqrt(scatter / ((filled - 1).clip(1) * (total + 1e-300)))
-        columns = np.stack([distance, level + model + residual, error, level + model], axis=1)
-        return [
-            CrossSection(*each[:, kept]) for each, kept in zip(columns, filled > 1, strict=True)
-        ]
+        model[mine] = np.einsum(
+            "jsk,sj->sk", terms, outlines.amplitudes[own, : form.count]
+        ).reshape(-1, groups, bins)
+    heading = np.column_stack([np.cos(outlines.shape), np.sin(outlines.shape)])
+    facing = np.where(relief[:, None], np.einsum("bgi,bi->bg", sections.direction, heading), 1.0)[
+        ..., None
+    ]
+    weight, level = sections.weight * facing, outlines.background[:, None, None]
+    total = (weight * facing).sum(axis=1)
+    distance, image, model = (
+        (weight * each).sum(axis=1) / total
+        for each in (facing * distance, sections.brightness - level, model)
+    )
+    columns = np.stack([distance, level[:, 0] + image, total**-0.5, level[:, 0] + model], axis=1)
+    return [CrossSection(*each[:, kept]) for each, kept in zip(columns, total > 0, strict=True)]

@@ -11,8 +11,8 @@ from ..least_squares import Table
 from ..profiles.profile import MOST_TERMS
 
 NO_FORM = -1
-FIRST_RESOLUTION = 1.5  # Pixels: a usual blur, until one has been measured.
-LIGHT_TERMS = 6  # 1, u, v, u², uv, v².
+FIRST_RESOLUTION = 1.2  # Pixels: a usual blur, until one has been measured.
+LIGHT_TERMS = 4
 
 
 @dataclass(eq=False)
@@ -26,22 +26,22 @@ class Outlines(Table):
     slack: Floats
     ok: Array
 
-    # The brightness: background + shading·Σ amplitude·term, where the first two are quadratics.
+    # The brightness is background + Σ amplitude·term, both under uneven light.
     form: Array
     blur: Floats
     shape: Floats
     amplitudes: Floats
     background: Floats
-    shading: Floats
+    light: Floats  # The background's terms, then the contrast's.
     astigmatism: Floats  # Of cos 2θ and sin 2θ, for a normal at θ.
     resolution: Floats
-    reach: Floats  # Inside and outside.
-    flanks: Array  # Whether the pixels beyond that reach are used, on each side.
-
-    noise: Floats  # The variance of a pixel at the edge, raised by the noise's correlation.
-    correlation: Floats  # That factor.
-    noise_dof: Floats
+    reach: Floats
     contrast: Floats
+
+    noise: Floats  # The variance of a pixel at the edge.
+    noise_dof: Floats
+    slow_noise: Floats  # The least that it can be, if the noise is correlated.
+    correlation: Floats  # By what factor that raises it.
     level_variance: Floats  # From sector to sector, outside and inside.
     roughness: Floats  # The variance of the offsets beyond their noise.
     crowded: Array
@@ -49,15 +49,14 @@ class Outlines(Table):
 
     @classmethod
     def start(cls, conic: Conic, closed: Array, slack: Floats) -> "Outlines":
-        count = len(slack)
-        widths = {"amplitudes": MOST_TERMS, "background": LIGHT_TERMS, "shading": LIGHT_TERMS}
-        widths |= dict.fromkeys(("astigmatism", "reach", "flanks", "level_variance"), 2)
+        widths = {"amplitudes": MOST_TERMS, "light": 2 * LIGHT_TERMS}
+        widths |= {"astigmatism": 2, "level_variance": 2}
         given = conic.local, conic.origin, conic.scale, closed, slack
         self = cls(
-            *given, *_blank(cls, len(given), count, widths, {"ok", "flanks", "crowded", "anchored"})
+            *given, *_blank(cls, len(given), len(slack), widths, {"ok", "crowded", "anchored"})
         )
-        self.form = np.full(count, NO_FORM)
-        self.ok[:], self.shading[:, 0], self.correlation[:] = True, 1.0, 1.0
+        self.form = np.full(len(slack), NO_FORM)
+        self.ok[:], self.correlation[:] = True, 1.0
         self.blur[:] = self.resolution[:] = FIRST_RESOLUTION
         return self
 

@@ -1,7 +1,8 @@
 """The steps of a measurement, for all the outlines of a frame at once.
 
 Each outline is pulled onto its edge and measured as a step or a line, which centres it. Profiles
-are then fitted to its cross-section, one is chosen, and it is measured again with that.
+are then fitted to its cross-section and one is chosen, which sets the size; the sectors' offsets
+from that profile give the points. Where that moved it far, this is repeated.
 """
 
 from collections.abc import Sequence
@@ -16,23 +17,21 @@ from ...core.fit.weighted import CIRCLES, CONICS
 from ...core.geometry.design import substitution
 from ..frame import Frame
 from ..outline import RoughOutline
-from ..profiles import FORMS
-from ..profiles.choice import NAMES, PLAIN, Choice, choose, fit_forms, fit_plain, table_of
-from ..profiles.fitting import EDGE, INNER, OUTER, ProfileFits, fit_profiles
+from ..profiles.choice import NAMES, Evidence, first_fits
+from .adoption import adopt
 from .capture import NEAR_ENOUGH, capture
 from .doubt import weigh_doubts
-from .model import forms_of
+from .illumination import UNEVEN
 from .neighbours import find_room
-from .nodes import is_ellipse, lay_out, move, normals_of
-from .offsets import SHARED, measure_offsets, set_reach
+from .nodes import is_ellipse, lay_out, normals_of
+from .offsets import measure_offsets
 from .points import edge_points
-from .refit import refit
-from .sections import Survey
+from .sections import Survey, cross_sections
 from .state import Outlines, Sectors, State
 
-_MOST_PASSES, _FREE_PASSES = 8, 4
-_MOST_CHOICES = 3
-_CLOSED = np.array([form.closed for form in FORMS])
+_FIRST_PASSES, _FREE_PASSES, _MOST_PASSES = 3, 3, 5
+_MOST_SURVEYS = 3
+_SMEARED = 0.15  # Of the resolution. Sectors this far out of line have widened their section by 1%.
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."
 _NO_EDGE = "No clear {} runs along this curve. Check feature, or give points nearer to it."
 _FEATURES = {"edge": "edge", "bright": "bright line", "dark": "dark line"}
@@ -59,12 +58,12 @@ def measure_edges(
     rough = [outlines[i] for i in kept]
     closed = is_ellipse(conic) & np.array([each.span is None for each in rough])
     slack = np.array([max(each.slack, 1.0) for each in rough])
-    state = State(Outlines.start(conic, closed, slack), Sectors.start(nodes, linked, SHARED), runs)
-    names = np.broadcast_to(profile, len(outlines))[kept]
-    with np.errstate(all="ignore"):
-        measured = list(
-            _measure(frame, state, rough, names, _basis(kind, calibration), calibration)
-        )
+    state = State(Outlines.start(conic, closed, slack), Sectors.start(nodes, linked, UNEVEN), runs)
+    names, basis = np.broadcast_to(profile, len(outlines))[kept], _basis(kind, calibration)
+    with np.errstate(all="ignore"):  # An outline with no edge may come to NaN, and then fails.
+        relief, groups = _centre(frame.pixels, state, rough, names, basis)
+        progress.report(0.3)
+        measured = _measure(frame, state, names, relief, groups, basis, calibration)
     for i, each, edges in zip(kept, rough, measured, strict=True):
         reason = _NO_EDGE.format(_FEATURES[each.feature])
         found[i] = EdgePoints.failure(reason, calibration=calibration) if edges is None else edges
@@ -78,160 +77,97 @@ def _basis(kind: str, calibration: Calibration) -> Floats:
     return substitution(calibration.linear / calibration.pixel_size, np.zeros(2)) @ CIRCLES
 
 
-def _measure(
-    frame: Frame,
-    state: State,
-    rough: list[RoughOutline],
-    names: Array,
-    basis: Floats,
-    calibration: Calibration,
-) -> list[EdgePoints | None]:
-    pixels, outlines, everything = frame.pixels, state.outlines, np.arange(len(state))
+def _centre(
+    pixels: Array, state: State, rough: list[RoughOutline], names: Array, basis: Floats
+) -> tuple[Array, int]:
+    """Put each outline on its edge. Returns which are reliefs, and the groups in a section."""
+    outlines = state.outlines
     line = np.array([each.feature != "edge" for each in rough])
-    sign = np.array(
-        [{"edge": o.polarity, "bright": 1, "dark": -1}[o.feature] for o in rough], float
-    )
+    sign = np.array([{"edge": o.polarity, "bright": 1, "dark": -1}[o.feature] for o in rough])
     if len(far := np.flatnonzero(outlines.slack > NEAR_ENOUGH)):
         part = state[far]
         capture(pixels, part, line[far], sign[far], basis)
         state[far] = part
-    relief = _start(pixels, state, names, line, basis)
-    _settle(pixels, state, everything, basis, 2)
-    progress.report(0.3)
-
-    allowed = np.where(
-        (names == "auto")[:, None], (NAMES == "relief") == relief[:, None], names[:, None] == NAMES
-    )
-    allowed &= (
-        is_ellipse(outlines.conic)[:, None]
-        | ~_CLOSED
-        | ~(allowed & ~_CLOSED).any(axis=1, keepdims=True)
-    )
-    costs, rows = np.full(allowed.shape, np.inf), np.zeros(allowed.shape, int)
-    fits = ProfileFits.start(
-        everything, outlines.form, 0 * outlines.blur, outlines.blur, outlines.shape
-    )
-    surveyed, stale, origin = everything, everything, state.sectors.node.copy()
-    for turn in range(_MOST_CHOICES):
-        find_room(state)
-        part = state[surveyed]
-        sections = Survey(pixels, part).sections(relief[surveyed], part.outlines.shape)
-        own = part.outlines
-        present = ProfileFits.start(surveyed, own.form, 0 * own.blur, own.blur, own.shape)
-        more = fit_forms(sections, allowed[surveyed], present)
-        costs[surveyed], rows[surveyed] = table_of(more, len(surveyed))
-        rows[surveyed] += len(fits)
-        fits = fits.joined(more)
-        origin[state.runs.select(surveyed)[1]] = part.sectors.node
-        choice = _choose(state, fits, costs, rows, names)
-
-        renamed = outlines.ok & (NAMES[choice.form] != NAMES[outlines.form])
-        changed = outlines.ok & (choice.form != outlines.form)
-        stale = np.flatnonzero(changed | (outlines.ok & np.isin(everything, surveyed)))
-        chosen = fits[rows[stale, choice.form[stale]]]
-        chosen.offset -= _moved(state, origin)[stale]
-        part = state[stale]
-        _adopt(part, chosen, basis, renamed[stale])
-        state[stale] = part
-        if renamed.any():
-            find_room(state)
-        _settle(pixels, state, stale, basis, _MOST_PASSES)
-        progress.report(0.6 + 0.1 * turn)
-        if not len(surveyed := np.flatnonzero(renamed & outlines.ok)):
-            break
-
-    doubts = weigh_doubts(fits, rows, choice, _moved(state, origin))
-    heading = np.column_stack([np.cos(outlines.shape), np.sin(outlines.shape)])[state.runs.owner]
-    facing = np.einsum("ni,ni->n", heading, normals_of(state).direction)
-    sections = Survey(pixels, state).cross_sections(np.where(relief[state.runs.owner], facing, 1.0))
-    return list(edge_points(frame, state, doubts, sections, calibration))
-
-
-def _choose(state: State, fits: ProfileFits, costs: Floats, rows: Array, names: Array) -> Choice:
-    """Objects are kin if they have one sign, and were asked for alike."""
-    outlines, everything = state.outlines, np.arange(len(state))
-    outlines.ok &= np.isfinite(costs).any(axis=1)
-    best = fits[rows[everything, costs.argmin(axis=1)]]
-    bright = (best.linear[:, 1] > 0) | (NAMES[best.form] == "relief")
-    kin = 2 * np.unique(names, return_inverse=True)[1] + bright
-    choice = choose(
-        np.where(outlines.ok[:, None], costs, np.inf), kin, 1 / best.inflation.max(axis=1)
-    )
-    outlines.ok &= choice.probabilities.any(axis=1)
-    return choice
-
-
-def _start(pixels: Array, state: State, names: Array, line: Array, basis: Floats) -> Array:
-    """Give each outline a first profile, good enough to centre it. Returns which are reliefs."""
-    outlines = state.outlines
-    outlines.reach[:] = 3 * outlines.resolution[:, None] + 1
-    outlines.resolution[:] = 1.0  # So that close neighbours leave a first look at the edge.
     find_room(state)
-    outlines.resolution[:] = outlines.blur
     survey = Survey(pixels, state)
     relief, heading = survey.relief()
     relief = np.where(names == "auto", relief & ~line, names == "relief")
-    sections = survey.sections(relief, heading)
-    sections.weight[sections.zone != EDGE] *= 0.01
-    first = np.where(
-        relief, "relief", np.where(names == "auto", np.where(line, "band", "step"), names)
+    groups = survey.groups(relief)
+    sections = survey.sections(
+        groups if relief.any() or (names != "auto").any() else 1, relief, heading
     )
-    wanted = (first[:, None] == NAMES) | (
-        (NAMES == "band") & ((names == "auto") & ~relief)[:, None]
-    )
-    wanted &= np.isin(np.arange(len(FORMS)), PLAIN)
-    fits = fit_plain(sections, wanted, outlines.blur, heading)
-    fit_profiles(sections, fits, np.full(len(state), np.inf), 5)
-    costs, rows = table_of(fits, len(state))
-    costs = np.where(wanted, np.nan_to_num(costs, posinf=1e30) + (first[:, None] != NAMES), np.inf)
-    chosen = fits[rows[np.arange(len(state)), costs.argmin(axis=1)]]
-    _adopt(state, chosen, basis, np.ones(len(state), bool))
-    outlines.flanks[:] = False
+    expected = np.where(relief, "relief", np.where(line, "band", "step"))
+    adopt(state, sections, first_fits(sections, names, expected, heading), basis)
     find_room(state)
-    return relief
+    _settle(pixels, state, np.arange(len(state)), basis, _FIRST_PASSES, coarse=True)
+    return relief, groups
 
 
-def _adopt(state: State, fits: ProfileFits, basis: Floats, afresh: Array) -> None:
-    """Give each outline the profile of its fit, and the size."""
-    outlines, sectors, owner = state.outlines, state.sectors, state.runs.owner
-    outlines.form[:], outlines.blur[:], outlines.shape[:] = fits.form, fits.blur, fits.shape
-    outlines.background[:, 0], outlines.amplitudes[:] = fits.linear[:, 0], fits.linear[:, 1:]
-    outlines.flanks[:] = fits.inflation[:, [INNER, OUTER]] == 1
-    for name in ("level_variance", "roughness", "astigmatism"):
-        getattr(outlines, name)[afresh] = 0.0
-    outlines.background[afresh, 1:] = outlines.shading[afresh, 1:] = 0.0
-    normals = normals_of(state)
-    points = sectors.node + fits.offset[owner, None] * normals.direction
-    for form, mine in forms_of(outlines):
-        if not form.blurred:  # It grows as a whole, about its centre.
-            center = outlines.conic.geometry.center.T * outlines.scale[:, None] + outlines.origin
-            grown = (
-                center[owner]
-                + (sectors.node - center[owner]) * (1 + fits.offset[owner] / normals.size)[:, None]
-            )
-            points = np.where(mine[owner, None], grown, points)
-    if (shifted := np.abs(fits.offset) > 0.1 * outlines.resolution).any():
-        points = np.where(
-            (shifted[owner] & np.isfinite(points).all(axis=1))[:, None], points, sectors.node
+def _measure(
+    frame: Frame,
+    state: State,
+    names: Array,
+    relief: Array,
+    groups: int,
+    basis: Floats,
+    calibration: Calibration,
+) -> list[EdgePoints | None]:
+    outlines, sectors, runs = state.outlines, state.sectors, state.runs
+    evidence = Evidence(names, relief, is_ellipse(outlines.conic))
+    due, surveyed = np.arange(len(state)), sectors.node.copy()
+    for turn in range(_MOST_SURVEYS):
+        part = state[due]
+        sections = Survey(frame.pixels, part).sections(groups, relief[due], part.outlines.shape)
+        evidence.weigh(due, sections, part.outlines.form, part.outlines.blur, part.outlines.shape)
+        state[due] = part
+        surveyed[runs.select(due)[1]] = (
+            part.sectors.node + part.sectors.lump[:, None] * normals_of(part).direction
         )
-        sectors.home += points - sectors.node
-        sectors.node[:] = points
-        live = np.ones(len(owner), bool)
-        move(state, refit(state, points, normals.direction, 1.0 * live, live, basis)[0], shifted)
-    set_reach(state)
-
-
-def _settle(pixels: Array, state: State, active: Array, basis: Floats, passes: int) -> None:
-    for turn in range(passes):
-        if not len(active):
+        choice = evidence.choose(outlines.ok)
+        outlines.ok &= choice.probabilities.any(axis=1)
+        renamed = NAMES[choice.form] != NAMES[outlines.form]
+        changed = choice.form != outlines.form
+        changed[due] = True
+        due = np.flatnonzero(changed & outlines.ok)
+        chosen = evidence.chosen(choice)
+        if len(due):
+            part, fits = state[due], chosen[due]
+            fits.offset -= _moves(state, surveyed)[0][due]
+            adopt(part, evidence.sections[due], fits, basis)
+            state[due] = part
+            if (renamed & outlines.ok).any():
+                find_room(state)
+            _settle(frame.pixels, state, due, basis, _MOST_PASSES, coarse=False)
+        progress.report(0.6 + 0.1 * turn)
+        moved, spread = _moves(state, surveyed)
+        again = renamed | (spread > _SMEARED * outlines.resolution)
+        again |= np.abs(np.log(outlines.resolution.clip(0.8) / evidence.sections.resolution)) > 0.4
+        if not len(due := np.flatnonzero(again & outlines.ok)):
             break
+    doubts = weigh_doubts(evidence, choice, moved)
+    shown = cross_sections(evidence.sections, outlines, chosen.offset, relief)
+    return list(edge_points(frame, state, doubts, shown, calibration))
+
+
+def _settle(
+    pixels: Array, state: State, active: Array, basis: Floats, passes: int, coarse: bool
+) -> None:
+    """Pass over the `active` outlines until each stays put; if `coarse`, to within its blur."""
+    for turn in range(passes):
         part = state[active]
+        before = part.sectors.node.copy()
         settled = measure_offsets(pixels, part, basis, turn >= _FREE_PASSES)
+        if coarse:
+            moves = np.hypot(*(part.sectors.node - before).T)
+            settled |= part.runs.max(moves * part.sectors.live) < 0.4 * part.outlines.resolution
         state[active] = part
-        active = active[~settled]
+        if not len(active := active[~settled]):
+            break
 
 
-def _moved(state: State, origin: Floats) -> Floats:
-    """How far each outline has moved outwards since its nodes were at `origin`."""
-    moves = np.einsum("ni,ni->n", state.sectors.node - origin, normals_of(state).direction)
-    return state.runs.mean(moves, state.sectors.live)
+def _moves(state: State, before: Floats) -> tuple[Floats, Floats]:
+    """The mean and the spread of how far each outline's edge now lies outside those places."""
+    sectors, runs = state.sectors, state.runs
+    moves = np.einsum("ni,ni->n", sectors.node - before, normals_of(state).direction) + sectors.lump
+    mean = runs.mean(moves, sectors.live)
+    return mean, np.sqrt(runs.mean((moves - mean[runs.owner]) ** 2, sectors.live))

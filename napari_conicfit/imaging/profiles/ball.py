@@ -1,7 +1,5 @@
 """A solid ellipsoid that emits or absorbs: brightness follows its thickness, √(1 − ρ²)."""
 
-import numpy as np
-
 from ...core.compiled import Array, Floats
 from .blur import Normals, blurred_power
 from .optics import UNUSUAL, Winged
@@ -19,9 +17,6 @@ class Ball(Profile):
 
     def first_guess(self, blur: Floats, size: Floats) -> tuple[Floats, Floats]:
         return blur, 0.8 * blur
-
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        return 8 * blur + 1, 3 * blur + 1
 
 
 class WingedBall(Winged, Ball):
@@ -42,9 +37,6 @@ class AbsorbingBall(Ball):
         return (amplitudes[:, 1] / amplitudes[:, 0] < 0.1) & (
             amplitudes.sum(axis=1) / amplitudes[:, 0] > 0
         )
-
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        return np.maximum(size, 8 * blur), 3 * blur + 1
 
 
 class LimbDarkenedBall(Ball):

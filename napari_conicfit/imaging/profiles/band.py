@@ -35,10 +35,10 @@ class Band(Profile):
         return (height > 0.8 * np.abs(amplitudes[:, 1])) & (width < size) & (blur < size / 2)
 
     def resolution(self, blur: Floats, shape: Floats, size: Floats) -> Floats:
-        return np.maximum(blur, self.width(blur, shape) / 6)
+        return np.maximum(blur, self.width(blur, shape) / 5)
 
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        return (self.width(blur, shape) / 2 + 3 * blur + 1,) * 2
+    def reach(self, blur: Floats, shape: Floats, size: Floats) -> Floats:
+        return self.width(blur, shape) / 2 + 3 * blur + 1
 
     def width(self, blur: Floats, shape: Floats) -> Floats:
         return blur * shape
@@ -62,7 +62,9 @@ class WingedBand(Winged, Band):
     def widened(
         self, normals: Normals, distance: Floats, blur: Floats, shape: Floats, factor: Floats
     ) -> Floats:
-        return Band.terms(self, normals, distance, blur * factor, shape / factor)[0] / factor[:, None].astype(np.float32)
+        return Band.terms(self, normals, distance, blur * factor, shape / factor)[0] / factor[
+            :, None
+        ].astype(np.float32)
 
 
 FORMS = (Line(), Line(1.0), Line(1.7), Band(), WingedBand())

@@ -126,7 +126,7 @@ def _table(power: float) -> Floats:
     kernel = np.diff(edges ** (power + 1)) / (power + 1) * _STEPS
     size = fft.next_fast_len(2 * count)
     table = fft.irfft(fft.rfft(density, size) * fft.rfft(kernel, size), size)
-    return np.array(table[:, :count], np.float32)
+    return np.array(table[:, :count] * (table[:, :count] > 1e-9), np.float32)  # Less is rounding.
 
 
 @cache

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.compiled import Array, Floats, compiled, indices
-from ..least_squares import Table, confine, regress
+from ..least_squares import Table, hold, products, sweep
 from . import FORMS
 from .blur import Normals
 from .profile import MOST_TERMS
@@ -21,11 +21,12 @@ INNER, EDGE, OUTER = range(3)
 LEAST_BLUR = 0.29  # Averaging over a pixel alone gives 1/√12.
 HOPELESS = 45.0  # A fit that costs this much more than the best will not be saved by more freedom.
 
+_MOST_BLUR = 25.0  # Pixels. It bounds the work on an outline that has no edge.
 _COMPONENTS = np.array([3.0, 4.0, 3.0])  # m, in each zone.
 _MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
 _MOST_STEPS = 14
 _LINEAR = 1 + MOST_TERMS
-_CONVERGED = 0.05  # The square of a step, in standard errors.
+_CONVERGED = 0.01  # The square of a step, in standard errors.
 _DELTA = 0.01  # For the derivatives: of the resolution, or of 1.
 _VARIED = _DELTA * np.eye(4, 3, -1)[:, None]
 _TRIAL, _BEST, _LOW, _HIGH, _SCALE = range(5)  # The planes of a search, each (fits, parameters).
@@ -117,7 +118,11 @@ def fit_profiles(
 
 def _plausible(sections: Sections, fits: ProfileFits, parameters: Floats) -> Array:
     """Give the fits these parameters, and say which are then of what their forms stand for."""
-    fits.offset[:], fits.blur[:], fits.shape[:] = parameters[:, 0], np.exp(parameters[:, 1]), parameters[:, 2]
+    fits.offset[:], fits.blur[:], fits.shape[:] = (
+        parameters[:, 0],
+        np.exp(parameters[:, 1]),
+        parameters[:, 2],
+    )
     size, real = sections.size[fits.section] + fits.offset, np.zeros(len(fits), bool)
     for index in np.unique(fits.form):
         rows = np.flatnonzero(fits.form == index)
@@ -135,7 +140,7 @@ def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
     low = np.column_stack(
         [-np.minimum(reach, size / 2), 0 * size + np.log(LEAST_BLUR), shapes[:, 1]]
     )
-    return low, np.column_stack([reach, np.log(np.maximum(0.8 * size, 1.0)), shapes[:, 2]])
+    return low, np.column_stack([reach, np.log((0.8 * size).clip(1, _MOST_BLUR)), shapes[:, 2]])
 
 
 @compiled
@@ -171,7 +176,8 @@ def _step(
         for j in range(1, first):
             for c in indices(cells):
                 design[j, c] = terms[j - 1, 0, n, c]
-        regress(design, weighted, first, matrix)
+        products(design, weighted, first, matrix)
+        sweep(matrix, first)
         for z in range(3):
             sums[0, z] = sums[1, z] = sums[2, z] = 0.0
         darkest, brightest = math.inf, -math.inf
@@ -215,7 +221,8 @@ def _step(
                 design[first + k, c] = change / _DELTA
         for c in indices(cells):
             weighted[c] = weight[c] / inflation[i, int(zone[c])]
-        regress(design, weighted, size, matrix)
+        products(design, weighted, size, matrix)
+        sweep(matrix, size)
         noise, scale = 0.0, search[_SCALE, i, 0]
         for c in indices(cells):
             pull = 0.0
@@ -229,17 +236,14 @@ def _step(
             spread = shape * (shape * matrix[last - 1, last - 1] + 2 * matrix[last, last - 1])
             width_variance[i] = -(spread + matrix[last, last]) * math.exp(2 * search[_BEST, i, 1])
 
-        gain, longest = 0.0, 1.0
-        for k in range(size - first):
-            now, scale = search[_BEST, i, k], search[_SCALE, i, k]
-            low, high = (search[_LOW, i, k] - now) / scale, (search[_HIGH, i, k] - now) / scale
-            confine(matrix, size, first + k, low, high)
-        for k in range(size - first):
+        gain = 0.0
+        for k in range(size - first - 1, -1, -1):
             # One step may move by a resolution, and change the blur or the shape by a half.
-            stride = 1.0 if k == 0 else 0.5 if k == 1 else max(0.5, 0.5 * search[_BEST, i, 2])
-            move = matrix[first + k, size]
-            longest = max(longest, abs(move) / stride)
-            gain = max(gain, move * move / max(-matrix[first + k, first + k], 1e-6))
-        for k in range(size - first):
-            search[_TRIAL, i, k] += matrix[first + k, size] * search[_SCALE, i, k] / longest
+            j, now, scale = first + k, search[_BEST, i, k], search[_SCALE, i, k]
+            stride = 1.0 if k == 0 else 0.5 if k == 1 else max(0.5, 0.5 * now)
+            move = max(matrix[j, size], (search[_LOW, i, k] - now) / scale, -stride)
+            move = min(move, (search[_HIGH, i, k] - now) / scale, stride)
+            gain += move * move / max(-matrix[j, j], 1e-6)
+            hold(matrix, size, j, move)
+            search[_TRIAL, i, k] += move * scale
         moving[i] = gain > _CONVERGED

@@ -3,8 +3,6 @@
 `shape` is the width of that copy's blur over the step's own.
 """
 
-import numpy as np
-
 from ...core.compiled import Array, Floats
 from .blur import Normals
 from .optics import UNUSUAL, Winged
@@ -23,9 +21,6 @@ class Halo(Profile):
     def plausible(self, amplitudes: Floats, blur: Floats, shape: Floats, size: Floats) -> Array:
         removed = -amplitudes[:, 1] / amplitudes[:, 0]
         return (removed > 0.1) & (removed < 1.2)
-
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        return (blur * np.maximum(2 * shape, 3) + 1,) * 2
 
 
 class WingedHalo(Winged, Halo):

@@ -42,7 +42,9 @@ class Winged(Profile):
         shifted = distance[rows] + across[:, None].astype(np.float32)
         disc = self.widened(strips, shifted, blur[rows], shape[rows], np.sqrt(_VARIANCES[strip]))
         others = [(_WEIGHTS @ disc.reshape(len(_ANGLES), -1)).reshape(distance.shape)]
-        others += [self.widened(normals, distance, blur, shape, wing + 0 * blur) for wing in self.wings]
+        others += [
+            self.widened(normals, distance, blur, shape, wing + 0 * blur) for wing in self.wings
+        ]
         return terms + [each - terms[0] for each in others]
 
     def widened(
@@ -56,7 +58,3 @@ class Winged(Profile):
         far = amplitudes[:, self.count - len(self.wings) : self.count] / amplitudes[:, :1]
         spread = (far[:, -1:] > -0.1).all(axis=1) & (np.abs(far.sum(axis=1)) < 0.5)
         return spread & super().plausible(amplitudes, blur, shape, size)
-
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        inside, outside = super().reach(blur, shape, size)
-        return np.maximum(inside, 8 * blur), np.maximum(outside, 8 * blur)

@@ -59,9 +59,9 @@ class Profile:
         """The length over which it changes at the outline."""
         return blur
 
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        """How far inside and outside it must be seen. Beyond lie its flanks, which may be cut."""
-        return 3 * blur + 1, 3 * blur + 1
+    def reach(self, blur: Floats, shape: Floats, size: Floats) -> Floats:
+        """How far to each side a sector must see, to fix its own levels."""
+        return 3 * blur + 1
 
     def width(self, blur: Floats, shape: Floats) -> Floats | None:
         """The thickness of what it measures the middle of."""

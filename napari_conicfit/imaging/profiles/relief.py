@@ -35,9 +35,6 @@ class Relief(Profile):
         facing = (y * cos + x * sin)[:, None] + (y * sin - x * cos)[:, None] * turn
         return [((inner - outer) * facing / (2 * stride)).astype(np.float32)]
 
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        return 6 * blur + 1, 3 * blur + 1
-
 
 class FlatRelief(Relief):
     closed, power = False, 0.0

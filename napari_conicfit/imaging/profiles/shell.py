@@ -15,9 +15,6 @@ class Shell(Profile):
     ) -> list[Floats]:
         return [blurred_power(-0.5, normals, distance, blur)]
 
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        return 8 * blur + 1, 3 * blur + 1
-
 
 class WingedShell(Winged, Shell):
     surprise, count = Shell.surprise + UNUSUAL, 4

@@ -6,6 +6,8 @@ from ...core.compiled import Floats
 from .blur import Normals
 from .profile import Profile
 
+_FAR = 10.0  # ρ². Further out it would underflow, which is slow.
+
 
 class Spot(Profile):
     name, outline = "spot", "the 1/e² contour of a spot"
@@ -25,7 +27,7 @@ class Spot(Profile):
         """A larger spot is a similar one: its mean semi-axis grows by `offset`."""
         growth = np.maximum(1 + offset / normals.size, 0.1)[:, None]
         square = 1 + distance * (2 + normals.bowing[:, None] * distance) / normals.support[:, None]
-        return [np.exp(-2 * square.clip(0, None) / growth**2).astype(np.float32)]
+        return [np.exp(-2 * (square / growth**2).clip(0, _FAR)).astype(np.float32)]
 
     def first_guess(self, blur: Floats, size: Floats) -> tuple[Floats, Floats]:
         return size, blur
@@ -33,8 +35,8 @@ class Spot(Profile):
     def resolution(self, blur: Floats, shape: Floats, size: Floats) -> Floats:
         return size / 4
 
-    def reach(self, blur: Floats, shape: Floats, size: Floats) -> tuple[Floats, Floats]:
-        return 2 * size, size
+    def reach(self, blur: Floats, shape: Floats, size: Floats) -> Floats:
+        return size
 
 
 FORMS = (Spot(),)
