@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .core.errors import FitError
     from .core.fit.implicit import fit_implicit
     from .core.uncertainty.estimate import Estimate
-    from .fitting.image import fit_image
+    from .fitting.image import find_edges, fit_image
     from .fitting.points import fit_conic, fit_conics
     from .fitting.rings import fit_rings
     from .fitting.stack import fit_stack
@@ -34,6 +34,7 @@ __all__ = [
     "FitError",
     "RingFits",
     "add_to_viewer",
+    "find_edges",
     "fit_conic",
     "fit_conics",
     "fit_image",
@@ -53,6 +54,7 @@ _HOMES = {
     "FitError": "core.errors",
     "RingFits": "results.ring_fits",
     "add_to_viewer": "viewer.layers",
+    "find_edges": "fitting.image",
     "fit_conic": "fitting.points",
     "fit_conics": "fitting.points",
     "fit_image": "fitting.image",

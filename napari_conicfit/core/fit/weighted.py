@@ -60,7 +60,7 @@ def fit_weighted(
     used = weights > 0
     origin, scale, local = _centred(points, used, runs)
     design = conic_design(local) @ basis
-    slopes = _slopes(local, directions / scale[owner, None]) @ basis
+    slopes = slopes_along(local, directions / scale[owner, None]) @ basis
     steepness: Floats = np.ones(len(points))
     for _ in range(2):
         w = weights / steepness**2
@@ -112,7 +112,7 @@ def _centred(points: Floats, weights: Floats, runs: Runs) -> tuple[Floats, Float
     return origin, scale, local / scale[runs.owner, None]
 
 
-def _slopes(local: Floats, directions: Floats) -> Floats:
+def slopes_along(local: Floats, directions: Floats) -> Floats:
     """direction·∇D."""
     (u, v), (p, q) = local.T, directions.T
     return np.array([2 * u * p, v * p + u * q, 2 * v * q, p, q, 0 * p]).T

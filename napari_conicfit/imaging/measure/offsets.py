@@ -11,7 +11,7 @@ import numpy as np
 from ...core.compiled import Array, Floats, compiled, indices
 from ...core.fit.residuals import exceeds, excess_variance
 from ..least_squares import products, sweep
-from ..profiles import FORMS
+from ..profiles import BLURRED, GAINS
 from ..profiles.blur import Normals
 from .cells import MIDDLES, NEAR, bin_scale, gather
 from .defects import sound_cells
@@ -25,8 +25,6 @@ from .state import State
 # The columns of a sector's equations. The first three are its own effects.
 _OUTER, _INNER, _OFFSET, _SECOND, _RESIDUAL = range(5)
 
-_BLURRED = np.array([form.blurred for form in FORMS])
-_GAINS = np.array([form.gain for form in FORMS])
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred profiles.
 _SETTLED = 0.1  # The χ² of what a further pass is expected to change.
 
@@ -76,7 +74,7 @@ def measure_offsets(pixels: Array, state: State, basis: Floats, frozen: bool) ->
     _eliminate(gram, _OFFSET, 1e-12)
     pulls = np.where(live[:, None, None], gram[:, :, :-1], 0.0) @ change
     normal, gradient = runs.gram(change, pulls[:, :-1]), runs.sum(pulls[:, -1])
-    resolved = _BLURRED[outlines.form] & (2 * outlines.blur < outlines.scale)
+    resolved = BLURRED[outlines.form] & (2 * outlines.blur < outlines.scale)
     step, root = update_uneven(state, normal, gradient, resolved)
     offsets += np.einsum("sp,sp->s", response, step[owner])
     sectors.shared[:] = np.einsum("sp,spk->sk", response, root[owner])
@@ -86,7 +84,7 @@ def measure_offsets(pixels: Array, state: State, basis: Floats, frozen: bool) ->
     # The next pass would change a move by the share that is not linear, or not a mere shift.
     resolution = outlines.resolution[owner]
     share = np.abs(moves) / resolution + 1.5 * (normals.curvature * resolution) ** 2
-    share += (1 - _GAINS[outlines.form] + np.abs(step[:, -6:]).max(axis=1))[owner]
+    share += (1 - GAINS[outlines.form] + np.abs(step[:, -6:]).max(axis=1))[owner]
     error = np.where(live, sectors.variance + outlines.roughness[owner] + 1e-5, np.inf)
     still = runs.sum((moves * share.clip(0, 1)) ** 2 / error) < _SETTLED * (1 + runs.lengths / 10)
     still &= (runs.sum(live != before) <= 0.1 * runs.lengths) & (

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.calibration import Calibration
-from ...core.compiled import Array, Floats
+from ...core.compiled import Floats
 from ...core.edge_points import CrossSection, EdgePoints
+from ..clipping import clipped_flags, clipped_shares
 from ..frame import Frame
-from ..profiles import FORMS
+from ..profiles import FORMS, GAINS
 from .doubt import Doubts
 from .nodes import normals_of, sizes_of
 from .refit import anchor_variance
 from .state import State
 
 _MOST_BLUR = 0.45  # Of the semi-minor axis. Beyond it, size and contrast trade against each other.
-_MOST_CLIPPED = 0.02  # Of the pixels at the edge.
 _EVIDENT = 6.0  # Standard deviations by which an edge must stand out of the noise, plus this much
 _IMAGINED = 0.3  # for each sector, which is what a search along the normals finds in noise alone.
 
@@ -49,7 +49,8 @@ def edge_points(
     systematic = (doubts.error[owner] * live)[:, None]
     used = live | guessed
     rejected = ~used & sectors.seen
-    clipped = _clipped_shares(frame, state, normals.direction)
+    reach = 2.5 * outlines.resolution[owner] + 0.5
+    clipped = runs.mean(clipped_shares(frame, sectors.node, normals.direction, reach), live)
     dof = np.where(outlines.correlation > 1, 0.0, outlines.noise_dof.clip(3))
 
     for i in range(len(state)):
@@ -74,11 +75,7 @@ def edge_points(
                 "together. Its size then rests on the shape of the blur, and may be off by more "
                 "than its errors."
             )
-        if clipped[i] > _MOST_CLIPPED:
-            flags["clipped"] = (
-                f"{clipped[i]:.0%} of the pixels at the edge are saturated or black, which shifts it "
-                "by more than the errors allow for. Change the exposure."
-            )
+        flags |= clipped_flags(clipped[i])
         columns: dict[str, object] = {"profile": form.name}
         if np.isfinite(doubts.width[i, 0]):
             columns["width"], columns["width_err"] = (
@@ -109,24 +106,10 @@ def _harmonics(state: State, direction: Floats, size_variance: Floats) -> Floats
     `size_variance` comes from the profile's levels and blur. They fix each term in cos 2θ and
     sin 2θ with twice that, and the true variance of those is greater by 1/gain².
     """
-    gain = np.array([form.gain for form in FORMS])[state.outlines.form]
+    gain = GAINS[state.outlines.form]
     own = 1 / (state.runs.sum(state.sectors.live / state.sectors.variance) + 1e-300)
     size, shape = np.sqrt([(size_variance - own).clip(0), 2 * own * (1 / gain**2 - 1)])[
         :, state.runs.owner
     ]
     y, x = direction.T
     return np.column_stack([size, shape * (y * y - x * x), shape * 2 * y * x])
-
-
-def _clipped_shares(frame: Frame, state: State, direction: Floats) -> Floats:
-    """The share of the pixels within each outline's blur that are clipped."""
-    if frame.clipped is None:
-        return np.zeros(len(state))
-    reach = (2.5 * state.outlines.resolution + 0.5)[state.runs.owner, None] * np.linspace(-1, 1, 9)
-    places: Array = np.rint(
-        state.sectors.node.T[..., None] + direction.T[..., None] * reach
-    ).astype(int)
-    rows, columns = (
-        place.clip(0, side - 1) for place, side in zip(places, frame.pixels.shape, strict=True)
-    )
-    return state.runs.mean(frame.clipped[rows, columns].mean(axis=1), state.sectors.live)

@@ -31,6 +31,7 @@ from .state import Outlines, Sectors, State
 
 _FIRST_PASSES, _FREE_PASSES, _MOST_PASSES = 3, 3, 5
 _MOST_SURVEYS = 3
+_WIDER = 2.0
 _SMEARED = 0.15  # Of the resolution. Sectors this far out of line have widened their section by 1%.
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."
 _NO_EDGE = "No clear {} runs along this curve. Check feature, or give points nearer to it."
@@ -92,12 +93,24 @@ def _centre(
     survey = Survey(pixels, state)
     relief, heading = survey.relief()
     relief = np.where(names == "auto", relief & ~line, names == "relief")
-    groups = survey.groups(relief)
-    sections = survey.sections(
-        groups if relief.any() or (names != "auto").any() else 1, relief, heading
-    )
-    expected = np.where(relief, "relief", np.where(line, "band", "step"))
-    adopt(state, sections, first_fits(sections, names, expected, heading), basis)
+    groups, auto = survey.groups(relief), (names == "auto") & ~relief
+    first = np.where(auto, np.where(line, "band", "step"), np.where(relief, "relief", names))
+    others, due = (auto & ~line)[:, None] & (NAMES == "band"), np.arange(len(state))
+    sections = survey.sections(1 if auto.all() else groups, relief, heading)
+    for turn in range(_MOST_SURVEYS):
+        part = state[due]
+        if turn:
+            sections = Survey(pixels, part).sections(groups, relief[due], part.outlines.shape)
+        fits = first_fits(sections, first[due], others[due], heading[due])
+        adopt(part, sections, fits, basis)
+        state[due] = part
+        # An edge much wider than its section was seen only in part, and may be the side of a spot.
+        wide = part.outlines.resolution > np.minimum(
+            _WIDER * sections.resolution, 0.5 * sections.size
+        )
+        others |= (auto & ~line & is_ellipse(outlines.conic))[:, None] & (NAMES == "spot")
+        if not len(due := due[wide & (NAMES[fits.form] != "spot") | wide & (turn == 0)]):
+            break
     find_room(state)
     _settle(pixels, state, np.arange(len(state)), basis, _FIRST_PASSES, coarse=True)
     return relief, groups
@@ -140,7 +153,7 @@ def _measure(
             _settle(frame.pixels, state, due, basis, _MOST_PASSES, coarse=False)
         progress.report(0.6 + 0.1 * turn)
         moved, spread = _moves(state, surveyed)
-        again = renamed | (spread > _SMEARED * outlines.resolution)
+        again = renamed | (np.maximum(spread, np.abs(moved)) > _SMEARED * outlines.resolution)
         again |= np.abs(np.log(outlines.resolution.clip(0.8) / evidence.sections.resolution)) > 0.4
         if not len(due := np.flatnonzero(again & outlines.ok)):
             break

@@ -1,9 +1,14 @@
 """A solid ellipsoid that emits or absorbs: brightness follows its thickness, √(1 − ρ²)."""
 
+import numpy as np
+
 from ...core.compiled import Array, Floats
 from .blur import Normals, blurred_power
 from .optics import UNUSUAL, Winged
 from .profile import Profile, step
+
+_DEGREES, _THICKNESSES = np.arange(1, 5), np.linspace(0, 1, 17)
+_TO_POLYNOMIAL = np.linalg.pinv(_THICKNESSES[:, None] ** _DEGREES)
 
 
 class Ball(Profile):
@@ -24,19 +29,17 @@ class WingedBall(Winged, Ball):
 
 
 class AbsorbingBall(Ball):
-    """1 − exp(−μt) for a thickness t, as a cubic in t."""
+    """(1 − exp(−μt))/μ for a thickness t, as a polynomial in t. `shape` is μ."""
 
-    surprise, count = Ball.surprise + UNUSUAL, 3
+    surprise, shape = Ball.surprise + UNUSUAL, (1.0, 0.2, 5.0)
 
     def terms(
         self, normals: Normals, distance: Floats, blur: Floats, shape: Floats
     ) -> list[Floats]:
-        return [blurred_power(power, normals, distance, blur) for power in (0.5, 1.0, 1.5)]
-
-    def plausible(self, amplitudes: Floats, blur: Floats, shape: Floats, size: Floats) -> Array:
-        return (amplitudes[:, 1] / amplitudes[:, 0] < 0.1) & (
-            amplitudes.sum(axis=1) / amplitudes[:, 0] > 0
-        )
+        absorbed = -np.expm1(-np.outer(_THICKNESSES, shape)) / shape
+        factors = (_TO_POLYNOMIAL @ absorbed).astype(np.float32)[..., None]
+        powers = [blurred_power(k / 2, normals, distance, blur) for k in _DEGREES]
+        return [(factors * powers).sum(axis=0)]
 
 
 class LimbDarkenedBall(Ball):

@@ -44,6 +44,25 @@ class Normals(NamedTuple):
         shrink = 1 / np.maximum(1 + self.curvature * offset, 0.1)
         return Normals(*(field * shrink for field in self[:3]), *self[3:])
 
+    def grown(self, offset: Floats) -> tuple["Normals", Floats]:
+        """Those of the ellipse whose semi-axes are both longer by `offset`, and where it crosses.
+
+        An ellipse is xᵀS⁻¹x = 1, and the square root of S has its semi-axes as eigenvalues. In the
+        axes of the normal and the tangent, S = h·adj(H)/det H for the support h.
+        """
+        support = self.support
+        nn, nt, tt = (
+            np.array([self.curvature, -self.twist, self.bowing]) * support**2 / self.curvature
+        )
+        aside, area = nt / support, np.sqrt(nn * tt - nt * nt)
+        rate = 2 * offset / np.sqrt(nn + tt + 2 * area)
+        rise = rate * area + offset**2
+        nn, nt, tt = nn * (1 + rate) + rise, nt * (1 + rate), tt * (1 + rate) + rise
+        half = np.sqrt((nn * tt - nt * nt) * np.maximum(tt - aside**2, 0.01 * tt))
+        return Normals(nn / half, tt / half, -nt / half, *self[3:]), (
+            nt * aside + half
+        ) / tt - support
+
     @property
     def support(self) -> Floats:
         """The distance of each tangent from an ellipse's centre."""
@@ -71,7 +90,7 @@ def blurred_power(power: float, normals: Normals, distance: Floats, blur: Floats
     across, along = blur**2 * (1 + normals.astigmatism), blur**2 * (1 - normals.astigmatism)
     scale = 2 / np.abs(normals.support) if power else across
     shape = np.array([*normals[:3], across, along, scale], np.float32)
-    _look_up(_table(power), int(2 * power), shape, np.asarray(distance, np.float32), found)
+    _look_up(_table(float(power)), int(2 * power), shape, np.asarray(distance, np.float32), found)
     return found
 
 

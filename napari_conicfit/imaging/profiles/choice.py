@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from . import FORMS, PROFILES, step
+from . import BLURRED, FORMS, PROFILES, step
 from .fitting import EDGE, HOPELESS, ProfileFits, Sections, fit_profiles
 
 NAMES = np.array([form.name for form in FORMS])
@@ -23,6 +23,9 @@ _SURPRISES = np.array([form.surprise for form in FORMS])
 _PARAMETERS = np.array([form.count + form.blurred + (form.shape is not None) for form in FORMS])
 _SAME_SHAPE = np.array([form.shape == PROFILES[form.name].shape for form in FORMS])
 _DECISIVE = 20.0  # An object that a profile costs this much more than its best is of another kind.
+# As its blur goes from the first of these to the second, over its size, any profile becomes a spot.
+# The spot then says all that the pixels do, so the others are given this much surprise.
+_SPOT_LIKE, _MIMICRY = (0.5, 0.7), 14.0
 _ROUGH_STEPS = 5
 _FAINTLY = 0.01  # The weight of the flanks, in a first fit that need only centre the outline.
 
@@ -34,16 +37,14 @@ class Choice(NamedTuple):
     probabilities: Floats
 
 
-def first_fits(sections: Sections, names: Array, expected: Array, heading: Floats) -> ProfileFits:
-    """The plain form that is named; for "auto", the `expected` one, or a line if that is better."""
-    first = np.where(names == "auto", expected, names)[:, None] == NAMES
-    wanted = _PLAIN & (
-        first | (((names == "auto") & (expected == "step"))[:, None] & (NAMES == "band"))
-    )
+def first_fits(sections: Sections, first: Array, others: Array, heading: Floats) -> ProfileFits:
+    """The plain form of the profile named `first`, or the best of the `others` (B, forms)."""
+    first = first[:, None] == NAMES
+    wanted = _PLAIN & (first | others)
     sections.weight[sections.zone != EDGE] *= _FAINTLY
     fits = _guesses(sections, wanted, heading)
     fit_profiles(sections, fits, np.full(len(sections), np.inf), _ROUGH_STEPS)
-    costs, rows = _tables(fits, len(sections))
+    costs, rows = _tables(fits, sections)
     best = np.where(wanted, np.nan_to_num(costs, posinf=1e9) - first, np.inf).argmin(axis=1)
     return fits[rows[np.arange(len(sections)), best]]
 
@@ -78,7 +79,7 @@ class Evidence:
         fit_profiles(sections, fits, leading)
 
         # Further forms are tried where the plain one comes near, or where none does.
-        costs, rows = _tables(fits, len(objects))
+        costs, rows = _tables(fits, sections)
         near = (costs < leading[:, None] + HOPELESS) | (leading[:, None] > _DECISIVE)
         more = _guesses(
             sections,
@@ -95,7 +96,7 @@ class Evidence:
         fit_profiles(sections, more, leading)
 
         fits = fits.joined(more)
-        costs, rows = _tables(fits, len(objects))
+        costs, rows = _tables(fits, sections)
         self.costs[objects] = np.where(allowed, costs, np.inf)
         if hasattr(self, "fits"):
             self.sections[objects], self.rows[objects] = sections, rows + len(self.fits)
@@ -148,8 +149,10 @@ def _guesses(sections: Sections, wanted: Array, heading: Floats) -> ProfileFits:
     return ProfileFits.start(section, form, offset, blur, shape)
 
 
-def _tables(fits: ProfileFits, count: int) -> tuple[Floats, Array]:
+def _tables(fits: ProfileFits, sections: Sections) -> tuple[Floats, Array]:
+    count, size = len(sections), sections.size[fits.section] + fits.offset
+    mimicry = BLURRED[fits.form] * np.interp(fits.blur / size, _SPOT_LIKE, (0, _MIMICRY))
     costs, rows = np.full((count, len(FORMS)), np.inf), np.zeros((count, len(FORMS)), int)
-    costs[fits.section, fits.form] = fits.cost + 2 * _PARAMETERS[fits.form]
+    costs[fits.section, fits.form] = fits.cost + 2 * _PARAMETERS[fits.form] + mimicry
     rows[fits.section, fits.form] = np.arange(len(fits))
     return costs, rows

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, indices
+from ...core.compiled import Array, Floats, compiled, indices, internal
 from ..least_squares import Table, hold, products, sweep
-from . import FORMS
+from . import BLURRED, FORMS
 from .blur import Normals
 from .profile import MOST_TERMS
 
@@ -26,6 +26,7 @@ _COMPONENTS = np.array([3.0, 4.0, 3.0])  # m, in each zone.
 _MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
 _MOST_STEPS = 14
 _LINEAR = 1 + MOST_TERMS
+_UNTRIED = 1e4
 _CONVERGED = 0.01  # The square of a step, in standard errors.
 _DELTA = 0.01  # For the derivatives: of the resolution, or of 1.
 _VARIED = _DELTA * np.eye(4, 3, -1)[:, None]
@@ -89,7 +90,11 @@ def fit_profiles(
     low, high = _bounds(sections, fits)
     trial = np.column_stack([fits.offset, np.log(fits.blur), fits.shape]).clip(low, high)
     search = np.array([trial, trial, low, high, np.ones_like(trial)])
-    search[_SCALE, :, 0] = sections.resolution[fits.section]
+    scales = sections.resolution[fits.section], sections.size[fits.section] / 3
+    search[_SCALE, :, 0] = np.where(BLURRED[fits.form], *scales)
+    # Each form has its own best shape for the outline, so the groups may move against one another.
+    twice = (np.arange(groups) + 0.5).repeat(bins) * np.pi / 2
+    stretches = np.array([np.cos(twice), np.sin(twice)]) * (groups > 1)
     moving = np.ones(len(fits), bool)
     outputs = fits.linear, fits.cost, fits.inflation, fits.variance, fits.doubt, fits.misfit
     active = {index: np.flatnonzero(fits.form == index) for index in np.unique(fits.form)}
@@ -103,7 +108,17 @@ def fit_profiles(
             rays = np.concatenate([rays] * copies)
             terms = form.moved(normals.take(rays), distance[rays], offset, np.exp(blur), shape)
             stacked = np.array(terms, np.float32).reshape(form.count, copies, len(rows), -1)
-            _step(stacked, data, rows, fits.section, search, *outputs, fits.width_variance, moving)
+            _step(
+                stacked,
+                data,
+                stretches,
+                rows,
+                fits.section,
+                search,
+                *outputs,
+                fits.width_variance,
+                moving,
+            )
         if turn in (1, 3):
             real = _plausible(sections, fits, search[_BEST])
             np.minimum.at(leading, fits.section[real], fits.cost[real])
@@ -134,9 +149,8 @@ def _plausible(sections: Sections, fits: ProfileFits, parameters: Floats) -> Arr
 def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
     size, scale = sections.size[fits.section], sections.resolution[fits.section]
     shapes = np.array([form.shape or (0.0, 0.0, 0.0) for form in FORMS])[fits.form]
-    blurred = np.array([form.blurred for form in FORMS])[fits.form]
     # Any further off, it would be another edge. A spot's contour may be anywhere on its slope.
-    reach = np.where(blurred, 4 * scale + 1, 3 * size)
+    reach = np.where(BLURRED[fits.form], 4 * scale + 1, 3 * size)
     low = np.column_stack(
         [-np.minimum(reach, size / 2), 0 * size + np.log(LEAST_BLUR), shapes[:, 1]]
     )
@@ -147,6 +161,7 @@ def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
 def _step(
     terms: Floats,
     data: Floats,
+    stretches: Floats,
     rows: Array,
     section: Array,
     search: Floats,
@@ -163,41 +178,44 @@ def _step(
 
     `terms` is (terms, copies, rows, cells): at the trial, and with each parameter raised in turn.
     """
-    first, cells = len(terms) + 1, terms.shape[3]
+    count, cells = len(terms), terms.shape[3]
+    first = count + 3  # After the background, the terms, and the two stretches.
     size = first + terms.shape[1] - 1
     design, weighted = np.ones((size + 1, cells)), np.empty(cells)
     matrix, sums = np.empty((size + 1, size + 1)), np.empty((4, 3))
-    residual = design[size]
+    residual, slope = design[size], design[first + 1]
     for n in range(len(rows)):
         i = rows[n]
         brightness, weight, zone = data[0, section[i]], data[1, section[i]], data[2, section[i]]
-        for c in indices(cells):
-            weighted[c], design[first, c] = weight[c] / inflation[i, int(zone[c])], brightness[c]
-        for j in range(1, first):
+        for z in range(3):  # The first fit is led by the edge, since a flank may hold anything.
+            sums[3, z] = inflation[i, z] if cost[i] < math.inf or z == EDGE else _UNTRIED
+        _differences(terms, n, np.int64(0), linear[i], slope)
+        for j in range(count):
             for c in indices(cells):
-                design[j, c] = terms[j - 1, 0, n, c]
-        products(design, weighted, first, matrix)
-        sweep(matrix, first)
-        for z in range(3):
-            sums[0, z] = sums[1, z] = sums[2, z] = 0.0
-        darkest, brightest = math.inf, -math.inf
-        for c in indices(cells):
-            model = 0.0
-            for j in range(first):
-                model += matrix[j, first] * design[j, c]
-            residual[c] = brightness[c] - model
-            if weight[c] > 0:
-                darkest, brightest = min(darkest, model), max(brightest, model)
-                sums[0, int(zone[c])] += weight[c] * residual[c] * residual[c] - 1
-                sums[1, int(zone[c])] += 1
-                sums[2, int(zone[c])] += weight[c]
-        total = 0.0
-        for z in range(3):
-            raised = 1 + max(sums[0, z], 0.0) / _COMPONENTS[z]
-            # Chance scatters E by √(2·cells), which must not pass for a misfit.
-            explained = _MISFIT + _COMPONENTS[z] * math.log(raised) + math.sqrt(2 * sums[1, z])
-            total += min(sums[0, z], explained)
-            sums[3, z] = raised if explained < sums[0, z] else 1.0
+                design[j + 1, c] = terms[j, 0, n, c]
+        for k in range(2):
+            mean, total = 0.0, 1e-300
+            for c in indices(cells):
+                share = weight[c] * slope[c] * slope[c]
+                mean, total = mean + share * stretches[k, c], total + share
+            for c in indices(cells):
+                design[count + 1 + k, c] = slope[c] * (stretches[k, c] - mean / total)
+        for _ in range(4):
+            for c in indices(cells):
+                weighted[c], design[first, c] = weight[c] / sums[3, int(zone[c])], brightness[c]
+            products(design, weighted, first, matrix)
+            sweep(matrix, first)
+            darkest, brightest = math.inf, -math.inf
+            for c in indices(cells):
+                model = 0.0
+                for j in indices(first):
+                    model += matrix[first, j] * design[j, c]
+                residual[c] = brightness[c] - model
+                if weight[c] > 0:
+                    darkest, brightest = min(darkest, model), max(brightest, model)
+            total, steady = _judge(residual, weight, zone, sums)
+            if steady:
+                break
         if not total <= cost[i]:  # Go back towards the best.
             moving[i] = False
             for k in range(3):
@@ -208,17 +226,13 @@ def _step(
         cost[i], misfit[i] = total, 0.0
         if sums[3, EDGE] > 1:
             misfit[i] = math.sqrt(sums[0, EDGE] / sums[2, EDGE]) / (brightest - darkest)
-        for j in range(first):
+        for j in range(count + 1):
             linear[i, j] = matrix[j, first]
         for k in range(3):
             inflation[i, k], search[_BEST, i, k] = sums[3, k], search[_TRIAL, i, k]
 
         for k in range(size - first):
-            for c in indices(cells):
-                change = 0.0
-                for j in range(1, first):
-                    change += linear[i, j] * (terms[j - 1, k + 1, n, c] - terms[j - 1, 0, n, c])
-                design[first + k, c] = change / _DELTA
+            _differences(terms, n, k, linear[i], design[first + k])
         for c in indices(cells):
             weighted[c] = weight[c] / inflation[i, int(zone[c])]
         products(design, weighted, size, matrix)
@@ -247,3 +261,36 @@ def _step(
             hold(matrix, size, j, move)
             search[_TRIAL, i, k] += move * scale
         moving[i] = gain > _CONVERGED
+
+
+@internal
+def _differences(terms: Floats, n: int, k: int, linear: Floats, found: Floats) -> None:
+    """The derivative of row n by parameter k. Until it has amplitudes, that of its first term."""
+    for c in indices(len(found)):
+        found[c] = 0.0
+    for j in range(len(terms)):
+        amplitude = (linear[j + 1] if j or linear[1] else 1.0) / _DELTA
+        for c in indices(len(found)):
+            found[c] += amplitude * (terms[j, k + 1, n, c] - terms[j, 0, n, c])
+
+
+@internal
+def _judge(residual: Floats, weight: Floats, zone: Floats, sums: Floats) -> tuple[float, bool]:
+    """Fill `sums` with each zone's E, cells, weight and t. Returns the cost, and if t is as it was."""
+    for z in range(3):
+        sums[0, z] = sums[1, z] = sums[2, z] = 0.0
+    for c in indices(len(weight)):
+        if weight[c] > 0:
+            sums[0, int(zone[c])] += weight[c] * residual[c] * residual[c] - 1
+            sums[1, int(zone[c])] += 1
+            sums[2, int(zone[c])] += weight[c]
+    total, steady = 0.0, True
+    for z in range(3):
+        raised = 1 + max(sums[0, z], 0.0) / _COMPONENTS[z]
+        # Chance scatters E by √(2·cells), which must not pass for a misfit.
+        explained = _MISFIT + _COMPONENTS[z] * math.log(raised) + math.sqrt(2 * sums[1, z])
+        total += min(sums[0, z], explained)
+        raised = raised if explained < sums[0, z] else 1.0
+        steady &= 0.5 < raised / sums[3, z] < 2 or sums[1, z] == 0
+        sums[3, z] = raised
+    return total, steady

@@ -44,8 +44,10 @@ class Profile:
         self, normals: Normals, distance: Floats, offset: Floats, blur: Floats, shape: Floats
     ) -> list[Floats]:
         """The terms for an outline `offset` pixels larger."""
-        shifted = distance - offset[:, None].astype(np.float32)
-        return self.terms(normals.parallel(offset), shifted, blur, shape)
+        normals, offset = (
+            normals.grown(offset) if self.closed else (normals.parallel(offset), offset)
+        )
+        return self.terms(normals, distance - offset[:, None].astype(np.float32), blur, shape)
 
     def first_guess(self, blur: Floats, size: Floats) -> tuple[Floats, Floats]:
         """Its offset and blur, where a step of this blur fits best. `size` is the outline's."""

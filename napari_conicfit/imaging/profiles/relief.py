@@ -10,7 +10,7 @@ from .blur import Normals, blurred_power
 from .optics import UNUSUAL, Winged
 from .profile import Profile
 
-_STRIDE = 0.1  # Of the blur, for the difference that gives the slope.
+_STRIDE = 0.15  # Of the blur, for the difference that gives the slope.
 
 
 class Relief(Profile):
@@ -22,18 +22,19 @@ class Relief(Profile):
         self, normals: Normals, distance: Floats, blur: Floats, shape: Floats
     ) -> list[Floats]:
         stride = (_STRIDE * blur)[:, None].astype(np.float32)
-        inner, outer = (
-            blurred_power(self.power, normals, distance + side, blur) for side in (-stride, stride)
+        three = np.hstack([distance - stride, distance, distance + stride])
+        inner, middle, outer = np.hsplit(blurred_power(self.power, normals, three, blur), 3)
+        across = (outer - inner) / (2 * stride)
+        # Its level lines turn with the distance, and the blur averages that: along the curve the
+        # slope is twist·(d·f′ + s²·f″)/(1 + bowing·d).
+        along = distance * across + (inner + outer - 2 * middle) / _STRIDE**2
+        along *= normals.twist[:, None] / np.maximum(1 + normals.bowing[:, None] * distance, 0.2)
+        (y, x), cos, sin = (
+            normals.direction.T[..., None],
+            np.cos(shape)[:, None],
+            np.sin(shape)[:, None],
         )
-        (y, x), cos, sin = normals.direction.T, np.cos(shape), np.sin(shape)
-        # Away from the curve, its level lines turn: the gradient is (1 + bowing·d, twist·d).
-        turn = (
-            normals.twist[:, None]
-            * distance
-            / np.maximum(1 + normals.bowing[:, None] * distance, 0.2)
-        )
-        facing = (y * cos + x * sin)[:, None] + (y * sin - x * cos)[:, None] * turn
-        return [((inner - outer) * facing / (2 * stride)).astype(np.float32)]
+        return [(across * -(y * cos + x * sin) + along * (x * cos - y * sin)).astype(np.float32)]
 
 
 class FlatRelief(Relief):

@@ -131,7 +131,13 @@ def random_thing(drawing, rng, radii=(10, 100), noises=(0.02, 0.15), **given):
     b = np.exp(rng.uniform(*np.log(radii)))
     a = b if rng.random() < 0.5 else min(b * rng.uniform(1, 2), radii[1])
     blur, noise = rng.uniform(0.7, 2.5), np.exp(rng.uniform(*np.log(noises)))
-    fields = {"a": float(a), "b": float(b), "blur": blur, "noise": noise, "angle": rng.uniform(0, np.pi)}
+    fields = {
+        "a": float(a),
+        "b": float(b),
+        "blur": blur,
+        "noise": noise,
+        "angle": rng.uniform(0, np.pi),
+    }
     fields |= {"dark": rng.random() < 0.3, "width": rng.uniform(1, 4), "heading": rng.uniform(0, 7)}
     fields |= given
     center = side_for(fields["a"], fields["blur"], drawing) / 2 + rng.uniform(-1, 1, 2)
