@@ -81,34 +81,44 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
 
 
 def _strayed(found: list[Found], rows: list[EdgePoints]) -> Array:
-    """Which measurements of ellipses ended too far from where they began to be of the same object."""
+    """Which measurements of ellipses ended too far from where they began to be the same outline."""
     strayed = np.zeros(len(rows), bool)
     closed = [
         i
         for i, each in enumerate(found)
         if rows[i].ok and each.span is None and each.conic.is_closed
     ]
-    if closed:
-        before, after = (
-            Ellipses.of_each([found[i].conic for i in closed]),
-            _ellipses([rows[i] for i in closed]),
+    if not closed:
+        return strayed
+    points = _samples([rows[i] for i in closed])
+    before, after = Ellipses.of_each([found[i].conic for i in closed]), _ellipses(points)
+    # A spot is found at its steepest slope, and measured at twice that radius.
+    is_spot = np.array([rows[i].columns.get("profile") == "spot" for i in closed])
+    before = before.scaled(
+        np.where(
+            is_spot & (after.radius > 1.4 * before.radius), after.radius / before.radius, 1
+        ).clip(1, 2.5)
+    )
+    share, slack = np.array([(found[i].share, found[i].slack) for i in closed]).T
+    searched = np.array([found[i].candidates is not None for i in closed])
+    with np.errstate(invalid="ignore"):
+        overlap = np.fmax(before.overlap(after), before.grown(1.5).overlap(after))
+        askew = searched & (
+            before.distance(points).std(axis=1) > slack * (1 + is_spot) + 0.02 * before.radius
         )
-        # A spot is found at its steepest slope, and measured at twice that radius.
-        is_spot = np.array([rows[i].columns.get("profile") == "spot" for i in closed])
-        after = after.scaled(np.where(is_spot, (before.radius / after.radius).clip(0.4, 1), 1))
-        share = np.array([found[i].share for i in closed])
-        with np.errstate(invalid="ignore"):
-            overlap = np.fmax(before.overlap(after), before.grown(1.5).overlap(after))
-        strayed[closed] = ~(overlap > _LEAST_OVERLAP * share)
+    strayed[closed] = askew | ~(overlap > _LEAST_OVERLAP * share)
     return strayed
 
 
-def _ellipses(rows: list[EdgePoints]) -> Ellipses:
+def _samples(rows: list[EdgePoints]) -> Array:
     share = np.linspace(0, 1, _SAMPLES)
-    points = as_complex(
+    return as_complex(
         np.array([row.points[np.rint(share * (len(row) - 1)).astype(int)] for row in rows])
     )
-    return fit_ellipses(points, np.ones(points.shape), np.full(len(rows), 1e-3))
+
+
+def _ellipses(points: Array) -> Ellipses:
+    return fit_ellipses(points, np.ones(points.shape), np.full(len(points), 1e-3))
 
 
 def right_size(rows: list[EdgePoints], request: Request) -> list[bool]:
@@ -130,7 +140,7 @@ def in_reading_order(rows: list[EdgePoints]) -> list[EdgePoints]:
     """
     if not rows or "object" not in rows[0].columns:
         return rows
-    ellipses, number = _ellipses(rows), np.array([row.columns["object"] for row in rows])
+    ellipses, number = _ellipses(_samples(rows)), np.array([row.columns["object"] for row in rows])
     _, first, owner = np.unique(number, return_index=True, return_inverse=True)
     center, major = np.nan_to_num(ellipses.center[first]), np.nan_to_num(ellipses.major[first])
     line, bottom = np.zeros(len(first)), -np.inf

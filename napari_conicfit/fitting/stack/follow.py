@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from ...core.compiled import Floats
+from ...core.errors import FitError
 from ...core.record import Record
 from ...results.conic_fits import ConicFits
-from .refit import extent, refit, rough_points
+from ...results.ring_fits import RingFits
+from .refit import Trail, refit
 
 Tracks = list[tuple[int, int]]
 
-_PATIENCE = 3  # Frames in a row in which an object may be missed before its track ends.
+_PATIENCE = 20  # Frames in a row in which an object may be missed without its track ending.
+_KEPT = ("label", "object")  # The columns that a track keeps from its first frame.
 
 
 @dataclass
 class _Track:
     number: int
     last: Record
+    trail: Trail
     misses: int = 0
 
 
@@ -29,7 +33,7 @@ class Follower:
 
     def __init__(self, series: int) -> None:
         self._series = series
-        self._count = 0
+        self._count = self._objects = 0
         self._tracks: list[_Track] = []
         self._pattern_center: Floats | None = None
 
@@ -39,31 +43,45 @@ class Follower:
             return partial(fit, near=self._pattern_center)
         if not self._tracks:
             return None
-        last = [track.last for track in self._tracks]
-        extents = np.array([extent(record) for record in last])
-        return partial(refit, fit, [rough_points(record) for record in last], extents, unaided)
+        return partial(refit, fit, [track.trail for track in self._tracks], unaided)
 
     def link(self, fits: ConicFits, whole_frame_failed: bool) -> tuple[ConicFits, Tracks]:
         """Give each fit its track, as (series, number); the number is −1 if it has none."""
         records = list(fits._records)
-        if getattr(fits, "_pattern", None) is not None:
+        if isinstance(fits, RingFits):
             numbers = self._link_rings(fits)
         elif whole_frame_failed and self._tracks:
             records = [_inherit(records[0], track.last) for track in self._tracks]
             numbers = [track.number for track in self._tracks]
         else:
-            numbers = []
+            numbers = [track.number for track in self._tracks]
             for row, track in enumerate(self._tracks):
-                records[row] = _inherit(records[row], track.last)
-                numbers.append(track.number)
-                track.misses = 0 if records[row].posterior.ok else track.misses + 1
-                track.last = track.last if track.misses else records[row]
-            self._tracks = [track for track in self._tracks if track.misses < _PATIENCE]
+                records[row] = record = _inherit(records[row], track.last)
+                if record.posterior.ok:
+                    track.last, track.trail, track.misses = record, Trail.of(record), 0
+                else:
+                    track.trail, track.misses = track.trail.missed(record), track.misses + 1
+            self._tracks = [track for track in self._tracks if track.misses <= _PATIENCE]
+            records[len(numbers) :] = self._renumbered(records[len(numbers) :])
             numbers += [self._begin(r) if r.posterior.ok else -1 for r in records[len(numbers) :]]
         return ConicFits(records, fits.notes), [(self._series, number) for number in numbers]
 
+    def _renumbered(self, newcomers: list[Record]) -> list[Record]:
+        """With `object` numbers that follow on from those of the series so far."""
+        old = sorted(
+            {record.columns["object"] for record in newcomers if "object" in record.columns}
+        )
+        new = {number: self._objects + rank for rank, number in enumerate(old)}
+        self._objects += len(old)
+        return [
+            replace(r, columns={**r.columns, "object": new[r.columns["object"]]})
+            if "object" in r.columns
+            else r
+            for r in newcomers
+        ]
+
     def _begin(self, record: Record) -> int:
-        self._tracks.append(_Track(self._count, record))
+        self._tracks.append(_Track(self._count, record, Trail.of(record)))
         self._count += 1
         return self._count - 1
 
@@ -73,6 +91,8 @@ class Follower:
         numbers = [-1] * len(records)
         if not len(good):
             return numbers
+        if len(rings.by_pattern()) > 1:
+            raise FitError("Only one ring pattern can be followed. Leave out follow, or patterns.")
         before, self._tracks = self._tracks, []
         sizes = np.array([_size(records[i]) for i in good])
         earlier = np.array([_size(track.last) for track in before])
@@ -88,7 +108,7 @@ class Follower:
                 numbers[i] = self._begin(records[i])
             else:
                 numbers[i] = before[match].number
-                self._tracks.append(_Track(numbers[i], records[i]))
+                self._tracks.append(_Track(numbers[i], records[i], Trail.of(records[i])))
         inner = records[good[0]]
         center = inner.posterior.conic.center if rings.beam_center is None else rings.beam_center
         self._pattern_center = inner.calibration.to_pixels(np.asarray(center))
@@ -96,10 +116,8 @@ class Follower:
 
 
 def _inherit(record: Record, forerunner: Record) -> Record:
-    """Keep the label that a track began with."""
-    if "label" not in forerunner.columns:
-        return record
-    return replace(record, columns={**record.columns, "label": forerunner.columns["label"]})
+    kept = {name: forerunner.columns[name] for name in _KEPT if name in forerunner.columns}
+    return replace(record, columns={**record.columns, **kept})
 
 
 def _size(ring: Record) -> complex:

@@ -1,74 +1,83 @@
 """Finding the last frame's objects again in this one.
 
-There are two ways. A fit seeded with points of the last curve holds on to what a search would
-miss; a search copes with long steps, and does not slip onto a stronger edge beside the curve.
-Whichever found the objects at first is tried first, and the other for those still missing.
+`fit_image` looks for each near its last place, and measures it with the profile that it had. Any
+other fitting function is given points of the last curve as `near`, and then asked for a search.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...core.compiled import Floats
+from ...core.compiled import Array, Floats
 from ...core.errors import FitError
+from ...core.fit.edges import fit_edges
 from ...core.record import Record, failed_record
+from ...imaging.detect.ellipses import Ellipses, as_complex, as_pairs
+from ...imaging.detect.near import Hints
+from ...imaging.detect.outlines import Found
+from ...imaging.detect.sightings import Sighting, seek
+from ...imaging.measured import measured
 from ...results.conic_fit import ConicFit
 from ...results.conic_fits import ConicFits
+from ..image import fit_image, open_frame
 
-_GROWTH = 1.3  # The most by which an object's size changes from one frame to the next.
-_STRIDE = 1.5  # The most that it moves, in radii; a touching neighbour is at 2.
-_SAME = 0.05  # Two fits that differ by less than this, in radii, are of one curve.
 _HINT_POINTS = 16
+_LOST = "Nothing like this object was found near its last place, other tracks aside."
 
 
-def rough_points(record: Record) -> Floats:
-    """Pixels spread along the stretch of the curve that was measured."""
-    points = record.points[record.inliers]
-    chosen = np.linspace(0, len(points) - 1, min(len(points), _HINT_POINTS)).round().astype(int)
-    return record.calibration.to_pixels(points[chosen])
+@dataclass(frozen=True, eq=False)
+class Trail:
+    """What a track leaves for the next frame, in pixels. An open curve has no `sighting`."""
 
+    points: Floats
+    profile: str
+    sighting: Sighting | None
 
-def extent(record: Record) -> Floats:
-    """(y, x, radius, 1) of an ellipse; for an open curve, the mean and spread of its points, 0."""
-    points, conic = record.points[record.inliers], record.posterior.conic
-    spread = np.sqrt(points.var(axis=0).sum())
-    if conic.is_closed and conic.semi_major < 3 * spread:
-        return np.array([*conic.center, np.sqrt(conic.semi_major * conic.semi_minor), 1.0])
-    return np.array([*points.mean(axis=0), spread, 0.0])
+    @classmethod
+    def of(cls, record: Record) -> "Trail":
+        points = record.calibration.to_pixels(record.points[record.inliers])
+        conic = record.posterior.conic.transformed(np.linalg.inv(record.calibration.matrix))
+        profile, sighting = record.columns.get("profile", ""), None
+        # A short arc of a great ellipse is followed as an open curve is.
+        if conic.is_closed and conic.semi_major < 3 * np.sqrt(points.var(axis=0).sum()):
+            greys = Sighting.greys_of(None if record.edges is None else record.edges.section)
+            sighting = Sighting(Ellipses.of_each([conic]), greys, profile)
+        some = np.linspace(0, len(points) - 1, min(len(points), _HINT_POINTS)).round().astype(int)
+        return cls(points[some], profile, sighting)
+
+    def missed(self, lost: Record) -> "Trail":
+        """The same trail, after a frame in which the object was not found."""
+        if self.sighting is None:
+            return self
+        seen = as_complex(np.reshape(lost.options.get("bystanders", []), (-1, 2)))
+        bystanders = seen if len(seen) else self.sighting.bystanders
+        sighting = replace(self.sighting, missed=self.sighting.missed + 1, bystanders=bystanders)
+        return replace(self, sighting=sighting)
+
+    def leads_to(self, now: "Trail") -> bool:
+        """How much of an open curve is seen may change at will."""
+        return self.sighting is None or (
+            now.sighting is not None and self.sighting.may_be(now.sighting)
+        )
 
 
 def refit(
-    fit: Callable[..., Any],
-    hints: list[Floats],
-    before: Floats,
-    unaided: bool,
-    image: Any,
-    /,
-    **options: Any,
+    fit: Callable[..., Any], trails: list[Trail], unaided: bool, image: Any, /, **options: Any
 ) -> ConicFits:
-    """One row for each of the extents `before`; then, if `unaided`, one for each newcomer."""
-    found: dict[int, Record] = {}
-
-    def search() -> list[Record]:
-        records = [one._record for one in as_fits(fit(image, **options)) if one.ok]
-        return _claim(records, before, found, None)
-
-    others = search() if unaided else []
-    seeded: list[Record] = []
-    if len(found) < len(before):
-        # All are seeded, so that each keeps off its neighbours' pixels.
-        near = [rough_points(found[i]) if i in found else hint for i, hint in enumerate(hints)]
-        seeded = list(as_fits(fit(image, near=near, **options))._records)
-        if len(seeded) != len(near):
-            raise FitError("To follow objects, fit must return one row for each hint in near.")
-        rows = [i for i, record in enumerate(seeded) if i not in found and record.posterior.ok]
-        _claim([seeded[i] for i in rows], before, found, rows)
-    if len(found) < len(before) and not unaided:
-        search()
-    records = [found.get(i) or _lost(seeded[i]) for i in range(len(before))]
-    return ConicFits(records + _newcomers(others, [*before, *map(extent, found.values())]))
+    """One row for each of the trails; then, if `unaided`, one for each newcomer."""
+    if isinstance(fit, partial) and fit.func is fit_image and not fit.args:
+        fit, options = fit_image, fit.keywords | options
+    pointed = [options.pop(name, None) is not None for name in ("near", "labels", "example")]
+    if fit is fit_image:
+        records = _resumed(trails, image, options)
+    else:
+        records = _hinted(fit, trails, image, options)
+    if unaided and not any(pointed):
+        records += _newcomers(as_fits(fit(image, **options)), trails, records)
+    return ConicFits(records)
 
 
 def as_fits(result: Any) -> ConicFits:
@@ -79,53 +88,75 @@ def as_fits(result: Any) -> ConicFits:
     return result
 
 
-def _claim(
-    records: list[Record], before: Floats, found: dict[int, Record], owners: list[int] | None
+def _resumed(trails: list[Trail], image: Any, options: dict[str, Any]) -> list[Record]:
+    frame, request, _ = open_frame(image, **options)
+    sought = iter(seek(frame.pixels, [t.sighting for t in trails if t.sighting], request))
+    hints = Hints(frame.pixels, request, len(trails))
+    answers = [next(sought) if trail.sighting else hints.outline(trail.points) for trail in trails]
+    outlines = [_LOST if isinstance(each, np.ndarray) else each for each in answers]
+    profiles = [
+        t.profile or request.profile
+        for t, o in zip(trails, outlines, strict=True)
+        if isinstance(o, Found)
+    ]
+    records = fit_edges(measured(frame, outlines, request, profiles), request.fit)
+    return [
+        _lost(record, answer) if isinstance(answer, np.ndarray) else _checked(record, trail)
+        for record, answer, trail in zip(records, answers, trails, strict=True)
+    ]
+
+
+def _hinted(
+    fit: Callable[..., Any], trails: list[Trail], image: Any, options: dict[str, Any]
 ) -> list[Record]:
-    """Give records to the tracks that have none, the nearest pairs first, and return the rest.
-
-    `owners` names the one track that each record may go to.
-    """
-    if not records:
-        return []
-    now = np.array([extent(record) for record in records])
-    if owners is None:
-        close = KDTree(now[:, :2]).query_ball_point(before[:, :2], _STRIDE * before[:, 2])
-        pairs = [(track, row) for track, rows in enumerate(close) for row in rows]
-    else:
-        pairs = [(track, row) for row, track in enumerate(owners)]
-    taken = np.full_like(before, np.inf)
-    for track, record in found.items():
-        taken[track] = extent(record)
-    left = dict(enumerate(records))
-    for track, row in sorted(pairs, key=lambda pair: _change(before[pair[0]], now[pair[1]])):
-        if track in found or row not in left or not _plausible(before[track], now[row]):
-            continue
-        if np.linalg.norm(taken[:, :3] - now[row, :3], axis=1).min() > _SAME * now[row, 2]:
-            found[track], taken[track] = left.pop(row), now[row]
-    return list(left.values())
+    seeded = as_fits(fit(image, near=[trail.points for trail in trails], **options))._records
+    if len(seeded) != len(trails):
+        raise FitError("To follow objects, fit must return one row for each hint in near.")
+    records = list(map(_checked, seeded, trails))
+    if missing := [i for i, each in enumerate(records) if not each.posterior.ok]:
+        spare = _newcomers(as_fits(fit(image, **options)), [], records)
+        for i in missing:
+            costs = [_cost(trails[i], Trail.of(record)) for record in spare]
+            if min(costs, default=np.inf) < np.inf:
+                records[i] = spare.pop(int(np.argmin(costs)))
+    return records
 
 
-def _change(before: Floats, now: Floats) -> float:
-    """Nested outlines move together, so a change of size counts for more than a step."""
-    return float(np.linalg.norm((now - before)[:3] * (1, 1, 3)))
+def _cost(before: Trail, now: Trail) -> float:
+    if before.sighting is None or now.sighting is None or not before.leads_to(now):
+        return np.inf
+    return float(before.sighting.cost(now.sighting.ellipse)[0])
 
 
-def _plausible(before: Floats, now: Floats) -> bool:
-    if not (before[3] and now[3]):  # How much of an open curve is seen may change at will.
-        return True
-    step = np.hypot(*(now - before)[:2])
-    return bool(step <= _STRIDE * before[2] and 1 / _GROWTH <= now[2] / before[2] <= _GROWTH)
+def _checked(record: Record, trail: Trail) -> Record:
+    if not record.posterior.ok or trail.leads_to(Trail.of(record)):
+        return record
+    return failed_record(_LOST, calibration=record.calibration)
 
 
-def _lost(seeded: Record) -> Record:
-    if not seeded.posterior.ok:
-        return seeded
-    reason = "Nothing of this object's size was found near its last place, other tracks aside."
-    return failed_record(reason, calibration=seeded.calibration)
+def _lost(record: Record, bystanders: Array) -> Record:
+    return replace(record, options={**record.options, "bystanders": as_pairs(bystanders).tolist()})
 
 
-def _newcomers(records: list[Record], tracked: list[Floats]) -> list[Record]:
-    """Those that are not just another outline of a tracked object, such as a halo around it."""
-    centers = KDTree(np.array(tracked)[:, :2])
-    return [r for r in records if centers.query((e := extent(r))[:2])[0] > e[2] / 2]
+def _newcomers(fits: ConicFits, trails: list[Trail], tracked: list[Record]) -> list[Record]:
+    """Those that are not just another outline of a tracked object, be that seen or hidden."""
+    lost = [
+        trail for trail, record in zip(trails, tracked, strict=False) if not record.posterior.ok
+    ]
+    known = [_place(trail) for trail in lost + [Trail.of(r) for r in tracked if r.posterior.ok]]
+    centers, radii = np.array([c for c, _ in known]), np.array([r for _, r in known])
+    records = [record for record in fits._records if record.posterior.ok]
+    places = (_place(Trail.of(record)) for record in records)
+    return [
+        record
+        for record, (center, radius) in zip(records, places, strict=True)
+        if (np.abs(centers - center) > 0.6 * np.maximum(radii, radius)).all()
+    ]
+
+
+def _place(trail: Trail) -> tuple[complex, float]:
+    """The centre and the radius; for an open curve, the mean and the spread of its points."""
+    if trail.sighting:
+        return trail.sighting.ellipse.center[0], trail.sighting.ellipse.radius[0]
+    points = as_complex(trail.points)
+    return points.mean(), points.std()

@@ -9,25 +9,29 @@ from .snapping import reach_of
 SURE = 0.92  # The merit of an outline that needs no company: a whole, slightly lumpy one has it.
 FAIR = 0.6  # The merit that will do for one like others, or one that was pointed at.
 EXCELLENT = 1.2  # Only an outline that is both nearly whole and exact has it.
-_LEAST_MAJOR = 2.6
+LEAST_MAJOR = 2.6  # Anything smaller may be a dot or a grain of noise, and needs company.
 _LOG_FALSE_ALARMS = -3.0  # One in twenty images of noise.
 
 
 def merit(candidates: Candidates) -> Floats:
     """The share of the outline that shows, with credit for exactness and for size.
 
-    Exactness is the log of how much nearer the edge keeps to the ellipse than the scans had room
-    for. Size is counted in widths of the edge, since blur makes an ellipse of anything small.
+    Size is counted in widths of the edge, since blur makes an ellipse of anything small.
     Straight and stray stretches count against the share, and those outside the frame count half.
     An outline that is not exact must also bound a region that differs from its surroundings.
     """
     c = candidates
-    room = reach_of(c.ellipses, c.step)
-    exactness = np.log(room / (4 * np.hypot(c.support.scatter, 0.05 * c.step))).clip(0)
+    exact = exactness(c)
     share = (c.share - 0.4 * c.stray) / np.sqrt(np.maximum(c.visible, 0.4))
     size = np.log(c.ellipses.radius / c.width / 4).clip(None, 1.5)
-    hollow = (1 - depth(c)).clip(0, 1) * np.exp(-exactness)
-    return share + 0.2 * exactness + 0.12 * size - 0.45 * (c.straight - 0.1) - 0.25 * hollow
+    hollow = (1 - depth(c)).clip(0, 1) * np.exp(-exact)
+    return share + 0.2 * exact + 0.12 * size - 0.45 * (c.straight - 0.1) - 0.25 * hollow
+
+
+def exactness(candidates: Candidates) -> Floats:
+    """The log of how much nearer the edge keeps to the ellipse than the scans had room for."""
+    scatter = np.hypot(candidates.support.scatter, 0.05 * candidates.step)
+    return np.log(reach_of(candidates.ellipses, candidates.step) / (4 * scatter)).clip(0)
 
 
 def depth(candidates: Candidates) -> Floats:
@@ -82,4 +86,4 @@ def noise_allowance(candidates: Candidates) -> Floats:
 def resolved(candidates: Candidates) -> Array:
     """False for a dot, whose outline is that of the blur: it has radius/width = √2."""
     ellipses = candidates.ellipses
-    return (ellipses.major > _LEAST_MAJOR) | (ellipses.radius > 1.65 * candidates.width)
+    return (ellipses.major > LEAST_MAJOR) | (ellipses.radius > 1.65 * candidates.width)

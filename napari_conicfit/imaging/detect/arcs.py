@@ -1,4 +1,4 @@
-"""Proposals from arcs: chains are cut at their sharpest corners until an ellipse fits each piece."""
+"""Proposals from arcs: chains are cut at their sharpest corners until ellipses fit the pieces."""
 
 import numpy as np
 

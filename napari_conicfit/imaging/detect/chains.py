@@ -25,6 +25,11 @@ class Edgels(Rows):
     level: Array
     step: Floats  # That level's pixel size.
 
+    @property
+    def typical_strength(self) -> float:
+        """The mean, weighted by itself, so that the many edgels of noise count for little."""
+        return float(self.strength @ self.strength / (self.strength.sum() + 1e-300))
+
 
 @dataclass(frozen=True, eq=False)
 class Pieces(Rows):

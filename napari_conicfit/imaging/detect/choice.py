@@ -1,75 +1,143 @@
 """Choose among candidates: what is sure by itself, and what others like it vouch for.
 
-A population's prominence is its summed area times contrast, over that of the greatest. Only a
-prominent one vouches for its members. The less prominent an outline, the more likely it is to be a
-detail of something else, such as dust, print or a highlight, and the more merit it needs.
+In a cluttered picture most small, faint outlines are details of something else: dust, print,
+highlights or texture. There an outline needs the more merit, the less of the picture's flux it and
+its like make up.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from .acceptance import EXCELLENT, FAIR, SURE, discernible, merit, noise_allowance, significant
+from .acceptance import (
+    EXCELLENT,
+    LEAST_MAJOR,
+    SURE,
+    discernible,
+    exactness,
+    merit,
+    noise_allowance,
+    significant,
+)
 from .evidence import Candidates
-from .likeness import count_alike, lookalike_proposals, populations
-from .nesting import concentric, nested_pairs
+from .likeness import alike_pairs, lookalike_proposals, partner_proposals
+from .nesting import centred_pairs, components, nested_pairs
 from .search import Survey
 from .selection import exclusive
+from .snapping import Proposals
 
 POPULATION = 4  # So many like objects make another likely.
 FOUNDER = 0.7  # The merit of an outline that counts towards a population.
-_PROMINENT = 0.15
-_PER_FOLD = 0.08  # The further merit needed for each factor e by which prominence falls short.
-_ON_A_FACE = 0.25  # And that needed by a detail that lies on another object.
+_VOUCHED = 0.5  # The merit that will do for one like them,
+_BELOW_PEERS = 0.33  # though in a cluttered picture it may be only this far below theirs.
+# The further merit needed for each factor e by which the flux of an outline's peers, and that of
+# its whole population, falls short of the greatest.
+_PER_FOLD_OF_PEERS, _PER_FOLD_OF_POPULATION = 0.08, 0.12
+_BEYOND_DOUBT = 1.3  # No resolved outline needs more, unless it is on another's face.
+_ON_A_FACE = 0.35
+_CLUTTERED = 0.35  # The share of clear edges on no sure outline at which all this applies in full.
+
+
+class _Standing(NamedTuple):
+    """For each candidate, of the founders that it is like: their number and their mean merit."""
+
+    peers: Array
+    merit: Floats
+    obscurity: Floats  # The further merit that it needs in a cluttered picture.
 
 
 def choose(survey: Survey) -> tuple[Survey, Candidates]:
     """The survey with what a second look has added, and the outlines that need no hint."""
-    founders = _founders(survey, survey.usable())
-    prominence = _prominence(founders)
-    members = founders[(count_alike(founders, founders) >= POPULATION) & (prominence > _PROMINENT)]
-    if len(members) and np.quantile(merit(members), 0.25) < EXCELLENT:
-        survey = survey.extended(lookalike_proposals(survey, members))
-    usable = survey.usable()
-    score = merit(usable)
-    sure = (score > SURE - noise_allowance(usable)) & significant(usable, survey.area)
-    fair = (score > FAIR) & discernible(usable)
-    vouched = np.zeros(len(usable), bool)
-    for _ in range(3):
-        peers = count_alike(usable, members)
-        grown = vouched | (fair & (peers >= POPULATION))
-        rows = np.flatnonzero(sure | grown)
-        rank = score + 0.1 * sure + 0.04 * np.log1p(peers)
-        rows = rows[exclusive(usable[rows], rank[rows], bool(survey.line))]
-        if grown.sum() <= 1.05 * vouched.sum() or not (grown & ~sure)[rows].any():
-            vouched = grown
-            break
-        vouched, members = grown, usable[rows[(grown & (score > FOUNDER))[rows]]]
-    chosen = usable[rows]
-    return survey, chosen[~_details(chosen, vouched[rows])]
-
-
-def _founders(survey: Survey, usable: Candidates) -> Candidates:
+    usable, line = survey.usable(), bool(survey.line)
     founders = usable[(merit(usable) > FOUNDER) & significant(usable, survey.area)]
-    return founders[exclusive(founders, merit(founders), bool(survey.line))]
+    founders = founders[exclusive(founders, merit(founders), line)]
+    clutter = min(survey.unexplained(founders[merit(founders) > SURE]) / _CLUTTERED, 1.0)
+    standing = _standing(founders, founders)
+    members = founders[(standing.peers >= POPULATION - 1) & (standing.obscurity < 0.15)]
+    if survey.is_thorough and len(members):
+        again = [
+            lookalike_proposals(survey, members, founders),
+            partner_proposals(survey, founders),
+        ]
+        survey = survey.extended(Proposals.join(again))
+        usable = survey.usable()
 
-
-def _prominence(outlines: Candidates) -> Floats:
-    population = populations(outlines)
-    total = np.bincount(population, outlines.flux)
-    return total[population] / total.max(initial=0)
-
-
-def _details(chosen: Candidates, vouched: Array) -> Array:
-    prominence = _prominence(chosen)
-    outer, inner = nested_pairs(chosen.ellipses)
-    centred = concentric(chosen.ellipses[outer], chosen.ellipses[inner])
-    on_a_face = np.isin(np.arange(len(chosen)), inner[~centred])
-    needed = SURE + _PER_FOLD * np.log(_PROMINENT / prominence).clip(0) + _ON_A_FACE * on_a_face
-    needed -= noise_allowance(chosen)
-    needed[(prominence > _PROMINENT) & vouched & ~on_a_face] = 0
-    detail = merit(chosen) < needed
-    # The outlines of one object stand or fall together.
-    detail[inner[centred & ~detail[outer] & (vouched[inner] | (merit(chosen) > SURE)[inner])]] = (
-        False
+    score, alone = merit(usable), significant(usable, survey.area)
+    alone &= survey.dots | (usable.ellipses.major > LEAST_MAJOR)
+    allowance = noise_allowance(usable)
+    most = _BEYOND_DOUBT + np.maximum(3 - usable.ellipses.radius / usable.width, 0) / 4 - allowance
+    for _ in range(2):
+        standing = _standing(usable, founders)
+        vouched = (standing.peers >= POPULATION) & discernible(usable)
+        least = _VOUCHED + clutter * np.clip(standing.merit - _BELOW_PEERS - _VOUCHED, 0, 0.3)
+        needed = np.where(vouched, least, SURE - allowance)
+        needed = np.maximum(needed, np.minimum(least + clutter * standing.obscurity, most))
+        rows = np.flatnonzero((score > needed) & (alone | vouched))
+        rank = score + 0.1 * (alone & (score > SURE)) + 0.07 * np.log1p(standing.peers)
+        rows = rows[exclusive(usable[rows], rank[rows], line)]
+        chosen = usable[rows]
+        founders = chosen[score[rows] > FOUNDER]
+        if (score[rows] > EXCELLENT).all():
+            break
+    chosen = chosen[(score - needed)[rows] > clutter * _ON_A_FACE * _on_a_face(chosen)]
+    return survey, with_partners(
+        chosen, usable[alone & (score > FOUNDER) & (exactness(usable) > 1)], line
     )
-    return detail
+
+
+def _standing(candidates: Candidates, founders: Candidates) -> _Standing:
+    first, second = alike_pairs(founders, founders)
+    population = components(len(founders), first, second)
+    own = np.bincount(first, founders.flux[second], len(founders))
+    whole = np.bincount(population, founders.flux)[population]
+    counted = ~_containers(founders)
+
+    which, peer = alike_pairs(candidates, founders)
+    peers, flux, merits = (
+        np.bincount(which, weights, len(candidates))
+        for weights in (None, founders.flux[peer], merit(founders)[peer])
+    )
+    flux = np.maximum(flux, candidates.flux)
+    joined = flux.copy()
+    np.maximum.at(joined, which, whole[peer])
+    # One of a kind is as prominent as a population, if it is as great as the members of that.
+    typical = (
+        np.median(founders.flux[counted & (whole == whole[counted].max())]) if counted.any() else 0
+    )
+    singly = np.log(np.maximum(typical / candidates.flux, 1))
+    folds = [
+        np.minimum(np.log(np.maximum(every[counted].max(initial=0) / mine, 1)), singly)
+        for every, mine in ((own, flux), (whole, joined))
+    ]
+    obscurity = _PER_FOLD_OF_PEERS * folds[0] + _PER_FOLD_OF_POPULATION * folds[1]
+    return _Standing(peers, np.where(peers > 0, merits / peers.clip(1), SURE), obscurity)
+
+
+def _containers(outlines: Candidates) -> Array:
+    """Those that hold a population of good objects, as a dish or a field stop does."""
+    outer, inner = nested_pairs(outlines.ellipses)
+    good = (merit(outlines) > SURE) & (outlines.ellipses.radius > 2.2 * outlines.width)
+    return np.bincount(outer, good[inner], len(outlines)) > 2 * POPULATION
+
+
+def _on_a_face(outlines: Candidates) -> Array:
+    outer, inner = nested_pairs(outlines.ellipses)
+    host = ~_containers(outlines)[outer] & (outlines.flux[outer] > 2 * outlines.flux[inner])
+    centred = centred_pairs(outlines.ellipses)
+    off_centre = ~np.isin(outer + 1j * inner, centred[0] + 1j * centred[1])
+    return np.isin(np.arange(len(outlines)), inner[host & off_centre])
+
+
+def with_partners(chosen: Candidates, others: Candidates, line: bool) -> Candidates:
+    """Add those of `others` that are further outlines of the same objects."""
+    both = Candidates.join([chosen, others])
+    is_chosen = np.arange(len(both)) < len(chosen)
+    outer, inner = centred_pairs(both.ellipses, is_chosen)
+    ratio = both.ellipses.radius[inner] / both.ellipses.radius[outer]
+    same = (both.target.polarity[outer] == both.target.polarity[inner]) & (ratio > 0.93)
+    rows = np.setdiff1d(np.append(outer[~same], inner[~same]), np.append(outer[same], inner[same]))
+    rows = np.union1d(np.flatnonzero(is_chosen), rows)
+    if len(rows) == len(chosen):
+        return chosen
+    return both[rows[exclusive(both[rows], (merit(both) + 10 * is_chosen)[rows], line)]]

@@ -45,8 +45,8 @@ class Candidates(Rows):
 
     @property
     def flux(self) -> Floats:
-        """How much of the picture it makes: its area times its contrast, as far as it shows."""
-        return self.ellipses.radius**2 * self.contrast * self.share
+        """How much of the picture it makes: its area as far as it shows, weighted by contrast."""
+        return self.ellipses.radius**2 * self.share * np.sqrt(self.contrast)
 
     @property
     def jitter(self) -> Floats:
@@ -56,7 +56,7 @@ class Candidates(Rows):
 
 def weigh(levels: list[Level], proposals: Proposals, line: bool) -> Candidates:
     support = find_support(levels, proposals, line)
-    worth = support.weight.mean(axis=1) > 0.15
+    worth = support.weight.mean(axis=1) > 0.15 + 0.2 * proposals.lumpy
     proposals, support = proposals[worth], support[worth]
     ellipses, target, found = proposals.ellipses, proposals.target, support.crossings
     step, normals = steps_of(levels, target), ellipses.normals(STATIONS)

@@ -4,13 +4,12 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from .acceptance import FAIR, discernible, merit, resolved, well_shaped
-from .choice import FOUNDER, POPULATION
+from .choice import FOUNDER, POPULATION, with_partners
 from .ellipses import Ellipses
 from .evidence import Candidates
 from .likeness import count_alike, lookalike_proposals
-from .nesting import concentric, nested_pairs
 from .request import Request
-from .search import Survey, examine, for_lines
+from .search import Survey, for_lines
 from .selection import exclusive
 from .snapping import Proposals, propose
 
@@ -33,7 +32,7 @@ def around(survey: Survey, click: complex, request: Request) -> Candidates:
         click + np.outer(radii, _STARTS).ravel(), np.repeat(radii, len(_STARTS))
     )
     proposals = Proposals.join([propose(survey.levels, circles, sign) for sign in (1, -1)])
-    tried = examine(survey.levels, for_lines(proposals, survey.line), survey.line)
+    tried = survey.examine(for_lines(proposals, survey.line))
     found = Candidates.join(
         [each[holding(each.ellipses, click)] for each in (survey.candidates, tried)]
     )
@@ -62,7 +61,7 @@ def like_examples(
     found = members = examples
     for turn in range(5):
         if turn in (0, 2):
-            survey = survey.extended(lookalike_proposals(survey, members))
+            survey = survey.extended(lookalike_proposals(survey, members, found))
             usable = Candidates.join([examples, survey.usable()])
             radius, sizes = usable.ellipses.radius, examples.ellipses.radius
             in_range = (radius > sizes.min() / _SIZE_RANGE) & (radius < sizes.max() * _SIZE_RANGE)
@@ -75,7 +74,7 @@ def like_examples(
         rank = score + 0.04 * np.log1p(peers) + is_example
         rows = rows[exclusive(usable[rows], rank[rows], bool(survey.line))]
         found, members = usable[rows], usable[rows[(is_example | (score > FOUNDER))[rows]]]
-    return _with_partners(found, chosen, bool(survey.line)), missed
+    return with_partners(found, chosen, bool(survey.line)), missed
 
 
 def _agreed(options: list[Candidates]) -> Candidates:
@@ -87,14 +86,3 @@ def _agreed(options: list[Candidates]) -> Candidates:
         score = plausibility(each) + _AGREEMENT * min(len(options), 3) * agreement
         picks.append(each[[score.argmax()]])
     return Candidates.join(picks)
-
-
-def _with_partners(found: Candidates, chosen: Candidates, line: bool) -> Candidates:
-    both = Candidates.join([found, chosen])
-    is_found = np.arange(len(both)) < len(found)
-    outer, inner = nested_pairs(both.ellipses)
-    paired = concentric(both.ellipses[outer], both.ellipses[inner]) & (
-        is_found[outer] != is_found[inner]
-    )
-    rows = np.union1d(np.flatnonzero(is_found), np.append(outer[paired], inner[paired]))
-    return both[rows[exclusive(both[rows], (merit(both) + 10 * is_found)[rows], line)]]

@@ -4,18 +4,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
-from .ellipses import Ellipses
+from .ellipses import Ellipses, as_pairs
 from .evidence import Candidates
-from .nesting import components
+from .nesting import centred_pairs
 from .pyramid import Level, smoothed
 from .regions import peaks
 from .search import Survey
-from .snapping import Proposals, propose
+from .snapping import Proposals, propose, working_level
 
 # How far like objects may differ: in size, contrast and elongation by these factors, and in
 # their section by this share of the contrast.
-_SIZE, _CONTRAST, _ELONGATION, _SECTION = 1.45, 3.0, 2.0, 0.55
-_LEAST_VOTES = 0.2  # The share of a circle's outline that must point at its centre.
+_SIZE, _CONTRAST, _ELONGATION, _SECTION = 1.4, 4.5, 2.2, 0.55
+_LEAST_WALLS = 2
+_SIZES_PER_OCTAVE = 2.5
+_LEAST_VOTES = 0.15  # The share of a circle's outline that must point at its centre.
 
 
 def appearance(candidates: Candidates) -> Floats:
@@ -34,34 +36,67 @@ def appearance(candidates: Candidates) -> Floats:
     )
 
 
+def alike_pairs(candidates: Candidates, models: Candidates) -> tuple[Array, Array]:
+    """The indices of each candidate and each model that it looks like."""
+    tree, others = KDTree(appearance(candidates)), KDTree(appearance(models))
+    pairs = tree.sparse_distance_matrix(others, 1.0, output_type="ndarray")
+    return pairs["i"], pairs["j"]
+
+
 def count_alike(candidates: Candidates, models: Candidates) -> Array:
-    """How many of the models each candidate looks like."""
-    tree = KDTree(appearance(models))
-    return tree.query_ball_point(appearance(candidates), 1.0, return_length=True)
+    return np.bincount(alike_pairs(candidates, models)[0], minlength=len(candidates))
 
 
-def populations(outlines: Candidates) -> Array:
-    """A number for each, which it shares with all that it is linked to by likeness."""
-    pairs = KDTree(appearance(outlines)).query_pairs(1.0, output_type="ndarray")
-    return components(len(outlines), *pairs.T)
+def lookalike_proposals(survey: Survey, models: Candidates, known: Candidates) -> Proposals:
+    """Circles of the models' sizes, wherever many edgels point at one centre (Hough's method).
 
-
-def lookalike_proposals(survey: Survey, models: Candidates) -> Proposals:
-    """Circles of the models' sizes, wherever many edgels point at one centre (Hough's method)."""
-    levels, edgels, line, parts = survey.levels, survey.edgels, survey.line, []
-    size = np.rint(3 * np.log2(models.ellipses.radius))
-    for polarity, thirds in np.unique(np.column_stack([models.target.polarity, size]), axis=0):
-        radius = 2 ** (thirds / 3)
-        circle = propose(levels, Ellipses.circles(np.zeros(1, complex), radius), 0)
-        index = int(circle.target.level[0])
-        own, level = edgels[edgels.level == index], levels[index]
-        ways = (1, -1) if line or polarity == 0 else (polarity,)
+    Those at the centres of `known` outlines are left out.
+    """
+    levels, parts = survey.levels, []
+    size = np.rint(_SIZES_PER_OCTAVE * np.log2(models.ellipses.radius))
+    for polarity, each in np.unique(np.column_stack([models.target.polarity, size]), axis=0):
+        radius = 2 ** (each / _SIZES_PER_OCTAVE)
+        index = int(working_level(levels, radius))
+        own, level = survey.edgels[survey.edgels.level == index], levels[index]
+        ways = (1, -1) if survey.line else (polarity,)
         centers = np.concatenate([own.points + way * radius * own.normals for way in ways])
-        typical = np.median(models.support.strength[size == thirds])
-        weights = np.tile(np.minimum(2 * own.strength / typical, 1), len(ways))
+        typical = np.median(models.support.strength[size == each])
+        weights = np.tile(np.minimum(1.5 * own.strength / typical, 1), len(ways))
         found = _voted(level, centers, weights, radius / level.step)
+        same = known.ellipses[
+            (known.target.polarity == polarity) & (known.ellipses.radius > radius / 1.5)
+        ]
+        found = found[KDTree(as_pairs(same.center)).query(as_pairs(found))[0] > radius / 2]
         parts.append(propose(levels, Ellipses.circles(found, radius), int(polarity)))
     return Proposals.join(parts)
+
+
+def partner_proposals(survey: Survey, outlines: Candidates) -> Proposals:
+    """For each lone outline that is like one side of some walls, the other side."""
+    sides, is_lone = _walls(outlines)
+    lone, parts = outlines[is_lone], []
+    for own, other in (sides, sides[::-1]):
+        like = lone[count_alike(lone, own) >= _LEAST_WALLS]
+        ratios = other.ellipses.radius / own.ellipses.radius
+        for ratio in np.quantile(ratios, [0.2, 0.8]) if len(like) else [1.0]:
+            parts.append(propose(survey.levels, like.ellipses.scaled(ratio), -like.target.polarity))
+    return Proposals.join(parts)
+
+
+def lacking_side(outlines: Candidates, side: int) -> Array:
+    """Which are alone, and like the side of many walls that is not the one wanted."""
+    (outer, inner), is_lone = _walls(outlines)
+    wanted, unwanted = (count_alike(outlines, each) for each in (outer, inner)[::side])
+    return (unwanted >= _LEAST_WALLS) & (unwanted > 2 * wanted) & is_lone
+
+
+def _walls(outlines: Candidates) -> tuple[tuple[Candidates, Candidates], Array]:
+    """The outer and the inner sides of walls, and which outlines are neither."""
+    outer, inner = centred_pairs(outlines.ellipses)
+    opposite = outlines.target.polarity[outer] != outlines.target.polarity[inner]
+    outer, inner = outer[opposite], inner[opposite]
+    is_lone = ~np.isin(np.arange(len(outlines)), np.append(outer, inner))
+    return (outlines[outer], outlines[inner]), is_lone
 
 
 def _voted(level: Level, centers: Array, weights: Floats, radius: float) -> Array:
@@ -71,5 +106,5 @@ def _voted(level: Level, centers: Array, weights: Floats, radius: float) -> Arra
     votes = np.bincount((y * shape[1] + x)[inside], weights[inside], level.smooth.size)
     spread = 0.5 + 0.15 * radius
     density = smoothed(votes.reshape(shape).astype(np.float32), spread)
-    y, x = peaks(density, _LEAST_VOTES * radius / spread**2 / 2)
+    y, x = peaks(density, _LEAST_VOTES * radius / spread**2)
     return level.origin + level.step * (y + 1j * x)

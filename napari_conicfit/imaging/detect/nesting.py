@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...core.compiled import Array, Floats
+from ...core.compiled import Array
 from .calipers import brightness
 from .ellipses import Ellipses
 from .evidence import Candidates, quantile
@@ -20,12 +20,13 @@ from .request import Request
 from .rows import Rows
 from .snapping import STATIONS
 
-_MOST_OFFSET = 0.35  # Between concentric outlines' centres, over the outer one's radius.
+_MOST_OFFSET = 0.3  # Between concentric outlines' centres, over the outer one's radius.
 _LEAST_RATIO = 0.2  # Of their radii. Less is a dot on the object's face.
 # A thin wall is a rim unless it is clearly flat; a thick one only if it is clearly not.
 _THICKNESS, _SHARPNESS = (0.25, 0.4), (2.3, 1.55)
 _LEAST_CONTRAST = 0.15  # Of the other outline's. Less is a fringe, a glow or a shadow.
-_BALANCED = 0.5  # The weaker side of a line has at least this much of the other's slope.
+_BALANCED = 0.4  # The weaker side of a line has at least this much of the other's slope.
+_THIN = 2.5  # A line is no wider than this many times the summed widths of its sides.
 _ACROSS = np.linspace(-0.5, 1.5, 17)  # From the inner outline at 0 to the outer at 1.
 
 
@@ -37,28 +38,41 @@ class Objects(Rows):
     ellipses: Ellipses  # That one's ellipse, or the middle of the line that it is a side of.
     extent: Ellipses  # Where a click means this row.
     line: Array  # +1 for a bright line, −1 for a dark one, 0 for a step.
+    polarity: Array  # For a step: +1 if bright inside, −1 if dark, 0 if that changes round it.
     number: Array  # Of its object.
 
     @classmethod
     def alone(cls, edge: Candidates, line: int) -> "Objects":
+        polarity = edge.target.polarity * (not line)
         return cls(
-            edge, edge.ellipses, edge.ellipses, np.full(len(edge), line), np.arange(len(edge))
+            edge,
+            edge.ellipses,
+            edge.ellipses,
+            np.full(len(edge), line),
+            polarity,
+            np.arange(len(edge)),
         )
 
 
-def nested_pairs(ellipses: Ellipses) -> tuple[Array, Array]:
-    """The pairs (outer, inner) of which one lies mostly in the other."""
+def nested_pairs(ellipses: Ellipses, among: Array | None = None) -> tuple[Array, Array]:
+    """The pairs (outer, inner) of which one lies mostly in the other, and just one is `among`."""
     larger, smaller = ellipses.neighbours(1.0)
+    if among is not None:
+        larger, smaller = (each[among[larger] != among[smaller]] for each in (larger, smaller))
     swap = ellipses.radius[larger] < ellipses.radius[smaller]
     outer, inner = np.where(swap, smaller, larger), np.where(swap, larger, smaller)
-    within = ellipses[inner].share_within(ellipses[outer]) > 0.85
+    within = ellipses[inner].share_within(ellipses[outer].grown(1.5)) > 0.85
     return outer[within], inner[within]
 
 
-def concentric(outer: Ellipses, inner: Ellipses) -> Array:
-    offset = np.abs(outer.to_unit(inner.center[:, None]))[:, 0]
-    ratio = inner.radius / outer.radius
-    return (offset < _MOST_OFFSET * np.minimum(1, 2 * ratio)) & (ratio > _LEAST_RATIO)
+def centred_pairs(ellipses: Ellipses, among: Array | None = None) -> tuple[Array, Array]:
+    """Those of the nested pairs that are concentric."""
+    outer, inner = nested_pairs(ellipses, among)
+    offset = np.abs(ellipses[outer].to_unit(ellipses.center[inner, None]))[:, 0]
+    ratio = ellipses.radius[inner] / ellipses.radius[outer]
+    most = _MOST_OFFSET * np.minimum(1, 2 * ratio) + 1 / ellipses.radius[outer]
+    centred = (offset < most) & (ratio > _LEAST_RATIO)
+    return outer[centred], inner[centred]
 
 
 def components(count: int, first: Array, second: Array) -> Array:
@@ -71,9 +85,7 @@ def group(pixels: Array, chosen: Candidates, request: Request) -> Objects:
     """The rows that are asked for. If their profile is a line's, any wall is one, however thick."""
     ellipses, line, bands = chosen.ellipses, request.line, request.profile in ("band", "shell")
     raw = Level(pixels, 1.0, 0j, 0.0)
-    outer, inner = nested_pairs(ellipses)
-    centred = concentric(ellipses[outer], ellipses[inner])
-    number = components(len(chosen), outer[centred], inner[centred])
+    number = components(len(chosen), *centred_pairs(ellipses))
     order = np.lexsort((ellipses.radius, number))
     objects = replace(Objects.alone(chosen, line), number=number)[order]
     chosen, number = objects.edge, objects.number
@@ -111,19 +123,23 @@ def _greatest(values: Array, groups: Array) -> Array:
 
 
 def _middles(main: Objects, other: Objects, bands: bool) -> Objects:
+    """Midway between the sides of each thin line. Sides that cross are those of a relief."""
     a, b = main.ellipses, other.ellipses
-    thin = bands | (np.abs(a.radius - b.radius) < 3.5 * (main.edge.width + other.edge.width) / 2)
+    thin = bands | (np.abs(a.radius - b.radius) < _THIN * (main.edge.width + other.edge.width))
     half = 0.5 * (thin & (a.radius != b.radius))
+    relief = (half > 0) & (np.abs(b.center - a.center) > np.abs(b.radius - a.radius))
     growth = half * (b.radius - a.radius)
     middle = replace(a.grown(growth), center=a.center + half * (b.center - a.center))
-    line = np.where(half > 0, -np.sign(growth) * main.edge.target.polarity, main.line).astype(int)
-    return replace(main, ellipses=middle, line=line)
+    line = np.where((half > 0) & ~relief, -np.sign(growth) * main.polarity, main.line).astype(int)
+    return replace(main, ellipses=middle, line=line, polarity=main.polarity * (half == 0))
 
 
 def _apart(raw: Level, inner: Candidates, outer: Candidates, line: bool) -> Array:
     """Whether a flat level shows between each pair."""
-    contrasts = np.array([inner.contrast, outer.contrast])
-    distinct = contrasts.min(axis=0) > _LEAST_CONTRAST * contrasts.max(axis=0)
+    # Fringes, glows and shadows are faint, and lie close to their object's edge or outside it.
+    clear = outer.ellipses.radius - inner.ellipses.radius > _THIN * (inner.width + outer.width)
+    distinct = outer.contrast > _LEAST_CONTRAST * inner.contrast * np.where(clear, 0.5, 1)
+    distinct &= clear | (inner.contrast > _LEAST_CONTRAST * outer.contrast)
     if line:
         return distinct
     start = inner.ellipses.from_unit(STATIONS)
@@ -135,12 +151,16 @@ def _apart(raw: Level, inner: Candidates, outer: Candidates, line: bool) -> Arra
     values[gap < quantile(gap, 0.4)[:, None]] = np.nan
     section = quantile(values.transpose(0, 2, 1), 0.5)
     sides = (section[:, :9], section[:, 8:])
-    sharpness = np.min([_sharpness(side) for side in sides], axis=0)
+    slopes = np.abs(np.array(sides)[..., 2:] - np.array(sides)[..., :-2]) / (
+        _ACROSS[2] - _ACROSS[0]
+    )
+    # Smoothing moves the sides of a narrow line apart. Unsmoothed, they lie at the steepest places.
+    inside, outside = _ACROSS[1 + np.nan_to_num(slopes).argmax(axis=2)]
+    steps = np.ptp(sides, axis=2)
+    distinct &= clear | (steps.min(axis=0) > _LEAST_CONTRAST * steps.max(axis=0))
+    sharpness = np.minimum(outside + 1.1 - inside, 1) * (slopes.max(axis=2) / (steps + 1e-30)).min(
+        axis=0
+    )
     thickness = 1 - inner.ellipses.radius / outer.ellipses.radius
     wide = outer.ellipses.major - inner.ellipses.major > 1.5 * np.maximum(inner.step, outer.step)
     return distinct & wide & (sharpness > np.interp(thickness, _THICKNESS, _SHARPNESS))
-
-
-def _sharpness(side: Floats) -> Floats:
-    steepest = np.abs(side[:, 2:] - side[:, :-2])[:, 1:-1].max(axis=1) / (_ACROSS[2] - _ACROSS[0])
-    return steepest / (np.ptp(side, axis=1) + 1e-30)

@@ -54,12 +54,11 @@ def object_outlines(objects: Objects, request: Request, numbered: bool = True) -
     slack = np.maximum(_LEAST_SLACK, 0.3 * edge.step + 2.5 * edge.support.scatter)
     if request.kind == "circle":
         slack = np.maximum(slack, 1 + ellipses.major * (1 - 1 / world_ratio(ellipses, request)) / 2)
-    polarity = np.where(objects.line == 0, edge.target.polarity, 0)
     return [
         Found(
             conic,
             _FEATURES[objects.line[row]],
-            int(polarity[row]),
+            int(objects.polarity[row]),
             float(slack[row]),
             columns={"object": int(objects.number[row])} if numbered else {},
             candidates=edge,

@@ -1,6 +1,7 @@
 """Proposals from regions, for objects too packed, small or ragged to leave a clean arc."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from skimage.measure import label
@@ -16,6 +17,7 @@ _THRESHOLDS = 14
 _LEAST_SOLIDITY = 0.8  # A region's area over that of its moment ellipse.
 _BLOB_SCALES = (0.0, 1.1, 1.9, 2.9)  # Further smoothings, in a level's pixels.
 _LEAST_BLOB = 2.0  # A blob's response, in units of the slope's noise.
+_FAINTEST = 0.25  # And in units of the slope of the image's typical edge.
 _MOST_BLOB_RATIO = 3.0  # Of its two curvatures. More is a stretch of an edge or a line.
 
 
@@ -27,7 +29,7 @@ def region_proposals(levels: list[Level], edgels: Edgels) -> Proposals:
     greys = np.quantile(at_edges, shares, weights=edgels.strength, method="inverted_cdf")
     parts = []
     for polarity in (1, -1):
-        found = [_blobs(level, polarity) for level in levels]
+        found = [_blobs(level, polarity, _FAINTEST * edgels.typical_strength) for level in levels]
         for done, grey in enumerate(np.unique(greys)):
             found += [_thresholded(level, grey, polarity) for level in levels[:3:2]]
             report((done / _THRESHOLDS + (polarity < 0)) / 2)
@@ -35,14 +37,14 @@ def region_proposals(levels: list[Level], edgels: Edgels) -> Proposals:
     return Proposals.join(parts)
 
 
-def _blobs(level: Level, polarity: int) -> Ellipses:
+def _blobs(level: Level, polarity: int, least: float) -> Ellipses:
     """Circles at the peaks of differences of Gaussians."""
     scales, parts = _BLOB_SCALES[level.step > 1 :], []
     finer = smoothed(level.smooth, scales[0])
-    for low, high in zip(scales[:-1], scales[1:], strict=True):
+    for low, high in pairwise(scales):
         coarser = smoothed(level.smooth, high)
         response, finer = polarity * (finer - coarser), coarser
-        y, x = _round_peaks(response, _LEAST_BLOB * level.noise / high)
+        y, x = _round_peaks(response, max(_LEAST_BLOB * level.noise / high, least))
         radius = 1.6 * np.sqrt(np.hypot(low, 0.85) * np.hypot(high, 0.85))
         parts.append(_in_image(Ellipses.circles(y + 1j * x, radius), level))
     return Ellipses.join(parts)

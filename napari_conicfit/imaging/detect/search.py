@@ -9,13 +9,16 @@ from ...core.compiled import Array, Floats
 from ...core.progress import stage
 from .acceptance import EXCELLENT, FAIR, merit, resolved, significant, well_shaped
 from .arcs import arc_proposals
-from .chains import Edgels, find_chains
+from .chains import Edgels, Pieces, find_chains
 from .ellipses import Ellipses, as_pairs
 from .evidence import Candidates, weigh
 from .pyramid import Level
 from .regions import region_proposals
 from .snapping import Proposals, snap
 
+_LEAST_CHAIN = 2.0  # A chain must be worth this many pixels of a typical edge.
+_CLEAR = 5.0  # An edgel this many times stronger than the noise is not the noise's.
+_SAMPLED_EDGELS = 1500
 _MOST_LOOSE = 0.15  # Unsettled outlines for each settled one, above which regions are tried too.
 
 
@@ -28,6 +31,7 @@ class Survey:
     edgels: Edgels
     candidates: Candidates
     dots: bool  # Whether unresolved dots count as objects.
+    is_thorough: bool = False  # Whether arcs left so much open that regions were tried too.
 
     @property
     def area(self) -> int:
@@ -40,9 +44,25 @@ class Survey:
             well_shaped(found) & (merit(found) > FAIR - 0.15) & (self.dots | resolved(found))
         ]
 
+    def unexplained(self, outlines: Candidates) -> float:
+        """The share of the clear edges that lie on none of these outlines, in their usual level."""
+        if not len(outlines):
+            return 1.0
+        level = np.bincount(outlines.target.level, outlines.ellipses.radius).argmax()
+        own = self.edgels[self.edgels.level == level]
+        least = max(_CLEAR * self.levels[level].noise, 0.15 * own.typical_strength)
+        clear = own[own.strength > least]
+        clear = clear[:: 1 + len(clear) // _SAMPLED_EDGELS]
+        tolerance = 2 * (clear.step + np.median(outlines.support.scatter))
+        return float(
+            np.sum(~on_outlines(outlines.ellipses, clear.points, tolerance)) / max(len(clear), 1)
+        )
+
+    def examine(self, proposals: Proposals) -> Candidates:
+        return examine(self.levels, proposals, self.line)
+
     def extended(self, proposals: Proposals) -> "Survey":
-        more = examine(self.levels, proposals, self.line)
-        return replace(self, candidates=Candidates.join([self.candidates, more]))
+        return replace(self, candidates=Candidates.join([self.candidates, self.examine(proposals)]))
 
 
 def examine(levels: list[Level], proposals: Proposals, line: int) -> Candidates:
@@ -53,7 +73,8 @@ def search(levels: list[Level], line: int, dots: bool = False) -> Survey:
     """Arcs of the finest level first. What they leave unexplained gets the other searches."""
     with stage(0.0, 0.2):
         edgels, chains = find_chains(levels, [0], line)
-        first = examine(levels, arc_proposals(edgels, chains, line), line)
+        strong = edgels.typical_strength
+        first = examine(levels, arc_proposals(edgels, _worth(chains, edgels, strong), line), line)
     settled = first.ellipses[(merit(first) > EXCELLENT) & (first.share > 0.9)]
     survey = Survey(levels, line, edgels, first, dots)
     if len(levels) > 1:
@@ -61,7 +82,9 @@ def search(levels: list[Level], line: int, dots: bool = False) -> Survey:
             coarse, chains = find_chains(levels, list(range(1, len(levels))), line)
             probes = np.linspace(chains.start, chains.stop - 1, 5, axis=1).astype(int)
             known = on_outlines(settled, coarse.points[probes], 2 * coarse.step[probes])
-            proposals = arc_proposals(coarse, chains[~known.all(axis=1)], line)
+            proposals = arc_proposals(
+                coarse, _worth(chains[~known.all(axis=1)], coarse, strong), line
+            )
             survey = replace(survey, edgels=Edgels.join([edgels, coarse])).extended(proposals)
     found = survey.candidates
     found = found[well_shaped(found) & (merit(found) > FAIR) & significant(found, survey.area)]
@@ -71,8 +94,14 @@ def search(levels: list[Level], line: int, dots: bool = False) -> Survey:
         with stage(0.4, 0.6):
             proposals = region_proposals(levels, edgels)
         with stage(0.6, 1.0):
-            survey = survey.extended(for_lines(proposals, line))
+            survey = replace(survey.extended(for_lines(proposals, line)), is_thorough=True)
     return survey
+
+
+def _worth(chains: Pieces, edgels: Edgels, typical: float) -> Pieces:
+    """Without those that are both short and far fainter than the image's typical edge."""
+    total = np.append(0, np.cumsum(edgels.strength * edgels.step))
+    return chains[total[chains.stop] - total[chains.start] > _LEAST_CHAIN * typical]
 
 
 def for_lines(proposals: Proposals, line: int) -> Proposals:
@@ -86,7 +115,7 @@ def for_lines(proposals: Proposals, line: int) -> Proposals:
 
 def on_outlines(ellipses: Ellipses, points: Array, tolerance: Floats) -> Array:
     """Which points lie within `tolerance` of one of the ellipses whose centres are nearest."""
-    count = min(len(ellipses), 4)
+    count = min(len(ellipses), 6)
     if count == 0:
         return np.zeros(points.shape, bool)
     tree = KDTree(as_pairs(ellipses.center))

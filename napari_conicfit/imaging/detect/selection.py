@@ -45,9 +45,8 @@ def _unrepeated(ranked: Candidates) -> Array:
 def _shared_edge(ranked: Candidates, better: Array, worse: Array, line: bool) -> Array:
     """For each pair, the crossings of the worse one that lie on the edge of the better."""
     owner, points = ranked.ellipses[better], ranked.support.crossings.points[worse, _EVERY]
-    tolerance = 2.5 * ranked.support.scatter[better] + np.maximum(
-        ranked.step[better], ranked.step[worse]
-    )
+    tolerance = 2.5 * ranked.support.scatter[better]
+    tolerance += np.maximum(ranked.width[better], ranked.width[worse])
     unit = owner.to_unit(points)
     station = np.rint(np.angle(unit) / np.angle(STATIONS[1])).astype(int)
     shown = ranked.support.weight[better[:, None], station] > 0.3
@@ -60,7 +59,7 @@ def _shared_edge(ranked: Candidates, better: Array, worse: Array, line: bool) ->
 
 
 def _covered(ranked: Candidates, better: Array, worse: Array) -> Array:
-    """For each pair, whether they cross and overlap more than the worse one's merit makes credible."""
+    """For each pair, whether they overlap more than the worse one's merit makes credible."""
     ellipses = ranked.ellipses
     swap = ellipses.radius[better] < ellipses.radius[worse]
     small, large = np.where(swap, better, worse), np.where(swap, worse, better)
@@ -69,5 +68,6 @@ def _covered(ranked: Candidates, better: Array, worse: Array) -> Array:
     within[rows] = ellipses[small[rows]].share_within(ellipses[large[rows]])
     ratio = ellipses.radius[small] / ellipses.radius[large]
     opposite = ranked.target.polarity[better] * ranked.target.polarity[worse] < 0
-    nested = (within > 0.9) & (opposite | (ratio < 0.45))
+    sides = np.abs(ellipses.center[better] - ellipses.center[worse]) < 3 * ranked.width[better]
+    nested = ((within > 0.9) & (opposite | (ratio < 0.45))) | (opposite & sides & (ratio > 0.7))
     return (within > _MOST_COVERED) & ~nested & ((ratio > 0.45) | ~swap)

@@ -47,10 +47,14 @@ class Support(Rows):
 
 def propose(levels: list[Level], ellipses: Ellipses, polarity: Array | int) -> Proposals:
     """Lumpy proposals, each in the level that suits its size."""
-    count, coarsest = len(ellipses), len(levels) - 1
-    level = np.clip(np.log2(ellipses.radius / _WORKING_RADIUS), 0, coarsest).astype(int)
+    count = len(ellipses)
+    level = working_level(levels, ellipses.radius)
     target = Target(level, np.full(count, polarity), np.full(count, np.inf))
     return Proposals(ellipses, target, np.ones(count, bool))
+
+
+def working_level(levels: list[Level], radius: Floats) -> Array:
+    return np.clip(np.log2(radius / _WORKING_RADIUS), 0, len(levels) - 1).astype(int)
 
 
 def steps_of(levels: list[Level], target: Target) -> Floats:
@@ -58,7 +62,7 @@ def steps_of(levels: list[Level], target: Target) -> Floats:
 
 
 def fit_ellipses(points: Array, weights: Floats, roughness: Floats) -> Ellipses:
-    """One for each row of points. The rougher they are (over their radius), the rounder it stays."""
+    """One for each row of points. The rougher they are, over their radius, the rounder it is."""
     roundness = (2 * roughness / _ELONGATION) ** 2 / _LUMPS
     return Ellipses.of(rough_conics(as_pairs(points), weights, roundness))
 

@@ -9,6 +9,7 @@ from .choice import choose
 from .ellipses import as_complex
 from .evidence import Candidates
 from .examples import like_examples
+from .likeness import lacking_side
 from .nesting import group
 from .open_curves import open_outlines
 from .outlines import Found, object_outlines, round_enough
@@ -45,6 +46,10 @@ def find_outlines(
         if alike is None:
             return [], notes
         chosen = alike
+    if request.side:
+        lacking = lacking_side(chosen, request.side)
+        notes += left_out(int(lacking.sum()), "for not showing the side that outlines asks for")
+        chosen = chosen[~lacking]
     objects = group(pixels, chosen, request)
     objects = objects[request.may_admit(objects.ellipses.major)]
     if request.kind == "circle":
@@ -85,15 +90,9 @@ def _missed(survey: Survey, chosen: Candidates) -> list[str]:
             f"{count} further outlines were too rough or partial to be sure of. {_TRY_EXAMPLE}."
         ]
 
-    level = int(np.median(chosen.target.level))
-    edgels = survey.edgels[survey.edgels.level == level]
-    edgels = edgels[edgels.strength > 0.5 * np.median(chosen.support.strength)]
-    edgels = edgels[:: 1 + len(edgels) // 500]
-    tolerance = 3 * np.median(chosen.width + chosen.support.scatter)
-    unexplained = ~on_outlines(chosen.ellipses, edgels.points, tolerance)
-    if unexplained.sum() > _MUCH_UNEXPLAINED * len(edgels):
+    if (unexplained := survey.unexplained(chosen)) > _MUCH_UNEXPLAINED:
         return [
-            f"{unexplained.mean():.0%} of the strong edges lie on no outline that was found. "
+            f"{unexplained:.0%} of the image's edges lie on no outline that was found. "
             f"{_TRY_EXAMPLE}, or try another feature."
         ]
     return []

@@ -1,0 +1,162 @@
+"""Look for objects where they were last seen, and tell whether what is found is the same object."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...core.compiled import Array, Floats
+from ...core.edge_points import CrossSection
+from .acceptance import FAIR, discernible, merit, well_shaped
+from .ellipses import Ellipses
+from .evidence import Candidates
+from .nesting import Objects
+from .outlines import Found, object_outlines
+from .pyramid import Level, build_pyramid
+from .request import Request
+from .search import examine, search
+from .snapping import Proposals, propose
+
+STRIDE = 1.5  # The most that an object moves in one frame, in radii. A touching neighbour is at 2.
+_RANGE = 6.0  # And while it is hidden.
+_GROWTH = 1.3  # The most by which its size changes from one sighting to the next.
+_STEADY = 1.1  # Up to this, it need not keep its grey levels too: the light may flicker.
+_NEARBY = 0.4  # An outline that has moved by less, in radii, is taken without a wider search.
+_SAME = 0.1  # Two outlines that differ by less, in radii, are one.
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """An ellipse as it was last measured, in pixels.
+
+    `greys` are the brightness just inside it, on it and just outside; NaN if they are not known.
+    `bystanders` are the centres of like objects that were seen around it while it was missing.
+    """
+
+    ellipse: Ellipses
+    greys: Floats
+    profile: str
+    missed: int = 0
+    bystanders: Array = field(default_factory=lambda: np.empty(0, complex))
+
+    @staticmethod
+    def greys_of(section: CrossSection | None) -> Floats:
+        known = np.zeros(0, bool) if section is None else np.isfinite(section.brightness)
+        if section is None or not known.any():
+            return np.full(3, np.nan)
+        return np.interp([-2.5, 0, 2.5], section.distance[known], section.brightness[known])
+
+    @property
+    def line(self) -> int:
+        """+1 for a bright line, −1 for a dark one, 0 for a step."""
+        inside, on, outside = self.greys
+        return (
+            int(np.sign(on - inside))
+            if (on - inside) * (on - outside) > 0 and self.profile in ("band", "shell")
+            else 0
+        )
+
+    @property
+    def polarity(self) -> int:
+        """As for a `Target`, but 0 if it is not known, or changes round the outline."""
+        fall = 0 if self.profile == "relief" else np.nan_to_num(self.greys[0] - self.greys[2])
+        return self.line or int(np.sign(fall))
+
+    def cost(self, ellipses: Ellipses) -> Floats:
+        """How far each is from this one, in radii; infinite for those that cannot be it."""
+        radius = self.ellipse.radius
+        step, growth = (
+            np.abs(ellipses.center - self.ellipse.center) / radius,
+            np.abs(np.log(ellipses.radius / radius)),
+        )
+        taken = np.abs(ellipses.center[:, None] - self.bystanders).min(axis=1, initial=np.inf)
+        possible = (step < (_RANGE if self.missed else STRIDE)) & (taken > STRIDE * radius)
+        # Nested outlines move together, so a change of size counts for more than a step.
+        return np.where(
+            possible & (growth < np.log(_GROWTH + 1.5 / radius)), np.hypot(step, 3 * growth), np.inf
+        )
+
+    def may_be(self, now: "Sighting") -> bool:
+        if not np.isfinite(self.cost(now.ellipse)[0]) or self.polarity * now.polarity < 0:
+            return False
+        steady = abs(np.log(now.ellipse.radius / self.ellipse.radius)[0]) < np.log(_STEADY)
+        return bool(steady or not np.abs(now.greys - self.greys).max() > np.ptp(self.greys) / 2)
+
+
+def seek(pixels: Array, sightings: list[Sighting], request: Request) -> list[Found | Array]:
+    """For each, its outline in this frame; or else the centres of the bystanders around it."""
+    # A spot is found at its steepest slope, at half of the size that it is measured at.
+    sought = [
+        replace(s, ellipse=s.ellipse.scaled(0.5 if s.profile == "spot" else 1)) for s in sightings
+    ]
+    claims: dict[int, Candidates] = {}
+    others = {i: np.empty(0, complex) for i in range(len(sought))}
+    for wide in (False, True):
+        for line in {each.line for each in sought}:
+            wanted = {i: s for i, s in enumerate(sought) if s.line == line and i not in claims}
+            if wanted and (
+                levels := _window(pixels, list(wanted.values()), _RANGE + 1.5 if wide else 1.5)
+            ):
+                found = examine(levels, _expected(levels, list(wanted.values())), line)
+                if wide:
+                    found = Candidates.join([found, search(levels, line, dots=True).candidates])
+                found = found[discernible(found) & (merit(found) > FAIR - 0.1) & well_shaped(found)]
+                _claim(found, wanted, claims, np.inf if wide else _NEARBY)
+                others |= {i: _like(found, each) for i, each in wanted.items() if wide}
+    return [
+        _outline(claims[i], each, request) if i in claims else others[i]
+        for i, each in enumerate(sought)
+    ]
+
+
+def _window(pixels: Array, sightings: list[Sighting], reach: float) -> list[Level]:
+    """The levels of the part of the image that is within `reach` major axes of them."""
+    ellipses = Ellipses.join([each.ellipse for each in sightings])
+    centers, margin = (
+        np.array([ellipses.center.real, ellipses.center.imag]),
+        reach * ellipses.major + 10,
+    )
+    y, x = (centers - margin).min(axis=1).clip(0).astype(int)
+    bottom, right = (centers + margin).max(axis=1).clip(0).astype(int)
+    part = pixels[y:bottom, x:right]
+    return build_pyramid(part, complex(y, x)) if min(part.shape) >= 5 else []
+
+
+def _expected(levels: list[Level], sightings: list[Sighting]) -> Proposals:
+    pairs = [
+        (s.ellipse, sign) for s in sightings for sign in ((s.polarity,) if s.polarity else (1, -1))
+    ]
+    ellipses, signs = zip(*pairs, strict=True)
+    return propose(levels, Ellipses.join(ellipses), np.array(signs))
+
+
+def _claim(
+    found: Candidates, wanted: dict[int, Sighting], claims: dict[int, Candidates], most: float
+) -> None:
+    """Give each sighting an outline that no other has, the nearest and best pairs first."""
+    pairs, score = [], merit(found)
+    for i, sighting in wanted.items():
+        cost = np.where(
+            found.target.polarity * sighting.polarity < 0, np.inf, sighting.cost(found.ellipses)
+        )
+        pairs += [(cost[row] - score[row], i, row) for row in np.flatnonzero(cost < most)]
+    taken = [(each.ellipses.center[0], each.ellipses.radius[0]) for each in claims.values()]
+    centers, radii = found.ellipses.center, found.ellipses.radius
+    for _, i, row in sorted(pairs):
+        if i in claims:
+            continue
+        if not any(
+            abs(centers[row] - c) < r / 2 and abs(radii[row] - r) < 1 + _SAME * r for c, r in taken
+        ):
+            claims[i] = found[[row]]
+            taken.append((centers[row], radii[row]))
+
+
+def _like(found: Candidates, sighting: Sighting) -> Array:
+    similar = np.abs(np.log(found.ellipses.radius / sighting.ellipse.radius)) < np.log(_GROWTH)
+    similar &= (found.target.polarity * sighting.polarity >= 0) & (found.share > 0.6)
+    return np.unique(np.round(found.ellipses.center[similar]))
+
+
+def _outline(edge: Candidates, sighting: Sighting, request: Request) -> Found:
+    (found,) = object_outlines(Objects.alone(edge, sighting.line), request, numbered=False)
+    return replace(found, polarity=0) if sighting.profile == "relief" else found
