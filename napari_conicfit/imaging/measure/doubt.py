@@ -18,6 +18,7 @@ from ..profiles.fitting import ProfileFits
 _Z = 1.96
 _RULED_OUT = 0.05  # The probability under which a rival need not lie within the 95% interval.
 _FAR_OFF = 0.06  # The RMS misfit at the edge, over the contrast, beyond which no profile is close.
+# Nor is one where that misfit, times the width of the edge, is not negligible.
 _NEGLIGIBLE = 0.05  # Pixels.
 
 
@@ -75,7 +76,7 @@ def weigh_doubts(evidence: Evidence, choice: Choice, moved: Floats) -> Doubts:
             f"This was measured as a {names[i]}, but the pixels also allow a {' or a '.join(others)}. "
             f"The interval of the size covers that. {remedy}."
         )
-    for i in np.flatnonzero(chosen.misfit > _FAR_OFF):
+    for i in np.flatnonzero(chosen.misfit > np.minimum(_FAR_OFF, _NEGLIGIBLE / evidence.sections.resolution)):
         flags[i]["profile_misfit"] = (
             f"The brightness across the outline departs from a {names[i]} by {chosen.misfit[i]:.0%} of "
             "its contrast, so the size is in doubt, though hardly the centre. See plot_profile."

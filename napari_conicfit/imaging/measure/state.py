@@ -46,6 +46,7 @@ class Outlines(Table):
     roughness: Floats  # The variance of the offsets beyond their noise.
     crowded: Array
     anchored: Array
+    astray: Array
 
     @classmethod
     def start(cls, conic: Conic, closed: Array, slack: Floats) -> "Outlines":
@@ -53,7 +54,7 @@ class Outlines(Table):
         widths |= {"astigmatism": 2, "level_variance": 2}
         given = conic.local, conic.origin, conic.scale, closed, slack
         self = cls(
-            *given, *_blank(cls, len(given), len(slack), widths, {"ok", "crowded", "anchored"})
+            *given, *_blank(cls, len(given), len(slack), widths, {"ok", "crowded", "anchored", "astray"})
         )
         self.form = np.full(len(slack), NO_FORM)
         self.ok[:], self.correlation[:] = True, 1.0

@@ -17,7 +17,7 @@ from ...core.fit.weighted import CIRCLES, CONICS
 from ...core.geometry.design import substitution
 from ..frame import Frame
 from ..outline import RoughOutline
-from ..profiles.choice import NAMES, Evidence, first_fits
+from ..profiles.choice import FLAT_RELIEF, LINE, NAMES, SPOT, Evidence, first_fits
 from .adoption import adopt
 from .capture import NEAR_ENOUGH, capture
 from .doubt import weigh_doubts
@@ -31,7 +31,8 @@ from .state import Outlines, Sectors, State
 
 _FIRST_PASSES, _FREE_PASSES, _MOST_PASSES = 3, 3, 5
 _MOST_SURVEYS = 3
-_WIDER = 2.0
+_WIDER = 2.0  # Times the resolution that a section was made for.
+_SOFT = 0.4  # Of the size. A step that is fitted to a spot has a blur of twice this.
 _SMEARED = 0.15  # Of the resolution. Sectors this far out of line have widened their section by 1%.
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."
 _NO_EDGE = "No clear {} runs along this curve. Check feature, or give points nearer to it."
@@ -95,7 +96,8 @@ def _centre(
     relief = np.where(names == "auto", relief & ~line, names == "relief")
     groups, auto = survey.groups(relief), (names == "auto") & ~relief
     first = np.where(auto, np.where(line, "band", "step"), np.where(relief, "relief", names))
-    others, due = (auto & ~line)[:, None] & (NAMES == "band"), np.arange(len(state))
+    unsure, due = auto & ~line, np.arange(len(state))
+    others = np.outer(unsure, LINE) | np.outer(relief, FLAT_RELIEF)
     sections = survey.sections(1 if auto.all() else groups, relief, heading)
     for turn in range(_MOST_SURVEYS):
         part = state[due]
@@ -104,12 +106,10 @@ def _centre(
         fits = first_fits(sections, first[due], others[due], heading[due])
         adopt(part, sections, fits, basis)
         state[due] = part
-        # An edge much wider than its section was seen only in part, and may be the side of a spot.
-        wide = part.outlines.resolution > np.minimum(
-            _WIDER * sections.resolution, 0.5 * sections.size
-        )
-        others |= (auto & ~line & is_ellipse(outlines.conic))[:, None] & (NAMES == "spot")
-        if not len(due := due[wide & (NAMES[fits.form] != "spot") | wide & (turn == 0)]):
+        # An edge much wider than its section was seen only in part, and may be a spot's side.
+        soft = unsure[due] & (fits.blur > _SOFT * sections.size) & ~(others[due] @ SPOT)
+        others[due] |= np.outer(soft & is_ellipse(part.outlines.conic), SPOT)
+        if not len(due := due[soft | (part.outlines.resolution > _WIDER * sections.resolution)]):
             break
     find_room(state)
     _settle(pixels, state, np.arange(len(state)), basis, _FIRST_PASSES, coarse=True)

@@ -20,13 +20,8 @@ class Band(Profile):
     def terms(
         self, normals: Normals, distance: Floats, blur: Floats, shape: Floats
     ) -> list[Floats]:
-        width = self.width(blur, shape)
-        outer, inner = (
-            step(normals.parallel(side), distance - side[:, None].astype(np.float32), blur)
-            for side in (width / 2, -width / 2)
-        )
-        inner *= (width < 2 * normals.depth)[:, None]
-        return [(outer - inner) * (blur / width)[:, None].astype(np.float32), (outer + inner) / 2]
+        line, sides = _between(normals, distance, blur, self.width(blur, shape))
+        return [line * blur[:, None].astype(np.float32), sides]
 
     def plausible(self, amplitudes: Floats, blur: Floats, shape: Floats, size: Floats) -> Array:
         """It stands out from both of its sides, and goes round a hole."""
@@ -62,9 +57,28 @@ class WingedBand(Winged, Band):
     def widened(
         self, normals: Normals, distance: Floats, blur: Floats, shape: Floats, factor: Floats
     ) -> Floats:
-        return Band.terms(self, normals, distance, blur * factor, shape / factor)[0] / factor[
-            :, None
-        ].astype(np.float32)
+        line, _ = _between(normals, distance, blur * factor, self.width(blur, shape))
+        return line * blur[:, None].astype(np.float32)
 
 
-FORMS = (Line(), Line(1.0), Line(1.7), Band(), WingedBand())
+class WingedLine(WingedBand, Line):
+    shape = None
+
+
+class DefocusedLine(WingedLine):
+    """It looks much like a broad band, and is hardly less likely."""
+
+    surprise, count, wings = Band.surprise + 1, 3, ()
+
+
+def _between(normals: Normals, distance: Floats, blur: Floats, width: Floats) -> tuple[Floats, Floats]:
+    """What lies between two parallel outlines, over its width; and the mean of their two steps."""
+    outer, inner = (
+        step(normals.parallel(side), distance - side[:, None].astype(np.float32), blur)
+        for side in (width / 2, -width / 2)
+    )
+    inner *= (width < 2 * normals.depth)[:, None]
+    return (outer - inner) / width[:, None].astype(np.float32), (outer + inner) / 2
+
+
+FORMS = (Line(), Line(1.0), Line(1.7), Band(), DefocusedLine(), WingedLine(1.0), WingedBand())

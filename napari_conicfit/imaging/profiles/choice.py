@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from . import BLURRED, FORMS, PROFILES, step
+from . import BLURRED, FORMS, PROFILES, relief, step
 from .fitting import EDGE, HOPELESS, ProfileFits, Sections, fit_profiles
 
 NAMES = np.array([form.name for form in FORMS])
+#: The forms that can centre any outline that the expected one does not suit.
+LINE, SPOT = (np.array([form is PROFILES[name] for form in FORMS]) for name in ("band", "spot"))
+FLAT_RELIEF = np.array([type(form) is relief.FlatRelief for form in FORMS])
 #: Forms that testify, but are never chosen.
 WITNESSES = np.array([form in step.ENCODED for form in FORMS])
 
@@ -22,7 +25,7 @@ _CLOSED = np.array([form.closed for form in FORMS])
 _SURPRISES = np.array([form.surprise for form in FORMS])
 _PARAMETERS = np.array([form.count + form.blurred + (form.shape is not None) for form in FORMS])
 _SAME_SHAPE = np.array([form.shape == PROFILES[form.name].shape for form in FORMS])
-_DECISIVE = 20.0  # An object that a profile costs this much more than its best is of another kind.
+_DECISIVE = 30.0  # An object that a profile costs this much more than its best is of another kind.
 # As its blur goes from the first of these to the second, over its size, any profile becomes a spot.
 # The spot then says all that the pixels do, so the others are given this much surprise.
 _SPOT_LIKE, _MIMICRY = (0.5, 0.7), 14.0
@@ -40,7 +43,7 @@ class Choice(NamedTuple):
 def first_fits(sections: Sections, first: Array, others: Array, heading: Floats) -> ProfileFits:
     """The plain form of the profile named `first`, or the best of the `others` (B, forms)."""
     first = first[:, None] == NAMES
-    wanted = _PLAIN & (first | others)
+    wanted = (_PLAIN & first) | others
     sections.weight[sections.zone != EDGE] *= _FAINTLY
     fits = _guesses(sections, wanted, heading)
     fit_profiles(sections, fits, np.full(len(sections), np.inf), _ROUGH_STEPS)
@@ -58,10 +61,10 @@ class Evidence:
     sections: Sections
     fits: ProfileFits
 
-    def __init__(self, names: Array, relief: Array, ellipse: Array) -> None:
+    def __init__(self, names: Array, reliefs: Array, ellipse: Array) -> None:
         allowed = np.where(
             (names == "auto")[:, None],
-            (NAMES == "relief") == relief[:, None],
+            (NAMES == "relief") == reliefs[:, None],
             names[:, None] == NAMES,
         )
         self.allowed, self.names = allowed & (ellipse[:, None] | ~_CLOSED), names
@@ -74,6 +77,8 @@ class Evidence:
         allowed, leading = self.allowed[objects], np.full(len(objects), np.inf)
         plain = (allowed @ (_PARENTS[:, None] == np.arange(len(FORMS)))) & _PLAIN
         fits = _guesses(sections, plain, shape)
+        spot = ~BLURRED[form[fits.section]]  # Its steepest slope is half-way to its middle.
+        fits.offset[spot] -= sections.size[fits.section[spot]] / 2
         own = _PARENTS[form[fits.section]] == fits.form
         fits.offset[own], fits.blur[own] = 0.0, blur[fits.section[own]]
         fit_profiles(sections, fits, leading)

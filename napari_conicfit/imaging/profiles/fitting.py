@@ -21,11 +21,13 @@ INNER, EDGE, OUTER = range(3)
 LEAST_BLUR = 0.29  # Averaging over a pixel alone gives 1/√12.
 HOPELESS = 45.0  # A fit that costs this much more than the best will not be saved by more freedom.
 
-_MOST_BLUR = 25.0  # Pixels. It bounds the work on an outline that has no edge.
-_COMPONENTS = np.array([3.0, 4.0, 3.0])  # m, in each zone.
+_MOST_BLUR = 50.0  # Pixels. It bounds the work on an outline that has no edge.
+_COMPONENTS = np.array([2.5, 7.0, 2.5])  # m, in each zone.
 _MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
 _MOST_STEPS = 14
 _LINEAR = 1 + MOST_TERMS
+_UNEXPLAINED = 0.3  # With a misfit this large, a fit has missed the edge.
+_MIMIC = 200.0  # The surprise of a fit that is not plausible: it is only a last resort.
 _UNTRIED = 1e4
 _CONVERGED = 0.01  # The square of a step, in standard errors.
 _DELTA = 0.01  # For the derivatives: of the resolution, or of 1.
@@ -127,7 +129,7 @@ def fit_profiles(
         active = {i: rows[moving[rows]] for i, rows in active.items() if moving[rows].any()}
         if not active:
             break
-    fits.cost[~_plausible(sections, fits, search[_BEST])] = np.inf
+    fits.cost[~_plausible(sections, fits, search[_BEST])] += _MIMIC
     np.minimum.at(leading, fits.section, fits.cost)
 
 
@@ -143,7 +145,7 @@ def _plausible(sections: Sections, fits: ProfileFits, parameters: Floats) -> Arr
         rows = np.flatnonzero(fits.form == index)
         given = fits.linear[rows, 1:], fits.blur[rows], fits.shape[rows], size[rows]
         real[rows] = FORMS[index].plausible(*given)
-    return real
+    return real & (fits.misfit < _UNEXPLAINED)
 
 
 def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
@@ -152,7 +154,7 @@ def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
     # Any further off, it would be another edge. A spot's contour may be anywhere on its slope.
     reach = np.where(BLURRED[fits.form], 4 * scale + 1, 3 * size)
     low = np.column_stack(
-        [-np.minimum(reach, size / 2), 0 * size + np.log(LEAST_BLUR), shapes[:, 1]]
+        [-np.minimum(reach, 0.7 * size), 0 * size + np.log(LEAST_BLUR), shapes[:, 1]]
     )
     return low, np.column_stack([reach, np.log((0.8 * size).clip(1, _MOST_BLUR)), shapes[:, 2]])
 

@@ -57,4 +57,5 @@ class Winged(Profile):
         """Light can be spread but not drawn in, and most of it stays near."""
         far = amplitudes[:, self.count - len(self.wings) : self.count] / amplitudes[:, :1]
         spread = (far[:, -1:] > -0.1).all(axis=1) & (np.abs(far.sum(axis=1)) < 0.5)
-        return spread & super().plausible(amplitudes, blur, shape, size)
+        flatness = amplitudes[:, self.count - len(self.wings) - 1] / amplitudes[:, 0]
+        return spread & (np.abs(flatness - 0.5) < 1.5) & super().plausible(amplitudes, blur, shape, size)
