@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _SHOWN = 30
 #: These flags describe a fit whose errors already allow for what they say.
-QUIET_FLAGS = frozenset({"misfit", "ambiguous_profile"})
+QUIET_FLAGS = frozenset({"misfit", "ambiguous_profile", "correlated_residuals"})
 
 
 def _records_of(fits: Any, name: str) -> list[Record]:

@@ -22,8 +22,9 @@ def with_added(
     _check_units(records, more)
     given = {name: _plain(name, value) for name, value in columns.items()}
     if "frame" in given:
-        beside = (r.columns for r in records if r.columns.get("frame") == given["frame"])
-        given = {k: v for k, v in next(beside, {}).items() if _is_of_frame(k)} | given
+        for other in [r for r in records if r.columns.get("frame") == given["frame"]][:1]:
+            given = {k: v for k, v in other.columns.items() if _is_of_frame(k)} | given
+            more = [_placed(record, other) for record in more]
     elif any("frame" in r.columns for r in records) and any("frame" not in r.columns for r in more):
         raise FitError("These fits are of a stack, so say where to add: fits.add(more, frame=3).")
     numbers = {name: _numbered_on(records, more, name) for name in _NUMBERINGS}
@@ -40,11 +41,16 @@ def with_replaced(records: Sequence[Record], row: int, record: Record) -> list[R
     old = records[row]
     identity = {k: v for k, v in old.columns.items() if k in _IDENTITY or _is_of_frame(k)}
     mark = old.columns.get("edited") or "changed"
-    place = {name: value for name, value in old.options.items() if name == "plane"}
-    record = replace(record, options={**record.options, **place})
+    record = _placed(record, old)
     edited = list(map(_unmarked, records))
     edited[row] = _marked(record, {**identity, **record.columns, **identity}, mark, records)
     return edited
+
+
+def _placed(record: Record, like: Record) -> Record:
+    """The record in the same plane of a file as another."""
+    place = {name: value for name, value in like.options.items() if name == "plane"}
+    return replace(record, options={**record.options, **place})
 
 
 def _is_of_frame(column: str) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from ..core.calibration import Calibration
 from ..core.compiled import Floats
 from ..core.errors import FitError
+from ..core.fit.known import rescale_known
 from ..core.fit.posterior import Posterior
 from ..core.geometry.design import gradient_design, substitution
 from ..core.geometry.kinds import CIRCLE
@@ -56,6 +57,7 @@ def _rescaled(record: Record, new: Calibration, relative_err: float) -> Record:
                 "they are circles, or the values in known) no longer holds. Fit again with it."
             )
         p = _turned(p, turn, p.conic.to_local(record.points[record.inliers]))
+    known = None if p.known is None else rescale_known(p.known, factor, change[:2, 2])
     columns, edges = _lengths(record.columns, factor), record.edges
     if edges is not None:
         edges = replace(edges, calibration=new, columns=_lengths(edges.columns, factor))
@@ -64,7 +66,7 @@ def _rescaled(record: Record, new: Calibration, relative_err: float) -> Record:
         options["known"] = _known(options["known"], world)
     return replace(
         record,
-        posterior=replace(p, origin=world.to_world(p.origin), scale=p.scale * factor),
+        posterior=replace(p, origin=world.to_world(p.origin), scale=p.scale * factor, known=known),
         points=world.to_world(record.points),
         sigma=record.sigma * factor,
         calibration=new,

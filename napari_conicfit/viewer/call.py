@@ -20,6 +20,7 @@ IMPORTS = {
     "skimage.": "import skimage",
     "samples.": "from napari_conicfit import samples",
 }
+LINE = 90  # Characters.
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ def literal(value: Any, indent: str = "") -> str:
     """Code for a value. `repr` gives the shortest digits that read back as the same float."""
     if isinstance(value, Fetched):
         return value.code()
+    if isinstance(value, Call):
+        return value.code().replace("\n", "\n" + indent)
     if callable(value):
         return f"cf.{value.__name__}"
     if isinstance(value, np.ndarray):
@@ -61,19 +64,27 @@ class Call:
         return getattr(cf, self.function)(_loaded(self.data), **(options | instead))
 
     def code(self) -> str:
-        lines = [literal(self.data, "    ")]
-        lines += [f"{name}={literal(value, '    ')}" for name, value in self.options.items()]
-        return f"cf.{self.function}(\n" + "".join(f"    {line},\n" for line in lines) + ")"
+        return invocation(f"cf.{self.function}", self.data, **self.options)
 
 
-def script(calls: list[Call]) -> str:
-    """A script that leaves the result in ``fits``: a list of them, for several calls."""
-    codes = [call.code() for call in calls]
-    if len(codes) == 1:
-        body = f"fits = {codes[0]}\nprint(fits.to_table())\n"
+def invocation(function: str, *arguments: Any, **options: Any) -> str:
+    """Code for a call: on one line if it is short, and otherwise with a line for each argument."""
+    parts = [literal(value, "    ") for value in arguments]
+    parts += [f"{name}={literal(value, '    ')}" for name, value in options.items()]
+    if len(line := f"{function}({', '.join(parts)})") <= LINE and "\n" not in line:
+        return line
+    return f"{function}(\n" + "".join(f"    {part},\n" for part in parts) + ")"
+
+
+def script(calls: list[Call], steps: list[str], readings: list[str]) -> str:
+    """A script that leaves the result in ``fits``, after `steps`, and prints it and `readings`."""
+    if len(calls) == 1:
+        first = calls[0].code()
     else:
-        body = "fits = []\n" + "".join(f"fits.append({code})\n" for code in codes)
-        body += "for part in fits:\n    print(part.to_table())\n"
+        parts = "".join(f"    *{literal(call, '    ')},\n" for call in calls)
+        first = f"cf.ConicFits([\n{parts}])"
+    body = "".join(f"fits = {code}\n" for code in [first, *steps])
+    body += "".join(f"print({code})\n" for code in ["fits.to_table()", *readings])
     header = [line for name, line in IMPORTS.items() if name in body]
     if "napari.current_viewer()" in body:
         header.insert(0, "# Run this in napari's console: it reads the open layers.")

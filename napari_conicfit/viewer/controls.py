@@ -4,14 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Widget
-from qtpy.QtWidgets import QComboBox, QLabel
+from magicgui.widgets import ComboBox, Container, LineEdit, PushButton, Widget
+from napari.layers import Image
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from ..core.errors import FitError
-from .drawing import Style
+from ..imaging.profiles import PROFILES
 from .overlay import is_result
 
 FEATURES = [("edge", "edge"), ("bright line", "bright"), ("dark line", "dark")]
+
+
+def profile_choice() -> ComboBox:
+    named = [(f"{name}: {profile.outline}", name) for name, profile in PROFILES.items()]
+    tooltip = "How the brightness runs across an outline, which decides where the outline is."
+    return narrow(ComboBox(label="Profile", choices=[("auto", "auto"), *named], tooltip=tooltip))
 
 
 def form(*widgets: Widget) -> Container:
@@ -34,6 +42,59 @@ def row(*widgets: Widget, label: str = "") -> Container:
     return container
 
 
+def rows_of(*rows: Widget) -> Container:
+    container = Container(widgets=rows, labels=False)
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(3)
+    return container
+
+
+def column(*widgets: Any, stretch: int = 1) -> QWidget:
+    """Qt's or magicgui's widgets one above another, and room to spare below them."""
+    page = QWidget()
+    page.parts = widgets  # type: ignore[attr-defined]  # Qt holds only the native ones.
+    layout = QVBoxLayout(page)
+    layout.setContentsMargins(2, 3, 2, 2)
+    layout.setSpacing(3)
+    for widget in widgets:
+        layout.addWidget(getattr(widget, "native", widget))
+    layout.addStretch(stretch)
+    return page
+
+
+class Scrolling(QScrollArea):
+    """Shows all of a widget if there is room, and otherwise scrolls, so a dock fits any window."""
+
+    def __init__(self, content: QWidget) -> None:
+        super().__init__()
+        self._content = content
+        self.setWidget(content)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def sizeHint(self) -> QSize:
+        return QSize(0, self._content.sizeHint().height())
+
+
+def sentence_label() -> QLabel:
+    """Plain text that wraps, and never widens the dock."""
+    label = QLabel()
+    label.setWordWrap(True)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    return label
+
+
+def narrow(choice: ComboBox) -> ComboBox:
+    """Keep a long choice from widening the dock."""
+    policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    choice.native.setSizeAdjustPolicy(policy)
+    choice.native.setMinimumContentsLength(8)
+    return choice
+
+
 def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
     widget = PushButton(text=text, tooltip=tooltip)
     widget.clicked.connect(action, max_args=0)
@@ -44,7 +105,7 @@ class Fold:
     """A button that shows or hides some controls."""
 
     def __init__(self, title: str, tooltip: str, content: Widget) -> None:
-        self._title, self.content = title, content
+        self._title, self.content = title, Scrolling(column(content, stretch=0))
         self.button = PushButton(tooltip=tooltip)
         self.button.native.setCheckable(True)
         self.button.native.toggled.connect(self.set_open)
@@ -53,7 +114,7 @@ class Fold:
     def set_open(self, opened: bool) -> None:
         self.button.native.setChecked(opened)
         self.button.text = f"{'▾' if opened else '▸'} {self._title}"
-        self.content.visible = opened
+        self.content.setVisible(opened)
 
 
 def positive(field: LineEdit) -> float | None:
@@ -82,16 +143,15 @@ class LayerChoice(ComboBox):
     def __init__(self, viewer: Any, types: Any, label: str, tooltip: str, none: str = "") -> None:
         def choices(_: Any) -> list[tuple[str, Any]]:
             layers = [x for x in viewer.layers if isinstance(x, types) and not is_result(x)]
+            layers.sort(key=lambda layer: not isinstance(layer, Image))
             return [(none, None)] * bool(none) + [(layer.name, layer) for layer in layers]
 
         super().__init__(choices=choices, label=label, tooltip=tooltip)
-        self.native.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
-        self.native.setMinimumContentsLength(8)
+        narrow(self)
         if not none and self.choices:
             active = viewer.layers.selection.active
-            self.value = active if active in self.choices else self.choices[-1]
+            best = [layer for layer in self.choices if isinstance(layer, Image)] or self.choices
+            self.value = active if active in best else best[-1]
 
     def reset_choices(self, *_: Any) -> None:
         """Follow the layer list, keep the choice if it is still there, and tell of a change."""
@@ -103,42 +163,3 @@ class LayerChoice(ComboBox):
                 self.value = before
         if self.value is not before:
             self.changed.emit(self.value)
-
-
-class DisplayControls:
-    """How results are drawn. None of these changes a number."""
-
-    def __init__(self, changed: Callable[[], None]) -> None:
-        factors = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
-        self.magnify = ComboBox(
-            label="Magnify errors",
-            choices=[("true size", 1), *((f"×{factor}", factor) for factor in factors)],
-            tooltip="Draw the shading this many times wider: on a good image it is far thinner "
-            "than a pixel.\nThe layer's name says by how much, and the numbers do not change.",
-        )
-        self.levels = [
-            CheckBox(
-                value=True,
-                text=f"{level}σ",
-                tooltip=f"Shade what holds the true curve, or centre, {share} of the time.",
-            )
-            for level, share in ((1, "68.3%"), (2, "95.4%"), (3, "99.7%"))
-        ]
-        self.raw_center = CheckBox(
-            text="Raw centre", tooltip="Mark the centre before its bias correction, as a diamond."
-        )
-        self.parabola = CheckBox(
-            text="Limiting parabola",
-            tooltip="Draw, dashed, the nearest parabola: where an ellipse turns into a hyperbola.",
-        )
-        self.rare = Container(
-            widgets=[row(*self.levels), row(self.raw_center, self.parabola)], labels=False
-        )
-        self.rare.margins = (0, 0, 0, 0)
-        for widget in (self.magnify, *self.levels, self.raw_center, self.parabola):
-            widget.changed.connect(changed, max_args=0)
-
-    @property
-    def style(self) -> Style:
-        levels = tuple(level for level, box in enumerate(self.levels, 1) if box.value)
-        return Style(levels, self.magnify.value, self.raw_center.value, self.parabola.value)

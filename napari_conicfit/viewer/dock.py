@@ -1,69 +1,61 @@
-"""What every dock is: controls on top, a sentence of status, and a result tied to its layers."""
+"""What every dock does with a result: keep its history, filter it, draw it, and offer its tools."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import permutations
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import Container, Label, Widget
-from napari.layers import Image, Layer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QSizePolicy
+from magicgui.widgets import Widget
 
-from ..core.errors import FitError
+from ..core import progress
+from ..core.compiled import Floats
 from ..results.conic_fits import ConicFits
-from .call import Call
-from .controls import DisplayControls, Fold, LayerChoice, form, row
-from .drawing import Drawing, Stage, draw
+from .call import script
+from .controls import column
+from .display import DisplayControls
+from .dock_frame import DockFrame
+from .drawing import Drawing
 from .export import ExportButtons
-from .links import Links, Presence
-from .overlay import Overlay
+from .filters import Filters
+from .history import MOST_SHADED, History, Request, Version
+from .layers import shading_note
+from .links import Links
 from .panel import ResultPanel
-from .pixel_size import PixelSize
-from .plane import PLACEMENT, Plane, unwrap
-from .readout import for_dock
-from .residuals import along_curve
+from .pixel_size import Scale
+from .plane import PLACEMENT, Plane
+from .plots import Plots
+from .scale_tab import ScaleTab
 from .selection import Selection
-from .worker import Job, WorkBar, sentence
+from .shader import Shader
+from .summary_tab import SummaryTab
+from .tool import Tool
+from .worker import Job
+
+_FITTING = 0.9  # The share of the progress bar that is the fit's, the rest being the drawing's.
 
 
-@dataclass(frozen=True)
-class Request:
-    """What to fit, read from the layers before any work starts, and where the result goes."""
+class Dock(DockFrame):
+    """A subclass makes its controls, calls `_lay_out`, and hands requests to `_start`.
 
-    calls: list[Call]
-    run: Callable[[Job | None], ConicFits]
-    stage: Stage
-    overlay: Overlay
-    inputs: list[Layer]
-    found_points: bool = True
-
-
-class Dock(Container):
-    """A subclass makes its controls, calls `_lay_out`, and hands requests to `_start`."""
+    `history.current` is the whole result, `panel.drawing` what the filters leave of it, and
+    `kept` the rows of the one that are in the other.
+    """
 
     def __init__(self, viewer: Any, image_tooltip: str) -> None:
-        super().__init__(labels=False)
-        self._viewer = unwrap(viewer)
-        self._links, self._result_links = Links(), Links()
-        self._attached = self._fitting = False
-        self._shown: Request | None = None
-        self._pending: Request | None = None
-        self._choices: list[LayerChoice] = []
-        self.image = self._layer_choice(Image, "Image", image_tooltip)
-        self.pixel_size = PixelSize()
-        self.status = QLabel()
-        self.status.setWordWrap(True)
-        self.status.setTextFormat(Qt.TextFormat.PlainText)
-        self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-        self.work = WorkBar(self._say)
-        self.panel = ResultPanel(self._summary)
-        self.display = DisplayControls(self._redraw)
-        self.export = ExportButtons(self._say)
-        self._selection = Selection(self._viewer, self.panel)
+        super().__init__(viewer, image_tooltip)
+        self.history, self.kept, self._result_links = History(), np.empty(0, int), Links()
+        self.panel, self.plots = ResultPanel(self._summary), Plots(self.native)
+        self.selection = Selection(self.viewer, self.panel, self._selected)
+        self.display = DisplayControls(self.present_again)
+        self.filters = Filters(self.present_again)
+        self.summary, self.scale, self.export = (
+            SummaryTab(self),
+            ScaleTab(self),
+            ExportButtons(self),
+        )
+        self.shader = Shader(self)
+        self._tools: list[Tool] = [self.summary, self.scale, self.export, self.shader]
+        self._rows: list[int] = []
+        for plot in (self.panel.plot, self.panel.profile):
+            plot.clicked.connect(lambda plot=plot: self.plots.open(plot.TITLE, plot.draw))
 
     @property
     def fits(self) -> ConicFits | None:
@@ -72,169 +64,159 @@ class Dock(Container):
 
     @property
     def busy(self) -> bool:
-        """Whether a result is still to come."""
-        return self.work.busy
+        """Whether a result, or its shading, is still to come."""
+        return self.work.busy or self.shader.timer.isActive()
 
-    def _layer_choice(self, types: Any, label: str, tooltip: str, none: str = "") -> LayerChoice:
-        self._choices.append(LayerChoice(self._viewer, types, label, tooltip, none))
-        return self._choices[-1]
+    @property
+    def selected(self) -> list[int]:
+        """The selected fits, as rows of the whole result."""
+        return self.kept[self.selection.rows].tolist()
+
+    def script(self) -> str:
+        """Python that gives the result on show."""
+        version = self.history.current
+        steps = [step() for step in version.steps] + self.filters.step(version.drawing)
+        return script(version.request.calls, steps, self._readings())
+
+    def result_plane(self) -> Plane:
+        """The slice in view, of the layer that the result lies on."""
+        version = self.history.current
+        like, plane = version.request.overlay.like, version.drawing.stage.plane
+        in_view = Plane.in_view(self.viewer, like) if like.ndim <= self.viewer.dims.ndim else plane
+        return in_view if in_view.axes == plane.axes else plane
 
     def _lay_out(self, common: list[Widget], rare: list[Widget], actions: list[Widget]) -> None:
-        display, settings = self.display, form(*rare, self.pixel_size)
-        self.more_options = Fold("Options", "Settings that are seldom needed.", settings)
-        self.more_display = Fold("Display", "What is drawn on the image.", display.rare)
-        # Only one is open at a time, so that the dock fits a small screen.
-        for one, other in permutations([self.more_options, self.more_display]):
-            one.button.native.clicked.connect(lambda _, other=other: other.set_open(False))
-        above = [form(*common), self.more_options.button, settings, *actions]
-        looks = row(Label(value="Magnify errors"), display.magnify, self.more_display.button)
-        self.extend([*above, looks, display.rare, self.export.widget])
-        column = self.native.layout()
-        for offset, widget in enumerate((self.status, self.work, self.panel)):
-            column.insertWidget(len(above) + offset, widget, int(widget is self.panel))
-        column.setSpacing(4)
-        self.margins = (6, 4, 6, 4)
-        self.image.changed.connect(self._image_changed, max_args=0)
-        self._presence = Presence(self.native, self._set_attached)
-        self._set_attached(True)
-        self._image_changed()
-
-    # Life in the viewer.
+        self.panel.add_tab("Filter", self.filters.page, many=True)
+        self.panel.add_tab("Summary", self.summary.page, many=True, scrolls=False)
+        self.panel.add_tab("Scale", self.scale.page, many=False)
+        self.panel.add_tab("Display", self.display.page, many=False)
+        self._arrange(common, rare, actions, column(self.panel, self.export.widget, stretch=0))
+        self.export.widget.visible = False
 
     def _set_attached(self, attached: bool) -> None:
-        if attached == self._attached:
-            return
-        self._attached = attached
-        events = self._viewer.layers.events
-        changes = (events.inserted, events.removed, events.reordered, events.renamed)
-        if attached:
-            for change in changes:
-                self._links.add(change, self._layers_changed)
-            self._links.add(self._viewer.dims.events.point, self._view_changed)
-            self._links.add(self._viewer.dims.events.order, self._view_changed)
-            self._links.add(self._viewer.dims.events.ndisplay, self._view_changed)
-            self._links.add(self._viewer.mouse_drag_callbacks, self._mouse_pressed)
-            self._layers_changed()
-        else:
-            self.work.cancel()
-            for links in (self._links, self._result_links, self._selection.links):
-                links.clear()
-            for change in changes:
-                change.disconnect(self.reset_choices)  # napari connects this, and leaves it on.
+        if not attached:
+            self.plots.close()
+            self._result_links.clear()
+            self.selection.links.clear()
+            for tool in self._tools:
+                tool.detach()
+        super()._set_attached(attached)
 
-    def _layers_changed(self) -> None:
-        pending = self._pending if self.work.busy else None
-        gone = [x for x in (pending.inputs if pending else []) if x not in self._viewer.layers]
-        if gone:
-            self.work.cancel()
-        for choice in self._choices:
-            choice.reset_choices()
-            choice.visible = choice.choices != (None,)  # An optional layer, once there is one.
-        if gone:
-            self._say(f"Stopped, because “{gone[0].name}” was removed.")
+    def _clicked(self, position: Floats, with_key: bool) -> None:
+        self.selection.click(position, extend=with_key)
 
-    def _image_changed(self) -> None:
-        self.pixel_size.take_layer(self.image.value)
+    # From a request to a version of the result.
 
-    def _view_changed(self) -> None:
-        """A result too large to shade whole is shaded on the slice in view."""
-        shown, drawing = self._shown, self.panel.drawing
-        if shown is None or drawing is None or not drawing.note:
-            return
-        if shown.overlay.like not in self._viewer.layers:
-            return
-        with self._explained():
-            plane = Plane.in_view(self._viewer, shown.overlay.like)
-            if (
-                plane.axes == shown.stage.plane.axes
-                and plane != shown.stage.plane
-                and "frame" in drawing.table
-            ):
-                self._shown = replace(shown, stage=replace(shown.stage, plane=plane))
-                self._redraw()
+    def _start(self, request: Request, *, patient: bool = False, afresh: bool = False) -> None:
+        """Fit and draw in the worker. With `afresh`, there is no undoing it."""
+        style, scale = self.display.style, self.pixel_size.scale
 
-    def _mouse_pressed(self, viewer: Any, event: Any) -> Iterator[None]:
-        start = np.array(event.pos)
-        yield
-        while event.type == "mouse_move":
-            yield
-        if event.button == 1 and np.hypot(*(event.pos - start)) < 5 and viewer.dims.ndisplay == 2:
-            with self._explained():
-                self._clicked(np.array(event.position))
+        def work(job: Job) -> Version:
+            with progress.stage(0, _FITTING):
+                fits = request.run(job)
+            with progress.stage(_FITTING, 1):
+                return Version.first(request, fits, scale, style)
 
-    def _clicked(self, position: Any) -> None:
-        self._selection.click(position)
+        def finish(version: Version) -> None:
+            if not afresh:
+                self.filters.clear()
+            self.commit(version, afresh=afresh)
 
-    def _plane(self, layer: Layer) -> Plane:
-        if self._viewer.dims.ndisplay == 3 and layer.ndim > 2:
-            raise FitError("Fits are made on a slice. Switch to the 2-D view.")
-        plane = Plane.in_view(self._viewer, layer)
-        self.pixel_size.describe(layer, plane)
-        return plane
-
-    # From a request to a result.
-
-    def _say(self, text: str) -> None:
-        self.status.setText(for_dock(text))
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        """Turn a problem into a sentence in the dock."""
-        try:
-            yield
-        except Exception as error:
-            self._say(sentence(error))
-
-    def _start(
-        self, request: Request, fits: ConicFits | None = None, *, patient: bool = False
-    ) -> None:
-        """Fit and draw in the worker; given `fits`, only draw."""
-        style = self.display.style
-
-        def work(job: Job) -> Drawing:
-            result = request.run(job) if fits is None else fits
-            for first in np.flatnonzero(result.ok)[:1]:
-                along_curve(result[first])  # The plot's kernel compiles here, not while painting.
-            return draw(result, request.stage, style, job)
-
-        def finish(drawing: Drawing) -> None:
-            self._show(request, drawing)
-            if style != self.display.style:
-                self._redraw()
-
-        self._pending, self._fitting = request, fits is None
+        self._pending = request
         self.work.start(work, finish, patient=patient)
 
-    def _redraw(self) -> None:
-        """A fit that is under way takes up the new style when it ends."""
-        if self._shown is not None and not (self.work.busy and self._pending and self._fitting):
-            self._start(self._shown, self.fits)
+    def rescale(self, scale: Scale) -> None:
+        """Put the result on another scale, with no refit."""
+        before = self.history.current
+
+        def finish(version: Version) -> None:
+            if self.history.current.drawing.fits is not before.drawing.fits:
+                self.rescale(scale)
+            else:
+                self.pixel_size.set_scale(scale)
+                self.commit(version, self.selected)
+
+        self.work.queue(lambda job: before.rescaled(scale), finish)
+
+    def commit(
+        self,
+        version: Version,
+        rows: list[int] | None = None,
+        *,
+        afresh: bool = False,
+        quickly: bool = False,
+    ) -> None:
+        self.history.push(version, afresh=afresh)
+        self.present(rows, quickly=quickly)
+
+    # From a version to the screen.
+
+    def present(self, rows: list[int] | None = None, *, quickly: bool = False) -> None:
+        """Show the current version. `rows` of the whole of it are selected, if they are on show."""
+        version = self.history.current
+        whole, style = version.drawing, self.display.style
+        if style != whole.style and whole.style.has_geometry_of(style):
+            self.history.redraw(whole := whole.restyled(style))
+        if not quickly or len(whole.fits) > 1:
+            self.filters.set_drawing(whole)
+        self.kept = self.filters.kept(whole) if len(whole.fits) > 1 else np.arange(len(whole.fits))
+        drawing = whole if len(self.kept) == len(whole.fits) else whole.take(self.kept)
+        self._rows = np.flatnonzero(np.isin(self.kept, rows or [])).tolist()
+        self._show(version.request, drawing, quickly=quickly)
+
+    def present_again(self) -> None:
+        if self.history:
+            with self.explained():
+                self.present(self.selected)
 
     def _show(self, request: Request, drawing: Drawing, *, quickly: bool = False) -> None:
-        same = drawing.fits is self.fits
-        self._shown, overlay = request, request.overlay
-        overlay.show(drawing, found_points=request.found_points, quietly=quickly)
-        self.panel.set_drawing(drawing, quickly=quickly)
-        self.export.offer(drawing.fits, request.calls, overlay.name)
-        self._selection.take(
-            overlay, self.panel.row if same else self._first_row(drawing), quickly=quickly
-        )
+        overlay, total = request.overlay, len(self.history.current.drawing.fits)
+        rows = self._rows or [self._first_row(drawing)][: len(drawing.fits)]
         self._result_links.clear()
+        self.selection.links.clear()
+        selected = rows if len(drawing.fits) > 1 else []
+        if not drawing.style.points and request.found_points:
+            overlay.remove("edge points", "rejected")
+        overlay.show(drawing, found_points=request.found_points, selected=selected, quietly=quickly)
+        self.panel.set_drawing(drawing, total, quickly=quickly)
+        self.selection.take(overlay, rows, quickly=quickly)
+        if not quickly:
+            self.display.set_table(drawing.table)
+            for tool in self._tools:
+                tool.refresh()
+            self._listen(request)
+        hidden = total - len(drawing.fits)
+        filtered = f"The filters hide {hidden} more." * bool(hidden)
+        note = shading_note(drawing) * bool(drawing.ok.sum() > MOST_SHADED)
+        self.say(" ".join(filter(None, [self._outcome(drawing), filtered, note])))
+
+    def _listen(self, request: Request) -> None:
+        """Connect to the layers of the result on show."""
         for name in PLACEMENT:
-            self._result_links.add(getattr(overlay.like.events, name), self._moved)
-        self._say(" ".join(filter(None, [self._outcome(drawing), drawing.note])))
+            self._result_links.add(getattr(request.overlay.like.events, name), self._moved)
 
     def _moved(self) -> None:
-        if self._shown is not None:
-            self._shown.overlay.follow()
-            self._say("The layer has moved or changed scale. Fit again to update the numbers.")
+        self.history.current.request.overlay.follow()
+        self.say("The layer has moved or changed scale. Fit again to update the numbers.")
+
+    def _selected(self) -> None:
+        self.plots.refresh()
+
+    def _view_changed(self) -> None:
+        self.shader.view_moved()
+
+    def _camera_moved(self) -> None:
+        self.shader.view_moved()
+
+    # What a subclass says.
 
     def _first_row(self, drawing: Drawing) -> int:
         """The fit to describe first: a good one, on the slice in view if there is one."""
-        stage, records = drawing.stage, drawing.fits._records
-        good = np.flatnonzero(drawing.fits.ok).tolist()
-        in_view = (i for i in good if stage.index(records[i]) == stage.plane.index)
-        return next(in_view, good[0] if good else 0)
+        return int(
+            [*drawing.on_slice(self.result_plane().index)[:1], *np.flatnonzero(drawing.ok)[:1], 0][
+                0
+            ]
+        )
 
     def _outcome(self, drawing: Drawing) -> str:
         raise NotImplementedError
@@ -242,3 +224,7 @@ class Dock(Container):
     def _summary(self) -> str:
         """HTML about the result as a whole, above the chosen fit."""
         return ""
+
+    def _readings(self) -> list[str]:
+        """Code for what the dock reads off the result, besides its table."""
+        return []

@@ -1,180 +1,165 @@
-"""Fits as geometry in a layer's pixel coordinates. It touches no layer, so a worker can make it."""
+"""A result as geometry, with its table. It touches no layer, so a worker can make it.
+
+Each fit is sketched once. Deleting, filtering, adding and undoing then only pick among sketches.
+"""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ..core import progress
 from ..core.compiled import Array, Floats
-from ..core.record import Record
-from ..core.uncertainty.bands import band_mesh, limiting_parabola
-from ..core.uncertainty.center_regions import center_mesh
 from ..core.uncertainty.mesh import Mesh
-from ..core.uncertainty.view import default_bounds
-from ..results.conic_fits import ConicFits
-from .plane import Plane
-from .ribbon import CURVE, LIMIT, Line, normals
+from ..results.conic_fits import QUIET_FLAGS, ConicFits
+from .sketch import Sketch, Stage, Style, shading, sketch
 
-MOST_SHADED = 1000  # Fits. Each takes a few milliseconds and some thousands of vertices.
+MOST_SHADED = 1000  # Fits. Each takes a millisecond and a thousand vertices.
 FEW = 4  # With more objects than this on a slice, each is drawn only near its own points.
-FARTHEST = 2  # Widths of the view. A centre further off is left out, as it would ruin "reset view".
 
 
-@dataclass(frozen=True)
-class Style:
-    """What the display controls choose."""
-
-    levels: tuple[float, ...] = (1, 2, 3)
-    magnify: float = 1.0
-    raw_center: bool = False
-    limiting_parabola: bool = False
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Where fits are drawn: a plane, and the (height, width) of its image if it has one."""
-
-    plane: Plane
-    shape: tuple[int, int] | None = None
-    within_image: bool = False  # Cut even closed curves at the image's edge.
-
-    def bounds(self, record: Record, *, closed: bool = True) -> Floats:
-        """Two corners, in the world, of the box beyond which nothing of this fit is drawn.
-
-        It leaves room around the image for a closed curve, unless `closed` is false.
-        """
-        if self.shape is None:
-            return default_bounds(record)
-        height, width = self.shape
-        corners = np.array([[0, 0], [0, width], [height, 0], [height, width]]) - 0.5
-        held = np.vstack([record.calibration.to_world(corners), record.points[record.inliers]])
-        low, high = held.min(axis=0), held.max(axis=0)
-        closed = closed and record.posterior.conic.is_closed and not self.within_image
-        margin = closed * (high - low).max() / 2
-        return np.array([low - margin, high + margin])
-
-    def index(self, record: Record) -> tuple[float, ...]:
-        """The slice that a fit is on: the one in its columns, or else the plane's own."""
-        here = self.plane.index
-        return (*here, *frame_of(record))[-len(here) :] if here else ()
-
-
-def frame_of(record: Record) -> tuple[float, ...]:
-    columns = record.columns
-    names = [f"frame_{axis}" for axis in range(len(columns)) if f"frame_{axis}" in columns]
-    return tuple(columns[name] for name in names or ["frame"] if columns.get(name) is not None)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drawing:
-    """`rows` are the rows of the result that have a centre or a vertex to mark.
-
-    The levels of `shading` are in σ: positive for a curve's bands, negative for a centre's regions.
-    """
+    """`table` and `sketches` have a row for each fit; `meshes` shades some or all of them."""
 
     fits: ConicFits
     table: pd.DataFrame
     stage: Stage
     style: Style
-    lines: list[Line]
-    shading: Mesh
-    rows: Array
-    centers: Floats
-    raw_centers: Floats
-    points: Floats
-    inliers: Array
-    note: str
+    sketches: list[Sketch]
+    meshes: dict[Sketch, Mesh] = field(default_factory=dict)
+
+    @cached_property
+    def marks(self) -> Floats:
+        """(fits, corrected or raw, axes): the centres, or a parabola's vertex; NaN if unmarked."""
+        return np.reshape([s.marks for s in self.sketches], (-1, 2, self.stage.plane.ndim))
+
+    @cached_property
+    def rows(self) -> Array:
+        """The rows that have a mark."""
+        return np.flatnonzero(np.isfinite(self.marks[:, 0]).all(axis=1))
+
+    @cached_property
+    def ok(self) -> Array:
+        return self.table["ok"].to_numpy(bool)
+
+    @cached_property
+    def doubtful(self) -> Array:
+        """As `fits.doubtful`, but from the table, which has done the work."""
+        codes, texts = pd.factorize(self.table["flags"])
+        return np.array([bool(set(t.split("; ")) - QUIET_FLAGS - {""}) for t in texts], bool)[codes]
+
+    @cached_property
+    def shaded(self) -> list[int]:
+        return [row for row, each in enumerate(self.sketches) if each in self.meshes]
+
+    def on_slice(self, index: tuple[float, ...]) -> Array:
+        """The rows of the fits on a slice."""
+        return np.flatnonzero(self.ok & np.array([s.index == index for s in self.sketches], bool))
+
+    def row_at(self, pixel: Floats, index: tuple[float, ...], reach: float) -> int | None:
+        """The fit whose curve or centre is within reach of a pixel, or the least one around it."""
+        distances, around = {}, {}
+        for row in self.on_slice(index).tolist():
+            box, record = self.sketches[row].box, self.fits._records[row]
+            if (box[0] - reach <= pixel).all() and (pixel <= box[1] + reach).all():
+                conic, calibration = record.posterior.conic, record.calibration
+                outside = conic.distance(calibration.to_world(pixel)) / calibration.pixel_size
+                to_center = np.hypot(*(self.marks[row, 0, self.stage.plane.axes] - pixel))
+                distances[row] = np.fmin(abs(outside), to_center)
+                around |= {row: conic.area} if outside < 0 and conic.is_closed else {}
+        near = {row: distance for row, distance in distances.items() if distance < reach} or around
+        return min(near, key=near.__getitem__, default=None)
+
+    def points(self) -> tuple[Floats, Array]:
+        """The points of the shaded fits, and whether each was used."""
+        places, used = [np.empty((0, self.stage.plane.ndim))], [np.empty(0, bool)]
+        for row in self.shaded:
+            record = self.fits._records[row]
+            finite = np.isfinite(record.points).all(axis=1)
+            pixels = record.calibration.to_pixels(record.points[finite])
+            places.append(self.stage.plane.embed(pixels, self.sketches[row].index))
+            used.append(record.inliers[finite])
+        return np.concatenate(places), np.concatenate(used)
+
+    def take(self, rows: Array) -> "Drawing":
+        table = self.table.iloc[rows].reset_index(drop=True)
+        sketches = [self.sketches[row] for row in rows]
+        return replace(self, fits=self.fits[rows], table=table, sketches=sketches)
+
+    def corrected(self, fits: ConicFits, row: int) -> "Drawing":
+        """The drawing of `fits`, which differ from these only in that `row` is new or replaced."""
+        new = fits[[row]]
+        count = len(self.on_slice(self.stage.index(new._records[0])))
+        sketches = [*self.sketches]
+        sketches[row : row + 1] = _sketches(new, self.stage, self.style, len(fits), count > FEW)
+        parts = [self.table[:row], new.to_table(), self.table[row + 1 :]]
+        table = pd.concat([part for part in parts if len(part)], ignore_index=True)
+        drawing = replace(
+            self, fits=fits, table=table.assign(edited=fits.edited), sketches=sketches
+        )
+        return drawing.with_shading([*self.shaded, row])
+
+    def restyled(self, style: Style) -> "Drawing":
+        """With no shading if that has to change: `with_shading` then makes it."""
+        sketches = self.sketches
+        if style.limiting_parabola != self.style.limiting_parabola:
+            sketches = _sketches(self.fits, self.stage, style)
+        meshes = self.meshes if style.has_geometry_of(self.style) else {}
+        return replace(self, style=style, sketches=sketches, meshes=meshes)
+
+    def with_shading(self, rows: Sequence[int] | Array) -> "Drawing":
+        """With just these rows shaded."""
+        meshes = {}
+        for count, row in enumerate(rows):
+            progress.report(count / len(rows))
+            if self.ok[row]:
+                each, record = self.sketches[row], self.fits._records[row]
+                meshes[each] = self.meshes.get(each) or shading(
+                    record, each, self.stage.plane, self.style
+                )
+        return replace(self, meshes=meshes)
+
+    def to_shade(self, most: int, index: tuple[float, ...], focus: Floats | None = None) -> Array:
+        """All the fits; or if they are too many, those on a slice that are nearest to a pixel."""
+        if self.ok.sum() <= most:
+            return np.flatnonzero(self.ok)
+        rows = self.on_slice(index)
+        if focus is not None:
+            offsets = self.marks[rows, 0][:, self.stage.plane.axes] - focus
+            rows = rows[np.argsort(np.hypot(*offsets.T), kind="stable")]
+        return rows[:most]
 
 
-def draw(fits: ConicFits, stage: Stage, style: Style, job: Any = None) -> Drawing:
-    """Everything that the layers show. A `job` hears of the progress, and may cancel."""
-    records, plane = list(fits._records), stage.plane
-    fitted = np.flatnonzero(fits.ok).tolist()
-    detailed, note = set(fitted), ""
-    if len(fitted) > MOST_SHADED:
-        in_view = [row for row in fitted if stage.index(records[row]) == plane.index]
-        detailed = set(in_view[:MOST_SHADED])
-        note = f"Shading and edge points are drawn for {len(detailed)} fits of the slice in view."
-    values, raws = _marks(fits)
-    crowds = Counter(stage.index(records[row]) for row in fitted)
-    lines, meshes, rows, centers, raw_centers, points, inliers = [], [], [], [], [], [], []
-    for count, row in enumerate(fitted):
-        if job is not None:
-            job.report(count, len(fitted))
-        record = records[row]
-        bounds, index = stage.bounds(record), stage.index(record)
-        if crowds[index] > FEW and not stage.within_image:  # Or one flare would hide the others.
-            own = default_bounds(record)
-            bounds = np.array([np.maximum(bounds[0], own[0]), np.minimum(bounds[1], own[1])])
-
-        def place(world: Floats, record: Record = record, index: Any = index) -> Floats:
-            return plane.embed(record.calibration.to_pixels(world), index)
-
-        fewest = 256 if len(fitted) < 50 else 64 if row in detailed else 0
-        for piece, color in _pieces(record, bounds, style, fewest):
-            sideways = plane.embed(normals(piece) @ _to_pixel_steps(record), 0)
-            lines.append(Line(place(piece), sideways, row, color))
-        if (
-            np.abs(values[row] - bounds.mean(axis=0)).max()
-            < FARTHEST * np.ptp(bounds, axis=0).max()
-        ):
-            rows.append(row)
-            centers.append(place(values[row][None]))
-            raw_centers.append(place(raws[row][None]))
-        if row in detailed:
-            for shade, sign in ((band_mesh, 1), (center_mesh, -1)):
-                mesh = shade(record, style.levels, style.magnify, bounds)
-                meshes.append((mesh._replace(levels=sign * mesh.levels), place(mesh.vertices)))
-            points.append(place(record.points))
-            inliers.append(record.inliers)
-
-    def joined(parts: list[Floats]) -> Floats:
-        return np.concatenate([np.empty((0, plane.ndim)), *parts])
-
-    shading = Mesh.join([mesh for mesh, _ in meshes])
-    return Drawing(
-        fits=fits,
-        table=fits.to_table(),
-        stage=stage,
-        style=style,
-        lines=lines,
-        shading=shading._replace(vertices=joined([vertices for _, vertices in meshes])),
-        rows=np.array(rows, int),
-        centers=joined(centers),
-        raw_centers=joined(raw_centers),
-        points=joined(points),
-        inliers=np.concatenate([np.empty(0, bool), *inliers]),
-        note=note,
-    )
+def draw(fits: ConicFits, stage: Stage, style: Style, most: int | None = None) -> Drawing:
+    """Sketch every fit, and shade up to `most`."""
+    with progress.stage(0, 0.5):
+        drawing = Drawing(fits, fits.to_table(), stage, style, _sketches(fits, stage, style))
+    with progress.stage(0.5, 1):
+        return drawing.with_shading(drawing.to_shade(most or MOST_SHADED, stage.plane.index))
 
 
-def _to_pixel_steps(record: Record) -> Floats:
-    """Maps unit steps in the world to steps about one pixel long, in pixel coordinates."""
-    return np.linalg.inv(record.calibration.linear).T * record.calibration.pixel_size
+def _sketches(
+    fits: ConicFits, stage: Stage, style: Style, count: int = 0, crowded: bool = False
+) -> list[Sketch]:
+    """`count` and `crowded` tell of the result that these fits are to join."""
+    records, marks, found = list(fits._records), _marks(fits), []
+    crowds = Counter(stage.index(record) for record in records if record.posterior.ok)
+    for row, record in enumerate(records):
+        progress.report(row / len(records))
+        many = crowded or crowds[stage.index(record)] > FEW
+        found.append(
+            sketch(record, marks[row], stage, style, count=count or len(fits), crowded=many)
+        )
+    return found
 
 
-def _marks(fits: ConicFits) -> tuple[Floats, Floats]:
-    """The corrected and the raw centre of each fit; for a parabola, its vertex."""
-    value = raw = np.full((len(fits), 2), np.nan)
+def _marks(fits: ConicFits) -> Floats:
+    marks = np.full((len(fits), 2, 2), np.nan)
     for estimate in (fits.center, fits.vertex) if len(fits) else ():
         if estimate is not None:
-            value = np.where(np.isfinite(value), value, estimate.value)
-            raw = np.where(np.isfinite(raw), raw, estimate.raw)
-    return value, raw
-
-
-def _pieces(record: Record, bounds: Floats, style: Style, fewest: int) -> list[tuple[Floats, int]]:
-    """The curve, and the limiting parabola in dashes.
-
-    With n chords, a circle of radius r strays by r(π/n)²/2, so n = 40√r keeps that near 0.003 px.
-    """
-    conic = record.posterior.conic
-    radius = conic.scale / record.calibration.pixel_size
-    count = int(np.clip(40 * np.sqrt(radius), fewest, 1024)) if fewest else 33
-    pieces = [(piece, CURVE) for piece in conic.outline(count, bounds)]
-    if style.limiting_parabola and fewest and (parabola := limiting_parabola(record)) is not None:
-        for piece in parabola.outline(300, bounds):
-            pieces += [(piece[i : i + 4], LIMIT) for i in range(0, len(piece) - 3, 5)]
-    return pieces
+            marks = np.where(np.isfinite(marks), marks, np.stack([estimate.value, estimate.raw], 1))
+    return marks

@@ -21,7 +21,7 @@ def next_step(
     if curve is None and snap:
         return "Click inside an object, or at a few places along a curve."
     if fit is None:
-        missing = needed - (0 if curve is None else len(curve.points))
+        missing = needed - (0 if curve is None else curve.count)
         if missing <= 0 or snap:
             return "Fitting…"
         plural = "s" * (missing > 1)

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
-from ..core.errors import FitError
+from ..core.errors import FitError, check_choice
 from ..results.conic_fit import ConicFit
 from ..results.conic_fits import ConicFits
+from ..results.figures import check_shading
+from ..results.painting import frame_of
 from ..results.ring_fits import RingFits
-from .drawing import Stage, Style, draw, frame_of
+from .drawing import Drawing, draw
 from .overlay import Overlay
 from .pixels import plane_shape
 from .plane import Plane, unwrap
+from .sketch import Stage, Style
 
 
 def add_to_viewer(
@@ -27,6 +30,7 @@ def add_to_viewer(
     magnify: float = 1.0,
     raw_center: bool = False,
     limiting_parabola: bool = False,
+    color_by: str | None = None,
 ) -> list[Layer]:
     """Add a result's curves, shading, centres and points to a viewer, or update them in place.
 
@@ -47,6 +51,8 @@ def add_to_viewer(
         Draw the errors this many times their size. The shading layer's name then says so.
     raw_center, limiting_parabola : bool
         Also show the centre before its bias correction; and the nearest parabola, dashed.
+    color_by : str, optional
+        A column of the table, to colour the curves by.
 
     Returns
     -------
@@ -63,7 +69,7 @@ def add_to_viewer(
     ['coins shading (errors ×10)', 'coins edge points', 'coins curves']
     """
     viewer, like, batch = unwrap(viewer), unwrap(like), as_batch(fits)
-    style = Style(_levels(levels), _magnification(magnify), raw_center, limiting_parabola)
+    style = Style(*check_shading(levels, magnify), raw_center, limiting_parabola, color_by=color_by)
     rings = isinstance(batch, RingFits)
     if like is None:
         like, stage = own_placement(batch)
@@ -74,10 +80,19 @@ def add_to_viewer(
     else:
         raise FitError(f"like must be a napari layer, not {type(like).__name__}.")
     drawing = draw(batch, stage, style)
+    if color_by is not None:
+        check_choice("column", color_by, list(drawing.table.columns))
     overlay.show(drawing)
-    if drawing.note:
-        warnings.warn(drawing.note, stacklevel=2)
+    if note := shading_note(drawing):
+        warnings.warn(note, stacklevel=2)
     return overlay.layers
+
+
+def shading_note(drawing: Drawing) -> str:
+    count = len(drawing.shaded)
+    return f"Shading and edge points are drawn for {count} fits in view." * bool(
+        count < drawing.ok.sum()
+    )
 
 
 def overlay_on(viewer: Any, like: Layer, name: str | None = None, *, rings: bool) -> Overlay:
@@ -93,7 +108,7 @@ def stage_on(like: Layer, plane: Plane, *, within_image: bool = False) -> Stage:
 
 def as_batch(fits: Any) -> ConicFits:
     if isinstance(fits, ConicFit):
-        return ConicFits([fits._record])
+        return ConicFits([fits])
     if not isinstance(fits, ConicFits):
         raise FitError(f"fits must be the result of a fit, not {type(fits).__name__}.")
     return fits
@@ -127,19 +142,3 @@ def set_unit(layer: Layer, unit: str) -> None:
         layer.units = (*layer.units[:-2], unit, unit)
     except Exception:  # Pint's parser raises many kinds of error on free text.
         return
-
-
-def _levels(levels: Any) -> tuple[float, ...]:
-    try:
-        values = tuple(np.asarray(levels, dtype=float).ravel().tolist())
-    except (TypeError, ValueError):
-        values = (np.nan,)
-    if not all(0 < value <= 5 for value in values):
-        raise FitError(f"levels must be numbers of σ, above 0 and up to 5, not {levels!r}.")
-    return values
-
-
-def _magnification(magnify: Any) -> float:
-    if not (isinstance(magnify, int | float | np.number) and 0 < magnify < np.inf):
-        raise FitError(f"magnify must be a positive number, not {magnify!r}.")
-    return float(magnify)

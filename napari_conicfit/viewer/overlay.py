@@ -11,11 +11,25 @@ from napari.utils import Colormap
 from napari.utils.colormaps.standardize_color import transform_color
 
 from ..core.compiled import Floats
+from ..core.uncertainty.mesh import Mesh
+from ..plot.palette import color_rows
 from .drawing import Drawing
 from .markers import keep_size, limit_size, set_points
 from .plane import canvas_matrix, place_like, placement, world_matrix
-from .ribbon import COLORS, ORANGE, PURPLE, SKY, VERMILION, YELLOW, Ribbons, set_mesh
+from .ribbon import (
+    COLORS,
+    CURVE,
+    FIRST_OF_PALETTE,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    Ribbons,
+    set_mesh,
+)
 
+ROLE = "napari-conicfit role"  # The key, in its metadata, that marks a layer as ours.
 # From the bottom of the layer list to its top.
 ROLES = ("shading", "edge points", "curves", "rejected", "raw centres", "centres", "next click")
 # Symbol, size on the screen, face and border. The shapes differ, so colour is never the only cue.
@@ -28,19 +42,19 @@ MARKERS = {
 }
 # Points that lie close together are drawn no wider than this share of their spacing.
 CROWDED = {"edge points": 0.3, "rejected": 1.0}
-OPACITY_BY_SIGMA = (0.85, 0.65, 0.42, 0.22, 0.12, 0.08)  # At 0, 1, … 5σ.
+OPACITY_BY_SIGMA = (0.85, 0.65, 0.42, 0.22, 0.12, 0.08, 0.0)  # At 0, 1, … 6σ.
 
 _layers: WeakValueDictionary[Hashable, Layer] = WeakValueDictionary()
 _ribbons: WeakValueDictionary[Hashable, Ribbons] = WeakValueDictionary()
 
 
 def is_result(layer: Layer) -> bool:
-    return "napari-conicfit role" in layer.metadata
+    return ROLE in layer.metadata
 
 
 def new_layer(role: str, name: str, ndim: int, where: dict[str, Any]) -> Layer:
     """An empty layer in the style of its role, placed by the arguments in `where`."""
-    options = {"name": f"{name} {role}", "metadata": {"napari-conicfit role": role}, **where}
+    options = {"name": f"{name} {role}", "metadata": {ROLE: role}, **where}
     if role in MARKERS:
         symbol, size, face, border = MARKERS[role]
         layer = Points(
@@ -59,9 +73,9 @@ def new_layer(role: str, name: str, ndim: int, where: dict[str, Any]) -> Layer:
         colormap = Colormap(transform_color(COLORS), name="conic curves", interpolation="zero")
         limits = (-0.5, len(COLORS) - 0.5)
     else:
-        colors = transform_color([PURPLE] * 5 + [SKY] * 6)
-        colors[:, 3] = np.take(OPACITY_BY_SIGMA, np.abs(np.arange(-5, 6)))
-        colormap, limits = Colormap(colors, name="conic shading"), (-5, 5)
+        colors = transform_color([PURPLE] * 6 + [SKY] * 7)
+        colors[:, 3] = np.take(OPACITY_BY_SIGMA, np.abs(np.arange(-6, 7)))
+        colormap, limits = Colormap(colors, name="conic shading"), (-6, 6)
     return Surface(
         (np.empty((0, ndim)), np.empty((0, 3), int), np.empty(0)),
         colormap=colormap,
@@ -78,6 +92,7 @@ def fill(
     *,
     viewer: Any = None,
     found_points: bool = True,
+    selected: list[int] | None = None,
     quietly: bool = False,
 ) -> None:
     """Put a drawing into the layers that ``layer_for(role, needed)`` gives, if it gives one.
@@ -86,9 +101,9 @@ def fill(
     `quietly` is for the middle of a drag: the picture changes, but no `data` event is sent, and
     the centres' features wait.
     """
-    any_fit, style = bool(drawing.lines), drawing.style
+    any_fit, style = bool(drawing.ok.any()), drawing.style
     if (shading := layer_for("shading", any_fit)) is not None:
-        set_mesh(shading, drawing.shading[:3], quietly=quietly)
+        set_mesh(shading, _shading(drawing), quietly=quietly)
         name = re.sub(r" \(errors ×[^)]*\)", "", shading.name)
         shading.name = name + (f" (errors ×{style.magnify:g})" if style.magnify != 1 else "")
     if (curves := layer_for("curves", any_fit)) is not None:
@@ -96,22 +111,42 @@ def fill(
         _ribbons[curves.unique_id] = lines
         if not quietly:
             lines.pixel_size = _pixel_size(viewer, curves, drawing)
-        lines.set_lines(drawing.lines, quietly=quietly)
+        each = [sketch.lines for sketch in drawing.sketches]
+        lines.set_lines(each, _colors(drawing), selected or [], quietly=quietly)
+    spots, used = drawing.points() if style.points or not found_points else (np.empty(0), None)
+    none = np.empty((0, drawing.stage.plane.ndim))
     marked = {
-        "edge points": drawing.points[drawing.inliers & found_points],
-        "rejected": drawing.points[~drawing.inliers & np.isfinite(drawing.points).all(axis=1)],
-        "raw centres": drawing.raw_centers[: None if style.raw_center else 0],
-        "centres": drawing.centers,
+        "edge points": spots[used] if used is not None and found_points else none,
+        "rejected": none if used is None else spots[~used],
+        "raw centres": drawing.marks[drawing.rows, 1] if style.raw_center else none,
+        "centres": drawing.marks[drawing.rows, 0],
     }
     for role, points in marked.items():
         if (layer := layer_for(role, len(points) > 0 or (role == "centres" and any_fit))) is None:
             continue
         set_points(layer, points, quietly=quietly)
         if role in CROWDED and len(points) and not quietly:
-            spacing = np.nanmedian(np.linalg.norm(np.diff(drawing.points, axis=0), axis=1))
+            spacing = np.nanmedian(np.linalg.norm(np.diff(spots, axis=0), axis=1))
             limit_size(layer, CROWDED[role] * spacing)
         if role == "centres" and not quietly:
             set_features(layer, drawing)
+
+
+def _shading(drawing: Drawing) -> tuple[Any, ...]:
+    """A vertex has only one value, so a band fades by taking a level whose colour is fainter."""
+    mesh = Mesh.join([drawing.meshes[drawing.sketches[row]] for row in drawing.shaded])
+    values, faded, sigmas = mesh.levels.copy(), mesh.opacity < 1, np.arange(7)
+    opacity = np.interp(np.abs(values[faded]), sigmas, OPACITY_BY_SIGMA) * mesh.opacity[faded]
+    fainter = np.interp(opacity, OPACITY_BY_SIGMA[::-1], sigmas[::-1])
+    values[faded] = np.copysign(fainter, values[faded])
+    return mesh.vertices.reshape(-1, drawing.stage.plane.ndim), mesh.faces, values
+
+
+def _colors(drawing: Drawing) -> Any:
+    column = drawing.style.color_by
+    if column is None or column not in drawing.table:
+        return np.full(len(drawing.sketches), CURVE)
+    return FIRST_OF_PALETTE + color_rows(drawing.table, column).indices
 
 
 def set_features(centers: Points, drawing: Drawing) -> None:
@@ -141,10 +176,20 @@ class Overlay:
     def layers(self) -> list[Layer]:
         return [layer for role in ROLES if (layer := self.get(role)) is not None]
 
-    def show(self, drawing: Drawing, *, found_points: bool = True, quietly: bool = False) -> None:
+    def show(self, drawing: Drawing, *, quietly: bool = False, **options: Any) -> None:
+        """The options are those of `fill`."""
         if not quietly:
             self.follow()
-        fill(self._layer, drawing, viewer=self.viewer, found_points=found_points, quietly=quietly)
+        fill(self._layer, drawing, viewer=self.viewer, quietly=quietly, **options)
+
+    def own(self, layers: list[Layer]) -> None:
+        """Take over layers that `new_layer` made for someone else."""
+        for layer in layers:
+            _layers[self._key, layer.metadata[ROLE]] = layer
+
+    def remove(self, *roles: str) -> None:
+        for layer in filter(lambda layer: layer is not None, map(self.get, roles)):
+            self.viewer.layers.remove(layer)
 
     def suggest(self, points: Floats) -> None:
         """Ring the place where the next click would help most; with no points, ring nothing."""

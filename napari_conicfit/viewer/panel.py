@@ -1,69 +1,92 @@
-"""The lower part of every dock: the table, the chosen fit in words, and its residuals."""
+"""The lower part of every dock: the table, and tabs, the first of which describes one fit."""
 
 from collections.abc import Callable
-from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QSizePolicy, QTextBrowser, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QTabWidget, QTextBrowser, QVBoxLayout, QWidget
 
+from .controls import Scrolling, column
 from .drawing import Drawing
 from .readout import describe, intervals
-from .residuals import ResidualPlot
+from .small_plots import ProfilePlot, ResidualPlot
 from .table import ResultTable
 
 
 class ResultPanel(QWidget):
-    """`row` is the chosen row of the result; `chosen` tells of the user's choice in the table."""
+    """`row` is the row that is described; `chosen` tells of the user's choice in the table."""
 
-    chosen = Signal(int)
+    chosen = Signal(list)
 
     def __init__(self, summary: Callable[[], str]) -> None:
         super().__init__()
         self.drawing: Drawing | None = None
         self.row = 0
         self._summary = summary
-        self.table, self.readout, self.plot = ResultTable(), QTextBrowser(), ResidualPlot()
+        self.table, self.readout, self.tabs = ResultTable(), QTextBrowser(), QTabWidget()
+        self.plot, self.profile = ResidualPlot(), ProfilePlot()
         self.readout.setToolTip(
             "Each value ± one standard error, corrected for bias. Angles run from +x towards +y.\n"
             "P is the probability of that kind, if the fit were left free."
         )
-        self._scroll: Any = self.readout.verticalScrollBar()
         self.readout.setOpenLinks(False)
-        self.setMinimumWidth(345)
         self.table.chosen.connect(self.chosen)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(4)
-        for widget, stretch in ((self.table, 2), (self.readout, 3), (self.plot, 0)):
-            column.addWidget(widget, stretch)
-            widget.hide()
-        for widget in (self.table, self.readout):
-            widget.setMinimumHeight(44)
+        plots = QWidget()
+        side_by_side = QHBoxLayout(plots)
+        side_by_side.setContentsMargins(0, 0, 0, 0)
+        side_by_side.addWidget(self.profile)
+        side_by_side.addWidget(self.plot)
+        self.tabs.addTab(column(self.readout, plots, stretch=0), "Fit")
+        self.tabs.setUsesScrollButtons(False)
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 7px; }")
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(4)
+        self._layout.addWidget(self.table, 2)
+        self._layout.addWidget(self.tabs, 5)
+        for widget, least in ((self.table, 64), (self.readout, 40), (self.tabs, 170)):
+            widget.setMinimumHeight(least)
             widget.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.table.hide()
+        self.tabs.hide()
+        self.setMinimumWidth(355)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self._for_many: list[int] = []
 
-    def set_drawing(self, drawing: Drawing | None, *, quickly: bool = False) -> None:
-        """Take a new result. `choose` then says which of its fits to describe."""
+    def add_row(self, widget: QWidget) -> None:
+        """Put buttons under the table."""
+        self._layout.insertWidget(1, widget)
+
+    def add_tab(self, title: str, page: QWidget, *, many: bool, scrolls: bool = True) -> None:
+        """A tab that is for `many` fits is there only once there are several."""
+        index = self.tabs.addTab(Scrolling(page) if scrolls else page, title)
+        self._for_many += [index] * many
+
+    def set_drawing(self, drawing: Drawing, total: int, *, quickly: bool = False) -> None:
+        """Take the fits on show, out of `total`. `choose` then says which to describe."""
         self.drawing = drawing
-        count = 0 if drawing is None else len(drawing.fits)
-        self.table.setVisible(count > 1)
-        self.readout.setVisible(count > 0)
-        if drawing is not None and count > 1:
-            self.table.set_table(drawing.table, resize=not quickly)
-        if not count:
+        self.table.setVisible(total > 1)
+        self.tabs.setVisible(total > 0)
+        for index in self._for_many:
+            if self.tabs.isTabVisible(index) != (total > 1):
+                self.tabs.setTabVisible(index, total > 1)
+        if total > 1:
+            self.table.set_table(drawing.table, drawing.doubtful, resize=not quickly)
+        if not len(drawing.fits):
             self.readout.clear()
             self.plot.set_fit(None)
+            self.profile.set_fit(None)
 
     def choose(self, row: int, *, quickly: bool = False) -> None:
         if self.drawing is None or not 0 <= row < len(self.drawing.fits):
             return
-        self.row, fits = row, self.drawing.fits
-        values = self.drawing.table.iloc[row].to_dict()
-        title = f"Row {row}: " if len(fits) > 1 else ""
-        scrolled = self._scroll.value()
-        text = describe(fits[row], values, title) + ("" if quickly else intervals(fits[row]))
+        self.row, fit, scroll = row, self.drawing.fits[row], self.readout.verticalScrollBar()
+        assert scroll is not None
+        table = self.drawing.table
+        values = dict(zip(table.columns, table.iloc[row].tolist(), strict=True))
+        title = f"Row {row}: " if len(table) > 1 else ""
+        scrolled = scroll.value()
+        text = describe(fit, values, title) + ("" if quickly else intervals(fit))
         self.readout.setHtml(self._summary() + text)
-        self._scroll.setValue(scrolled)
-        self.plot.set_fit(fits[row])
-        if len(fits) > 1:
-            self.table.choose(row)
+        scroll.setValue(scrolled)
+        self.plot.set_fit(fit)
+        self.profile.set_fit(fit)

@@ -27,6 +27,11 @@ class Curve:
     drawn: bool = False  # Taken from an exact ellipse, so their scatter measures nothing.
 
     @property
+    def count(self) -> int:
+        """How many points are not NaN."""
+        return int(np.isfinite(self.points).all(axis=1).sum())
+
+    @property
     def key(self) -> tuple[Any, ...]:
         return self.index, self.name
 

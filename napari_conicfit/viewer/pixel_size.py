@@ -1,16 +1,42 @@
 """The control that gives a fit its calibration."""
 
-import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from magicgui.widgets import LineEdit
 from napari.layers import Layer
 
+from ..core.calibration import Calibration
 from ..core.errors import FitError
 from ..io.images import open_image
-from ..io.units import standard_unit
-from .plane import Plane
+from ..io.units import parse_pixel_size
+from .plane import UNNAMED, Plane
+
+
+class Scale(NamedTuple):
+    """A pixel size as it is typed, or "" for the layer's own; and its relative error."""
+
+    text: str = ""
+    relative_err: float = 0.0
+
+    @classmethod
+    def of(cls, sizes: Any, unit: str, relative_err: float = 0.0) -> "Scale":
+        return cls(" × ".join(dict.fromkeys(f"{s:.7g}" for s in sizes)) + f" {unit}", relative_err)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        spacing, unit = parse_pixel_size(self.text)
+        return {"spacing": spacing, "unit": unit or UNNAMED}
+
+
+def calibration_arguments(calibration: Calibration) -> dict[str, Any]:
+    """The arguments that give a public function this calibration; none for plain pixels."""
+    matrix, found = calibration.matrix, dict[str, Any]()
+    if not np.array_equal(matrix, np.diag(np.abs(matrix.diagonal()))):
+        found["transform"] = matrix
+    elif not np.array_equal(matrix, np.eye(3)):
+        found["spacing"] = tuple(matrix.diagonal()[:2].tolist())
+    return found | ({} if calibration.unit == "px" else {"unit": calibration.unit})
 
 
 class PixelSize(LineEdit):
@@ -19,13 +45,32 @@ class PixelSize(LineEdit):
     def __init__(self) -> None:
         super().__init__(
             label="Pixel size",
-            tooltip="Such as “0.13 µm”, or “0.13 × 0.26 µm” for y and x.\n"
+            tooltip="Such as “0.13 µm”, “6.5/40 µm”, or “0.13 × 0.26 µm” for y and x.\n"
             "Leave it empty to use the layer's own scale and units.",
         )
         self._in_file = self._offered = ""
+        self._measured = Scale()
+
+    @property
+    def scale(self) -> Scale:
+        """A measured pixel size keeps its error until another is typed."""
+        text = self.value.strip()
+        return self._measured if text == self._measured.text else Scale(text)
+
+    def set_scale(self, scale: Scale) -> None:
+        self._measured, self.value = scale, scale.text
+
+    def take_result(self, used: Calibration | None, relative_err: float, own: Calibration) -> None:
+        """Go on with the pixel size that a saved result used, unless it is the layer's own."""
+        if used is not None:
+            same = used.unit == own.unit and np.allclose(used.matrix, own.matrix, 1e-9, 0)
+            sizes = np.hypot(*used.linear)
+            self.set_scale(
+                Scale() if same and not relative_err else Scale.of(sizes, used.unit, relative_err)
+            )
 
     def take_layer(self, layer: Layer | None) -> None:
-        """Start afresh. napari's reader drops a TIFF's pixel size, so look for that."""
+        """Start afresh. napari's reader drops a file's pixel size, so look for that."""
         self.value = self._offered = ""
         self._in_file = _size_in_file(layer.source.path or "") if layer is not None else ""
         if layer is not None:
@@ -42,35 +87,15 @@ class PixelSize(LineEdit):
 
     def arguments(self, layer: Layer, plane: Plane) -> dict[str, Any]:
         """The calibration arguments of a public function; none for plain pixels."""
-        if self.value.strip():
-            return self._typed()
-        calibration = plane.calibration(layer)
-        matrix, found = calibration.matrix, dict[str, Any]()
-        if not np.array_equal(matrix, np.diag(np.abs(matrix.diagonal()))):
-            found["transform"] = matrix
-        elif not np.array_equal(matrix, np.eye(3)):
-            found["spacing"] = tuple(matrix.diagonal()[:2].tolist())
-        return found | ({} if calibration.unit == "px" else {"unit": calibration.unit})
-
-    def _typed(self) -> dict[str, Any]:
-        number = r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-        text = self.value.strip().replace(",", ".")
-        match = re.fullmatch(rf"{number}(?:\s*[x×]\s*{number})?\s*([^\d\s.×].*)", text)
-        if match is None or not float(match[1]) * float(match[2] or 1):
-            raise FitError(
-                f"Write the pixel size with its unit, such as “0.13 µm”, not “{self.value}”."
-            )
-        spacing = (float(match[1]), float(match[2])) if match[2] else float(match[1])
-        return {"spacing": spacing, "unit": standard_unit(match[3])}
+        scale = self.scale
+        return scale.arguments if scale.text else calibration_arguments(plane.calibration(layer))
 
 
 def _size_in_file(path: str) -> str:
-    if not path.lower().endswith((".tif", ".tiff")):
-        return ""
     try:
-        source = open_image(path)
+        source = open_image(path) if path else None
     except FitError:
         return ""
-    if source.spacing is None or source.unit == "px":
+    if source is None or source.spacing is None or source.unit == "px":
         return ""
-    return " × ".join(dict.fromkeys(f"{size:.7g}" for size in source.spacing)) + f" {source.unit}"
+    return Scale.of(source.spacing, source.unit).text

@@ -12,6 +12,7 @@ from ..core.compiled import Floats
 from ..core.errors import FitError
 
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
+UNNAMED = "world units"  # Of a scale that was given no unit.
 
 
 def unwrap(proxy: Any) -> Any:
@@ -61,8 +62,12 @@ def canvas_matrix(viewer: Any, layer: Layer) -> Floats:
 
 def position_in(viewer: Any, layer: Layer) -> Floats:
     """Where the sliders stand, in the layer's data coordinates."""
-    point = [*viewer.dims.point[-layer.ndim :], 1.0]
-    return np.linalg.solve(canvas_matrix(viewer, layer), point)[:-1]
+    return pixel_at(viewer, layer, viewer.dims.point)
+
+
+def pixel_at(viewer: Any, layer: Layer, position: Floats) -> Floats:
+    """A position on the canvas, in a layer's data coordinates."""
+    return np.linalg.solve(canvas_matrix(viewer, layer), [*position[-layer.ndim :], 1.0])[:-1]
 
 
 def convert(viewer: Any, points: Floats, source: Layer, target: Layer) -> Floats:
@@ -133,4 +138,4 @@ class Plane:
         if str(unit_x) not in ("pixel", "dimensionless"):
             return Calibration(matrix, f"{unit_x:~P}".replace("μ", "µ"))
         rigid = np.allclose(matrix[:2, :2] @ matrix[:2, :2].T, np.eye(2), rtol=0, atol=1e-9)
-        return Calibration(matrix, "px" if rigid else "world units")
+        return Calibration(matrix, "px" if rigid else UNNAMED)

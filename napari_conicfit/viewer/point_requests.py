@@ -8,41 +8,48 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from ..core import progress
+from ..core.calibration import calibrate
 from ..results.conic_fits import ConicFits
 from .call import Call
-from .drawing import Stage, Style, draw
 from .picking import Curve
 from .pixels import one_slice
 from .plane import Plane
 from .worker import Job
 
-_compiled: set[tuple[str, bool]] = set()
+_PARAMETERS = {"circle": 3, "parabola": 4}
 
 
-def points_needed(kind: str) -> int:
-    return 3 if kind == "circle" else 5
-
-
-def is_compiled(kind: str, robust: bool) -> bool:
-    return (kind, robust) in _compiled
-
-
-def compile_fit(kind: str, robust: bool) -> None:
-    """Fit and draw a made-up arc, so that nothing is left to compile in the middle of a drag."""
-    if is_compiled(kind, robust):
-        return
-    t = np.linspace(0, 2, 40)
-    points = np.column_stack([np.cos(t), np.sin(t)]) + np.random.default_rng(0).normal(
-        0, 0.01, (40, 2)
-    )
-    fits = Call("fit_conics", [points], {"kind": kind, "robust": robust}).run()
-    draw(fits, Stage(Plane.last(2)), Style())
-    fits.distance(points)
-    _compiled.add((kind, robust))
+def points_needed(kind: str, known: dict[str, Any]) -> int:
+    """Each value that is known spares one. With none, a parabola starts as a free conic."""
+    if not known:
+        return 3 if kind == "circle" else 5
+    return max(_PARAMETERS.get(kind, 5) - len(known) - ("center" in known), 1)
 
 
 def plain_calls(curves: list[Curve], options: dict[str, Any]) -> list[Call]:
+    if any(np.isnan(curve.points).any() for curve in curves):
+        options = options | {"nan_policy": "omit"}
     return [Call("fit_conics", [curve.points for curve in curves], options)] if curves else []
+
+
+def upright(curve: Curve, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with the angle of whichever upright curve the points are nearer to.
+
+    Such a curve is Ay² + Cx² + Dy + Ex + F = 0, with A = 0 for a parabola.
+    """
+    points = curve.points[np.isfinite(curve.points).all(axis=1)]
+    world = calibrate(spacing=options.get("spacing"), transform=options.get("transform"))
+    y, x = ((points - points.mean(axis=0)) @ world.linear.T).T
+    if options["kind"] == "parabola":
+        opening = np.linalg.lstsq(np.column_stack([x * x, x, x**0]), y)[0][0]
+        angle = 0.0 if opening >= 0 else np.pi
+    else:
+        a, c, d, e, f = np.linalg.svd(np.column_stack([y * y, x * x, y, x, x**0]))[2][-1]
+        with np.errstate(all="ignore"):  # The squares of the semi-axes along y and along x.
+            along_y, along_x = (d * d / a / 4 + e * e / c / 4 - f) / np.array([a, c])
+        angle = np.pi / 2 if along_x > along_y else 0.0
+    return options | {"known": options["known"] | {"angle": angle}}
 
 
 def snap_calls(
@@ -65,11 +72,8 @@ def runner(calls: list[Call], curves: list[Curve]) -> Callable[[Job | None], Con
     def run(job: Job | None) -> ConicFits:
         records = []
         for done, call in enumerate(calls):
-            if job is not None:
-                job.report(done, len(calls))
-            if call.function == "fit_conics":
-                compile_fit(call.options["kind"], "robust" in call.options)
-            records += list(call.run()._records)
+            with progress.stage(done / len(calls), (done + 1) / len(calls)):
+                records += list(call.run()._records)
         return ConicFits(
             replace(record, columns={**_columns(curve), **record.columns})
             for record, curve in zip(records, curves, strict=True)

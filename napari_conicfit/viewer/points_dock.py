@@ -10,21 +10,28 @@ from qtpy.QtCore import QTimer
 
 from ..core.errors import FitError
 from ..core.uncertainty.bands import widest_point
+from ..fitting.warm_up import is_compiled
+from ..results.painting import frame_of
 from . import picking
-from .controls import FEATURES, button, positive, row, text_field
-from .dock import Dock, Request
-from .drawing import Drawing, draw, frame_of
+from .baseline import Baseline
+from .controls import FEATURES, button, positive, profile_choice, row, text_field
+from .dock import Dock
+from .drawing import Drawing
 from .guidance import START, next_step
+from .history import Request, Version
+from .known import KnownControls
 from .layers import stage_on
 from .links import Links
 from .overlay import Overlay
 from .picking import Curve
+from .pixel_size import Scale
 from .plane import PLACEMENT, Plane, place_like
-from .point_requests import compile_fit, is_compiled, plain_calls, points_needed, runner, snap_calls
+from .point_requests import plain_calls, points_needed, runner, snap_calls, upright
+from .shader import SETTLE_MS
 
 # Up to these many, a refit is quick enough to make between two moves of the mouse.
 MOST_LIVE_CURVES, MOST_LIVE_POINTS = 8, 2000
-SETTLE_MS = 150
+MOST_UNCOMPILED = 30  # Points. So few are quick even while the fit is still being compiled.
 
 
 class FitPoints(Dock):
@@ -64,8 +71,13 @@ class FitPoints(Dock):
         self.feature = ComboBox(
             label="Snap to",
             choices=FEATURES,
-            tooltip="A step in brightness, or the middle of a line.",
+            tooltip="What to look for near the clicks. A line is always measured at its middle.",
         )
+        self.profile, self.known = profile_choice(), KnownControls(either_way=True)
+        self.baseline = Baseline(self)
+        self._tools.append(self.baseline)
+        self.panel.add_row(self.baseline.widget.native)
+        self.baseline.widget.visible = False
         self.robust = CheckBox(
             text="Reject outliers", tooltip="Leave out stray points, and mark them with crosses."
         )
@@ -77,14 +89,30 @@ class FitPoints(Dock):
             text="Ring the best next click",
             tooltip="Ring the place where the band is widest.",
         )
-        for widget in (self.kind, self.snap, self.feature, self.robust, self.suggest):
+        for widget in (
+            self.kind,
+            self.snap,
+            self.feature,
+            self.profile,
+            self.robust,
+            self.suggest,
+            self.known.upright,
+        ):
             widget.changed.connect(self.fit, max_args=0)
-        for field in (self.sigma, self.pixel_size):
+        self.known.radius.changed.connect(self._radius_typed)
+        for field in (self.sigma, self.pixel_size, self.known.radius, self.known.center):
             field.native.editingFinished.connect(self.fit)
         self.source.changed.connect(self._source_changed, max_args=0)
         self._lay_out(
             [self.image, self.source, self.kind],
-            [self.feature, self.robust, self.sigma, self.suggest],
+            [
+                *self.known.widgets,
+                self.robust,
+                self.sigma,
+                self.feature,
+                self.profile,
+                self.suggest,
+            ],
             [row(self.pick_button, self.new_button, self.snap)],
         )
 
@@ -95,7 +123,15 @@ class FitPoints(Dock):
 
     @property
     def busy(self) -> bool:
-        return self.work.busy or self._later.isActive()
+        return super().busy or self._later.isActive()
+
+    def rescale(self, scale: Scale) -> None:
+        self.pixel_size.set_scale(scale)
+        self.fit()
+
+    def _radius_typed(self, text: str) -> None:
+        if text:
+            self.kind.value = "circle"
 
     # Following the layers.
 
@@ -111,7 +147,7 @@ class FitPoints(Dock):
         self.new_button.enabled = source is not None
         if source is None or not self._attached:
             self.work.cancel()
-            self._say(START)
+            self.say(START)
             return
         # A drag changes the array in place, and emits no `data` until it ends.
         links.add(source.events.set_data, self._points_moved)
@@ -149,18 +185,18 @@ class FitPoints(Dock):
         self._source_changed()
 
     def _pick(self) -> None:
-        with self._explained():
-            if self._viewer.dims.ndisplay == 3:
+        with self.explained():
+            if self.viewer.dims.ndisplay == 3:
                 raise FitError("Points are picked on a slice. Switch to the 2-D view.")
             layer, image = self.source.value, self.image.value
             if layer is None or not picking.lies_on(layer, image):
-                layer = self.source.value = picking.new_layer(self._viewer, image)
-            self._viewer.layers.selection.active = layer
+                layer = self.source.value = picking.new_layer(self.viewer, image)
+            self.viewer.layers.selection.active = layer
             layer.mode = "add"
 
     def _new_curve(self) -> None:
-        with self._explained():
-            layer = self._viewer.layers.selection.active = self.source.value
+        with self.explained():
+            layer = self.viewer.layers.selection.active = self.source.value
             if isinstance(layer, Shapes):
                 layer.mode = "add_polyline"
                 return
@@ -171,18 +207,18 @@ class FitPoints(Dock):
     # Fitting.
 
     def _refit(self, *, live: bool) -> None:
-        source, image, layers = self.source.value, self.image.value, self._viewer.layers
+        source, image, layers = self.source.value, self.image.value, self.viewer.layers
         if (
             not self._attached
             or source not in layers
             or (live and self._stale and self._later.isActive())
         ):
             return
-        with self._explained():
+        with self.explained():
             stale, self._stale = self._stale, True  # It stays so if what follows fails.
             like = image if image in layers and image.ndim >= source.ndim else source
             plane, before = self._plane(like), self._curves
-            self._curves = picking.read_curves(self._viewer, source, like, plane)
+            self._curves = picking.read_curves(self.viewer, source, like, plane)
             changed = picking.changed_curves(before, self._curves)
             turned, self._view = plane != self._view, plane
             if turned or (len(changed) == 1 and not stale):
@@ -196,48 +232,57 @@ class FitPoints(Dock):
                     sizes[0] == sizes[1],
                 )
             elif turned and self.panel.drawing is not None and not self.work.busy:
-                self._selection.choose(self._first_row(self.panel.drawing))
+                self.selection.choose([self._first_row(self.panel.drawing)][: len(self.kept)])
                 self._suggest()
-                self._say(self._outcome(self.panel.drawing))
+                self.say(self._outcome(self.panel.drawing))
             self._stale = False
 
     def _request(self, like: Layer, *, snap: bool) -> Request:
-        source, plane, layers = self.source.value, self._view, self._viewer.layers
+        source, plane, layers = self.source.value, self._view, self.viewer.layers
         if snap and like is source:
             raise FitError("To snap, choose an image with at least as many axes as the points.")
-        options = {"kind": self.kind.value} | self.pixel_size.arguments(like, plane)
-        fewest = 1 if snap else points_needed(self.kind.value)
-        curves = [curve for curve in self._curves if len(curve.points) >= fewest]
+        options = {"kind": self.kind.value} | self.known.arguments()
+        options |= self.pixel_size.arguments(like, plane)
+        curves = [curve for curve in self._curves if curve.count >= (1 if snap else self._needed)]
         if snap:
-            calls = snap_calls(curves, like, plane, options | {"feature": self.feature.value})
+            options["feature"] = self.feature.value
+            options |= {} if self.profile.value == "auto" else {"profile": self.profile.value}
         else:
             extra = {"robust": self.robust.value, "sigma": positive(self.sigma)}
-            calls = plain_calls(curves, options | {k: v for k, v in extra.items() if v})
+            options |= {name: value for name, value in extra.items() if value}
+        groups = [(curves, options)]
+        if self.known.upright.value:
+            groups = [([curve], upright(curve, options)) for curve in curves]
+        calls = [
+            call
+            for group, given in groups
+            for call in (
+                snap_calls(group, like, plane, given) if snap else plain_calls(group, given)
+            )
+        ]
         under = (
             source
             if isinstance(source, Points) and layers.index(source) >= layers.index(like)
             else None
         )
-        overlay = Overlay(self._viewer, source.unique_id, source.name, like, under)
+        overlay = Overlay(self.viewer, source.unique_id, source.name, like, under)
         return Request(
             calls, runner(calls, curves), stage_on(like, plane), overlay, [source, like], snap
         )
 
     def _fit(self, request: Request, live: bool, dragged: bool) -> None:
         """Fit at once if that is quick, and otherwise in the worker."""
-        path = (self.kind.value, self.robust.value)
         count = sum(len(curve.points) for curve in self._curves)
         small = len(self._curves) <= MOST_LIVE_CURVES and count <= MOST_LIVE_POINTS
-        if request.calls and (request.found_points or not small or not is_compiled(*path)):
-            self._start(request, patient=live)
+        quick = small and not request.found_points and (count <= MOST_UNCOMPILED or is_compiled())
+        if request.calls and not quick:
+            self._start(request, patient=live, afresh=True)
         else:
-            if self._pending is not None:  # Compiling, which has no request, may go on.
-                self.work.cancel()
-            self._pending = None
-            drawing = draw(request.run(None), request.stage, self.display.style)
-            self._show(request, drawing, quickly=live and dragged)
-            if not is_compiled(*path) and not self.work.busy:
-                self.work.start(lambda job: compile_fit(*path), lambda _: None, patient=True)
+            self.work.cancel()
+            version = Version.first(
+                request, request.run(None), self.pixel_size.scale, self.display.style
+            )
+            self.commit(version, afresh=True, quickly=live and dragged)
         if live:
             self._later.start(SETTLE_MS)
 
@@ -249,21 +294,29 @@ class FitPoints(Dock):
             self._complete()
 
     def _complete(self) -> None:
-        if self._partial and self._shown is not None and self.panel.drawing is not None:
-            with self._explained():
-                self._show(self._shown, self.panel.drawing)
+        if self._partial:
+            self.present_again()
 
     def _show(self, request: Request, drawing: Drawing, *, quickly: bool = False) -> None:
         super()._show(request, drawing, quickly=quickly)
-        self._result_links.clear()  # This dock follows its layers itself.
         self._partial = quickly
         if not quickly:
             self._suggest()
 
+    def _listen(self, request: Request) -> None:
+        """This dock follows its layers itself."""
+
+    def _summary(self) -> str:
+        return self.baseline.describe()
+
+    def _readings(self) -> list[str]:
+        return self.baseline.code()
+
     def _suggest(self) -> None:
-        if self._shown is None or self.fits is None:
+        if self.fits is None:
             return
-        row, stage = self._current_row(), self._shown.stage
+        request = self.history.current.request
+        row, stage = self._current_row(), request.stage
         spots: Any = np.empty((0, stage.plane.ndim))
         if row is not None and self._suggesting:
             record = self.fits._records[row]
@@ -271,9 +324,13 @@ class FitPoints(Dock):
                 spots = stage.plane.embed(
                     record.calibration.to_pixels(spot[None]), stage.index(record)
                 )
-        self._shown.overlay.suggest(spots)
+        request.overlay.suggest(spots)
 
     # The curve that the dock speaks of.
+
+    @property
+    def _needed(self) -> int:
+        return points_needed(self.kind.value, self.known.arguments().get("known", {}))
 
     @property
     def _suggesting(self) -> bool:
@@ -296,10 +353,12 @@ class FitPoints(Dock):
 
     def _outcome(self, drawing: Drawing) -> str:
         current, row = self._current, self._current_row()
+        if row is None and len(drawing.fits) < len(self.history.current.drawing.fits):
+            return ""
         return next_step(
             next((curve for curve in self._curves if curve.key == current), None),
             None if row is None else drawing.fits[row],
-            needed=points_needed(self.kind.value),
+            needed=self._needed,
             shapes=isinstance(self.source.value, Shapes),
             snap=self.snap.value,
             ringed=self._suggesting,

@@ -1,4 +1,4 @@
-"""Open a saved result in napari, as layers: on the selected image, if there is one."""
+"""Open a saved result in napari: as layers on the selected image, and in its dock."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -31,16 +31,19 @@ def _layers(path: Path) -> list[Any]:
     import napari
 
     from ..results.loading import load
-    from .drawing import Style, draw
+    from .drawing import draw
+    from .history import MOST_SHADED
     from .layers import as_batch, own_placement, stage_on
     from .overlay import fill, new_layer
-    from .plane import Plane, placement
+    from .plane import Plane, placement, unwrap
+    from .sketch import Style
 
-    fits, layers = as_batch(load(path)), []
+    saved = load(path)
+    fits, layers = as_batch(saved), []
     like, stage = own_placement(fits)
-    viewer = napari.current_viewer()
-    image = None if viewer is None else viewer.layers.selection.active
-    if isinstance(image, napari.layers.Image) and image.ndim >= like.ndim:
+    viewer = unwrap(napari.current_viewer())
+    image = None if viewer is None else _image_in(viewer)
+    if image is not None and image.ndim >= like.ndim:
         # The image may be open without the calibration that the fit was given.
         like, stage = image, stage_on(image, Plane.in_view(viewer, image))
 
@@ -50,5 +53,23 @@ def _layers(path: Path) -> list[Any]:
         layers.append(new_layer(role, path.stem, like.ndim, placement(like)))
         return layers[-1]
 
-    fill(layer_for, draw(fits, stage, Style()))
+    if viewer is None:
+        fill(layer_for, draw(fits, stage, Style()))
+        return layers
+    from qtpy.QtCore import QTimer
+
+    from .show import resume
+
+    fill(layer_for, draw(fits, stage, Style(points=False), MOST_SHADED))
+    # The dock takes the layers over once napari has added them.
+    QTimer.singleShot(0, lambda: resume(viewer, saved, path, like, stage, layers))
     return layers
+
+
+def _image_in(viewer: Any) -> Any:
+    """The selected image, or else the only one."""
+    from napari.layers import Image
+
+    images = [layer for layer in viewer.layers if isinstance(layer, Image)]
+    chosen = [layer for layer in images if layer in viewer.layers.selection] or images
+    return chosen[0] if len(chosen) == 1 else None

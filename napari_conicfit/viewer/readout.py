@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.geometry.kinds import ANY
 from ..core.uncertainty.estimate import round_to_error
+from ..imaging.profiles import PROFILES
 from ..results.conic_fit import ConicFit
+from ..results.conic_fits import QUIET_FLAGS
 
 # The table's column, its label, and what follows the number.
 _ROWS = (
@@ -21,6 +24,7 @@ _ROWS = (
     ("focal_length", "Focal length", " {}"),
     ("angle_deg", "Angle, x to y", "°"),
 )
+_KIND_FLAGS = {"ambiguous_kind", "contradicts_kind"}
 # Flags speak to scripts; in a dock, the same advice names a control.
 _CONTROLS = {
     "Try kind='any'": "Set Kind to “any”",
@@ -49,7 +53,13 @@ def pairs(rows: list[tuple[str, str]]) -> str:
 
 
 def doubts(flags: dict[str, str]) -> str:
-    return "".join(f"<div>⚠ {escape(for_dock(sentence))}</div>" for sentence in flags.values())
+    """A ⚠ for each flag that says the errors may be untrue, and then the others, quietly."""
+    lines = {name: escape(for_dock(sentence)) for name, sentence in flags.items()}
+    loud = [f"<div>⚠ {text}</div>" for name, text in lines.items() if name not in QUIET_FLAGS]
+    quiet = [
+        f"<div style='color: #999'>{lines[name]}</div>" for name in lines if name in QUIET_FLAGS
+    ]
+    return "".join(loud + quiet)
 
 
 def _label(label: str, fit: ConicFit) -> str:
@@ -69,9 +79,11 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
     """HTML for a fit. The numbers come from its row of the table, so that the two agree."""
     if not fit.ok:
         return f"<b>{escape(title)}no fit</b>{doubts(fit.flags)}"
-    rejected = len(fit.points) - row["n_points"]
+    missing = int(np.isnan(fit.points).any(axis=1).sum())
+    left_out = {"rejected": len(fit.points) - row["n_points"] - missing, "NaN omitted": missing}
     heading = f"{title}{fit.kind} from {row['n_points']} points"
-    heading = heading[0].upper() + heading[1:] + (f", {rejected} rejected" if rejected else "")
+    heading = heading[0].upper() + heading[1:]
+    heading += "".join(f", {count} {why}" for why, count in left_out.items() if count)
     skipped = ("semi_major", "semi_minor") if fit.kind == "circle" else ()
     rows = [
         (
@@ -82,15 +94,25 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
         for name, label, unit in _ROWS
         if name not in skipped and not math.isnan(row[name])
     ]
+    flags, columns = fit.flags, fit._record.columns
+    if math.isfinite(columns.get("width") or math.nan):
+        rows.append(("Width", f"{round_to_error(row['width'], row['width_err'])} {fit.unit}"))
+    if columns.get("profile_err"):
+        rows.append(("From the profile", f"± {row['profile_err']:.2g} {fit.unit} of those errors"))
+    if columns.get("scale_err"):
+        rows.append(("From the scale", f"± {100 * row['scale_err']:.2g}% more, on all lengths"))
+    if "misfit" in flags and columns.get("roughness"):
+        rows.append(("Roughness", f"{row['roughness']:.2g} {fit.unit}"))
     if math.isfinite(fit.sigma):
-        misfit = "" if fit.misfit is None else f", misfit {fit.misfit:.2f}"
-        rows.append(("Scatter σ", f"{fit.sigma:.2g} {fit.unit}{misfit}"))
-    if fit.dof > 0:
+        rows.append(("Scatter σ", f"{fit.sigma:.2g} {fit.unit}"))
+    if fit.dof > 0 and (fit._record.posterior.kind == ANY or flags.keys() & _KIND_FLAGS):
         chances = fit.kind_probabilities
         if math.isfinite(chances["ellipse"]):
             rows += [(f"P({kind})", _percent(chance)) for kind, chance in chances.items()]
-    flags = fit.flags
-    return f"<b>{escape(heading)}{' ⚠' * bool(flags)}</b>{pairs(rows)}{doubts(flags)}"
+    profile = PROFILES.get(columns.get("profile") or "")
+    measured = "" if profile is None else f"<div>Measured at {escape(profile.outline)}.</div>"
+    mark = " ⚠" * bool(flags.keys() - QUIET_FLAGS)
+    return f"<b>{escape(heading)}{mark}</b>{measured}{pairs(rows)}{doubts(flags)}"
 
 
 def intervals(fit: ConicFit) -> str:

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from napari.layers import Surface
 
-from ..core.compiled import Floats
+from ..core.compiled import Array, Floats
+from ..plot.palette import PALETTE
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 ORANGE, SKY, YELLOW, PURPLE, VERMILION = "#E69F00", "#56B4E9", "#F0E442", "#CC79A7", "#D55E00"
-COLORS = ("#000000A0", ORANGE, "#FFFFFF", PURPLE)
-CASING, CURVE, SELECTED, LIMIT = range(len(COLORS))
+COLORS = ("#000000A0", ORANGE, "#FFFFFF", PURPLE, *PALETTE)
+CASING, CURVE, SELECTED, LIMIT, FIRST_OF_PALETTE = range(5)
 WIDTH, CASING_WIDTH = 1.8, 3.0  # Screen pixels. The dark casing keeps a line clear of any image.
+MOST_CASED = 1000  # Fits. More go without the casing, which doubles the time of each update.
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,13 @@ class Line:
 
     spine: Floats
     normals: Floats
-    row: int
-    color: int
+    dashed: bool
 
 
 def normals(points: Floats) -> Floats:
     """The unit normal at each point of a polyline."""
-    tangents = np.gradient(points, axis=0)
+    padded = np.concatenate([points[:1], points, points[-1:]])
+    tangents = padded[2:] - padded[:-2]
     lengths = np.maximum(np.hypot(*tangents.T), np.finfo(float).tiny)
     return tangents[:, ::-1] * (1, -1) / lengths[:, None]
 
@@ -50,7 +52,8 @@ class Ribbons:
 
     def __init__(self, layer: Surface) -> None:
         self._layer = layer
-        self._spine = self._offsets = np.empty((0, layer.ndim))
+        self._spine = self._sideways = np.empty((0, layer.ndim))
+        self._halves = np.zeros((1, 2))
         self._faces = np.empty((0, 3), int)
         self._colors = self._rows = np.empty(0, int)
         self._selected: list[int] = []
@@ -60,22 +63,25 @@ class Ribbons:
         layer.events.scale_factor.connect(lambda: self._zoomed())
         layer.events.visible.connect(lambda: self._zoomed())
 
-    def set_lines(self, lines: list[Line], *, quietly: bool = False) -> None:
-        ndim = self._layer.ndim
+    def set_lines(
+        self, fits: list[list[Line]], colors: Array, selected: list[int], *, quietly: bool = False
+    ) -> None:
+        """Draw each fit's lines in its colour, or in white if its row is `selected`."""
+        ndim, lines = self._layer.ndim, [line for each in fits for line in each]
         spine = np.concatenate([line.spine for line in lines] or [np.empty((0, ndim))])
         sideways = np.concatenate([line.normals for line in lines] or [np.empty((0, ndim))])
         counts = np.array([len(line.spine) for line in lines], int)
-        rows = np.repeat(np.array([line.row for line in lines], int), counts)
-        colors = np.repeat(np.array([line.color for line in lines], int), counts)
+        rows = np.repeat(np.arange(len(fits)), np.array([len(each) for each in fits], int))
+        dashed = np.array([line.dashed for line in lines], bool)
         count = len(spine)
-        starts = np.delete(np.arange(count), np.cumsum(counts) - 1)[:, None]
-        strip = (starts + np.array([0, 1, count, 1, count + 1, count])).reshape(-1, 3)
-        half_widths = np.array([CASING_WIDTH, -CASING_WIDTH, WIDTH, -WIDTH]) / 2
-        self._spine = np.tile(spine, (4, 1))
-        self._offsets = (half_widths[:, None, None] * sideways).reshape(-1, ndim)
-        self._faces = np.concatenate([strip, strip + 2 * count])
-        self._colors = np.concatenate([np.full(2 * count, CASING), colors, colors])
-        self._rows = np.tile(rows, 4)
+        starts = np.delete(np.arange(count, dtype=np.int32), np.cumsum(counts) - 1)[:, None]
+        corners = np.array([0, 1, count, 1, count + 1, count], np.int32)
+        widths = (WIDTH,) if len(fits) > MOST_CASED else (CASING_WIDTH, WIDTH)
+        self._spine, self._sideways, self._halves = spine, sideways, np.outer(widths, (0.5, -0.5))
+        strips = [starts + (corners + 2 * count * i) for i in range(len(widths))]
+        self._faces = np.concatenate(strips).reshape(-1, 3)
+        self._colors = np.repeat(np.where(dashed, LIMIT, colors[rows]), counts)
+        self._rows, self._selected = np.repeat(np.where(dashed, -1, rows), counts), selected
         self._draw(quietly)
 
     def select(self, rows: list[int]) -> None:
@@ -90,7 +96,8 @@ class Ribbons:
 
     def _draw(self, quietly: bool) -> None:
         self._drawn_at = self._layer.scale_factor
-        vertices = self._spine + self._offsets * (self._drawn_at / self.pixel_size)
-        chosen = (self._colors == CURVE) & np.isin(self._rows, self._selected)
-        values = np.where(chosen, SELECTED, self._colors).astype(float)
-        set_mesh(self._layer, (vertices, self._faces, values), quietly=quietly)
+        steps = self._halves.reshape(-1, 1, 1) * (self._drawn_at / self.pixel_size)
+        vertices = (self._spine + steps * self._sideways).reshape(-1, self._layer.ndim)
+        values = np.full((*self._halves.shape, len(self._spine)), CASING, np.float32)
+        values[-1] = np.where(np.isin(self._rows, self._selected), SELECTED, self._colors)
+        set_mesh(self._layer, (vertices, self._faces, values.ravel()), quietly=quietly)

@@ -1,5 +1,6 @@
-"""One chosen fit: a row of the table, a centre and a curve on the canvas all select each other."""
+"""The selected fits: rows of the table, centres and curves on the canvas select each other."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,46 +9,53 @@ from ..core.compiled import Floats
 from .links import Links
 from .overlay import Overlay
 from .panel import ResultPanel
-from .plane import Plane, canvas_matrix, position_in
+from .plane import Plane, canvas_matrix, pixel_at, position_in
 
 REACH = 10  # Screen pixels.
 
 
-def pixel_at(viewer: Any, layer: Any, position: Floats) -> Floats:
-    """A position on the canvas, in a layer's data coordinates."""
-    return np.linalg.solve(canvas_matrix(viewer, layer), [*position[-layer.ndim :], 1.0])[:-1]
-
-
 class Selection:
-    def __init__(self, viewer: Any, panel: ResultPanel) -> None:
-        self._viewer, self._panel = viewer, panel
-        self._overlay: Overlay | None = None
-        self.links = Links()
-        panel.chosen.connect(self._row_chosen)
+    """`rows` are of the fits on show. The panel describes the last."""
 
-    def take(self, overlay: Overlay, row: int, *, quickly: bool = False) -> None:
+    def __init__(self, viewer: Any, panel: ResultPanel, changed: Callable[[], None]) -> None:
+        self._viewer, self._panel, self._changed = viewer, panel, changed
+        self._overlay: Overlay | None = None
+        self._choosing = False
+        self.rows: list[int] = []
+        self.links = Links()
+        panel.chosen.connect(self.go_to)
+
+    def take(self, overlay: Overlay, rows: list[int], *, quickly: bool = False) -> None:
         """Follow a result that has just been drawn."""
         self._overlay = overlay
-        self.links.clear()
-        self.choose(row, quickly=quickly)
+        self.choose(rows, quickly=quickly)
         if (centers := overlay.get("centres")) is not None:
-            self.links.add(centers.selected_data.events.items_changed, self._center_chosen)
+            self.links.add(centers.selected_data.events.items_changed, self._centers_chosen)
 
-    def choose(self, row: int, *, quickly: bool = False) -> None:
+    def choose(self, rows: list[int], *, quickly: bool = False) -> None:
         drawing = self._panel.drawing
         if drawing is None or self._overlay is None:
             return
-        self._panel.choose(row, quickly=quickly)
-        several = len(drawing.fits) > 1
-        self._overlay.highlight([row] if several else [])
+        self.rows, several = rows, len(drawing.fits) > 1
+        for row in rows[-1:]:
+            self._panel.choose(row, quickly=quickly)
+        self._overlay.highlight(rows if several else [])
         centers = self._overlay.get("centres")
+        if several:
+            self._panel.table.choose(rows)
         if centers is not None and several and len(centers.data) == len(drawing.rows):
-            wanted = set(np.flatnonzero(drawing.rows == row).tolist())
+            wanted = set(np.flatnonzero(np.isin(drawing.rows, rows)).tolist())
             if wanted != set(centers.selected_data):
-                centers.selected_data = wanted
+                self._choosing = True
+                try:
+                    centers.selected_data = wanted
+                finally:
+                    self._choosing = False
+        if not quickly:
+            self._changed()
 
-    def click(self, position: Floats) -> None:
-        """Choose the fit whose centre or curve is under a click."""
+    def click(self, position: Floats, *, extend: bool) -> None:
+        """Select the fit whose curve or centre is near a click, or else the one around it."""
         drawing, active = self._panel.drawing, self._viewer.layers.selection.active
         if (
             drawing is None
@@ -57,30 +65,27 @@ class Selection:
             return
         like = self._overlay.like
         plane = Plane.in_view(self._viewer, like)
-        spots = np.concatenate([drawing.centers, *(line.spine for line in drawing.lines)])
-        rows = np.concatenate(
-            [drawing.rows, *([line.row] * len(line.spine) for line in drawing.lines)]
-        )
-        here = (np.rint(spots[:, plane.others]) == plane.index).all(axis=1)
-        linear = plane.restrict(canvas_matrix(self._viewer, like))[:2, :2]
-        offsets = (spots[here] - pixel_at(self._viewer, like, position))[:, plane.axes] @ linear.T
-        distances = np.hypot(*offsets.T) * self._viewer.scene.camera.zoom
-        if len(distances) and distances.min() < REACH:
-            self.choose(int(rows[here][np.argmin(distances)]))
+        if plane.axes != drawing.stage.plane.axes:
+            return
+        point, zoom = pixel_at(self._viewer, like, position), self._viewer.scene.camera.zoom
+        pixel = np.sqrt(abs(np.linalg.det(plane.restrict(canvas_matrix(self._viewer, like)))))
+        row = drawing.row_at(point[list(plane.axes)], plane.index, REACH / zoom / pixel)
+        if row is not None:
+            others = [each for each in self.rows if each != row] if extend else []
+            self.choose(others if others and row in self.rows else [*others, row])
 
-    def _center_chosen(self, *_: Any) -> None:
+    def _centers_chosen(self, *_: Any) -> None:
         drawing = self._panel.drawing
         centers = None if self._overlay is None else self._overlay.get("centres")
         if drawing is None or centers is None or len(centers.data) != len(drawing.rows):
             return
-        if len(centers.selected_data) == 1:
-            row = int(drawing.rows[next(iter(centers.selected_data))])
-            if row != self._panel.row:
-                self.choose(row)
+        rows = drawing.rows[list(centers.selected_data)].tolist()
+        if rows and not self._choosing and set(rows) != set(self.rows):
+            self.choose(rows)
 
-    def _row_chosen(self, row: int) -> None:
-        """Choose the fit, and move the sliders to its slice."""
-        self.choose(row)
+    def go_to(self, rows: list[int]) -> None:
+        """Select fits, and move the sliders to the last one's slice."""
+        self.choose(rows)
         drawing = self._panel.drawing
         if drawing is None or self._overlay is None or not drawing.stage.plane.index:
             return
@@ -88,6 +93,6 @@ class Selection:
         if like not in self._viewer.layers:
             return
         point = position_in(self._viewer, like)
-        point[others] = drawing.stage.index(drawing.fits._records[row])
+        point[others] = drawing.sketches[rows[-1]].index
         world = canvas_matrix(self._viewer, like) @ [*point, 1.0]
         dims.set_point([axis + dims.ndim - like.ndim for axis in others], world[others].tolist())

@@ -1,15 +1,49 @@
-"""Open napari on an image and its result, for the command line."""
+"""Put a result that was made elsewhere into its dock: from the command line, or from a file."""
 
+from pathlib import Path
 from typing import Any
 
 import napari
+from napari.layers import Layer
 from qtpy.QtWidgets import QApplication
 
 from ..results.conic_fit import ConicFit
 from ..results.conic_fits import ConicFits
 from ..results.ring_fits import RingFits
+from .call import Call, Fetched
 from .layers import add_to_viewer, as_batch, own_placement
+from .overlay import Overlay
 from .plane import placement
+from .sketch import Stage
+
+
+def _dock_for(viewer: Any, fits: ConicFits) -> Any:
+    title = "Fit rings" if isinstance(fits, RingFits) else "Fit image"
+    frame, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", title)
+    frame.show()
+    return dock
+
+
+def resume(
+    viewer: Any,
+    saved: ConicFit | ConicFits,
+    path: Path,
+    like: Layer,
+    stage: Stage,
+    layers: list[Layer],
+) -> None:
+    """Go on with a saved result whose layers napari has just added, if it has."""
+    if not layers or layers[0] not in viewer.layers:
+        return
+    fits, overlay = as_batch(saved), Overlay(viewer, layers[0].unique_id, path.stem, like)
+    overlay.own(layers)
+    call = Call("load", str(path.resolve()))
+    if isinstance(saved, ConicFit):
+        code = f"[{call.code()}]"
+        call = Call("ConicFits", Fetched(lambda: [saved], lambda: code))
+    _dock_for(viewer, fits).adopt(fits, like, call, (stage, overlay))
+    if like in viewer.layers:
+        viewer.layers.selection.active = like
 
 
 def present(viewer: Any, image: Any, fits: ConicFit | ConicFits, name: str = "image") -> Any:
@@ -23,8 +57,7 @@ def present(viewer: Any, image: Any, fits: ConicFit | ConicFits, name: str = "im
     like, _ = own_placement(batch)
     where = placement(like) if like.ndim == image.ndim - rgb else {}
     layer = viewer.add_image(image, name=name, rgb=rgb, **where)
-    title = "Fit rings" if isinstance(batch, RingFits) else "Fit image"
-    _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", title)
+    dock = _dock_for(viewer, batch)
     dock.adopt(batch, layer)
     QApplication.processEvents()  # The dock narrows the canvas once Qt has laid it out.
     viewer.reset_view()

@@ -9,9 +9,11 @@ from typing import Any
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
+from ..core import progress
 from ..core.errors import FitError
 
 PATIENCE = 0.4  # Seconds.
+_PERCENT = 100
 
 
 class Cancelled(Exception):
@@ -36,45 +38,50 @@ class Job(threading.Thread):
         self.work, self.finish = work, finish
         self.cancelled = False
         self.steps = self.done = 0
+        self.format = "%p%"
         self.shown_from = 0.0
         self.result: Any = None
         self.error: Exception | None = None
 
     def run(self) -> None:
         try:
-            self.result = self.work(self)
+            with progress.listening(self._heard):
+                self.result = self.work(self)
         except Cancelled:
             pass
         except Exception as error:
             self.error = error
 
     def report(self, done: int, steps: int) -> None:
-        """Note the progress, and stop here if the job has been cancelled."""
+        """Note how many slices are done, and stop here if the job has been cancelled."""
+        self.check()
+        self.done, self.steps, self.format = done, steps, "%v of %m"
+
+    def check(self, fraction: float = 0.0) -> None:
+        """Stop here if the job has been cancelled. As a listener, this ignores the progress."""
         if self.cancelled:
             raise Cancelled
-        self.done, self.steps = done, steps
+
+    def _heard(self, fraction: float) -> None:
+        self.check()
+        self.done, self.steps, self.format = int(_PERCENT * fraction), _PERCENT, "%p%"
 
 
 class WorkBar(QWidget):
     """Runs one job at a time, and shows itself only while it does.
 
-    A compiled step cannot be interrupted, so a cancelled job runs on to its next `report`. The dock
-    is free at once, and the job's result is dropped.
+    A cancelled job ends at its next report of progress. The dock is free at once.
     """
 
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__()
         self._say = say
         self._running: Job | None = None
-        self._waiting: Job | None = None
+        self._waiting: list[Job] = []
         self._timer = QTimer(self)
         self._timer.setInterval(15)
         self._timer.timeout.connect(self._poll)
         self.progress = QProgressBar()
-        self.progress.setFormat("%v of %m")
-        self.progress.setToolTip(
-            "The first fit after installing also compiles, which takes longer."
-        )
         self.cancel_button = QPushButton("Cancel")
         self.cancel_button.setToolTip("Stop, and keep the last result.")
         self.cancel_button.clicked.connect(self._cancel_clicked)
@@ -96,17 +103,24 @@ class WorkBar(QWidget):
         A `patient` job lets the running one finish, as a drag would otherwise never show a result,
         and shows the bar only if it takes long.
         """
-        self._waiting = Job(work, finish)
-        self._waiting.shown_from = time.monotonic() + PATIENCE * patient
+        self._waiting = []
+        if self._running is not None and not patient:
+            self._running.cancelled = True
+        self.queue(work, finish, patient=patient)
+
+    def queue(
+        self, work: Callable[[Job], Any], finish: Callable[[Any], None], *, patient: bool = True
+    ) -> None:
+        """As `start`, but after the jobs that are under way or waiting."""
+        self._waiting.append(Job(work, finish))
+        self._waiting[-1].shown_from = time.monotonic() + PATIENCE * patient
         if self._running is None:
             self._start_waiting()
-        elif not patient:
-            self._running.cancelled = True
 
     def cancel(self) -> None:
         if self._running is not None:
             self._running.cancelled = True
-        self._waiting = None
+        self._waiting = []
         self._start_waiting()
 
     def _cancel_clicked(self) -> None:
@@ -114,7 +128,7 @@ class WorkBar(QWidget):
         self._say("Cancelled.")
 
     def _start_waiting(self) -> None:
-        self._running, self._waiting = self._waiting, None
+        self._running = self._waiting.pop(0) if self._waiting else None
         self.setVisible(self._running is not None and time.monotonic() >= self._running.shown_from)
         if self._running is None:
             self._timer.stop()
@@ -129,7 +143,8 @@ class WorkBar(QWidget):
             return
         if job.is_alive():
             self.setVisible(time.monotonic() >= job.shown_from)
-            self.progress.setMaximum(job.steps if job.done < job.steps else 0)
+            self.progress.setFormat(job.format)
+            self.progress.setMaximum(job.steps)
             self.progress.setValue(job.done)
             return
         self._start_waiting()

@@ -1,0 +1,135 @@
+"""A dock's life in the viewer: its controls, its sentence of status, and what it listens to."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Container, Widget
+from napari.layers import Image, Layer
+from qtpy.QtWidgets import QWidget
+
+from ..core.compiled import Floats
+from ..core.errors import FitError
+from .controls import Fold, LayerChoice, form, sentence_label
+from .history import Request
+from .links import Links, Presence
+from .pixel_size import PixelSize
+from .plane import Plane, unwrap
+from .readout import for_dock
+from .warm_up import CompilingNotice
+from .worker import WorkBar, sentence
+
+_CLICK = 5  # Screen pixels. A press that moves further is a drag.
+
+
+class DockFrame(Container):
+    """All of a dock but its result. `IMAGES` are the types of layer that it can measure."""
+
+    IMAGES: Any = Image
+
+    def __init__(self, viewer: Any, image_tooltip: str) -> None:
+        super().__init__(labels=False)
+        self.viewer = unwrap(viewer)
+        self._links = Links()
+        self._attached = False
+        self._pending: Request | None = None
+        self._choices: list[LayerChoice] = []
+        self.image = self._layer_choice(self.IMAGES, "Image", image_tooltip)
+        self.pixel_size = PixelSize()
+        self.status, self.compiling = sentence_label(), CompilingNotice()
+        self.work = WorkBar(self.say)
+
+    def say(self, text: str) -> None:
+        self.status.setText(for_dock(text))
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turn a problem into a sentence in the dock. It also decorates a function."""
+        try:
+            yield
+        except Exception as error:
+            self.say(sentence(error))
+
+    _explained = explained
+
+    def _layer_choice(self, types: Any, label: str, tooltip: str, none: str = "") -> LayerChoice:
+        self._choices.append(LayerChoice(self.viewer, types, label, tooltip, none))
+        return self._choices[-1]
+
+    def _arrange(
+        self, common: list[Widget], rare: list[Widget], actions: list[Widget], result: QWidget
+    ) -> None:
+        settings = form(*rare, self.pixel_size)
+        self.more_options = Fold("Options", "Settings that are seldom needed.", settings)
+        self.extend([form(*common), self.more_options.button, *actions])
+        column = self.native.layout()
+        column.insertWidget(2, self.more_options.content)
+        for widget in (self.status, self.compiling, self.work, result):
+            column.addWidget(widget, int(widget is result))
+        column.setSpacing(4)
+        self.margins = (6, 4, 6, 4)
+        self.image.changed.connect(self._image_changed, max_args=0)
+        self._presence = Presence(self.native, self._set_attached)
+        self._set_attached(True)
+        self._image_changed()
+
+    def _set_attached(self, attached: bool) -> None:
+        if attached == self._attached:
+            return
+        self._attached = attached
+        events, dims, camera = self.viewer.layers.events, self.viewer.dims, self.viewer.scene.camera
+        changes = (events.inserted, events.removed, events.reordered, events.renamed)
+        if attached:
+            for change in changes:
+                self._links.add(change, self._layers_changed)
+            for change in (dims.events.point, dims.events.order, dims.events.ndisplay):
+                self._links.add(change, self._view_changed)
+            self._links.add(camera.events.center, self._camera_moved)
+            self._links.add(self.viewer.mouse_drag_callbacks, self._mouse_pressed)
+            self._layers_changed()
+        else:
+            self.work.cancel()
+            self._links.clear()
+            for change in changes:
+                change.disconnect(self.reset_choices)  # napari connects this, and leaves it on.
+
+    def _layers_changed(self) -> None:
+        pending = self._pending if self.work.busy else None
+        gone = [x for x in (pending.inputs if pending else []) if x not in self.viewer.layers]
+        if gone:
+            self.work.cancel()
+        for choice in self._choices:
+            choice.reset_choices()
+            choice.visible = choice.choices != (None,)  # An optional layer, once there is one.
+        if gone:
+            self.say(f"Stopped, because “{gone[0].name}” was removed.")
+
+    def _image_changed(self) -> None:
+        self.pixel_size.take_layer(self.image.value)
+
+    def _view_changed(self) -> None:
+        """Another slice, or other axes, are in view."""
+
+    def _camera_moved(self) -> None:
+        """The view has been panned or zoomed."""
+
+    def _mouse_pressed(self, viewer: Any, event: Any) -> Iterator[None]:
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        still = np.hypot(*(event.pos - start)) < _CLICK
+        if event.button == 1 and still and viewer.dims.ndisplay == 2:
+            with self.explained():
+                self._clicked(np.array(event.position), bool(event.modifiers))
+
+    def _clicked(self, position: Floats, with_key: bool) -> None:
+        """The canvas was clicked, perhaps with Shift or Ctrl held."""
+
+    def _plane(self, layer: Layer) -> Plane:
+        if self.viewer.dims.ndisplay == 3 and layer.ndim > 2:
+            raise FitError("Fits are made on a slice. Switch to the 2-D view.")
+        plane = Plane.in_view(self.viewer, layer)
+        self.pixel_size.describe(layer, plane)
+        return plane

@@ -1,0 +1,103 @@
+"""The selected fit's edge points as a Points layer: delete some, and the fit follows."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import PushButton
+
+from ..core.errors import FitError
+from ..core.geometry.kinds import KINDS
+from .call import Call, Fetched, invocation
+from .links import Links
+from .markers import keep_size, set_points
+from .overlay import ROLE
+from .plane import placement
+from .ribbon import YELLOW
+from .tool import Tool
+
+HOW = "Click or box the points that do not belong, and press Delete."
+
+
+class EdgeEditor(Tool):
+    def __init__(self, dock: Any) -> None:
+        super().__init__(dock)
+        self.toggle = PushButton(text="Edit edge points", tooltip=f"Show the selected fit's. {HOW}")
+        self.toggle.native.setCheckable(True)
+        self.toggle.native.toggled.connect(self._toggled)
+        self.layer: Any = None
+        self._links = Links()
+
+    def _toggled(self, on: bool) -> None:
+        viewer, like = self.dock.viewer, self.request.overlay.like
+        self._links.clear()
+        if on:
+            self.layer = viewer.add_points(
+                ndim=like.ndim,
+                name=f"{self.request.overlay.name} points to edit",
+                face_color=YELLOW,
+                border_color="black",
+                border_width=0.1,
+                metadata={ROLE: "points to edit"},
+                **placement(like),
+            )
+            keep_size(self.layer, 8)
+            self.refresh()
+            self.layer.mode = "select"
+            self.dock.say(HOW)
+        elif self.layer in viewer.layers:
+            viewer.layers.remove(self.layer)
+            if like in viewer.layers:
+                viewer.layers.selection.active = like
+
+    def refresh(self) -> None:
+        rows, on = self.dock.selection.rows, self.toggle.native.isChecked()
+        edges = self.drawing.fits._records[rows[-1]].edges if rows else None
+        self.toggle.enabled = on or (edges is not None and len(edges) > 0)
+        if not on:
+            return
+        self._links.clear()
+        plane, layers = self.drawing.stage.plane, self.dock.viewer.layers
+        if self.layer not in layers or self.layer.ndim != plane.ndim:
+            self.toggle.native.setChecked(False)
+            return
+        points = np.empty((0, plane.ndim))
+        if edges is not None:
+            points = plane.embed(edges.points, self.drawing.sketches[rows[-1]].index)
+        set_points(self.layer, points)
+        self._links.add(self.layer.events.data, self._edited)
+        self._links.add(layers.events.removed, self._layer_removed)
+
+    def detach(self) -> None:
+        self.toggle.native.setChecked(False)
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self.layer:
+            self.toggle.native.setChecked(False)
+
+    def _edited(self, event: Any) -> None:
+        if str(event.action) not in ("added", "changed", "removed"):
+            return
+        with self.dock.explained():
+            try:
+                if str(event.action) != "removed":
+                    raise FitError(
+                        "Edge points are measured, so they can be deleted but not moved."
+                    )
+                self._drop(sorted(map(int, event.data_indices)))
+            finally:
+                self.refresh()
+
+    def _drop(self, gone: list[int]) -> None:
+        whole, row = self.version.drawing, self.dock.selected[-1]
+        record = whole.fits._records[row]
+        assert record.edges is not None
+        count, kind = len(record.edges), KINDS[record.posterior.kind]
+        options = {"known": known} if (known := record.options.get("known")) else {}
+        kept = record.edges[np.delete(np.arange(count), gone)]
+        code = f"fits[{row}].edges[np.delete(np.arange({count}), {gone})]"
+        call = Call("fit_conic", Fetched(lambda: kept, lambda: code), {"kind": kind, **options})
+        drawing = whole.corrected(whole.fits.replace(row, call.run()), row)
+        self.dock.commit(
+            self.version.then(partial(invocation, "fits.replace", row, call), drawing), [row]
+        )
