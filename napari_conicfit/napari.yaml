@@ -15,6 +15,9 @@ contributions:
     - id: napari-conicfit.read
       title: Open a saved fit
       python_name: napari_conicfit.viewer.reader:get_reader
+    - id: napari-conicfit.read_image
+      title: Open an instrument's file or a video
+      python_name: napari_conicfit.viewer.image_reader:get_reader
     - id: napari-conicfit.beads
       title: Beads (simulated)
       python_name: napari_conicfit.viewer.sample_data:beads
@@ -30,6 +33,12 @@ contributions:
     - id: napari-conicfit.parabolic_edge
       title: Parabolic edge (simulated)
       python_name: napari_conicfit.viewer.sample_data:parabolic_edge
+    - id: napari-conicfit.vesicles
+      title: Vesicles (simulated)
+      python_name: napari_conicfit.viewer.sample_data:vesicles
+    - id: napari-conicfit.droplets
+      title: Growing droplet, a stack (simulated)
+      python_name: napari_conicfit.viewer.sample_data:droplets
     - id: napari-conicfit.coins
       title: Coins (real, from scikit-image)
       python_name: napari_conicfit.viewer.sample_data:coins
@@ -52,6 +61,11 @@ contributions:
     - command: napari-conicfit.read
       filename_patterns: ["*.json"]
       accepts_directories: false
+    - command: napari-conicfit.read_image
+      filename_patterns:
+        ["*.nd2", "*.czi", "*.lif", "*.dm3", "*.dm4", "*.mrc", "*.mrcs", "*.edf", "*.cbf", "*.dcm",
+         "*.dicom", "*.mp4", "*.avi", "*.mov", "*.mkv"]
+      accepts_directories: false
   sample_data:
     - command: napari-conicfit.beads
       key: beads
@@ -68,6 +82,12 @@ contributions:
     - command: napari-conicfit.parabolic_edge
       key: parabolic_edge
       display_name: Parabolic edge (simulated)
+    - command: napari-conicfit.vesicles
+      key: vesicles
+      display_name: Vesicles (simulated)
+    - command: napari-conicfit.droplets
+      key: droplets
+      display_name: Growing droplet, a stack (simulated)
     - command: napari-conicfit.coins
       key: coins
       display_name: Coins (real, from scikit-image)

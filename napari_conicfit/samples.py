@@ -12,7 +12,16 @@ from .core.errors import check_choice
 
 __all__ = ["image", "path", "truth"]
 
-_NAMES = ("beads", "partial_arc", "newtons_rings", "hyperbolic_fringes", "parabolic_edge")
+_NAMES = (
+    "beads",
+    "partial_arc",
+    "newtons_rings",
+    "hyperbolic_fringes",
+    "parabolic_edge",
+    "vesicles",
+    "droplets",
+)
+_STACKS = ("droplets",)
 
 
 def _folder() -> Path:
@@ -23,12 +32,13 @@ def _folder() -> Path:
 
 
 def path(name: str) -> Path:
-    """The PNG file of a sample.
+    """The file of a sample: a PNG, or a TIFF for the stack.
 
     Parameters
     ----------
     name : str
-        "beads", "partial_arc", "newtons_rings", "hyperbolic_fringes" or "parabolic_edge".
+        "beads", "partial_arc", "newtons_rings", "hyperbolic_fringes", "parabolic_edge",
+        "vesicles", or the stack "droplets".
 
     Examples
     --------
@@ -36,7 +46,7 @@ def path(name: str) -> Path:
     'beads.png'
     """
     check_choice("sample", name, _NAMES)
-    return _folder() / f"{name}.png"
+    return _folder() / f"{name}.{'tif' if name in _STACKS else 'png'}"
 
 
 def image(name: str) -> NDArray[np.uint8]:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+import tifffile
 from scipy.ndimage import gaussian_filter
 
 FINE = 8
@@ -127,11 +128,58 @@ def parabolic_edge():
     return image, {"kind": "parabola", "curves": [curve], "near": near}
 
 
+def thickness(y, x, center, radius):
+    """How far a ray travels within a sphere."""
+    return 2 * np.sqrt(np.maximum(radius**2 - (y - center[0]) ** 2 - (x - center[1]) ** 2, 0))
+
+
+def vesicles():
+    """Fluorescent membranes in wide field, one cut by the frame, and a scale bar."""
+    rng, membrane, curves = np.random.default_rng(6), 0.5, []
+    for cell in list(np.ndindex(4, 5))[:-2]:
+        center = 44 + 78 * np.array(cell) + rng.uniform(-7, 7, 2)
+        radius = round(rng.normal(22, 3.5), 2)
+        curves.append({"center": center.round(2).tolist(), "radius": radius})
+    curves[4]["center"][1] = 392.0
+    bar = {"ends": [[300.0, 300.0], [300.0, 380.0]], "length_um": 10.0}
+
+    def scene(y, x):
+        light = 25 + 200 * ((abs(y - 300) < 2) & (abs(x - 340) < 40))
+        for curve in curves:
+            center, radius = curve["center"], curve["radius"]
+            outer, inner = (thickness(y, x, center, radius + d * membrane) for d in (0.5, -0.5))
+            light = light + 28 * (outer - inner)
+        return light
+
+    image = photograph(scene, (320, 400), blur=1.2, noise=5, seed=6)
+    return image, {"kind": "circle", "profile": "shell", "curves": curves, "scale_bar": bar}
+
+
+def droplets():
+    """Twenty frames of two fluorescent droplets. One grows by diffusion, so its r² is linear."""
+    frames, images = [], []
+    for t in range(20):
+        growing = {
+            "center": [48.3, round(46.6 + 0.3 * t, 2)],
+            "radius": round((120 + 32 * t) ** 0.5, 3),
+        }
+        curves = [growing, {"center": [round(40.2 + 0.8 * t, 2), 116.4], "radius": 14.0}]
+
+        def scene(y, x, curves=curves):
+            return 25 + 3.5 * sum(thickness(y, x, **curve) for curve in curves)
+
+        frames.append(curves)
+        images.append(photograph(scene, (96, 144), blur=1.1, noise=4, seed=100 + t))
+    return np.array(images), {"kind": "circle", "profile": "ball", "frames": frames}
+
+
 def main(folder):
     truth = {}
-    for draw in (beads, partial_arc, newtons_rings, hyperbolic_fringes, parabolic_edge):
+    for draw in (beads, partial_arc, newtons_rings, hyperbolic_fringes, parabolic_edge, vesicles):
         image, truth[draw.__name__] = draw()
         iio.imwrite(folder / f"{draw.__name__}.png", image, optimize=True)
+    stack, truth["droplets"] = droplets()
+    tifffile.imwrite(folder / "droplets.tif", stack, compression="zlib", metadata={"axes": "TYX"})
     (folder / "truth.json").write_text(json.dumps(truth, indent=1) + "\n")
 
 

@@ -49,8 +49,8 @@ def rows_of(*rows: Widget) -> Container:
     return container
 
 
-def column(*widgets: Any, stretch: int = 1) -> QWidget:
-    """Qt's or magicgui's widgets one above another, and room to spare below them."""
+def column(*widgets: Any, first_grows: bool = False) -> QWidget:
+    """Qt's or magicgui's widgets one above another. Spare room goes to the first, or below them."""
     page = QWidget()
     page.parts = widgets  # type: ignore[attr-defined]  # Qt holds only the native ones.
     layout = QVBoxLayout(page)
@@ -58,7 +58,11 @@ def column(*widgets: Any, stretch: int = 1) -> QWidget:
     layout.setSpacing(3)
     for widget in widgets:
         layout.addWidget(getattr(widget, "native", widget))
-    layout.addStretch(stretch)
+    if first_grows:
+        layout.setStretch(0, 1)
+        page.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+    else:
+        layout.addStretch(1)
     return page
 
 
@@ -105,7 +109,7 @@ class Fold:
     """A button that shows or hides some controls."""
 
     def __init__(self, title: str, tooltip: str, content: Widget) -> None:
-        self._title, self.content = title, Scrolling(column(content, stretch=0))
+        self._title, self.content = title, Scrolling(column(content))
         self.button = PushButton(tooltip=tooltip)
         self.button.native.setCheckable(True)
         self.button.native.toggled.connect(self.set_open)

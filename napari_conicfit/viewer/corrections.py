@@ -11,10 +11,12 @@ from qtpy.QtWidgets import QShortcut
 
 from ..core.errors import FitError
 from ..core.record import Record
+from ..results.conic_fit import ConicFit
 from ..results.conic_fits import ConicFits
 from ..results.painting import frame_of
 from .call import Call, invocation
 from .controls import row, rows_of
+from .drawing import Drawing
 from .edge_editor import EdgeEditor
 from .plane import Plane
 from .tool import Tool
@@ -131,6 +133,11 @@ class Corrections(Tool):
                 hidden = ", but a filter hides it" * (other not in dock.kept)
                 raise FitError(f"That object is in the result already{hidden}.")
         columns, last = _frame_columns(whole.fits, plane), len(whole.fits)
+        if (
+            "track" in whole.table
+            and (track := _track_with_gap(whole, found[0], columns["frame"])) is not None
+        ):
+            columns["track"] = track
         fits = whole.fits.add(found[:1], **columns)
         step = partial(invocation, "fits.add", call, **columns)
         dock.commit(self.version.then(step, whole.corrected(fits, last)), [last])
@@ -141,6 +148,17 @@ def _same_outline(one: Record, other: Record) -> bool:
     if np.hypot(*(one.posterior.origin - other.posterior.origin)) > one.posterior.scale:
         return False
     return bool(np.median(np.abs(other.posterior.conic.distance(one.points[one.inliers]))) < near)
+
+
+def _track_with_gap(whole: Drawing, fit: ConicFit, frame: int) -> int | None:
+    """The track that lacks this frame, and whose nearest fit in time has its centre in `fit`."""
+    table = whole.table[whole.ok]
+    for track, rows in table.groupby("track"):
+        gaps = (rows["frame"] - frame).abs()
+        center = rows.loc[gaps.idxmin(), ["center_y", "center_x"]].to_numpy(float)
+        if gaps.min() > 0 and np.isfinite(center).all() and fit.distance(center) < 0:
+            return int(track)  # type: ignore[arg-type]
+    return None
 
 
 def _frame_columns(fits: ConicFits, plane: Plane) -> dict[str, int]:

@@ -90,7 +90,9 @@ class Dock(DockFrame):
         self.panel.add_tab("Summary", self.summary.page, many=True, scrolls=False)
         self.panel.add_tab("Scale", self.scale.page, many=False)
         self.panel.add_tab("Display", self.display.page, many=False)
-        self._arrange(common, rare, actions, column(self.panel, self.export.widget, stretch=0))
+        self._arrange(
+            common, rare, actions, column(self.panel, self.export.widget, first_grows=True)
+        )
         self.export.widget.visible = False
 
     def _set_attached(self, attached: bool) -> None:

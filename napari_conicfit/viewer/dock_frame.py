@@ -27,6 +27,7 @@ class DockFrame(Container):
     """All of a dock but its result. `IMAGES` are the types of layer that it can measure."""
 
     IMAGES: Any = Image
+    FITS_POINTS = False
 
     def __init__(self, viewer: Any, image_tooltip: str) -> None:
         super().__init__(labels=False)
@@ -37,7 +38,8 @@ class DockFrame(Container):
         self._choices: list[LayerChoice] = []
         self.image = self._layer_choice(self.IMAGES, "Image", image_tooltip)
         self.pixel_size = PixelSize()
-        self.status, self.compiling = sentence_label(), CompilingNotice()
+        self.status = sentence_label()
+        self.compiling = CompilingNotice(points_first=self.FITS_POINTS)
         self.work = WorkBar(self.say)
 
     def say(self, text: str) -> None:
@@ -60,7 +62,7 @@ class DockFrame(Container):
     def _arrange(
         self, common: list[Widget], rare: list[Widget], actions: list[Widget], result: QWidget
     ) -> None:
-        settings = form(*rare, self.pixel_size)
+        settings = form(self.pixel_size, *rare)
         self.more_options = Fold("Options", "Settings that are seldom needed.", settings)
         self.extend([form(*common), self.more_options.button, *actions])
         column = self.native.layout()

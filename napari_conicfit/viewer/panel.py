@@ -35,7 +35,7 @@ class ResultPanel(QWidget):
         side_by_side.setContentsMargins(0, 0, 0, 0)
         side_by_side.addWidget(self.profile)
         side_by_side.addWidget(self.plot)
-        self.tabs.addTab(column(self.readout, plots, stretch=0), "Fit")
+        self.tabs.addTab(column(self.readout, plots, first_grows=True), "Fit")
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 7px; }")
         self._layout = QVBoxLayout(self)

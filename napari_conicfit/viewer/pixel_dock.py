@@ -21,7 +21,7 @@ from .history import Request
 from .known import KnownControls
 from .layers import overlay_on, stage_on
 from .overlay import Overlay
-from .pixels import all_slices, one_slice, plane_shape
+from .pixels import all_slices, one_slice, plane_shape, whole_file
 from .plane import Plane, pixel_at
 from .shapes import region
 from .sketch import Stage
@@ -134,7 +134,9 @@ class PixelDock(Dock):
         if self._whole_stack:
             follow = {"follow": True} if self.slices.value == "follow" else {}
             options = {"fit": getattr(cf, self.FUNCTION), **follow, **options}
-            call = Call("fit_stack", all_slices(image, plane), options)
+            if file := whole_file(image, plane):  # The layer's calibration counts, not the file's.
+                options.setdefault("unit", "px")
+            call = Call("fit_stack", file or all_slices(image, plane), options)
         else:
             call = Call(self.FUNCTION, one_slice(image, plane), options)
 

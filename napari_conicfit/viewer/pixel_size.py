@@ -10,6 +10,7 @@ from ..core.calibration import Calibration
 from ..core.errors import FitError
 from ..io.images import open_image
 from ..io.units import parse_pixel_size
+from .image_reader import FILE
 from .plane import UNNAMED, Plane
 
 
@@ -72,7 +73,7 @@ class PixelSize(LineEdit):
     def take_layer(self, layer: Layer | None) -> None:
         """Start afresh. napari's reader drops a file's pixel size, so look for that."""
         self.value = self._offered = ""
-        self._in_file = _size_in_file(layer.source.path or "") if layer is not None else ""
+        self._in_file = "" if layer is None else _size_in_file(layer)
         if layer is not None:
             self.describe(layer, Plane.last(layer.ndim))
 
@@ -91,9 +92,10 @@ class PixelSize(LineEdit):
         return scale.arguments if scale.text else calibration_arguments(plane.calibration(layer))
 
 
-def _size_in_file(path: str) -> str:
+def _size_in_file(layer: Layer) -> str:
+    path, series = layer.source.path, layer.metadata.get(FILE, (None, None))[1]
     try:
-        source = open_image(path) if path else None
+        source = open_image(path, series=series) if path else None
     except FitError:
         return ""
     if source is None or source.spacing is None or source.unit == "px":

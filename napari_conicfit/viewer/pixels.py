@@ -12,8 +12,10 @@ from napari.layers import Layer
 
 from .. import samples
 from ..core.errors import FitError
+from ..io.images.lazy import read_image
 from ..io.limits import check_frame
 from .call import Fetched
+from .image_reader import FILE
 from .plane import Plane
 
 LARGEST_COMPARED = 100_000_000  # Values. A larger layer is not read again to check its file.
@@ -61,9 +63,30 @@ def all_slices(layer: Layer, plane: Plane) -> Fetched:
     return Fetched(load, lambda: f"da.moveaxis(da.asarray({_source(layer)}), {plane.axes}, {last})")
 
 
+def whole_file(layer: Layer, plane: Plane) -> Fetched | None:
+    """The file of a series in time that our reader opened, which has the frames' times too."""
+    path, series, axes = _file(layer) or ("", 0, "")
+    if axes != "TYX" or plane.axes != (1, 2):
+        return None
+    return Fetched(partial(read_image, path, series), lambda: _read_code(layer))
+
+
+def _file(layer: Layer) -> Any:
+    """Where our reader got the layer's array, unless that has been replaced."""
+    *file, name = layer.metadata.get(FILE, (None,))
+    return file if file and name == getattr(layer.data, "name", None) else None
+
+
+def _read_code(layer: Layer) -> str:
+    path, series, _ = _file(layer)
+    return f"cf.read_image({path!r}{f', series={series}' * bool(series)})"
+
+
 def _source(layer: Layer) -> str:
     """Code for the layer's array: its file or sample if that holds the same, or the layer."""
     data = finest(layer)
+    if _file(layer):
+        return f"{_read_code(layer)}.data"
     if isinstance(data, np.ndarray) and data.size <= LARGEST_COMPARED:
         for code, read in _origins(layer):
             try:

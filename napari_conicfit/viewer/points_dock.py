@@ -37,6 +37,8 @@ MOST_UNCOMPILED = 30  # Points. So few are quick even while the fit is still bei
 class FitPoints(Dock):
     """Fit the curves of a Points or Shapes layer, and again whenever they change."""
 
+    FITS_POINTS = True
+
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer, "The image that you pick on, which gives the units.")
         self._source_links = Links()

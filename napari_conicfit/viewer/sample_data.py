@@ -34,6 +34,14 @@ def parabolic_edge() -> LayerData:
     return _simulated("parabolic_edge", "parabolic edge")
 
 
+def vesicles() -> LayerData:
+    return _simulated("vesicles", "vesicles")
+
+
+def droplets() -> LayerData:
+    return _simulated("droplets", "droplets")
+
+
 def coins() -> LayerData:
     return [(skimage.data.coins(), {"name": "coins"}, "image")]
 

@@ -54,7 +54,7 @@ class SummaryTab(Tool):
             self.text,
             row(self.histogram_button, self.frames_button),
             row(self.labels_button, self.shapes_button, self.tracks_button),
-            stretch=0,
+            first_grows=True,
         )
         dock.panel.tabs.currentChanged.connect(lambda _: self.refresh())
 
@@ -83,7 +83,7 @@ class SummaryTab(Tool):
         if "scale_err" in table:
             heading += f", ± {100 * table['scale_err'].max():.2g}% from the scale"
         rows = [
-            "".join(f"<td>{cell}&nbsp;</td>" for cell in line)
+            "".join(f"<td>{cell}&nbsp;&nbsp;</td>" for cell in line)
             for line in [["", "mean", "median", "spread"], *lines]
         ]
         cells = "</tr><tr>".join(rows)

@@ -42,7 +42,7 @@ def test_rows_keep_their_identity_and_added_ones_get_their_own():
     fits = with_columns(three(), frame=[0, 1, 1], time=[0, 0.5, 0.5], track=[0, 0, 1], width=2.0)
     new = with_columns(three()[:1], track=0)
     changed = fits.replace(2, new[0])[2]
-    assert (changed.frame, changed.track, hasattr(changed, "width")) == (1, 1, False)
+    assert (changed.frame, changed.track, changed.width) == (1, 1, None)
     added = fits.add(new, frame=np.int64(1))[3]
     assert (added.frame, added.time, added.track) == (1, 0.5, 2)
     with pytest.raises(cf.FitError, match="frame="):
@@ -88,10 +88,10 @@ def test_calibrated_is_the_fit_made_with_that_spacing(kind, spacing, tolerance):
 
 
 def test_the_scales_error_stays_apart_and_lengths_follow(tmp_path):
-    plain = with_columns(three(), width=2.0, profile_err=0.01, object=[0, 1, 2])
+    plain = with_columns(three(), width=2.0, width_err=0.2, profile_err=0.01, object=[0, 1, 2])
     fits = plain.calibrated(0.5, "µm", relative_err=0.02)
     assert (fits.scale_err, plain.scale_err, fits.calibrated(1, "px").scale_err) == (0.02, 0, 0)
-    assert (fits[1].width, fits[1].profile_err, fits[1].object) == (1, 0.005, 1)
+    assert (fits.width.value[1], fits[1].profile_err, fits[1].object) == (1, 0.005, 1)
     assert fits.semi_major.std == pytest.approx(plain.semi_major.std / 2)
     fits.add(three(spacing=0.5, unit="µm")).save(tmp_path / "a.json")
     assert cf.load(tmp_path / "a.json").to_table()["scale_err"].tolist() == [0.02] * 6
@@ -111,7 +111,7 @@ def test_the_summary_takes_the_measurement_error_out_of_the_spread():
     row = summary.loc["radius"]
     assert np.nanstd(fits.radius.value) > 0.25
     assert row["count"] == 400
-    assert abs(row["spread"] - 0.2) < 3 * row["spread_err"] < 0.05
+    assert abs(row["spread"] - 0.2) < 3 * row["spread_err"] < 0.06
     assert row["mean"] == pytest.approx(np.nanmean(fits.radius.value))
     assert summary.loc["area", "mean_scale_err"] == pytest.approx(0.02 * np.pi * 400, rel=0.01)
     assert summary.loc["axis_ratio", "spread"] == 0

@@ -3,11 +3,14 @@
 import time
 
 import numpy as np
-from qtpy.QtCore import QEvent, QPointF, Qt
+import pandas as pd
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+NO_KEY, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
 
 
 def open_dock(viewer, title):
@@ -42,10 +45,10 @@ def on_screen(viewer, world):
     return (np.asarray(world) - camera.center[-2:]) * camera.zoom + middle
 
 
-def send(viewer, kind, world, button, held):
+def send(viewer, kind, world, button, held, keys=NO_KEY):
     row, column = on_screen(viewer, world)
     place = QPointF(round(column), round(row))
-    event = QMouseEvent(kind, place, place, button, held, Qt.KeyboardModifier.NoModifier)
+    event = QMouseEvent(kind, place, place, button, held, keys)
     QApplication.sendEvent(canvas(viewer), event)
 
 
@@ -65,9 +68,47 @@ def release(viewer, world):
     send(viewer, QEvent.Type.MouseButtonRelease, world, LEFT, NONE)
 
 
-def click(viewer, world):
-    hold(viewer, world)
-    release(viewer, world)
+def click(viewer, world, keys=NO_KEY):
+    move(viewer, world)
+    send(viewer, QEvent.Type.MouseButtonPress, world, LEFT, LEFT, keys)
+    send(viewer, QEvent.Type.MouseButtonRelease, world, LEFT, NONE, keys)
+
+
+def drag(viewer, start, end):
+    hold(viewer, start)
+    for place in np.linspace(start, end, 3)[1:]:
+        move(viewer, place, LEFT)
+    release(viewer, end)
+
+
+def type_in(dock, field, text):
+    field.native.selectAll()
+    field.native.insert(text)
+    QTest.keyClick(field.native, Qt.Key.Key_Return)
+    wait(dock)
+
+
+def open_tab(dock, title):
+    bar = dock.panel.tabs.tabBar()
+    (index,) = (i for i in range(bar.count()) if bar.tabText(i) == title)
+    QTest.mouseClick(bar, LEFT, pos=bar.tabRect(index).center())
+    QApplication.processEvents()
+
+
+def slide(slider, start, end):
+    """Drag the handle at one share of a slider's length to another."""
+    first, last = (
+        QPoint(round(8 + (slider.width() - 16) * x), slider.height() // 2) for x in (start, end)
+    )
+    QTest.mousePress(slider, LEFT, pos=first)
+    QApplication.sendEvent(
+        slider, QMouseEvent(QEvent.Type.MouseMove, QPointF(last), QPointF(last), NONE, LEFT, NO_KEY)
+    )
+    QTest.mouseRelease(slider, LEFT, pos=last)
+
+
+def answer_dialog(monkeypatch, path):
+    monkeypatch.setattr(QFileDialog, "exec", lambda dialog: dialog.selectFile(str(path)) or 1)
 
 
 def look(viewer):
@@ -100,3 +141,16 @@ def copied_result(dock):
     names = {}
     exec(copied_script(dock), names)
     return names["fits"]
+
+
+def assert_script_agrees(dock):
+    pd.testing.assert_frame_equal(copied_result(dock).to_table(), dock.fits.to_table(), rtol=1e-9)
+
+
+def fitted(viewer, **controls):
+    dock = open_dock(viewer, "Fit image")
+    viewer.reset_view()
+    for name, value in controls.items():
+        getattr(dock, name).value = value
+    press(dock, dock.fit_button)
+    return dock

@@ -1,24 +1,29 @@
 """The "Fit image" dock on real layers."""
 
 import dask.array as da
+import mrcfile
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
 from skimage.measure import label
 
 import napari_conicfit as cf
 from napari_conicfit import samples
-from napari_conicfit.viewer import drawing
+from napari_conicfit.viewer import shader
 from tests.viewer.driving import (
+    answer_dialog,
+    assert_script_agrees,
     click,
-    copied_result,
     copied_script,
+    fitted,
     layer,
     open_dock,
     press,
+    type_in,
     wait,
 )
 
@@ -28,21 +33,8 @@ CENTERS = np.array([bead["center"] for bead in BEADS])
 PAIR = IMAGE[:96, :170]  # The first two beads.
 
 
-def fitted(viewer):
-    dock = open_dock(viewer, "Fit image")
-    viewer.reset_view()
-    press(dock, dock.fit_button)
-    return dock
-
-
 def by_x(points):
     return points[np.argsort(points[:, -1])]
-
-
-def assert_script_agrees(dock):
-    pd.testing.assert_frame_equal(
-        copied_result(dock).to_table(), dock.fits.to_table(), check_exact=True
-    )
 
 
 def test_coins_table_selection_and_export(viewer, tmp_path, monkeypatch):
@@ -60,6 +52,8 @@ def test_coins_table_selection_and_export(viewer, tmp_path, monkeypatch):
     assert set(centers.selected_data) == {largest}
     text = dock.panel.readout.toPlainText()
     assert f"{dock.fits[largest].semi_major} px" in text
+    assert "P(ellipse)" not in text
+    assert len(viewer.layers) == 4
     assert all(sentence[:30] in text for sentence in dock.fits[largest].flags.values())
 
     def row_in_table():
@@ -73,9 +67,7 @@ def test_coins_table_selection_and_export(viewer, tmp_path, monkeypatch):
 
     dock.export.table_button.native.click()
     assert len(QApplication.clipboard().text().splitlines()) == 25
-    monkeypatch.setattr(
-        QFileDialog, "exec", lambda dialog: dialog.selectFile(str(tmp_path / "t")) or 1
-    )
+    answer_dialog(monkeypatch, tmp_path / "t")
     dock.export.save_button.native.click()
     saved = pd.read_csv(tmp_path / "t.csv")
     assert saved["center_x"].tolist() == pytest.approx(centers.data[:, 1])
@@ -98,6 +90,11 @@ def test_fitting_again_and_display_controls_reuse_the_layers(viewer):
     assert dock.fits is fits
     assert shading.name == "pair shading (errors ×50)"
     assert set(shading.vertex_values) == {-2, -1, 1, 2}
+    assert "P(ellipse)" in dock.panel.readout.toPlainText()
+    press(dock, dock.display.points)
+    assert len(layer(viewer, "edge points").data) == sum(map(sum, fits.inliers))
+    press(dock, dock.display.points)
+    assert list(viewer.layers) == before
     dock.display.magnify.value = 1
     press(dock, dock.display.raw_center)
     assert shading.name == "pair shading"
@@ -112,7 +109,8 @@ def test_labels_clicks_and_a_region_choose_the_objects(viewer):
     for bead in (5, 2, 5):
         click(viewer, 2 * CENTERS[bead] + 5)
         wait(dock)
-    assert dock.fits.center.value == pytest.approx(2 * CENTERS[[2, 5]], abs=0.2)
+    assert dock.fits.center.value == pytest.approx(2 * CENTERS[[5, 2]], abs=0.2)
+    assert "already" in dock.status.text()
     assert_script_agrees(dock)
     press(dock, dock.click_mode)
 
@@ -162,7 +160,7 @@ def test_results_are_in_the_world_of_a_transformed_rgb_pyramid(viewer):
 
 
 def test_one_slice_or_all_with_rolled_axes(viewer, monkeypatch):
-    monkeypatch.setattr(drawing, "MOST_SHADED", 4)
+    monkeypatch.setattr(shader, "MOST_SHADED", 4)
     stack = np.stack([np.roll(PAIR, shift, axis=1) for shift in (0, 2, 4)], axis=1)  # (y, t, x)
     viewer.add_image(da.from_array(stack), scale=(1, 5, 1), translate=(0, 10, 0))
     viewer.dims.order = (1, 2, 0)
@@ -180,7 +178,7 @@ def test_one_slice_or_all_with_rolled_axes(viewer, monkeypatch):
         [2] * 4, abs=0.05
     )
     assert_script_agrees(dock)
-    for index in (0, 1):  # Too many to shade at once, so the shading follows the slider.
+    for index in (1, 0):  # Too many to shade at once, so the shading follows the slider.
         viewer.dims.set_current_step(1, index)
         wait(dock)
         assert set(layer(viewer, "shading").vertices[:, 1]) == {index}
@@ -202,15 +200,62 @@ def test_pixel_size_comes_from_a_tiff_or_from_the_user(viewer, tmp_path):
     press(dock, dock.fit_button)
     assert by_x(dock.fits.center.value) == pytest.approx(CENTERS[:2] * 3, abs=0.3)
 
-    dock.pixel_size.value = "2"
-    press(dock, dock.fit_button)
-    assert "with its unit" in dock.status.text()
-    dock.pixel_size.value = "2 x 3 <b>nm"
+    for text, size, unit in [
+        ("6.5/40 µm", 0.1625, "µm"),
+        ("1e-3", 1e-3, "world units"),
+        ("0.05 1/nm", 0.05, "1/nm"),
+    ]:
+        type_in(dock, dock.pixel_size, text)
+        assert by_x(dock.fits.center.value) / size == pytest.approx(CENTERS[:2], abs=0.1)
+        assert dock.fits.unit == unit
+    type_in(dock, dock.pixel_size, "wide")
+    assert "not a pixel size" in dock.status.text()
+    dock.pixel_size.value = "2 x 3 n<b>m"
     press(dock, dock.fit_button)
     assert by_x(dock.fits.center.value) == pytest.approx(CENTERS[:2] * (2, 3), abs=0.3)
     assert by_x(layer(viewer, "centres").data) == pytest.approx(CENTERS[:2], abs=0.1)
-    assert "<b>nm" in dock.panel.readout.toPlainText()
+    assert "n<b>m" in dock.panel.readout.toPlainText()
     assert list(image.scale) == scale
+
+
+def test_a_segmentation_is_fitted_by_itself(viewer):
+    viewer.add_labels(label(PAIR > 115))
+    dock = fitted(viewer)
+    assert dock.fits.center.value == pytest.approx(
+        CENTERS[:2][dock.fits.center.value[:, 1].argsort()], abs=0.15
+    )
+    assert sorted(dock.fits.label) == [1, 2]
+    assert_script_agrees(dock)
+
+
+def test_the_options_reach_the_fit_and_the_dock_says_what_was_measured(viewer):
+    viewer.add_image(samples.image("vesicles")[:85, :165])
+    dock = fitted(viewer)
+    assert "membrane" in dock.panel.readout.toPlainText()
+    QTest.mouseClick(dock.panel.profile, Qt.MouseButton.LeftButton)
+    assert dock.plots.window.figure.axes[0].get_ylabel() == "brightness"
+    dock.profile.value, dock.outlines.value, dock.gamma.value = "band", "outer", "1,1"
+    dock.known.radius.value = "22 ± 3"
+    press(dock, dock.fit_button)
+    assert set(dock.fits.profile) == {"band"}
+    script = copied_script(dock)
+    assert all(x in script for x in ("gamma=1.1", "'radius': (22.0, 3.0)", "'outer'", "'circle'"))
+    assert_script_agrees(dock)
+    dock.known.center.value = "3"
+    press(dock, dock.fit_button)
+    assert "Write Known centre as" in dock.status.text()
+
+
+def test_an_instruments_file_opens_with_its_pixel_size(viewer, tmp_path):
+    with mrcfile.new(tmp_path / "pair.mrc", PAIR.astype(np.float32)) as file:
+        file.voxel_size = 2.5
+    (image,) = viewer.open(tmp_path / "pair.mrc", plugin="napari-conicfit")
+    assert list(image.scale) == [2.5, 2.5]
+    dock = fitted(viewer)
+    assert dock.fits.unit == "Å"
+    assert by_x(dock.fits.center.value) == pytest.approx(2.5 * CENTERS[:2], abs=0.3)
+    assert "cf.read_image(" in copied_script(dock)
+    assert_script_agrees(dock)
 
 
 def test_command_line_view_opens_the_result_in_a_dock(viewer):

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import tifffile
 from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication
 from scipy import stats
 
 import napari_conicfit as cf
+from napari_conicfit import samples
 from napari_conicfit.viewer import drawing
-from tests.viewer.driving import layer, look, on_ellipse, on_screen
+from tests.viewer.driving import layer, look, on_ellipse, on_screen, wait
 
 
 def noisy(count=40, noise=0.2, span=6.2):
@@ -65,11 +68,27 @@ def test_saved_result_opens_as_layers(viewer, tmp_path):
     assert str(centers.units[0]) == "micrometer"
     viewer.reset_view()
     assert is_orange(look(viewer)).sum() > 500
+    (dock,) = viewer.window.dock_widgets.values()
+    wait(dock)
+    assert (len(dock.fits), len(viewer.layers)) == (2, 3)
 
     viewer.add_image(np.zeros((300, 300)), scale=(2, 2), units="µm")
     centers = viewer.open(tmp_path / "run.json", plugin="napari-conicfit")[-1]
     assert centers.data == pytest.approx(2 * fits.center.value)
     assert list(centers.scale) == [2, 2]
+    wait(dock)
+
+
+def test_saved_fits_of_a_hyperstack_land_on_their_planes(viewer, tmp_path):
+    stack = np.zeros((2, 2, 3, 96, 96), np.uint8)  # T, Z, C.
+    stack[1, 0, 2] = samples.image("beads")[:96, :96]
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True)
+    cf.fit_stack(tmp_path / "a.tif", channel=2).save(tmp_path / "a.json")
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    centers = viewer.open(tmp_path / "a.json", plugin="napari-conicfit")[-1]
+    assert centers.data[:, :3].tolist() == [[1, 0, 2]]
+    QApplication.processEvents()
+    wait(*viewer.window.dock_widgets.values())
 
 
 def test_reader_leaves_other_json_alone(tmp_path):
@@ -98,14 +117,16 @@ def test_unbounded_bands_and_failed_rows_stay_near_the_image(kind):
     assert np.abs(viewer.layers.extent.world).max() < 1000
 
 
-def test_one_flare_does_not_cover_a_crowd():
-    viewer = ViewerModel()
-    image = viewer.add_image(np.zeros((2000, 2000)))
-    arc, others = noisy(8, 1.0, 0.8), [noisy() + 1500] * drawing.FEW
-    for sets, reaches_far in (([arc], True), ([arc, *others], False)):
-        cf.add_to_viewer(viewer, cf.fit_conics(sets, "ellipse"), like=image)
-        distances = np.hypot(*(layer(viewer, "shading").vertices - 100).T)
-        assert ((distances > 600) & (distances < 1700)).any() == reaches_far
+def test_a_weak_fit_fades_out_near_its_own_curve():
+    viewer, fit = ViewerModel(), cf.fit_conic(noisy(8, 1.0, 0.8), "circle")
+    cf.add_to_viewer(viewer, fit, like=viewer.add_image(np.zeros((2000, 2000))))
+    shading = layer(viewer, "shading")
+    bands = shading.vertex_values > 0
+    assert (
+        np.abs(fit.distance(shading.vertices[bands])).max() < np.ptp(fit.points, axis=0).max() / 3
+    )
+    assert shading.vertex_values.max() == 6
+    assert shading.colormap.map([1.0])[0, 3] == 0
 
 
 def test_limiting_parabola_is_drawn_on_request():
@@ -131,6 +152,7 @@ def test_a_large_result_is_shaded_in_part_and_says_so(monkeypatch):
         ({"like": np.zeros((3, 3))}, "like"),
         ({"magnify": 0}, "magnify"),
         ({"levels": "all"}, "levels"),
+        ({"color_by": "size"}, "column"),
     ],
 )
 def test_bad_arguments_are_named(options, cause):

@@ -8,9 +8,12 @@ from qtpy import QtWidgets
 
 import napari_conicfit as cf
 from napari_conicfit import samples
+from napari_conicfit.viewer import warm_up
+from napari_conicfit.viewer.worker import Job
 from tests.viewer.driving import layer, look, on_ellipse, open_dock, press, wait
 
 TITLES = ["Fit image", "Fit points", "Fit rings"]
+WHOLES = QtWidgets.QAbstractSpinBox | QtWidgets.QTableView | QtWidgets.QTabBar
 PAIR = samples.image("beads")[:96, :170]
 
 
@@ -60,6 +63,39 @@ def test_a_fit_can_be_interrupted(viewer, gate, qtbot, interruption):
     assert list(viewer.layers) == [image] * (interruption != "delete")
 
 
+def test_cancel_stops_one_images_fit_which_shows_its_progress(viewer, qtbot, monkeypatch):
+    reports, resumed = [], threading.Event()
+
+    def heard(job, fraction, listen=Job._heard):
+        reports.append(fraction)
+        listen(job, fraction)
+        if 0.1 < fraction < 0.9:
+            resumed.wait(60)
+
+    monkeypatch.setattr(Job, "_heard", heard)
+    viewer.add_image(PAIR)
+    dock = open_dock(viewer, "Fit image")
+    visible = [w for w in dock.native.findChildren(QtWidgets.QAbstractButton) if w.isVisible()]
+    assert [w.text() for w in visible if not w.isCheckable()] == ["Fit image"]
+    dock.fit_button.native.click()
+    qtbot.waitUntil(lambda: 10 <= dock.work.progress.value() < 90, timeout=200_000)
+    dock.work.cancel_button.click()
+    count = len(reports)
+    finish(resumed, dock)
+    assert len(reports) <= count + 1
+    assert reports == sorted(reports)
+
+
+def test_a_dock_says_that_it_is_compiling(viewer, qtbot, monkeypatch):
+    done = threading.Event()
+    monkeypatch.setattr(warm_up.CompilingNotice, "_thread", None)
+    monkeypatch.setattr(warm_up, "compile_all", lambda: done.wait(60))
+    dock = open_dock(viewer, "Fit image")
+    qtbot.waitUntil(dock.compiling.isVisible)
+    done.set()
+    qtbot.waitUntil(dock.compiling.isHidden)
+
+
 def test_cancel_stops_a_stack_early(viewer, gate, qtbot):
     viewer.add_image(np.broadcast_to(PAIR, (400, *PAIR.shape)))
     dock = open_dock(viewer, "Fit image")
@@ -76,7 +112,7 @@ def callback_count(viewer, layers):
     groups += [each.events for each in layers]
     count = sum(len(emitter.callbacks) for group in groups for emitter in group.emitters.values())
     count += sum(len(each.mouse_move_callbacks) for each in layers)
-    return count + len(viewer.mouse_drag_callbacks)
+    return count + len(viewer.keymap) + len(viewer.mouse_drag_callbacks)
 
 
 def test_closing_leaves_no_callback(viewer):
@@ -102,15 +138,14 @@ def test_docks_are_small_and_explain_each_control(viewer):
         dock = open_dock(viewer, title)
         dock.fit()
         wait(dock)
-        for fold in (dock.more_options, dock.more_display):
-            assert not fold.content.visible
-            press(dock, fold.button)
-            assert fold.content.visible
-            size = dock.native.minimumSizeHint()
-            assert size.width() <= 400
-            assert size.height() <= 700
+        assert not dock.more_options.content.isVisible()
+        press(dock, dock.more_options.button)
+        assert dock.more_options.content.isVisible()
+        size = dock.native.minimumSizeHint()
+        assert size.width() <= 400
+        assert size.height() <= 690  # What napari leaves of a window 768 high.
         for widget in dock.native.findChildren(QtWidgets.QWidget):
-            inner = isinstance(widget.parent(), QtWidgets.QAbstractSpinBox | QtWidgets.QTableView)
+            inner = isinstance(widget.parent(), WHOLES)
             assert inner or not isinstance(widget, controls) or widget.toolTip(), widget
         viewer.window.remove_dock_widget(dock.native)
 

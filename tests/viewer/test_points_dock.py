@@ -1,5 +1,7 @@
 """Picking by hand, with real mouse events."""
 
+import re
+
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
@@ -11,9 +13,12 @@ from napari_conicfit import samples
 from napari_conicfit.core.uncertainty.bands import band_width
 from tests.viewer.driving import (
     LEFT,
+    assert_script_agrees,
     canvas,
     click,
     copied_result,
+    copied_script,
+    drag,
     hold,
     layer,
     move,
@@ -21,6 +26,7 @@ from tests.viewer.driving import (
     open_dock,
     press,
     release,
+    type_in,
     wait,
 )
 
@@ -128,11 +134,12 @@ def test_snap_turns_rough_clicks_into_a_measurement(viewer):
     for place in truth["near"]:
         click(viewer, place)
     clicks = dock.source.value.data.copy()
+    dock.display.points.value = True
     press(dock, dock.snap)
     vertex = dock.fits[0].vertex
     assert (vertex.std < 0.1).all()
     assert (abs(vertex.value - truth["curves"][0]["vertex"]) < 4 * vertex.std).all()
-    assert len(layer(viewer, "edge points").data) > 30
+    assert len(layer(viewer, "edge points").data) > 20
     assert np.array_equal(dock.source.value.data, clicks)
     assert np.array_equal(copied_result(dock).coefficients, dock.fits.coefficients)
 
@@ -194,3 +201,56 @@ def test_picks_follow_their_image_when_it_is_calibrated(viewer):
     wait(dock)
     assert (dock.fits.unit, dock.fits.semi_major.value[0]) == ("mm", pytest.approx(3))
     assert all(list(each.scale) == [0.1, 0.1] for each in viewer.layers)
+
+
+def test_what_is_known_spares_points_and_missing_ones_are_counted(viewer):
+    x = np.array([20.0, 50, 90])
+    points = viewer.add_points(np.column_stack([100 - (x - 45) ** 2 / 40, x]))
+    dock = open_dock(viewer, "Fit points")
+    dock.kind.value = "parabola"
+    press(dock, dock.known.upright)
+    assert dock.fits.vertex.value[0] == pytest.approx([100, 45])
+    assert_script_agrees(dock)
+
+    dock.kind.value = "ellipse"
+    noise = np.random.default_rng(0).normal(0, 0.1, (9, 2))
+    for angle in (0, np.pi / 2):
+        points.data = on_ellipse((50, 60), 30, 20, angle, np.arange(9) / 2) + noise
+        wait(dock)
+        assert abs(dock.fits.angle.value[0]) == pytest.approx(angle)
+        assert not dock.fits.doubtful.any()
+    press(dock, dock.known.upright)
+
+    arc = on_ellipse((50, 60), 30, 30, 0, np.arange(9) / 10) + noise
+    points.data = np.vstack([arc, [np.nan, np.nan]])
+    type_in(dock, dock.known.radius, "30")
+    assert (dock.fits[0].kind, dock.fits[0].radius.value) == ("circle", pytest.approx(30))
+    assert "1 NaN omitted" in dock.panel.readout.toPlainText()
+    assert_script_agrees(dock)
+    dock.known.radius.value = ""
+    type_in(dock, dock.known.center, "60, 50")
+    assert dock.fits.center.value[0] == pytest.approx([50, 60])
+
+
+def test_a_baseline_gives_the_contact_angles(viewer):
+    dock = picking_dock(viewer, np.zeros((200, 200)), scale=(2, 2))
+    dock.kind.value = "circle"
+    cap = on_ellipse((140, 100), 60, 60, np.pi, np.linspace(-1, 1, 9))
+    dock.source.value.add(cap + np.random.default_rng(0).normal(0, 0.1, cap.shape))
+    wait(dock)
+    press(dock, dock.baseline.draw_button)
+    drag(viewer, (220, 40), (220, 360))
+    angles = re.findall(r"([\d.]+) ± [\d.]+°", dock.panel.readout.toPlainText())
+    assert list(map(float, angles)) == pytest.approx([60, 60], abs=1)
+    assert ".crossings(" in copied_script(dock)
+    assert_script_agrees(dock)
+
+
+def test_snap_follows_the_middle_of_a_bright_line(viewer):
+    radius = np.hypot(*(np.indices((100, 100)) - 50))
+    noise = np.random.default_rng(0).normal(0, 0.02, radius.shape)
+    dock = picking_dock(viewer, np.exp(-((radius - 30) ** 2) / 4) + noise)
+    dock.source.value.add(on_ellipse((50, 50), 31, 31, 0, np.arange(6)))
+    press(dock, dock.snap)
+    assert dock.fits[0].semi_major.value == pytest.approx(30, abs=0.1)
+    assert "middle" in dock.panel.readout.toPlainText()

@@ -41,10 +41,10 @@ def test_the_script_draws_the_shipped_images(tmp_path):
     folder = samples.path("beads").parent
     runpy.run_path(str(folder / "draw.py"))["main"](tmp_path)
     truth = json.loads((tmp_path / "truth.json").read_text())
-    assert len(truth) == 5
+    assert len(truth) == 7
     for name in truth:
         assert truth[name] == samples.truth(name)
-        drawn = iio.imread(tmp_path / f"{name}.png").astype(int)
+        drawn = iio.imread(tmp_path / samples.path(name).name).astype(int)
         assert np.abs(drawn - samples.image(name)).max() <= 1
 
 
