@@ -8,7 +8,6 @@ from .snapping import reach_of
 
 SURE = 0.92  # The merit of an outline that needs no company: a whole, slightly lumpy one has it.
 FAIR = 0.6  # The merit that will do for one like others, or one that was pointed at.
-EXCELLENT = 1.2  # Only an outline that is both nearly whole and exact has it.
 LEAST_MAJOR = 2.6  # Anything smaller may be a dot or a grain of noise, and needs company.
 _LOG_FALSE_ALARMS = -3.0  # One in twenty images of noise.
 

@@ -65,9 +65,10 @@ def _chains(levels: list[Level], index: int, line: int) -> tuple[Edgels, Array]:
     edgel_at[y, x] = np.arange(len(y))
     links = np.full((len(y), 2), -1)
     _link(edgel_at, y, x, edgels.points, edgels.normals, bool(line), links)
-    links[(links[links] != np.arange(len(y))[:, None, None]).all(axis=2)] = -1  # Not mutual.
+    own = np.arange(len(y))[:, None]
+    links[(links[links, 0] != own) & (links[links, 1] != own)] = -1  # Not mutual.
     # A walk starts at an end, or else at the weakest place of a loop.
-    firsts = np.lexsort((edgels.strength, links.min(axis=1) >= 0))
+    firsts = np.lexsort((edgels.strength, np.minimum(*links.T) >= 0))
     order, chain = np.empty(len(y), int), np.full(len(y), -1)
     _walk(links, firsts, order, chain)
     lengths = np.bincount(chain, minlength=1)

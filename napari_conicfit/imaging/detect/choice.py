@@ -11,7 +11,6 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from .acceptance import (
-    EXCELLENT,
     LEAST_MAJOR,
     SURE,
     discernible,
@@ -34,6 +33,7 @@ _BELOW_PEERS = 0.33  # though in a cluttered picture it may be only this far bel
 # The further merit needed for each factor e by which the flux of an outline's peers, and that of
 # its whole population, falls short of the greatest.
 _PER_FOLD_OF_PEERS, _PER_FOLD_OF_POPULATION = 0.08, 0.12
+_PROMINENT = 0.15  # A population that needs less further merit than this is looked for again.
 _BEYOND_DOUBT = 1.3  # No resolved outline needs more, unless it is on another's face.
 _ON_A_FACE = 0.35
 _CLUTTERED = 0.35  # The share of clear edges on no sure outline at which all this applies in full.
@@ -53,9 +53,7 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
     founders = usable[(merit(usable) > FOUNDER) & significant(usable, survey.area)]
     founders = founders[exclusive(founders, merit(founders), line)]
     clutter = min(survey.unexplained(founders[merit(founders) > SURE]) / _CLUTTERED, 1.0)
-    standing = _standing(founders, founders)
-    members = founders[(standing.peers >= POPULATION - 1) & (standing.obscurity < 0.15)]
-    if survey.is_thorough and len(members):
+    if survey.is_thorough and len(members := _members(founders)):
         again = [
             lookalike_proposals(survey, members, founders),
             partner_proposals(survey, founders),
@@ -78,12 +76,18 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
         rows = rows[exclusive(usable[rows], rank[rows], line)]
         chosen = usable[rows]
         founders = chosen[score[rows] > FOUNDER]
-        if (score[rows] > EXCELLENT).all():
+        if not survey.is_thorough:
             break
     chosen = chosen[(score - needed)[rows] > clutter * _ON_A_FACE * _on_a_face(chosen)]
     return survey, with_partners(
         chosen, usable[alone & (score > FOUNDER) & (exactness(usable) > 1)], line
     )
+
+
+def _members(founders: Candidates) -> Candidates:
+    """Those of prominent populations."""
+    standing = _standing(founders, founders)
+    return founders[(standing.peers >= POPULATION - 1) & (standing.obscurity < _PROMINENT)]
 
 
 def _standing(candidates: Candidates, founders: Candidates) -> _Standing:

@@ -1,7 +1,7 @@
 """Records whose fields are columns of one length, so that rows can be picked and joined."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,15 +12,19 @@ class Rows:
     """Each field is an array with one row for each item, or is itself `Rows`."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, which: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
+        if isinstance(which, np.ndarray) and which.dtype == bool:
+            which = np.flatnonzero(which)
+        picked = object.__new__(type(self))  # A frozen __init__ would take most of the time.
+        vars(picked).update({name: column[which] for name, column in vars(self).items()})
+        return picked
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """The rows of all the parts, of which there must be at least one."""
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
-        return cls(
-            *(c[0].join(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns)
-        )
+        if len(filled := [part for part in parts if len(part)]) < 2:
+            return (filled or parts)[0]
+        columns = ([vars(part)[name] for part in filled] for name in vars(filled[0]))
+        return cls(*(c[0].join(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns))

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
 from ...core.progress import stage
-from .acceptance import EXCELLENT, FAIR, merit, resolved, significant, well_shaped
+from .acceptance import FAIR, SURE, merit, resolved, significant, well_shaped
 from .arcs import arc_proposals
 from .chains import Edgels, Pieces, find_chains
 from .ellipses import Ellipses, as_pairs
@@ -19,7 +19,7 @@ from .snapping import Proposals, snap
 _LEAST_CHAIN = 2.0  # A chain must be worth this many pixels of a typical edge.
 _CLEAR = 5.0  # An edgel this many times stronger than the noise is not the noise's.
 _SAMPLED_EDGELS = 1500
-_MOST_LOOSE = 0.15  # Unsettled outlines for each settled one, above which regions are tried too.
+_MOST_LOOSE = 0.2  # Unsettled outlines for each settled one, above which regions are tried too.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,32 +70,37 @@ def examine(levels: list[Level], proposals: Proposals, line: int) -> Candidates:
 
 
 def search(levels: list[Level], line: int, dots: bool = False) -> Survey:
-    """Arcs of the finest level first. What they leave unexplained gets the other searches."""
+    """Arcs of the finest level first. What they leave open decides how much more is tried."""
     with stage(0.0, 0.2):
         edgels, chains = find_chains(levels, [0], line)
-        strong = edgels.typical_strength
-        first = examine(levels, arc_proposals(edgels, _worth(chains, edgels, strong), line), line)
-    settled = first.ellipses[(merit(first) > EXCELLENT) & (first.share > 0.9)]
-    survey = Survey(levels, line, edgels, first, dots)
-    if len(levels) > 1:
+        typical = edgels.typical_strength
+        found = examine(levels, arc_proposals(edgels, _worth(chains, edgels, typical), line), line)
+    survey = Survey(levels, line, edgels, found, dots)
+    settled = found.ellipses[(merit(found) > SURE) & (found.share > 0.85)]
+    # Where the finest level is all but explained, the second has little that the third lacks.
+    if coarser := list(range(1 if _is_open(survey, settled) else 2, len(levels))):
         with stage(0.2, 0.4):
-            coarse, chains = find_chains(levels, list(range(1, len(levels))), line)
+            coarse, chains = find_chains(levels, coarser, line)
+            chains = _worth(chains, coarse, typical)
             probes = np.linspace(chains.start, chains.stop - 1, 5, axis=1).astype(int)
             known = on_outlines(settled, coarse.points[probes], 2 * coarse.step[probes])
-            proposals = arc_proposals(
-                coarse, _worth(chains[~known.all(axis=1)], coarse, strong), line
-            )
+            proposals = arc_proposals(coarse, chains[known.mean(axis=1) < 0.7], line)
             survey = replace(survey, edgels=Edgels.join([edgels, coarse])).extended(proposals)
+    if len(edgels) and _is_open(survey, settled):
+        with stage(0.4, 0.6):
+            proposals = for_lines(region_proposals(levels, edgels), line)
+        with stage(0.6, 1.0):
+            survey = replace(survey.extended(proposals), is_thorough=True)
+    return survey
+
+
+def _is_open(survey: Survey, settled: Ellipses) -> bool:
+    """Whether many fair outlines have been seen that are none of the settled ones."""
     found = survey.candidates
     found = found[well_shaped(found) & (merit(found) > FAIR) & significant(found, survey.area)]
     points = found.support.crossings.points[:, ::8]
-    loose = found[on_outlines(settled, points, 2 * found.step[:, None]).mean(axis=1) < 0.5]
-    if len(edgels) and len(loose) >= _MOST_LOOSE * len(settled):
-        with stage(0.4, 0.6):
-            proposals = region_proposals(levels, edgels)
-        with stage(0.6, 1.0):
-            survey = replace(survey.extended(for_lines(proposals, line)), is_thorough=True)
-    return survey
+    loose = on_outlines(settled, points, 2 * found.step[:, None]).mean(axis=1) < 0.5
+    return bool(loose.sum() >= _MOST_LOOSE * len(settled))
 
 
 def _worth(chains: Pieces, edgels: Edgels, typical: float) -> Pieces:

@@ -16,7 +16,7 @@ STATIONS = np.exp(
     2j * np.pi * np.arange(48) / 48
 )  # Where an outline is scanned, on the unit circle.
 LEAST_RADIUS = 3.5  # In a coarse level's pixels. Smoothing makes an ellipse of anything smaller.
-_ROUNDS = 6
+_ROUNDS, _LUMPY_ROUNDS = 5, 3
 _ELONGATION = 0.3  # The prior spread of (a² − b²)/(a² + b²). It matters only for short arcs.
 _LUMPS = 8  # Independent departures from an ellipse, along one stretch of outline.
 _BATCH = 1000
@@ -105,12 +105,12 @@ def snap(levels: list[Level], proposals: Proposals, line: bool) -> Proposals:
             before = proposals[first : first + _BATCH]
             after, share = _refitted(levels, before, line)
             good = _plausible(levels, after) & (
-                share > min(0.1 + 0.05 * round_, 0.25) + 0.25 * after.lumpy
+                share > min(0.1 + 0.08 * round_, 0.27) + 0.25 * after.lumpy
             )
             before, after = before[good], after[good]
             moved = np.abs(after.ellipses.distance(before.ellipses.from_unit(STATIONS[::6])))
             limit = 0.1 * steps_of(levels, after.target) + 0.005 * after.ellipses.radius
-            last = np.where(after.lumpy, _ROUNDS // 2, _ROUNDS) - 1
+            last = np.where(after.lumpy, _LUMPY_ROUNDS, _ROUNDS) - 1
             still = (moved.max(axis=1) < limit * (1 + after.lumpy)) | (round_ == last)
             settled.append(after[still])
             moving.append(after[~still])
@@ -131,22 +131,26 @@ def _refitted(levels: list[Level], proposals: Proposals, line: bool) -> tuple[Pr
     spread = 1 - np.abs(weight @ STATIONS) / (weight.sum(axis=1) + 1e-9)
     doubt = (1.05 - weight.mean(axis=1)) * (1 + 0.3 / spread.clip(0.01)) / radius
 
-    # Crossings far from an arc's own stretch may be off because the extrapolation is: try them.
-    exact = np.flatnonzero(~proposals.lumpy)
-    own = found[exact]
-    aligned = (own.strength > 0.4 * support.strength[exact, None]) / (1 + (own.tilt / 0.3) ** 4)
-    trial = np.maximum(weight[exact], 0.1 * aligned) + 1e-9
-    with np.errstate(invalid="ignore"):
-        distance = fit_ellipses(own.points, trial, (scatter * doubt)[exact]).distance(own.points)
-    distance = np.nan_to_num(distance)
-    scatter[exact] = np.minimum(np.sqrt(_mean(distance**2, weight[exact])), scatter[exact])
-    closeness = _closeness(distance, (3 * scatter + 0.1 * step)[exact])
-    weight[exact] = np.maximum(weight[exact], aligned) * closeness
-
+    if len(partial := np.flatnonzero(~proposals.lumpy & (weight.mean(axis=1) < 0.9))):
+        weight[partial], scatter[partial] = _carried_on(support[partial], doubt[partial], step[partial])
     ellipses = fit_ellipses(found.points, weight + 1e-9, scatter * doubt)
     seen = np.maximum(np.isfinite(found.strength).sum(axis=1), len(STATIONS) / 2)
     target = replace(proposals.target, strength=support.strength)
     return Proposals(ellipses, target, proposals.lumpy), support.weight.sum(axis=1) / seen
+
+
+def _carried_on(support: Support, doubt: Floats, step: Floats) -> tuple[Floats, Floats]:
+    """Weights and scatter after a trial fit, in which all aligned crossings pull a little.
+
+    Those far from an arc's own stretch may be off only because the extrapolation is.
+    """
+    found = support.crossings
+    aligned = (found.strength > 0.4 * support.strength[:, None]) / (1 + ((found.tilt / 0.3) ** 2) ** 2)
+    trial = fit_ellipses(found.points, np.maximum(support.weight, 0.1 * aligned) + 1e-9, support.scatter * doubt)
+    with np.errstate(invalid="ignore"):
+        distance = np.nan_to_num(trial.distance(found.points))
+    scatter = np.minimum(np.sqrt(_mean(distance**2, support.weight)), support.scatter)
+    return np.maximum(support.weight, aligned) * _closeness(distance, 3 * scatter + 0.1 * step), scatter
 
 
 def _plausible(levels: list[Level], proposals: Proposals) -> Array:

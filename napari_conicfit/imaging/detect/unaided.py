@@ -69,7 +69,7 @@ def left_out(count: int, reason: str) -> list[str]:
 
 def _missed(survey: Survey, chosen: Candidates) -> list[str]:
     """Say so if much was passed over that is as strong as what was found."""
-    if not len(chosen):
+    if not len(chosen) or not survey.is_thorough:
         return []
     usable = survey.usable()
     doubtful = usable[(merit(usable) > FAIR - 0.1) & significant(usable, survey.area)]
