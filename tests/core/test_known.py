@@ -237,3 +237,9 @@ def test_what_cannot_hold_is_refused_by_name(kind, known, message):
 def test_a_centre_is_given_one_way_only():
     with pytest.raises(cf.FitError, match="not both"):
         cf.fit_conic(TANK.points, center=(0, 0), known={"center": (0, 0)})
+
+
+def test_an_arc_that_is_nearly_straight_contradicts_nothing():
+    case = KnownCase(*parabola(20, 40, 20), 0.2, ("angle",))
+    flags = cf.fit_conics(case.noisy(300), "parabola", known=case.known()).flags
+    assert sum(bool({"contradicts_known", "contradicts_kind"} & each.keys()) for each in flags) <= 4

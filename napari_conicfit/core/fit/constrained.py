@@ -32,6 +32,7 @@ from .weighted import CIRCLES, CONICS
 _PASSES = 3  # Of reweighting. With priors, the noise must settle too, which takes twice as many.
 _SETTLED = 0.01  # A pass that changes χ², or the variance's logarithm, by less is the last.
 _LEAST_DOF = 0.5  # With priors it is fractional. Less than this counts as none.
+_DISTINCT = 100.0  # With λ₁ so many times λ₀, the noise is no part of the choice between them.
 _EXACT = 1e3  # A fit within so many rounding errors is exact.
 _FIRST_VARIANCE = 1e-4  # Local. It is high, so that priors hold until the points show otherwise.
 
@@ -134,9 +135,15 @@ def _flags(
     posterior: Posterior, minima: _Minima, best: Array, seconds: Array, data: Likelihood
 ) -> list[dict[str, str]]:
     problem, g, estimated = minima.problem.rows(best), minima.g[best], np.isnan(data.variance)
-    free = _Free(*(each[best] for each in minima.free))
-    noise = np.where(estimated, free.variance, data.variance)
-    excess = (problem.quadratic.squares(g) - free.least) / noise + problem.prior(g)
+    free, quadratic = _Free(*(each[best] for each in minima.free)), problem.quadratic
+    squares, least = quadratic.squares(g), free.least
+    # Where many conics fit alike, as on a short arc, the best of them fits the noise too. Then
+    # only what one step from g can gain is χ², which makes this a score test.
+    basis = CIRCLES if problem.constraints.code == CIRCLE else CONICS
+    reached = np.fmax(squares - quadratic.gain_of_a_step(g, basis), least)
+    least = np.where(free.gap < _DISTINCT * least, reached, least)
+    noise = np.where(estimated, np.fmax(least / free.dof, free.variance), data.variance)
+    excess = (squares - least) / noise + problem.prior(g)
     tested = np.minimum(len(problem.constraints.values), data.count - minima.fitted[best])
     dof = np.where(estimated, free.dof, data.dof)
     flags = contradiction_flags(posterior, free.g, excess, tested, dof)

@@ -30,6 +30,14 @@ class Quadratic(NamedTuple):
         """gᵀSg/gᵀCg, for conics (..., B, 6)."""
         return product(self.scatter, g) / product(self.constraint, g)
 
+    def gain_of_a_step(self, g: Floats, basis: Floats) -> Floats:
+        """By how much one Gauss–Newton step within the basis lowers `squares`, where gᵀCg = 1."""
+        normal = self.constraint @ g[..., None]
+        slope = basis.T @ (self.scatter @ g[..., None] - self.squares(g)[:, None, None] * normal)
+        across = (np.eye(6) - g[..., None] * normal.mT) @ basis
+        information = np.nan_to_num(across.mT @ self.scatter @ across)
+        return product(np.linalg.pinv(information, rcond=1e-13, hermitian=True), slope[..., 0])
+
     def best(self, basis: Floats) -> tuple[Floats, Floats]:
         """The conic of least `squares` that combines the columns of `basis`, and λ₁ − λ₀."""
         scatter, constraint = (basis.mT @ matrix @ basis for matrix in self)

@@ -37,7 +37,7 @@ def all_flags(record: Record) -> dict[str, str]:
 
 def _kind_flags(record: Record) -> dict[str, str]:
     p = record.posterior
-    if p.kind == CIRCLE:
+    if p.kind == CIRCLE or (p.kind == PARABOLA and p.known is not None):  # The fit tested those.
         return {}
     ellipse = float(below(p.separation, p.dof))
     favoured = "an ellipse" if p.separation > 0 else "a hyperbola"
