@@ -17,7 +17,8 @@ from ..core.rings.records import fit_concentric, fit_separately
 from ..imaging.frame import prepare
 from ..imaging.rings.edges import ring_edges
 from ..imaging.rings.gaps import exclude_gaps
-from ..imaging.rings.tracing import trace_pattern
+from ..imaging.rings.patterns import trace_all
+from ..imaging.rings.tracing import Search
 from ..results.ring_fits import RingFits
 from .sources import load_picture, load_regions
 
@@ -31,10 +32,12 @@ def fit_rings(
     *,
     feature: str = "bright",
     concentric: bool = True,
+    patterns: str = "one",
     near: ArrayLike | None = None,
     known: Mapping[str, Any] | None = None,
     mask: ArrayLike | None = None,
     channel: int | str | None = None,
+    gamma: float | str | None = None,
     unit: str | None = None,
     spacing: ArrayLike | None = None,
     transform: ArrayLike | None = None,
@@ -55,6 +58,8 @@ def fit_rings(
     concentric
         True fits one centre and shape, and a size for each ring. False gives each ring its own
         conic, as a tilted detector needs.
+    patterns
+        "one" for the most evident pattern, or "all" for each, with a `pattern` column.
     near
         Picks one pattern of several: a (y, x) point near its centre, or rough points on one ring.
     known
@@ -64,6 +69,8 @@ def fit_rings(
         True where pixels may be used. NaN pixels and a detector's gaps are left out anyway.
     channel
         The channel to measure, by number or as "red", "green" or "blue". Otherwise all are mixed.
+    gamma
+        The camera's encoding, to be undone: a number, or "srgb".
     unit, spacing, transform
         The world's unit, and either the pixel size or a 3×3 matrix from pixels to the world.
         A file's own pixel size is used unless one is given, or the unit is "px".
@@ -89,15 +96,15 @@ def fit_rings(
     ([96.3, 104.8], [28.3, 49.0, 63.2])
     """
     check_choice("feature", feature, ("bright", "dark"))
+    check_choice("patterns", patterns, ("one", "all"))
     if not isinstance(concentric, bool | np.bool_):
         raise FitError(f"concentric must be True or False, not {concentric!r}.")
     if kind == "parabola" and concentric:
         raise FitError("Parabolas have no centre to share. Use concentric=False, or another kind.")
-    picture = load_picture(
-        image, series=series, channel=channel, unit=unit, spacing=spacing, transform=transform
-    )
+    scale: dict[str, Any] = {"unit": unit, "spacing": spacing, "transform": transform}
+    picture = load_picture(image, series=series, channel=channel, gamma=gamma, **scale)
     request, hint = _request(kind, picture.calibration, known), _hint(near)
-    frame = prepare(picture.pixels, mask=load_regions(mask), channel=picture.channel)
+    frame = prepare(picture.pixels, mask=load_regions(mask), channel=picture.channel, gamma=gamma)
     exclude_gaps(frame.pixels)
     options = {
         "kind": kind,
@@ -105,26 +112,45 @@ def fit_rings(
         "concentric": bool(concentric),
         "near": None if hint is None else hint.tolist(),
         "channel": channel if channel is None or isinstance(channel, str) else int(channel),
+        "patterns": patterns,
+        "gamma": gamma if gamma is None or isinstance(gamma, str) else float(gamma),
     } | ({"known": request.known.as_option()} if request.known else {})
-    if hint is None and request.known and "center" in request.known.names:
-        hint = picture.calibration.to_pixels(np.atleast_2d(request.known.value("center")))
+    if request.known and "center" in request.known.names:
+        center = picture.calibration.to_pixels(np.atleast_2d(request.known.value("center")))
+        hint = center if hint is None else hint
+    if patterns == "all" and hint is not None:
+        raise FitError("near, or a known center, picks one pattern. Leave out patterns='all'.")
+
     polarity = 1 if feature == "bright" else -1
+    pixels = polarity * frame.pixels
+    search = Search.of(pixels, polarity, _SADDLES.get(kind, (False,)))
     with stage(0, 0.9):
-        trace = trace_pattern(frame.pixels, polarity, _SADDLES.get(kind, (False,)), hint)
-    if trace is not None:
+        traces = trace_all(pixels, search) if patterns == "all" else [search.trace(pixels, hint)]
+    records, found, notes = [], {}, [*picture.notes, *frame.notes]
+    for trace in filter(None, traces):
         edges, pattern = ring_edges(trace, frame, polarity, picture.calibration, options)
-        records, pattern = (fit_concentric if concentric else fit_separately)(
-            edges, request, pattern
-        )
-        records = [replace(r, columns={"ring": k, **r.columns}) for k, r in enumerate(records)]
-        return RingFits(records, picture.notes, {0: pattern})
+        try:
+            rings, pattern = (fit_concentric if concentric else fit_separately)(
+                edges, request, pattern
+            )
+        except FitError as error:
+            notes.append(f"A pattern was found, but could not be fitted. {error}")
+            continue
+        label = {"pattern": len(found)} if patterns == "all" else {}
+        records += [
+            replace(r, columns={"ring": k, **r.columns, **label}) for k, r in enumerate(rings)
+        ]
+        found[len(found)] = pattern
+    return RingFits(records, notes if records else [_nothing(kind, feature), *notes], found)
+
+
+def _nothing(kind: str, feature: str) -> str:
     sought = "saddle fringes" if kind == "hyperbola" else "rings"
     other = "dark" if feature == "bright" else "bright"
-    note = (
+    return (
         f"No {feature} {sought} were found. If there are some, try feature={other!r}, "
         "kind='any', or near= with a point close to their centre."
     )
-    return RingFits([], [note, *picture.notes])
 
 
 def _request(kind: str, calibration: Calibration, known: Mapping[str, Any] | None) -> Request:

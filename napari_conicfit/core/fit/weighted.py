@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiled import Array, Floats
 from ..geometry.conic import Conic
-from ..geometry.design import conic_design, gradient_design
+from ..geometry.design import conic_design
 from ..runs import Runs
 
 #: The conics that a circle combines: u² + v², u, v and 1.
@@ -84,26 +84,6 @@ def fit_weighted(
     return WeightedFit(Conic(g @ basis.T, origin, scale), basis @ root, residual, modes)
 
 
-def rough_conics(
-    points: Floats, starts: Array, weights: Floats | None = None, *, circle: bool = False
-) -> Conic:
-    """A conic, with no errors, for each of the sets points[starts[i]:starts[i + 1]], none empty.
-
-    It is the first, unweighted step of the fit, which is near the best on a long arc. The result
-    is a batch, of mixed kinds and either sign: read it through its `geometry`.
-    """
-    runs, basis = Runs(starts), CIRCLES if circle else CONICS
-    weights = np.ones(len(points)) if weights is None else weights
-    origin, scale, local = _centred(points, weights, runs)
-    design = conic_design(local)
-    scatter = runs.gram(design * weights[:, None], design)
-    # C is made of the moments of (u², uv, v², u, v, 1), which are the last column of S.
-    constraint = np.einsum("ijk,bk->bij", _CONSTRAINT, scatter[:, 5]) + 1e-100 * CONICS
-    vectors = eigenvectors(basis.T @ scatter @ basis, basis.T @ constraint @ basis)[1]
-    g = vectors[:, :, 0] @ basis.T
-    return Conic(g / np.linalg.norm(g, axis=1, keepdims=True), origin, scale)
-
-
 def _centred(points: Floats, weights: Floats, runs: Runs) -> tuple[Floats, Floats, Floats]:
     origin = runs.mean(points, weights)
     local = points - origin[runs.owner]
@@ -116,14 +96,3 @@ def slopes_along(local: Floats, directions: Floats) -> Floats:
     """direction·∇D."""
     (u, v), (p, q) = local.T, directions.T
     return np.array([2 * u * p, v * p + u * q, 2 * v * q, p, q, 0 * p]).T
-
-
-def _constraint_tensor() -> Floats:
-    """T with ∇D ∇Dᵀ = T·D, found from six points since both sides are quadratics."""
-    points = np.array([[0.0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1]])
-    gradient = gradient_design(points)
-    products = np.einsum("ndi,ndj->ijn", gradient, gradient)
-    return products @ np.linalg.inv(conic_design(points)).T
-
-
-_CONSTRAINT = _constraint_tensor()

@@ -1,8 +1,10 @@
 """The errors of a joint fit, from the pixels' noise and from what the residuals add to it.
 
-Point i of ring k has the variance a·vᵢ + τₖ², where vᵢ is what its pixels' noise explains. The
+Point i of ring k has the variance a·vᵢ + τₖ² + δ²rₖ², where vᵢ is what its pixels' noise explains. The
 scale a, which is above 1 in a smoothed or grainy image, comes from the differences between
-neighbours, in which any slow distortion cancels. The roughness τₖ² is what the ring then has left.
+neighbours, in which any slow distortion cancels. The roughness τₖ² is what the ring then has left
+about a centre of its own. That the rings' centres differ is no one ring's fault, so all share
+that as δ, in proportion to their sizes rₖ, as a distortion grows.
 
 Errors that run along a ring, or across several, carry less information than their number suggests.
 So the residuals' power is measured in three places: in their slow waves along each ring, in those
@@ -24,6 +26,7 @@ from .joint import SHARED, JointFit, RingPoints
 MEDIAN_CHI2 = float(special.chdtri(1, 0.5))
 
 _LEAST_VARIANCE = 1e-8  # Pixels². An image without noise has points no better than this.
+_ASTRAY = 1.5  # Times δr. A ring whose centre lies further off has a δ of its own.
 _BEARINGS = 48  # Sums over all rings, which leave twelve slow waves round the pattern.
 
 
@@ -43,14 +46,36 @@ class JointErrors(NamedTuple):
 
 
 def point_variances(points: RingPoints, residuals: Floats, used: Array) -> Floats:
-    """a·vᵢ + τₖ², from the residuals of the `used` points."""
+    """a·vᵢ + τₖ² + δ²rₖ², from the residuals of the `used` points."""
     runs, noise = points.runs, points.variance + _LEAST_VARIANCE
     after = runs.beside(1)
     steps = (residuals - residuals[after]) ** 2 / (noise + noise[after])
     noise = noise * np.median(steps) / MEDIAN_CHI2 + _LEAST_VARIANCE
-    counted, dof = np.where(used, noise, np.inf), runs.sum(used) - 1
-    rough = exceeds(runs.sum(residuals**2 / counted), dof, len(steps) / 4)
-    return noise + (rough * excess_variance(residuals, counted, dof, runs))[points.ring]
+    rest = residuals - own_shifts(points, residuals, used / noise)[0]
+    noise += _excess(rest, np.where(used, noise, np.inf), runs, 3)[points.ring]
+    # The shifts have two degrees of freedom a ring, so that few rings can show them.
+    weights, squares = used / noise, (residuals - rest) ** 2
+    if exceeds(weights @ squares, np.array(2.0 * len(runs))):
+        extent = runs.sum(points.centred(points.points, weights) ** 2).sum(axis=1) / runs.lengths
+        shared = extent * (weights @ squares - 2 * len(runs)) / (weights @ extent[points.ring])
+        noise += np.maximum(shared, runs.mean(squares, weights) / _ASTRAY**2)[points.ring]
+    return noise
+
+
+def _excess(residuals: Floats, variance: Floats, runs: Runs, fitted: int) -> Floats:
+    """The variance that each ring has beyond this, where chance does not explain it."""
+    dof = runs.sum(np.isfinite(variance)) - fitted
+    rough = exceeds(runs.sum(residuals**2 / variance), dof, len(residuals) / 4)
+    return rough * excess_variance(residuals, variance, dof, runs)
+
+
+def own_shifts(points: RingPoints, residuals: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """What a centre of its own would explain of each ring's residuals, and the χ² of that."""
+    normals, runs = points.centred(points.normals, weights), points.runs
+    pulls = runs.sum(normals * (weights * residuals)[:, None])
+    stiffness = runs.gram(normals * weights[:, None], normals)
+    shifts = np.einsum("kij,kj->ki", np.linalg.pinv(stiffness, hermitian=True), pulls)
+    return np.einsum("ni,ni->n", normals, shifts[points.ring]), (shifts * pulls).sum(axis=1)
 
 
 def joint_errors(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..compiled import Floats
-from .errors import Power, along_rings
+from .errors import Power, along_rings, own_shifts
 from .joint import JointFit, RingPoints
 from .line import SIGNIFICANT
 
@@ -14,34 +14,34 @@ _DOMINANT = 1.5  # Times the points' other scatter: beyond it, the drift is what
 _WIDENING = 1.5  # Less than this is within the doubt about the slow waves' power.
 
 
-def center_flags(fit: JointFit, points: RingPoints, weights: Floats) -> dict[str, str]:
-    """Whether the rings have centres of their own, and that dominates their scatter.
+def center_flags(
+    fit: JointFit, points: RingPoints, weights: Floats, offset: float
+) -> dict[str, str]:
+    """Whether the rings have centres of their own, and that matters to the stated errors.
 
-    A lesser drift is left to the errors, which allow for it.
+    It does if their drift dominates the points' scatter, or if the `offset` of the beam from the
+    common centre, which a tilt would imply, exceeds it. The errors allow for anything less.
     """
     runs = points.runs
     if len(runs) < 2:
         return {}
-    normals = points.centred(points.normals, weights)
-    pulls = runs.sum(normals * (weights * fit.residuals)[:, None])
-    stiffness = runs.gram(normals * weights[:, None], normals)
-    shifts = (np.linalg.pinv(stiffness) @ pulls[..., None])[..., 0]
-    explained = np.einsum("ni,ni->n", normals, shifts[points.ring])
+    explained, chi2 = own_shifts(points, fit.residuals, weights)
     rest = (fit.residuals - explained) * np.sqrt(weights)
     spare = max(fit.dof - 2 * len(runs) + 2, 1)
     noise = along_rings(rest, weights, runs, 2 * len(runs), Power(rest @ rest / spare, spare))
-    ratios = np.einsum("ki,ki->k", shifts, pulls) / (2 * noise.ratio + 1e-300)
+    ratios = chi2 / (2 * noise.ratio + 1e-300)
     chance = min(
         fdtrc(2 * len(runs) - 2, noise.dof, ratios.sum() / (len(runs) - 1)),
         len(runs) * fdtrc(2, noise.dof, ratios.max()),
     )
     size = np.sqrt(np.mean(explained**2))
     others = np.sqrt(np.mean((fit.residuals - explained) ** 2))
-    if size < max(_NEGLIGIBLE, _DOMINANT * others) or chance > SIGNIFICANT:
+    drifts = size > max(_NEGLIGIBLE, _DOMINANT * others) and chance < SIGNIFICANT
+    if not drifts and offset <= max(_NEGLIGIBLE, np.hypot(size, others)):
         return {}
     sentence = (
         f"The rings do not share one centre: that leaves them {size:.2g} px off (RMS), as a "
-        "tilted detector or camera would, and is what limits their errors. Try concentric=False."
+        "tilted detector or camera would, and matters more than the errors allow for. Try concentric=False."
     )
     return {"not_concentric": sentence}
 

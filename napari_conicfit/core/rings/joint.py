@@ -18,7 +18,7 @@ from scipy.optimize import least_squares
 from ..calibration import PIXELS, Calibration
 from ..compiled import Array, Floats
 from ..fit.scatter import solve_scatter
-from ..fit.weighted import CIRCLES, CONICS
+from ..fit.weighted import CIRCLES, CONICS, slopes_along
 from ..geometry.conic import Conic
 from ..geometry.design import conic_design
 from ..geometry.kinds import discriminant
@@ -203,7 +203,7 @@ class _Model:
         mapped = self.local / depth[:, None]
         outwards = (self.outwards - mapped * (self.outwards @ tau)[:, None]) / depth[:, None]
         design = conic_design(mapped)[:, :5] @ self.basis
-        slopes = _slopes(mapped, outwards) @ self.basis
+        slopes = slopes_along(mapped, outwards)[:, :5] @ self.basis
         rise = np.hypot(*outwards.T) / depth**2  # dZ for each pixel outwards; at first a guess.
         for _ in range(2):
             w = self.weights / rise**2
@@ -222,7 +222,7 @@ class _Model:
         if tilted:
             # At the noisy points themselves, this would bias what short arcs fix poorly.
             feet = mapped - residuals[:, None] * outwards
-            by_tilt = -(_slopes(feet, feet) @ g)[:, None] * feet
+            by_tilt = -(slopes_along(feet, feet)[:, :5] @ g)[:, None] * feet
             means[:, TILT] = runs.mean(by_tilt, w)
             by_tilt -= means[points.ring, TILT]
             mimicry = undo @ by_tilt
@@ -241,9 +241,3 @@ class _Model:
             -w * rise / runs.sum(w)[points.ring],
             runs,
         )
-
-
-def _slopes(points: Floats, directions: Floats) -> Floats:
-    """direction·∇D, without the constant."""
-    (u, v), (p, q) = points.T, directions.T
-    return np.array([2 * u * p, v * p + u * q, 2 * v * q, p, q]).T

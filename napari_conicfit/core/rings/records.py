@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration import Calibration
 from ..compiled import Floats
 from ..edge_points import EdgePoints
 from ..errors import FitError
@@ -68,11 +67,13 @@ def fit_concentric(
 ) -> tuple[list[Record], RingPattern]:
     """One centre and shape for all. `pattern` has the radial profile, and gains the rest."""
     solved = solve_rings(edges, circle=request.kind == "circle")
-    if pattern.horizon is not None and pattern.horizon[:2].any():
-        solved = _with_tilt_error(solved, pattern.horizon, request.calibration)
-    points, weights, fit, errors, _ = solved
+    offset = _beam_offset(solved.fit, edges, pattern.horizon)
+    flags = center_flags(solved.fit, solved.points, solved.weights, float(np.hypot(*offset)))
+    if not flags:
+        root = np.c_[solved.errors.root, solved.fit.moved(solved.points.normals @ offset)]
+        solved = solved._replace(errors=solved.errors._replace(root=root))
+    points, _, fit, errors, _ = solved
     calibration, runs = request.calibration, points.runs
-    flags = center_flags(fit, points, weights)
     if request.kind == "circle":
         flags |= circle_flags(_posteriors(solve_rings(edges), request.free, edges)[0][0])
     posteriors, contradictions = _posteriors(solved, request, edges)
@@ -108,13 +109,12 @@ def fit_concentric(
     return records, pattern.sized(values.squares, changes.squares, errors.dof)
 
 
-def _with_tilt_error(solved: Solved, horizon: Floats, calibration: Calibration) -> Solved:
-    """Where the rings show a tilt, the way from their common centre to the beam's is an error."""
-    points, _, fit, errors, _ = solved
-    tilted = fit_jointly(points, 1 / points.variance, calibration, horizon=horizon, search=False)
-    way = np.linalg.solve(calibration.linear, tilted.family.center - fit.family.center)
-    root = np.column_stack([errors.root, fit.moved(points.normals @ way)])
-    return solved._replace(errors=errors._replace(root=root))
+def _beam_offset(fit: JointFit, edges: Sequence[EdgePoints], horizon: Floats | None) -> Floats:
+    """The way, in pixels, from the common centre to the beam's, if the rings showed a tilt."""
+    if horizon is None or not horizon[:2].any():
+        return np.zeros(2)
+    beam = solve_rings(edges, horizon=horizon).fit.family.center
+    return np.linalg.solve(edges[0].calibration.linear, beam - fit.family.center)
 
 
 def fit_separately(

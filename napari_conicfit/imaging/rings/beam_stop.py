@@ -57,5 +57,6 @@ def _rim(profile: MeanProfile) -> float | None:
     edge = rim - levels[np.flatnonzero(light[:crest] < dark + _FOOT * height)[-1]]
     near = (levels > rim) & (levels < 2 * rim)
     lopsided = np.interp(rim + edge, levels, light) > dark + _LOPSIDED * height
-    darker = (light[near] > dark + clear[near] / 2).all()
+    inside = np.median(light[(levels <= rim - edge + 1e-9) & (levels >= 0.4 * (rim - edge))])
+    darker = (light[near] > inside + clear[near] / 2).all()
     return float(rim) if edge < rim / 2 and lopsided and darker else None

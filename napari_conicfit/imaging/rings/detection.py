@@ -5,6 +5,8 @@ test among themselves, so nothing is assumed about the noise. Of the ridges that
 strongest is kept, unless a valley within it shows that it is several.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -12,21 +14,45 @@ from ...core.compiled import Array, Floats
 from .heights import box_means, heights, running_sums
 from .polar import SECTORS, Polar
 
+_FEW = 5  # Rings. More show by their spacing alone whether they are fringes, and need no valleys.
 _CHANCE = 2e-6  # For each bin of a ridge's width: a sheet offers fewer trials to a broad one.
 _GHOST = 0.015  # Of the height of the rings on either side: below it lie a codec's ripples.
 _LEAST_SECTORS = 6
 _LEAST_DIP = 0.08  # Of a ridge's height, for a valley within it to split it.
+_STRONG = 0.2  # Of the highest ridge. A few fringes, and the valleys between, are all above it.
 _LEVEL, _WIDTH, _HEIGHT, _STRENGTH = range(4)
 
 
-def detect_rings(polar: Polar, floor: float) -> tuple[Floats, Floats]:
-    """The levels and box widths of the bright rings higher than `floor`, inner to outer."""
+class Detected(NamedTuple):
+    """The levels, box widths and heights of the ridges, inner to outer, and the valleys' levels."""
+
+    levels: Floats
+    widths: Floats
+    heights: Floats
+    valleys: Floats
+
+    def only(self, chosen: Array) -> "Detected":
+        return Detected(
+            self.levels[chosen], self.widths[chosen], self.heights[chosen], self.valleys
+        )
+
+    def strong(self) -> "Detected":
+        return self.only(self.heights > _STRONG * self.heights.max(initial=0))
+
+
+def detect_rings(polar: Polar, floor: float) -> Detected:
+    """The bright rings higher than `floor`."""
     running = running_sums(polar.sums)
-    level, width, height, _ = _distinct(*_candidates(polar, running, floor)).T
+    ridges, valleys = _candidates(polar, running, floor)
+    level, width, height, _ = _distinct(ridges, valleys).T
     lows, bins = (level - width / 2 - polar.start) / polar.step, width / polar.step
     sided = [_two_sided(running, round(low), round(n)) for low, n in zip(lows, bins, strict=True)]
     real = ~_ghosts(height) & np.array(sided, bool)
-    return level[real], width[real]
+    found = Detected(level, width, height, np.zeros(0)).only(real)
+    if len(found.strong().levels) > _FEW:
+        return found
+    deep = valleys[valleys[:, _HEIGHT] > _STRONG * found.heights.max(initial=0)]
+    return found._replace(valleys=_distinct(deep, ridges)[:, _LEVEL])
 
 
 def _ghosts(heights: Floats) -> Array:

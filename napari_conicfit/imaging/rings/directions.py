@@ -5,6 +5,7 @@ coherence, (λ₁ − λ₂)/(λ₁ + λ₂). Neither depends on the brightness,
 as a field stop; taking the covariance about the mean removes uneven light.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,21 +22,25 @@ class Directions(NamedTuple):
     normals: Floats
     weights: Floats
 
+    def only(self, chosen: Array) -> "Directions":
+        return Directions(*(part[chosen] for part in self))
 
-def fringe_directions(pixels: Array) -> Directions:
-    """The cells that have a clear direction, from each level of a pyramid."""
-    found, step = [np.empty((0, 5))], 1
+
+def fringe_directions(
+    pixels: Array, wanted: Callable[[Directions], Array] | None = None
+) -> Directions:
+    """The `wanted` cells that have a clear direction, from each level of a pyramid."""
+    found, step = [Directions(np.empty((0, 2)), np.empty((0, 2)), np.empty(0))], 1
     while min(pixels.shape) >= 2 * _CELL + 2:
-        cells = _cells(pixels)
-        cells = cells[cells[:, 4] > _LEAST_COHERENCE]
-        cells[:, :2] = (cells[:, :2] + 0.5) * step - 0.5
-        cells[:, 4] **= 2
-        if len(cells) > _MOST_CELLS:
-            cells = cells[np.random.default_rng(0).choice(len(cells), _MOST_CELLS, replace=False)]
+        places, normals, coherence = np.split(_cells(pixels), [2, 4], axis=1)
+        cells = Directions((places + 0.5) * step - 0.5, normals, coherence[:, 0] ** 2)
+        cells = cells.only(coherence[:, 0] > _LEAST_COHERENCE)
+        cells = cells.only(wanted(cells)) if wanted else cells
+        if (count := len(cells.points)) > _MOST_CELLS:
+            cells = cells.only(np.random.default_rng(0).choice(count, _MOST_CELLS, replace=False))
         found.append(cells)
         pixels, step = _halved(pixels), 2 * step
-    cells = np.concatenate(found)
-    return Directions(cells[:, :2], cells[:, 2:4], cells[:, 4])
+    return Directions(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
 
 
 @compiled

@@ -49,8 +49,8 @@ def ring_edges(
     _, values, errors, counts = np.hstack([profile for _, profile in profiles])[:, shown]
     pattern = RingPattern(
         distances=distances[shown] * calibration.pixel_size,
-        intensities=polarity * values,
-        intensity_errors=errors,
+        intensities=frame.offset + frame.scale * polarity * values,
+        intensity_errors=frame.scale * errors,
         pixel_counts=counts,
         marks=family.size(levels[outwards]) * calibration.pixel_size,
         horizon=None if family.saddle else family.horizon,

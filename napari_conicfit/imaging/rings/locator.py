@@ -37,7 +37,7 @@ def locate_ridges(polar: Polar, profile: RingProfile, passes: int) -> Ridges:
         middles = middles + drift(even.terms, weights, grid) * halves / np.pi
         places = np.where(lit.any(axis=1), ring_quantile(middles, lit, 0.5), profile.places)
         if (np.diff(places, prepend=0) > 0).all():
-            profile = profile.moved(places)
+            profile = profile.moved(places, lit.sum(axis=1) >= LEAST_POINTS)
         halves = profile.next_halves(cells, weights, grid)
 
     odd, variance = profile.odd_term(cells, even, lit, grid)

@@ -100,3 +100,40 @@ def powder(
         for a, h in zip(angles, heights, strict=True)
     )
     return Pattern(clean + 0.2 + np.exp(-angle / 20), np.asarray(center, float))
+
+
+def speckle(rng, shape, grain=1.0):
+    """Laser speckle with a mean of 1."""
+    field = abs(gaussian_filter(rng.normal(size=shape) + 1j * rng.normal(size=shape), grain)) ** 2
+    return field / field.mean()
+
+
+def interferogram(rng, size=256, *, fraction=None, rings=3.3, outside=0.5, center=None):
+    """A few broad fringes within a mirror's rim, in a little speckle."""
+    center = size / 2 + rng.uniform(-5, 5, 2) if center is None else np.asarray(center, float)
+    fraction = rng.uniform(0, 1) if fraction is None else fraction
+    slope = (0.44 * size) ** 2 / rings
+    clean = 0.6 + 0.5 * np.cos(2 * np.pi * (squares(size, center) / slope - fraction))
+    clean = np.where(squares(size, (size / 2, size / 2)) < (0.44 * size) ** 2, clean, outside)
+    clean *= uneven_light(size, rng) * (0.85 + 0.15 * speckle(rng, clean.shape))
+    return Pattern(clean, center, slope, fraction)
+
+
+def spotty(rng, size=256, *, radii=(40, 64, 77, 105), spots=20, ratio=1.0, width=1.3, strays=0):
+    """Counts from a few grains: spots of unequal brightness, each a little off its ring."""
+    center, turn = size / 2 + rng.uniform(-5, 5, 2), rng.uniform(0, np.pi)
+    z = (np.repeat(radii, spots) + rng.normal(0, 0.25, len(radii) * spots)).astype(complex)
+    z *= np.exp(2j * np.pi * rng.random(len(z)))
+    z = (z.real / ratio**0.5 + 1j * z.imag * ratio**0.5) * np.exp(1j * turn) + complex(*center)
+    z = np.append(z, rng.uniform(0, size, (strays, 2)) @ (1, 1j))
+    rows, columns = (
+        np.exp(-((np.arange(size) - part[:, None]) ** 2) / (2 * width**2)) for part in (z.real, z.imag)
+    )
+    grains = (rows.T * rng.lognormal(4.6, 0.8, len(z))) @ columns
+    return Pattern(grains + 6 + 100 * np.exp(-np.hypot(*offsets(size, center)) / 20), center)
+
+
+def holograms(centers, size, *, period=600.0, reach=30.0):
+    """In-line holograms of equal spheres."""
+    radii = [np.hypot(*offsets(size, center)) for center in centers]
+    return 1 + sum(0.4 * np.cos(2 * np.pi * r**2 / period) * np.exp(-r / reach) for r in radii)

@@ -51,8 +51,8 @@ class RingProfile(ABC):
     def widest_halves(self) -> Floats:
         return np.minimum(self.halves, self.room / 2)
 
-    def moved(self, places: Floats) -> Self:
-        """The same rings at better places."""
+    def moved(self, places: Floats, seen: Array) -> Self:
+        """The same rings at better places. Only those that were `seen` have moved."""
         return replace(self, places=places)
 
     def skewed(self, grid: CellGrid) -> bool:

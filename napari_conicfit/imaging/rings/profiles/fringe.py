@@ -19,9 +19,9 @@ from .blur import blur_variance, fringe_shift
 _TAPER = np.array([0.05, 0.3, 1.0, 1.0, 1.0, 0.3, 0.05])  # The weights of neighbouring fringes.
 
 
-def periods(places: Floats) -> Floats:
-    """The median of the four gaps nearest to each ring."""
-    gaps = np.diff(places)
+def periods(places: Floats, steps: Array | int = 1) -> Floats:
+    """The median of the four gaps nearest to each ring, each of so many `steps` of order."""
+    gaps = np.diff(places) / steps
     span = min(4, len(gaps))
     starts = np.clip(np.arange(len(places)) - 2, 0, len(gaps) - span)
     return np.median(gaps[starts[:, None] + np.arange(span)], axis=1)
@@ -33,8 +33,12 @@ class Fringes(RingProfile):
 
     bounds: Floats | None = None
 
-    def moved(self, places: Floats) -> Self:
-        return replace(self, places=places, halves=periods(places) / 2)
+    def moved(self, places: Floats, seen: Array) -> Self:
+        orders = np.flatnonzero(seen)
+        if len(orders) < 2:
+            return replace(self, places=places)
+        period = np.interp(np.arange(len(places)), orders, periods(places[seen], np.diff(orders)))
+        return replace(self, places=places, halves=period / 2)
 
     def first_halves(self, grid: CellGrid) -> Floats:
         return np.tile(self.halves[:, None], SECTORS)
@@ -49,11 +53,18 @@ class Fringes(RingProfile):
         alone = lit & np.isinf(variance) & np.isfinite(cells.flank_slope)
         alone &= (3 * alone.sum(axis=1) > lit.sum(axis=1))[:, None]
         terms, variance = cells.terms, np.where(alone, 0.0, variance)
+        # A straight line gives the slope midway. Round a whole ring, smooth light is even in r, so
+        # there its mean slope grows in proportion to r.
+        midway = np.einsum("kjn,kjn->kj", shares, _nearby(cells.depth**2)) / 2
+        growth = np.divide(cells.depth, midway, np.ones_like(midway), where=midway > 0) - 1
+        growth *= grid.polar.closed * (lit.mean(axis=1, keepdims=True) > 0.9)
+
+        def slope(values: Floats) -> Floats:
+            own = np.einsum("kjn,kjn->kj", shares, _nearby(values))
+            return own + growth * own.mean(axis=1, keepdims=True)
+
         for _ in range(2):
-            mean, amplitude = (
-                np.einsum("kjn,kjn->kj", shares, _nearby(terms[..., part]))
-                for part in (MEAN, AMPLITUDE)
-            )
+            mean, amplitude = slope(terms[..., MEAN]), slope(terms[..., AMPLITUDE])
             mean = np.where(alone, cells.flank_slope, mean)
             terms = cells.terms - mean[..., None] * cells.by_mean_slope
             terms -= amplitude[..., None] * cells.by_amplitude_slope

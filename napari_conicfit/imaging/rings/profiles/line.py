@@ -10,7 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.compiled import Array, Floats
-from ..cells import AMPLITUDE, EVERYWHERE, MEAN, ODD, SECOND, SKEW, CellGrid, Cells, fit_cells
+from ..cells import (
+    AMPLITUDE,
+    EVERYWHERE,
+    MEAN,
+    ODD,
+    SECOND,
+    SKEW,
+    CellGrid,
+    Cells,
+    fit_cells,
+    ring_quantile,
+)
 from ..neighbours import nearby
 from ..polar import SECTORS, Polar
 from ..ridges import Ridges
@@ -57,15 +68,15 @@ class Lines(RingProfile):
         amplitude = np.where(lit, cells.terms[..., AMPLITUDE], 1.0)
         weights = lit / (cells.variances[..., AMPLITUDE] / amplitude**2 + _GRAIN**2)
         amplitude_slope = lit * amplitude * _plane_slope(np.log(amplitude), weights, grid)
-        mean_slope = np.where(
-            self._has_flanks(cells.halves)[:, None],
-            cells.flank_slope + amplitude_slope * (1 - cells.sharpness[:, None]),
-            _plane_slope(cells.terms[..., MEAN], weights, grid),
+        flanked = lit & np.isfinite(cells.flank_slope) & self._has_flanks(cells.halves)[:, None]
+        plane = _plane_slope(cells.terms[..., MEAN], weights, grid)
+        further = cells.flank_slope + amplitude_slope * (1 - cells.sharpness[:, None]) - plane
+        mean_slope = plane + np.where(
+            flanked, further, ring_quantile(further, flanked, 0.5)[:, None]
         )
-        terms = cells.terms - np.nan_to_num(mean_slope)[..., None] * cells.by_mean_slope
+        terms = cells.terms - mean_slope[..., None] * cells.by_mean_slope
         terms -= amplitude_slope[..., None] * cells.by_amplitude_slope
-        variance = np.where(np.isfinite(mean_slope), cells.variances[..., ODD], np.inf)
-        return Levelled(terms, variance, amplitude_slope)
+        return Levelled(terms, cells.variances[..., ODD], amplitude_slope)
 
     def odd_term(
         self, cells: Cells, even: Levelled, lit: Array, grid: CellGrid

@@ -3,17 +3,20 @@
 The field ends where nothing further out is two thirds as bright as the mean of the last period.
 Seen from there, the edge of the stop began where the profile first fell faster than the fringes
 do. A beam stop is the same thing seen inwards, but needs such an edge, which a dark centre lacks.
+A mirror's rim may be no darker outside than in. There the field ends where the fringes do.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from ....core.compiled import Array, Floats, compiled
 from ..cells import EVERYWHERE
 from ..polar import COUNT, SECTORS, VALUE, Polar
 from .base import RingProfile
 
-_DIMMED = 0.65
+_DIMMED = 0.65  # Of the mean of the last period. Uneven light loses far less in one.
+_FLAT = 0.2  # Of the variance of the period before. Fringes that fade lose far less in one.
+_AGREEING = 15  # Sectors. A stop is smooth, and a blotch is not.
 _SMOOTHING = 5  # Bins.
 
 
@@ -33,6 +36,10 @@ def lit_stretches(polar: Polar, fringes: RingProfile, polarity: int) -> Floats:
 
     ends = np.r_[levels, np.inf][_edges(light, np.searchsorted(places, places - period))[0]]
     ends[ends < 0.7 * detected[0]] = np.inf  # The edge of a bright central spot.
+    behind = np.searchsorted(places, places - period)
+    ends = np.minimum(
+        ends, _end_of_fringes(light, levels, behind, detected[max(len(detected) - 3, 0)])
+    )
     # Rings that were detected beyond nearly every end show a pattern that fades, not a stop.
     if np.mean(ends > detected[-min(2, len(detected))]) > 0.05:
         bounds[1] = ends
@@ -44,6 +51,29 @@ def lit_stretches(polar: Polar, fringes: RingProfile, polarity: int) -> Floats:
     if sharp.mean() > 0.4:
         bounds[0] = np.where(sharp, starts, np.median(starts[sharp]))
     return bounds
+
+
+def _end_of_fringes(light: Floats, levels: Floats, behind: Array, first: float) -> Floats:
+    """The level in each sector beyond which a constant beats a copy of the period before."""
+    start = max(np.searchsorted(levels, first), np.searchsorted(behind, 0, "right"))
+    here, before = light[:, start:], light[:, behind[start:]]
+    if here.shape[1] < 2:
+        return np.full(SECTORS, np.inf)
+    known, bins = np.isfinite(here + before), np.arange(here.shape[1])
+    ahead = np.searchsorted(behind[start:], start + bins).clip(bins + 1)
+
+    def over_a_period(values: Array) -> Floats:
+        total = np.pad(np.cumsum(np.where(known, values, 0), axis=1), [(0, 0), (1, 0)])
+        return total[:, ahead] - total[:, :-1]
+
+    count = over_a_period(known)
+    flat, fringes = (
+        over_a_period(part**2) - over_a_period(part) ** 2 / count.clip(1) for part in (here, before)
+    )
+    gain = (over_a_period((here - before) ** 2) - flat) * (flat < _FLAT * fringes)
+    gain *= count > (start + bins - behind[start:]) / 4
+    ends = np.where(gain.max(axis=1) > 0, levels[start + gain.argmax(axis=1)], np.inf)
+    return median_filter(ends, _AGREEING, mode="wrap")
 
 
 @compiled
