@@ -149,7 +149,9 @@ def _for_each(
 ) -> Floats:
     """The noise of each point of a batch. A set whose own is bad is refused; the rest go on."""
     lengths, count = np.diff(starts), len(starts) - 1
-    one_each = hasattr(noise, "__len__") and getattr(noise, "ndim", None) != 0 and len(noise) == count
+    one_each = (
+        hasattr(noise, "__len__") and getattr(noise, "ndim", None) != 0 and len(noise) == count
+    )
     if count and (lengths == lengths[0]).all():
         shape = count, int(lengths[0])
         try:

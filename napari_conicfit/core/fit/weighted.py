@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array, Floats
+from ..compiled import Floats
 from ..geometry.conic import Conic
 from ..geometry.design import conic_design
 from ..runs import Runs

@@ -27,4 +27,6 @@ class Rows:
         if len(filled := [part for part in parts if len(part)]) < 2:
             return (filled or parts)[0]
         columns = ([vars(part)[name] for part in filled] for name in vars(filled[0]))
-        return cls(*(c[0].join(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns))
+        return cls(
+            *(c[0].join(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns)
+        )

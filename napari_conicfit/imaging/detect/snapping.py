@@ -132,7 +132,9 @@ def _refitted(levels: list[Level], proposals: Proposals, line: bool) -> tuple[Pr
     doubt = (1.05 - weight.mean(axis=1)) * (1 + 0.3 / spread.clip(0.01)) / radius
 
     if len(partial := np.flatnonzero(~proposals.lumpy & (weight.mean(axis=1) < 0.9))):
-        weight[partial], scatter[partial] = _carried_on(support[partial], doubt[partial], step[partial])
+        weight[partial], scatter[partial] = _carried_on(
+            support[partial], doubt[partial], step[partial]
+        )
     ellipses = fit_ellipses(found.points, weight + 1e-9, scatter * doubt)
     seen = np.maximum(np.isfinite(found.strength).sum(axis=1), len(STATIONS) / 2)
     target = replace(proposals.target, strength=support.strength)
@@ -145,12 +147,18 @@ def _carried_on(support: Support, doubt: Floats, step: Floats) -> tuple[Floats, 
     Those far from an arc's own stretch may be off only because the extrapolation is.
     """
     found = support.crossings
-    aligned = (found.strength > 0.4 * support.strength[:, None]) / (1 + ((found.tilt / 0.3) ** 2) ** 2)
-    trial = fit_ellipses(found.points, np.maximum(support.weight, 0.1 * aligned) + 1e-9, support.scatter * doubt)
+    aligned = (found.strength > 0.4 * support.strength[:, None]) / (
+        1 + ((found.tilt / 0.3) ** 2) ** 2
+    )
+    trial = fit_ellipses(
+        found.points, np.maximum(support.weight, 0.1 * aligned) + 1e-9, support.scatter * doubt
+    )
     with np.errstate(invalid="ignore"):
         distance = np.nan_to_num(trial.distance(found.points))
     scatter = np.minimum(np.sqrt(_mean(distance**2, support.weight)), support.scatter)
-    return np.maximum(support.weight, aligned) * _closeness(distance, 3 * scatter + 0.1 * step), scatter
+    return np.maximum(support.weight, aligned) * _closeness(
+        distance, 3 * scatter + 0.1 * step
+    ), scatter
 
 
 def _plausible(levels: list[Level], proposals: Proposals) -> Array:

@@ -76,7 +76,9 @@ def weigh_doubts(evidence: Evidence, choice: Choice, moved: Floats) -> Doubts:
             f"This was measured as a {names[i]}, but the pixels also allow a {' or a '.join(others)}. "
             f"The interval of the size covers that. {remedy}."
         )
-    for i in np.flatnonzero(chosen.misfit > np.minimum(_FAR_OFF, _NEGLIGIBLE / evidence.sections.resolution)):
+    for i in np.flatnonzero(
+        chosen.misfit > np.minimum(_FAR_OFF, _NEGLIGIBLE / evidence.sections.resolution)
+    ):
         flags[i]["profile_misfit"] = (
             f"The brightness across the outline departs from a {names[i]} by {chosen.misfit[i]:.0%} of "
             "its contrast, so the size is in doubt, though hardly the centre. See plot_profile."

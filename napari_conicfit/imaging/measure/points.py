@@ -32,7 +32,9 @@ def edge_points(
     normals, live = normals_of(state), sectors.live
     size, count = sizes_of(state, normals), runs.sum(live)
     sharpness = outlines.resolution / np.sqrt(runs.quantile(sectors.variance, live, 0.4))
-    evident = outlines.ok & ~outlines.astray & (sharpness > _IMAGINED + _EVIDENT / np.sqrt(count.clip(1)))
+    evident = (
+        outlines.ok & ~outlines.astray & (sharpness > _IMAGINED + _EVIDENT / np.sqrt(count.clip(1)))
+    )
     evident &= np.isfinite(
         runs.sum(np.where(live, sectors.point.sum(axis=1) + sectors.shared.sum(axis=1), 0))
     )

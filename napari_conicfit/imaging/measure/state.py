@@ -54,7 +54,8 @@ class Outlines(Table):
         widths |= {"astigmatism": 2, "level_variance": 2}
         given = conic.local, conic.origin, conic.scale, closed, slack
         self = cls(
-            *given, *_blank(cls, len(given), len(slack), widths, {"ok", "crowded", "anchored", "astray"})
+            *given,
+            *_blank(cls, len(given), len(slack), widths, {"ok", "crowded", "anchored", "astray"}),
         )
         self.form = np.full(len(slack), NO_FORM)
         self.ok[:], self.correlation[:] = True, 1.0

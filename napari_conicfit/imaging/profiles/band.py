@@ -71,7 +71,9 @@ class DefocusedLine(WingedLine):
     surprise, count, wings = Band.surprise + 1, 3, ()
 
 
-def _between(normals: Normals, distance: Floats, blur: Floats, width: Floats) -> tuple[Floats, Floats]:
+def _between(
+    normals: Normals, distance: Floats, blur: Floats, width: Floats
+) -> tuple[Floats, Floats]:
     """What lies between two parallel outlines, over its width; and the mean of their two steps."""
     outer, inner = (
         step(normals.parallel(side), distance - side[:, None].astype(np.float32), blur)

@@ -58,4 +58,8 @@ class Winged(Profile):
         far = amplitudes[:, self.count - len(self.wings) : self.count] / amplitudes[:, :1]
         spread = (far[:, -1:] > -0.1).all(axis=1) & (np.abs(far.sum(axis=1)) < 0.5)
         flatness = amplitudes[:, self.count - len(self.wings) - 1] / amplitudes[:, 0]
-        return spread & (np.abs(flatness - 0.5) < 1.5) & super().plausible(amplitudes, blur, shape, size)
+        return (
+            spread
+            & (np.abs(flatness - 0.5) < 1.5)
+            & super().plausible(amplitudes, blur, shape, size)
+        )

@@ -127,7 +127,8 @@ def spotty(rng, size=256, *, radii=(40, 64, 77, 105), spots=20, ratio=1.0, width
     z = (z.real / ratio**0.5 + 1j * z.imag * ratio**0.5) * np.exp(1j * turn) + complex(*center)
     z = np.append(z, rng.uniform(0, size, (strays, 2)) @ (1, 1j))
     rows, columns = (
-        np.exp(-((np.arange(size) - part[:, None]) ** 2) / (2 * width**2)) for part in (z.real, z.imag)
+        np.exp(-((np.arange(size) - part[:, None]) ** 2) / (2 * width**2))
+        for part in (z.real, z.imag)
     )
     grains = (rows.T * rng.lognormal(4.6, 0.8, len(z))) @ columns
     return Pattern(grains + 6 + 100 * np.exp(-np.hypot(*offsets(size, center)) / 20), center)
