@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from napari_conicfit import fit_image
-from napari_conicfit.core.calibration import calibrate
+from napari_conicfit import fit_conic, fit_image
+from napari_conicfit.core.calibration import PIXELS, calibrate
 from napari_conicfit.core.geometry.conic import Conic
 from napari_conicfit.imaging.frame import prepare
-from napari_conicfit.imaging.measure import RoughOutline, measure
-from napari_conicfit.results.conic_fit import ConicFit
+from napari_conicfit.imaging.measure import measure_edges
+from napari_conicfit.imaging.outline import RoughOutline
 
 from . import scenes
 
@@ -250,7 +250,13 @@ def score(scene, fit, count, seed=0, poses=20, bound=False):
     return Score(*map(np.array, zip(*rows, strict=True)), count - len(rows), least)
 
 
-def from_seed(image, shot, off=0.7, slack=1.5):
+def measured(image, seed, kind, calibration=PIXELS, profile="auto"):
+    """The fit of the edge that runs near a rough outline, or None if there is no edge."""
+    (edges,) = measure_edges(prepare(image), [seed], kind, calibration, profile)
+    return fit_conic(edges, kind) if edges.ok else None
+
+
+def from_seed(image, shot, off=0.7, slack=1.5, profile="auto"):
     """Measure from a rough ellipse that is up to `off` pixels wrong in each of its measures."""
     rng = np.random.default_rng(abs(hash(float(image.sum()))))
     y, x, a, b = shot.truth + rng.uniform(-off, off, 4)
@@ -259,7 +265,7 @@ def from_seed(image, shot, off=0.7, slack=1.5):
     if "spacing" in shot.options:
         rough = rough.transformed(np.linalg.inv(calibration.matrix))
     seed = RoughOutline(rough, shot.options.get("feature", "edge"), slack=slack)
-    return ConicFit(measure(prepare(image), [seed], shot.scene.kind, calibration)[0])
+    return measured(image, seed, shot.scene.kind, calibration, profile)
 
 
 def unaided(image, shot):

@@ -3,13 +3,10 @@
 import numpy as np
 import pytest
 
-from napari_conicfit.core.calibration import PIXELS
 from napari_conicfit.core.geometry.conic import Conic
-from napari_conicfit.imaging.frame import prepare
-from napari_conicfit.imaging.measure import RoughOutline, measure
-from napari_conicfit.results.conic_fit import ConicFit
+from napari_conicfit.imaging.outline import RoughOutline
 from tests.imaging import scenes
-from tests.imaging.trials import STRESSES, Scene, from_seed, score, unaided
+from tests.imaging.trials import STRESSES, Scene, from_seed, measured, score, unaided
 
 
 def _three_sigma(count):
@@ -94,8 +91,7 @@ def test_open_curves_have_true_errors(kind, inside, rough, truth):
     seed = RoughOutline(Conic.of(rough), slack=3, span=np.array([[45, 9], [16, 40], [45, 71]]))
     covered, values = [], np.hstack(list(truth.values()))
     for _ in range(count):
-        frame = prepare(scenes.noisy(picture, 0.05, rng))
-        fit = ConicFit(measure(frame, [seed], kind, PIXELS)[0])
+        fit = measured(scenes.noisy(picture, 0.05, rng), seed, kind)
         assert fit.kind == kind
         low, high = np.column_stack([getattr(fit, name).interval() for name in truth])
         covered.append((low < values) & (values < high))

@@ -1,15 +1,16 @@
-"""What `measure` does with drawings, awkward seeds, neighbours and objects that are no conics."""
+"""What the measurement does with drawings, awkward seeds, neighbours and objects that are no conics."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from napari_conicfit import fit_conics
 from napari_conicfit.core.calibration import PIXELS, calibrate
 from napari_conicfit.core.geometry.conic import Conic
 from napari_conicfit.imaging.frame import prepare
-from napari_conicfit.imaging.measure import RoughOutline, measure
-from napari_conicfit.results.conic_fit import ConicFit
+from napari_conicfit.imaging.measure import measure_edges
+from napari_conicfit.imaging.outline import RoughOutline
 from tests.imaging import scenes
 
 SHAPE, CENTER = (64, 72), (31.3, 35.6)
@@ -31,7 +32,8 @@ def noisy(picture, sigma=0.04):
 
 
 def fits(image, seeds, kind="ellipse", calibration=PIXELS, mask=None):
-    return [ConicFit(r) for r in measure(prepare(image, mask=mask), seeds, kind, calibration)]
+    edges = measure_edges(prepare(image, mask=mask), seeds, kind, calibration)
+    return list(fit_conics(edges, kind)) if edges else []
 
 
 def values(fit):
