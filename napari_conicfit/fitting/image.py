@@ -142,7 +142,7 @@ def find_edges(
     Returns
     -------
     list of EdgePoints
-        One for each row of `fit_image`, so a hint that failed keeps its place. The list has `notes`.
+        One for each row of `fit_image`, so a failed hint keeps its place. The list has `notes`.
 
     Examples
     --------

@@ -13,6 +13,7 @@ from ..core.compiled import Floats
 from ..core.errors import FitError, check_choice
 from ..core.fit.request import Request, make_request
 from ..core.progress import stage
+from ..core.rings.pattern import RingPattern
 from ..core.rings.records import fit_concentric, fit_separately
 from ..imaging.frame import prepare
 from ..imaging.rings.edges import ring_edges
@@ -126,7 +127,8 @@ def fit_rings(
     search = Search.of(pixels, polarity, _SADDLES.get(kind, (False,)))
     with stage(0, 0.9):
         traces = trace_all(pixels, search) if patterns == "all" else [search.trace(pixels, hint)]
-    records, found, notes = [], {}, [*picture.notes, *frame.notes]
+    records, notes = [], [*picture.notes, *frame.notes]
+    found: dict[int, RingPattern] = {}
     for trace in filter(None, traces):
         edges, pattern = ring_edges(trace, frame, polarity, picture.calibration, options)
         try:

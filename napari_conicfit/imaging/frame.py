@@ -37,7 +37,7 @@ class Frame:
     notes: tuple[str, ...] = ()
 
     def shows_only(self, labels: Array) -> bool:
-        """Whether the picture is this segmentation itself: one grey for 0, another for each label."""
+        """Whether the picture is this segmentation itself, with one grey for each label."""
         usable = np.isfinite(self.pixels)
         greys = self.pixels[usable]
         _, first, which = np.unique(labels[usable], return_index=True, return_inverse=True)

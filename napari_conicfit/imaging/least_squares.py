@@ -64,7 +64,7 @@ def sweep(matrix: Floats, size: int) -> None:
 
 @internal
 def hold(matrix: Floats, size: int, j: int, value: float) -> float:
-    """In a swept matrix, fix parameter j at a value, and let the rest follow. Returns the χ² lost."""
+    """In a swept matrix, fix parameter j, and let the rest follow. Returns the χ² lost."""
     excess, variance = matrix[j, size] - value, -matrix[j, j]
     matrix[j, size] = value
     if not variance > 0:

@@ -94,7 +94,8 @@ def _statistics(
     spread, spread_err = _spread(values, variances, dof) if count > 1 else (np.nan, np.nan)
     variance = (np.nan_to_num(spread) ** 2 + variances.mean()) / count
     variance += (np.bincount(profiles, common / count) ** 2).sum()
-    return Statistics(values.mean(), np.sqrt(variance), np.median(values), spread, spread_err)
+    median = float(np.median(values))
+    return Statistics(values.mean(), np.sqrt(variance), median, spread, spread_err)
 
 
 def _spread(values: Floats, variances: Floats, dof: Floats) -> tuple[float, float]:

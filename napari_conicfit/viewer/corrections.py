@@ -157,7 +157,7 @@ def _track_with_gap(whole: Drawing, fit: ConicFit, frame: int) -> int | None:
         gaps = (rows["frame"] - frame).abs()
         center = rows.loc[gaps.idxmin(), ["center_y", "center_x"]].to_numpy(float)
         if gaps.min() > 0 and np.isfinite(center).all() and fit.distance(center) < 0:
-            return int(track)  # type: ignore[arg-type]
+            return int(track)
     return None
 
 

@@ -62,7 +62,8 @@ class Drawing:
 
     def row_at(self, pixel: Floats, index: tuple[float, ...], reach: float) -> int | None:
         """The fit whose curve or centre is within reach of a pixel, or the least one around it."""
-        distances, around = {}, {}
+        distances: dict[int, float] = {}
+        around: dict[int, float] = {}
         for row in self.on_slice(index).tolist():
             box, record = self.sketches[row].box, self.fits._records[row]
             if (box[0] - reach <= pixel).all() and (pixel <= box[1] + reach).all():
@@ -76,7 +77,8 @@ class Drawing:
 
     def points(self) -> tuple[Floats, Array]:
         """The points of the shaded fits, and whether each was used."""
-        places, used = [np.empty((0, self.stage.plane.ndim))], [np.empty(0, bool)]
+        places: list[Floats] = [np.empty((0, self.stage.plane.ndim))]
+        used = [np.empty(0, bool)]
         for row in self.shaded:
             record = self.fits._records[row]
             finite = np.isfinite(record.points).all(axis=1)

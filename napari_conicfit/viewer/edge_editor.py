@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import PushButton
 
+from ..core.compiled import Floats
 from ..core.errors import FitError
 from ..core.geometry.kinds import KINDS
 from .call import Call, Fetched, invocation
@@ -61,7 +62,7 @@ class EdgeEditor(Tool):
         if self.layer not in layers or self.layer.ndim != plane.ndim:
             self.toggle.native.setChecked(False)
             return
-        points = np.empty((0, plane.ndim))
+        points: Floats = np.empty((0, plane.ndim))
         if edges is not None:
             points = plane.embed(edges.points, self.drawing.sketches[rows[-1]].index)
         set_points(self.layer, points)

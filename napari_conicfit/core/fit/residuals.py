@@ -15,7 +15,7 @@ _WAVES = 9, 40  # The least and the most slow waves, beyond those that the conic
 _POINTS_FOR_A_WAVE = 4
 
 
-def exceeds(chi2: Floats, dof: Floats, known_to: Floats | float = np.inf) -> Array:
+def exceeds(chi2: Floats | float, dof: Floats, known_to: Floats | float = np.inf) -> Array:
     """Whether chance cannot explain χ², if the errors' scale has `known_to` degrees of freedom."""
     dof = np.maximum(dof, 1e-3)
     return special.fdtrc(dof, np.clip(known_to, 1, 1e6), chi2 / dof) < _FALSE_ALARM
@@ -44,5 +44,5 @@ def slow_scatter(scores: Floats, modes: Floats, runs: Runs) -> tuple[Floats, Flo
         cosines = np.cos(phase * order.astype(np.float32)) * height
         spectrum = cosines @ (columns[rows] * real[..., None])
         if len(order) > fitted:
-            chi2[chosen] = np.linalg.qr(spectrum, mode="r")[:, fitted, fitted] ** 2
+            chi2[chosen] = np.asarray(np.linalg.qr(spectrum, mode="r"))[:, fitted, fitted] ** 2
     return chi2, np.maximum(waves - fitted, 0.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Floats
+from ..compiled import Array, Floats
 from ..geometry.conic import Conic
 from ..geometry.design import conic_design
 from ..runs import Runs
@@ -84,7 +84,7 @@ def fit_weighted(
     return WeightedFit(Conic(g @ basis.T, origin, scale), basis @ root, residual, modes)
 
 
-def _centred(points: Floats, weights: Floats, runs: Runs) -> tuple[Floats, Floats, Floats]:
+def _centred(points: Floats, weights: Array, runs: Runs) -> tuple[Floats, Floats, Floats]:
     origin = runs.mean(points, weights)
     local = points - origin[runs.owner]
     scale = np.sqrt(runs.mean(np.einsum("ni,ni->n", local, local), weights))

@@ -1,5 +1,6 @@
 """A plain conic, with no errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -64,6 +65,15 @@ class Conic:
         """The conic with these coefficients in the world's own coordinates."""
         g = np.asarray(coefficients, dtype=float)
         return cls(g, np.zeros((*g.shape[:-1], 2)), np.ones(g.shape[:-1])[()])
+
+    @classmethod
+    def stack(cls, conics: Sequence["Conic"]) -> "Conic":
+        """Single conics as one batch."""
+        local, origin, scale = (
+            np.array([getattr(conic, name) for conic in conics], float)
+            for name in ("local", "origin", "scale")
+        )
+        return cls(local, origin, scale)
 
     @classmethod
     def ellipse(

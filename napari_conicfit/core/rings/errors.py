@@ -1,7 +1,7 @@
 """The errors of a joint fit, from the pixels' noise and from what the residuals add to it.
 
-Point i of ring k has the variance a·vᵢ + τₖ² + δ²rₖ², where vᵢ is what its pixels' noise explains. The
-scale a, which is above 1 in a smoothed or grainy image, comes from the differences between
+Point i of ring k has the variance a·vᵢ + τₖ² + δ²rₖ², where vᵢ is what its pixels' noise explains.
+The scale a, which is above 1 in a smoothed or grainy image, comes from the differences between
 neighbours, in which any slow distortion cancels. The roughness τₖ² is what the ring then has left
 about a centre of its own. That the rings' centres differ is no one ring's fault, so all share
 that as δ, in proportion to their sizes rₖ, as a distortion grows.

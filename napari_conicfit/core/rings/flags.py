@@ -28,7 +28,9 @@ def center_flags(
     explained, chi2 = own_shifts(points, fit.residuals, weights)
     rest = (fit.residuals - explained) * np.sqrt(weights)
     spare = max(fit.dof - 2 * len(runs) + 2, 1)
-    noise = along_rings(rest, weights, runs, 2 * len(runs), Power(rest @ rest / spare, spare))
+    noise = along_rings(
+        rest, weights, runs, 2 * len(runs), Power(float(rest @ rest) / spare, spare)
+    )
     ratios = chi2 / (2 * noise.ratio + 1e-300)
     chance = min(
         fdtrc(2 * len(runs) - 2, noise.dof, ratios.sum() / (len(runs) - 1)),
@@ -41,7 +43,8 @@ def center_flags(
         return {}
     sentence = (
         f"The rings do not share one centre: that leaves them {size:.2g} px off (RMS), as a "
-        "tilted detector or camera would, and matters more than the errors allow for. Try concentric=False."
+        "tilted detector or camera would, and matters more than the errors allow for. "
+        "Try concentric=False."
     )
     return {"not_concentric": sentence}
 

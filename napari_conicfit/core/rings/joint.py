@@ -100,7 +100,7 @@ class JointFit:
 
     def root(self, variance: Floats, own: Floats) -> Floats:
         """A root of the vector's covariance. `own` is the further variance of each constant."""
-        shared = np.linalg.qr((self.response * np.sqrt(variance)).T, mode="r").T
+        shared = np.transpose(np.linalg.qr((self.response * np.sqrt(variance)).T, mode="r"))
         constants = np.eye(len(self.vector))[:, CONSTANTS] * np.sqrt(own)
         return np.hstack([self.carried @ shared, constants])
 

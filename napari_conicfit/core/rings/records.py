@@ -49,9 +49,12 @@ def solve_rings(
 
     Each ring's `shared` errors are its own, while `systematic` is one error for all the rings.
     """
-    parts = (np.concatenate([getattr(e, name) for e in edges]) for name in ("points", "normals"))
+    places, normals, sigma = (
+        np.concatenate([getattr(each, name) for each in edges])
+        for name in ("points", "normals", "sigma")
+    )
     ring = np.repeat(np.arange(len(edges)), [len(each) for each in edges])
-    points = RingPoints(*parts, np.concatenate([each.sigma for each in edges]) ** 2, ring)
+    points = RingPoints(places, normals, sigma**2, ring)
     weights, everything = 1 / points.variance, np.ones(len(ring), bool)
     for last in (False, False, True):
         fit = fit_jointly(points, weights, edges[0].calibration, circle=circle, horizon=horizon)

@@ -69,7 +69,7 @@ def refit(
 ) -> ConicFits:
     """One row for each of the trails; then, if `unaided`, one for each newcomer."""
     if isinstance(fit, partial) and fit.func is fit_image and not fit.args:
-        fit, options = fit_image, fit.keywords | options
+        options, fit = fit.keywords | options, fit_image
     pointed = [options.pop(name, None) is not None for name in ("near", "labels", "example")]
     if fit is fit_image:
         records = _resumed(trails, image, options)

@@ -16,7 +16,8 @@ _ROUND = 1e3  # A roughness at which nothing but a circle comes out.
 
 def arc_proposals(edgels: Edgels, pieces: Pieces, line: int) -> Proposals:
     """A short arc says little of its shape, so it is proposed as a circle wherever one fits."""
-    heading, parts = headings(edgels), []
+    heading = headings(edgels)
+    parts: list[Proposals] = []
     while not parts or len(pieces):
         length = pieces.stop - pieces.start
         trim = np.minimum((length - LEAST_EDGELS) // 6, 2)  # Blur bends the ends into the corners.

@@ -13,7 +13,7 @@ from .rows import Rows
 _DISC = np.outer(np.sqrt((np.arange(6) + 0.5) / 6), np.exp(2j * np.pi * np.arange(0.5, 12) / 12))
 
 
-def as_complex(points: Floats) -> Array:
+def as_complex(points: Array) -> Array:
     return points[..., 0] + 1j * points[..., 1]
 
 
@@ -54,8 +54,7 @@ class Ellipses(Rows):
 
     @classmethod
     def of_each(cls, conics: list[Conic]) -> "Ellipses":
-        names = ("local", "origin", "scale")
-        return cls.of(Conic(*(np.array([getattr(c, name) for c in conics]) for name in names)))
+        return cls.of(Conic.stack(conics))
 
     def conics(self) -> list[Conic]:
         every = Conic.ellipse(as_pairs(self.center), self.major, self.minor, np.angle(self.axis))

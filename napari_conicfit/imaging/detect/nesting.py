@@ -105,9 +105,9 @@ def group(pixels: Array, chosen: Candidates, request: Request) -> Objects:
         other = np.where(mirrors, beside, other)
     if request.side:
         last = _greatest(request.side * main, number[main])
-        rows = np.where(request.side * (other - main) > 0, other, main)[last]
+        sides = np.where(request.side * (other - main) > 0, other, main)[last]
         return replace(
-            objects[rows], extent=chosen.ellipses[_greatest(np.arange(len(chosen)), number)]
+            objects[sides], extent=chosen.ellipses[_greatest(np.arange(len(chosen)), number)]
         )
     rows = replace(objects[main], extent=chosen.ellipses[_greatest(np.arange(len(chosen)), rim)])
     if request.profile not in ("auto", "band", "shell"):

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from skimage.measure import label
 
-from ...core.compiled import Array, Floats
+from ...core.compiled import Array
 from ...core.progress import report
 from .chains import Edgels
 from .ellipses import Ellipses
@@ -82,7 +82,7 @@ def _in_image(ellipses: Ellipses, level: Level) -> Ellipses:
     return replace(ellipses.scaled(level.step), center=level.origin + level.step * ellipses.center)
 
 
-def moment_ellipses(labels: Array) -> tuple[Ellipses, Floats]:
+def moment_ellipses(labels: Array) -> tuple[Ellipses, Array]:
     """For labels 1, 2, …: the ellipse with the same centroid and second moments, and the area.
 
     The sums go over runs of pixels, which for thousands of regions is far quicker than regionprops.

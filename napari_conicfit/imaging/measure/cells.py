@@ -32,7 +32,7 @@ _BINS = np.searchsorted(LIMITS[1:-1], np.arange(LIMITS[0], LIMITS[-1] + 1, 1 / _
 class Cells(NamedTuple):
     """(S, K) each. `distance` is outside the sector's own edge, and `spread` is its variance."""
 
-    count: Floats
+    pixels: Floats
     brightness: Floats
     distance: Floats
     spread: Floats
@@ -50,7 +50,7 @@ def gather(pixels: Array, state: State, normals: Normals, bins: slice) -> Cells:
     low = np.maximum(low, -normals.depth)
     high = np.where(sectors.hidden, low, high)
 
-    # A sector lies between the perpendicular bisectors to its neighbours, or to where they would be.
+    # A sector lies between the bisectors to its neighbours, or to where they would be.
     before, tangent = runs.beside(-1), normals.direction[:, ::-1] * (-1, 1)
     ahead = sectors.node[runs.beside(1)] - sectors.node
     behind, linked = -ahead[before], sectors.linked[:, None]

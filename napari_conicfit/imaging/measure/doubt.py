@@ -73,15 +73,16 @@ def weigh_doubts(evidence: Evidence, choice: Choice, moved: Floats) -> Doubts:
             else "Give profile to choose"
         )
         flags[i]["ambiguous_profile"] = (
-            f"This was measured as a {names[i]}, but the pixels also allow a {' or a '.join(others)}. "
-            f"The interval of the size covers that. {remedy}."
+            f"This was measured as a {names[i]}, but the pixels also allow a "
+            f"{' or a '.join(others)}. The interval of the size covers that. {remedy}."
         )
     for i in np.flatnonzero(
         chosen.misfit > np.minimum(_FAR_OFF, _NEGLIGIBLE / evidence.sections.resolution)
     ):
         flags[i]["profile_misfit"] = (
-            f"The brightness across the outline departs from a {names[i]} by {chosen.misfit[i]:.0%} of "
-            "its contrast, so the size is in doubt, though hardly the centre. See plot_profile."
+            f"The brightness across the outline departs from a {names[i]} by "
+            f"{chosen.misfit[i]:.0%} of its contrast, so the size is in doubt, though hardly the "
+            "centre. See plot_profile."
         )
     return Doubts(shift, np.sqrt(variance), chosen.variance, _widths(fits, rows, share), flags)
 

@@ -89,7 +89,7 @@ def update_uneven(
 
 @compiled
 def _select(matrices: Floats, tilted: Array, roots: Floats) -> None:
-    """Sweep each matrix, hold at zero the groups that do not earn their place, and fill the root."""
+    """Sweep each matrix, hold at zero the groups that do not earn their place; fill the root."""
     trial = np.empty((UNEVEN + 1, UNEVEN + 1))
     size = len(trial) - 1
     for i in range(len(matrices)):

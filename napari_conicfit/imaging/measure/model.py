@@ -18,7 +18,7 @@ _STRIDE = 0.15  # Of the resolution, for the derivatives across the outline.
 class Prediction(NamedTuple):
     """(S, K) each. `body` is the profile without background or shading.
 
-    `slope` is the derivative of the brightness by the edge's offset, and `second` that of the slope.
+    `slope` is the derivative of the brightness by the edge's offset, and `second` the next.
     """
 
     residual: Floats

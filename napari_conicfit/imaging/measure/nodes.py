@@ -22,12 +22,7 @@ def lay_out(
     outlines: Sequence[RoughOutline], shape: tuple[int, ...]
 ) -> tuple[Array, Conic, Floats, Array, Runs]:
     """The indices of the outlines that cross the frame; and their conics, nodes, links and runs."""
-    conic = Conic(
-        *(
-            np.array([getattr(o.conic, n) for o in outlines], float)
-            for n in ("local", "origin", "scale")
-        )
-    )
+    conic = Conic.stack([outline.conic for outline in outlines])
     with np.errstate(all="ignore"):
         geometry, g = conic.geometry, conic.local.T
         real = np.isfinite(geometry.latus * conic.origin.sum(axis=1)) & (
@@ -43,12 +38,12 @@ def lay_out(
     conic = Conic(geometry.g.T, conic.origin, conic.scale)
     whole = real & small & np.array([outline.span is None for outline in outlines])
     owners, polygons, rounds = [np.flatnonzero(whole)], [drafts[whole]], [whole[whole]]
-    for i in np.flatnonzero(real & ~whole):
+    for i in np.flatnonzero(real & ~whole).tolist():
         one = Conic(conic.local[i], conic.origin[i], conic.scale[i])
-        pieces, closed = _stretches(one, outlines[i].span, shape)
-        owners.append(np.full(len(pieces), i))
-        polygons.append(np.reshape(pieces, (-1, _DRAFT + 1, 2)))
-        rounds.append(np.full(len(pieces), closed))
+        stretches, goes_round = _stretches(one, outlines[i].span, shape)
+        owners.append(np.full(len(stretches), i))
+        polygons.append(np.reshape(stretches, (-1, _DRAFT + 1, 2)))
+        rounds.append(np.full(len(stretches), goes_round))
     owner, closed = np.concatenate(owners), np.concatenate(rounds)
     nodes, pieces = _spread(np.concatenate(polygons))
     inside = ((nodes >= 0) & (nodes <= np.array(shape) - 1)).all(axis=1)

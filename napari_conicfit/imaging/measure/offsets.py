@@ -100,15 +100,15 @@ def _equations(
     cells = gather(pixels, state, normals, NEAR)
     model = predict(state, normals, cells, light)
     needed = np.abs(MIDDLES[NEAR]) * bin_scale(state)[:, None] < outlines.reach[:, None]
-    sound, departure = sound_cells(state, cells.count, model.residual, needed)
+    sound, departure = sound_cells(state, cells.pixels, model.residual, needed)
     # Where the levels vary, those further off say nothing of the ones at the edge.
     sound &= (needed | ~outlines.level_variance.any(axis=1, keepdims=True))[owner]
     count = len(owner)
     equations = _Equations(np.empty((count, 5, 5)), np.empty((count, 2)), np.empty((count, 3)))
     own = OwnFits(*np.empty((2, count, 3)), *np.empty((2, count)))
     columns = model.body, model.slope, model.second, model.residual, departure, cells.distance
-    columns = (np.ascontiguousarray(column, np.float32) for column in columns)
-    _sum_sectors(cells.count * sound, *columns, outlines.contrast[owner], *equations, *own)
+    singles = (np.ascontiguousarray(column, np.float32) for column in columns)
+    _sum_sectors(cells.pixels * sound, *singles, outlines.contrast[owner], *equations, *own)
     return equations, own
 
 

@@ -63,13 +63,13 @@ def edge_points(
         flags = dict(doubts.flags[i])
         if outlines.anchored[i] and count[i] < runs.lengths[i]:
             flags["guessed_outline"] = (
-                "The visible edge is too short or uneven to fix the curve, so the rest of it follows "
-                "the rough outline that the measurement started from."
+                "The visible edge is too short or uneven to fix the curve, so the rest of it "
+                "follows the rough outline that the measurement started from."
             )
         if outlines.crowded[i]:
             flags["crowded"] = (
-                "Other curves run within a few blur widths of most of this one. Their blur overlaps "
-                "its own, which can change its size by more than the errors allow for."
+                "Other curves run within a few blur widths of most of this one. Their blur "
+                "overlaps its own, which can change its size by more than the errors allow for."
             )
         if form.blurred and outlines.blur[i] > _MOST_BLUR * size[i]:
             flags["unresolved"] = (

@@ -29,7 +29,7 @@ def refit(
     """Each outline's conic through its `live` points, and their residuals.
 
     A closed curve that would open, or run far from its rough outline, is anchored from then on:
-    where it has no edge it follows that outline. One that does so even then is astray, and stays put.
+    where it has no edge it follows that outline. One that still does is astray, and stays put.
     """
     outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
     free = basis.shape[1] == CONICS.shape[1]  # Any arc fixes a circle.

@@ -40,8 +40,8 @@ class Survey:
             light = light_terms(state, self.normals)
             self.residual = predict(state, self.normals, cells, light).residual
         edge = np.broadcast_to(_ZONES == EDGE, (len(state), len(_ZONES)))
-        sound, departure = sound_cells(state, cells.count, self.residual, edge)
-        self.count = cells.count * (sound & state.sectors.live[:, None])
+        sound, departure = sound_cells(state, cells.pixels, self.residual, edge)
+        self.count = cells.pixels * (sound & state.sectors.live[:, None])
         if modelled:
             found = correlated_noise(state, self.count, departure)
             state.outlines.slow_noise[:], state.outlines.correlation[:] = found
@@ -94,7 +94,7 @@ class Survey:
             adding @ (self.count * x) / count.clip(1) for x in (self.distance, self.residual)
         )
         shapes = self._mean_shapes(adding, owners, relief)
-        body = body_of(state.outlines, owners, Normals(*shapes[:, :4].T, shapes[:, 4:]), distance)
+        body = body_of(state.outlines, owners, Normals.of(shapes[:, :4], shapes[:, 4:]), distance)
         shape = (len(state), groups, len(MIDDLES))
         brightness = (state.outlines.background[owners, None] + body + residual).reshape(shape)
 

@@ -5,6 +5,8 @@ blur, width and blur look alike but for the inward pull of blur, so those widths
 their own, over which the size is averaged.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from ...core.compiled import Array, Floats
@@ -15,7 +17,8 @@ from .profile import Profile, step
 
 class Band(Profile):
     name, outline = "band", "the middle of a line"
-    surprise, count, shape = 4.0, 2, (3.0, 2.0, 60.0)
+    surprise, count = 4.0, 2
+    shape: ClassVar[tuple[float, float, float] | None] = (3.0, 2.0, 60.0)
 
     def terms(
         self, normals: Normals, distance: Floats, blur: Floats, shape: Floats

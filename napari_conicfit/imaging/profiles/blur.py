@@ -36,13 +36,21 @@ class Normals(NamedTuple):
     astigmatism: Floats
     direction: Floats  # (S, 2), outwards.
 
+    @classmethod
+    def of(cls, hessian: Floats, direction: Floats) -> "Normals":
+        """From the first four fields as the columns of one array."""
+        curvature, bowing, twist, astigmatism = hessian.reshape(-1, 4).T
+        return cls(curvature, bowing, twist, astigmatism, direction.reshape(-1, 2))
+
     def take(self, rows: Array | slice) -> "Normals":
         return Normals(*(field[rows] for field in self))
 
     def parallel(self, offset: Floats) -> "Normals":
         """Those of the curve that runs `offset` pixels outside this one."""
         shrink = 1 / np.maximum(1 + self.curvature * offset, 0.1)
-        return Normals(*(field * shrink for field in self[:3]), *self[3:])
+        return Normals(
+            self.curvature * shrink, self.bowing * shrink, self.twist * shrink, *self[3:]
+        )
 
     def grown(self, offset: Floats) -> tuple["Normals", Floats]:
         """Those of the ellipse whose semi-axes are both longer by `offset`, and where it crosses.

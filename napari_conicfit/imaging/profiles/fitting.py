@@ -49,7 +49,7 @@ class Sections(Table):
     resolution: Floats
 
     def normals(self) -> Normals:
-        return Normals(*self.hessian.reshape(-1, 4).T, self.direction.reshape(-1, 2))
+        return Normals.of(self.hessian, self.direction)
 
 
 @dataclass(eq=False)
@@ -74,7 +74,7 @@ class ProfileFits(Table):
         """`guesses` are the offset, the blur and the shape."""
         count = len(section)
         rest = np.zeros((count, _LINEAR)), np.full(count, np.inf), np.ones((count, 3))
-        return cls(section, form, *np.array(guesses, float), *rest, *np.zeros((4, count)))
+        return cls(section, form, *[*np.array(guesses, float), *rest, *np.zeros((4, count))])
 
 
 def fit_profiles(
@@ -278,7 +278,7 @@ def _differences(terms: Floats, n: int, k: int, linear: Floats, found: Floats) -
 
 @internal
 def _judge(residual: Floats, weight: Floats, zone: Floats, sums: Floats) -> tuple[float, bool]:
-    """Fill `sums` with each zone's E, cells, weight and t. Returns the cost, and if t is as it was."""
+    """Fill `sums` with each zone's E, cells, weight and t. Returns the cost, and if t is steady."""
     for z in range(3):
         sums[0, z] = sums[1, z] = sums[2, z] = 0.0
     for c in indices(len(weight)):

@@ -58,8 +58,7 @@ def spotty_rings(pixels: Array, near: Floats | None) -> tuple[Ridges, Screened, 
     for _ in range(3):
         if (found := screen_rings(_ridges(spots, family), family)) is None:
             return None
-        family = found[1].family
-    ridges, fit = found
+        (ridges, fit), family = found, found[1].family
     surprise = _surprise(spots, ridges, fit)
     real = (surprise > CONVINCING / 2) & _is_spotty(spots, ridges, family)
     # The centre and the shape can line up four spots for nothing.
@@ -118,7 +117,7 @@ def _vote(points: Floats, shape: tuple[int, ...], near: Floats | None) -> Floats
         circles = rough_conics(triples, np.ones((len(triples), 3)), roundness=1e6)
         centers = circles.origin + circles.scale[:, None] * circles.geometry.center.T
     edges = [np.arange(-side / 2, 1.5 * side, _REACH) for side in shape]
-    votes = np.histogram2d(*np.nan_to_num(centers, nan=-1e9).T, edges)[0]
+    votes = np.histogramdd(np.nan_to_num(centers, nan=-1e9), edges)[0]
     votes = difference_of_gaussians(votes, 0.7, 4)
     if near is not None and len(near) == 1:
         away = np.hypot(edges[0][:-1, None] - near[0, 0], edges[1][:-1] - near[0, 1])

@@ -132,7 +132,8 @@ def _is_patchy(trace: Trace) -> bool:
     """Whether the rings are doubtful, or are much brighter in a few places than in the rest."""
     ridges = trace.ridges
     brightest = ridges.runs.quantile(ridges.height, np.ones(len(ridges.ring), bool), 0.9)
-    return trace.evidence < _CERTAIN or np.median(brightest / ridges.median(ridges.height)) > 2
+    unevenness = float(np.median(brightest / ridges.median(ridges.height)))
+    return trace.evidence < _CERTAIN or unevenness > 2
 
 
 def _families(
@@ -172,6 +173,6 @@ def _round_family(near: Floats) -> Family:
 
 def _movement(before: Family, after: Family, ridges: Ridges) -> float:
     """How far the fit bent the rings, as an RMS fraction of their windows."""
-    change = abs(after.level(ridges.points)) - abs(before.level(ridges.points))
+    change: Floats = abs(after.level(ridges.points)) - abs(before.level(ridges.points))
     change = ridges.centred(change, np.ones(len(change)))
     return float(np.sqrt(np.mean((change / before.steepness(ridges.points) / ridges.reach) ** 2)))

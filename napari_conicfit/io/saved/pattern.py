@@ -39,7 +39,7 @@ def read_patterns(document: Fields, records: Sequence[Record]) -> dict[int, Ring
     for fields in document.parts("patterns"):
         number = fields.number("number")
         fields.require(number.is_integer(), "number", "a whole number")
-        patterns[int(number)] = _read_pattern(fields, np.count_nonzero(owners == number))
+        patterns[int(number)] = _read_pattern(fields, int(np.count_nonzero(owners == number)))
     document.require(set(owners) <= set(patterns), "patterns", "given for all the rings")
     return patterns
 

@@ -29,7 +29,7 @@ def line_shift(family: Family, points: Floats, widths: Floats) -> Floats:
     step = 0.01
     here, below, right = (family.normals(points + move) for move in ((0, 0), *step * np.eye(2)))
     curvature = ((below - here)[:, 0] + (right - here)[:, 1]) / step
-    return abs(curvature) * min(np.quantile(widths, 0.1), _WIDEST) ** 2 / 2
+    return abs(curvature) * np.minimum(np.quantile(widths, 0.1), _WIDEST) ** 2 / 2
 
 
 def blur_variance(mean: Floats, amplitude: Floats, errors: Floats, wavenumber: Floats) -> float:
