@@ -5,10 +5,11 @@ An ellipse is the row (y, x, semi-major, semi-minor, angle from y towards x).
 
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import imageio.v3 as iio
 import numpy as np
-from skimage.measure import regionprops
+from skimage.measure import label, regionprops
 
 import napari_conicfit as cf
 
@@ -40,17 +41,34 @@ def nuclei_labels(folder):
     return iio.imread(folder / "microscopy" / "nuclei_dsb2018_labels.tif")
 
 
+def moment_ellipses(labels):
+    return np.array(
+        [
+            (*r.centroid, r.axis_major_length / 2, r.axis_minor_length / 2, r.orientation)
+            for r in regionprops(labels)
+        ]
+    )
+
+
 def nuclei(folder):
-    moments = [
-        (
-            *region.centroid,
-            region.axis_major_length / 2,
-            region.axis_minor_length / 2,
-            region.orientation,
-        )
-        for region in regionprops(nuclei_labels(folder))
-    ]
-    yield iio.imread(folder / "microscopy" / "nuclei_dsb2018.tif"), np.array(moments)
+    image = iio.imread(folder / "microscopy" / "nuclei_dsb2018.tif")
+    yield image, moment_ellipses(nuclei_labels(folder))
+
+
+def axons(folder):
+    for path in sorted((folder / "objects").glob("axons_?.*")):
+        mask = np.atleast_3d(iio.imread(next(path.parent.glob(f"{path.stem}_mask.*"))))[..., 0]
+        ellipses = moment_ellipses(label(mask > 0))
+        yield iio.imread(path), ellipses[ellipses[:, 2] >= 3]
+
+
+def blood(folder):
+    for path in sorted((folder / "objects").glob("blood_?.xml")):
+        cells = (o for o in ElementTree.parse(path).iter("object") if o.findtext("name") == "RBC")
+        corners = ("ymin", "xmin", "ymax", "xmax")
+        boxes = np.array([[float(o.findtext(f"bndbox/{c}")) for c in corners] for o in cells])
+        centers, halves = (boxes[:, :2] + boxes[:, 2:]) / 2, (boxes[:, 2:] - boxes[:, :2]) / 2
+        yield iio.imread(path.with_suffix(".jpg")), np.c_[centers, halves, np.zeros(len(boxes))]
 
 
 def ours(image, **options):
