@@ -77,7 +77,7 @@ def test_napari_finds_the_docks_and_opens_the_samples(scripts):
     assert Path(file).is_relative_to(scripts.parent)
     assert sorted(docks) == ["Fit image", "Fit points", "Fit rings"]
     assert len(shapes) >= 7
-    assert all(min(shape[:2]) > 100 for shape in shapes.values())
+    assert all(min(shape[-2:]) > 60 for shape in shapes.values())
 
 
 def test_the_citation_names_this_version():

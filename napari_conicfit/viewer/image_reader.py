@@ -4,9 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-FILE = (
-    "napari-conicfit file"  # The key, in a layer's metadata, of its path, series, axes and array.
-)
+#: The key, in a layer's metadata, of its path, series, axes and array.
+FILE = "napari-conicfit file"
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]]:
@@ -28,7 +27,7 @@ def _read(path: str | list[str]) -> list[Any]:
 def _layer(image: Any, series: int) -> tuple[Any, dict[str, Any], str]:
     from napari.layers import Points
 
-    from .layers import set_unit
+    from .units import set_unit
 
     axes = image.axes.removesuffix("S")
     leading = len(axes) - 2

@@ -18,6 +18,7 @@ from .overlay import Overlay
 from .pixels import plane_shape
 from .plane import Plane, unwrap
 from .sketch import Stage, Style
+from .units import set_unit
 
 
 def add_to_viewer(
@@ -134,11 +135,3 @@ def own_placement(fits: ConicFits) -> tuple[Layer, Stage]:
         if calibration.unit != "px":
             set_unit(like, calibration.unit)
     return like, Stage(Plane.last(like.ndim))
-
-
-def set_unit(layer: Layer, unit: str) -> None:
-    """Give the last two axes this unit, if napari knows it."""
-    try:
-        layer.units = (*layer.units[:-2], unit, unit)
-    except Exception:  # Pint's parser raises many kinds of error on free text.
-        return

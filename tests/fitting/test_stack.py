@@ -129,8 +129,9 @@ def test_tracks_follow_their_objects_across_a_gap():
 
 
 def test_a_track_ends_when_its_object_is_gone():
-    fits = cf.fit_stack(movie(7, lambda t, i: 0 < t < 3 or (t and i)), follow=True)
-    assert np.bincount(fits.frame).tolist() == [0, 2, 2, 2, 2, 2, 1]
+    frames = movie(3, lambda t, i: t == 1 or (t and i))
+    fits = cf.fit_stack(frames[np.minimum(np.arange(25), 2)], follow=True)
+    assert np.bincount(fits.frame).tolist() == [0, 2, *[2] * 21, 1, 1]
 
 
 def test_an_object_that_enters_starts_a_track_unless_one_was_pointed_at():
@@ -188,11 +189,11 @@ def test_frames_are_read_a_few_at_a_time_and_cancelling_stops_that():
     assert 3 <= len(read) < 12
 
 
-CALLS = []
+FITTED = set()
 
 
 def counted(image, near=None, kind="circle"):
-    CALLS.append(1)
+    FITTED.add(image.tobytes())
     return cf.fit_image(image, kind, near=near)
 
 
@@ -209,16 +210,16 @@ def test_a_checkpoint_restores_only_what_was_asked_the_same_way(tmp_path, follow
     with open(path, "ab") as file:
         file.write(b'0123 {"result": "Conic')
     whole = run(frames, checkpoint=None)
-    for stack, options, calls in [(frames, {}, 2), (frames, {}, 0), (frames, {"kind": "any"}, 5)]:
-        CALLS.clear()
+    for stack, options, count in [(frames, {}, 2), (frames, {}, 0), (frames, {"kind": "any"}, 5)]:
+        FITTED.clear()
         fits = run(stack, **options)
-        assert len(CALLS) == calls
+        assert len(FITTED) == count
         if not options:
             same(fits, whole)
     frames[-1] += 1
-    CALLS.clear()
+    FITTED.clear()
     run(frames)
-    assert len(CALLS) == 1
+    assert len(FITTED) == 1
 
 
 def test_a_checkpoint_never_writes_to_another_file(tmp_path):

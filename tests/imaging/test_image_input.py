@@ -76,7 +76,7 @@ def test_only_a_pile_of_extreme_values_in_a_noisy_image_counts_as_clipped():
         (np.zeros((6, 40, 40)), {}, "stack"),
         (np.zeros((2, 40, 40, 3)), {}, "stack"),
         (np.zeros((40, 2)), {}, "fit_conic"),
-        ("cells.tif", {}, "file name"),
+        ("cells.tif", {}, "No such file"),
         (None, {}, "numbers"),
         ([[1, 2], [3]], {}, "rows of one length"),
         (GREY + 1j, {}, "complex"),

@@ -144,7 +144,8 @@ def copied_result(dock):
 
 
 def assert_script_agrees(dock):
-    pd.testing.assert_frame_equal(copied_result(dock).to_table(), dock.fits.to_table(), rtol=1e-9)
+    shown = dock.fits.to_table().drop(columns="curve", errors="ignore")  # A name in the layer.
+    pd.testing.assert_frame_equal(copied_result(dock).to_table(), shown, rtol=1e-9)
 
 
 def fitted(viewer, **controls):

@@ -13,7 +13,7 @@ from skimage.measure import label
 
 import napari_conicfit as cf
 from napari_conicfit import samples
-from napari_conicfit.viewer import shader
+from napari_conicfit.viewer import history, shader
 from tests.viewer.driving import (
     answer_dialog,
     assert_script_agrees,
@@ -160,7 +160,8 @@ def test_results_are_in_the_world_of_a_transformed_rgb_pyramid(viewer):
 
 
 def test_one_slice_or_all_with_rolled_axes(viewer, monkeypatch):
-    monkeypatch.setattr(shader, "MOST_SHADED", 4)
+    for module in (history, shader):
+        monkeypatch.setattr(module, "MOST_SHADED", 4)
     stack = np.stack([np.roll(PAIR, shift, axis=1) for shift in (0, 2, 4)], axis=1)  # (y, t, x)
     viewer.add_image(da.from_array(stack), scale=(1, 5, 1), translate=(0, 10, 0))
     viewer.dims.order = (1, 2, 0)

@@ -1,4 +1,4 @@
-"""What the measurement does with drawings, awkward seeds, neighbours and objects that are no conics."""
+"""What the measurement does with drawings, awkward seeds, neighbours and rough objects."""
 
 import numpy as np
 import pytest
