@@ -130,6 +130,11 @@ def fit_profiles(
         if not active:
             break
     fits.cost[~_plausible(sections, fits, search[_BEST])] += _MIMIC
+    # Where the section leaves the offset open, its bounds are all that is known of it.
+    prior = (high[:, 0] - low[:, 0]) ** 2 / 12
+    shrink = 1 / (1 + (fits.variance + fits.doubt) / prior)
+    fits.variance *= shrink
+    fits.doubt *= shrink
     np.minimum.at(leading, fits.section, fits.cost)
 
 
