@@ -59,7 +59,7 @@ def axons(folder):
     for path in sorted((folder / "objects").glob("axons_?.*")):
         mask = np.atleast_3d(iio.imread(next(path.parent.glob(f"{path.stem}_mask.*"))))[..., 0]
         ellipses = moment_ellipses(label(mask > 0))
-        yield iio.imread(path), ellipses[ellipses[:, 2] >= 3]
+        yield np.atleast_3d(iio.imread(path))[..., 0], ellipses[ellipses[:, 2] >= 3]
 
 
 def blood(folder):

@@ -80,7 +80,14 @@ def real(_):
     rows = []
     for name in ("vesicles_membrane.tif", "beads_fluorescent.bmp", "beads_small.bmp"):
         image = iio.imread(DATA / "objects" / name)
-        rows.append([name.split(".")[0], _tally(cf.fit_image(image if image.ndim == 2 else image[0])), "", ""])
+        rows.append(
+            [
+                name.split(".")[0],
+                _tally(cf.fit_image(image if image.ndim == 2 else image[0])),
+                "",
+                "",
+            ]
+        )
     for folder in ("objects/bead_series", "microscopy/colloids_brightfield"):
         fits = cf.fit_stack(DATA / folder, follow=True, unit="px")
         fits = fits[fits.ok]

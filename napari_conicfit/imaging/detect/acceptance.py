@@ -67,19 +67,28 @@ def discernible(candidates: Candidates) -> Array:
 def well_shaped(candidates: Candidates) -> Array:
     """False for polygons, for needles laid along a line, and for slow swells of the light."""
     c, ellipses = candidates, candidates.ellipses
-    enough = c.share > np.clip(0.23 + 0.05 * ellipses.major / ellipses.minor, 0.3, 0.8) * np.sqrt(
-        c.visible
-    )
+    least = np.clip(0.23 + 0.05 * ellipses.major / ellipses.minor, 0.3, 0.85)
+    enough = c.share > least - 0.3 * (1 - np.sqrt(c.visible))
     polygon = c.straight > 0.42
     square = (c.square > 0.05) & (c.square * ellipses.radius > 1.2 * c.jitter)
     # A Gaussian hill has radius/width = √2. It is an object only if its foot is in the frame.
-    swell = (ellipses.radius < 2 * c.width) & (c.step > 2) & (c.foot < 0.75)
+    # An edge that is over four of its level's pixels wide may be any wider.
+    swell = (
+        ((ellipses.radius < 2 * c.width) | (c.width > 4 * c.step)) & (c.step > 2) & (c.foot < 0.75)
+    )
     return enough & ~polygon & ~square & ~swell
 
 
 def noise_allowance(candidates: Candidates) -> Floats:
     """The merit that noise takes from a true ellipse, by spoiling its shape."""
-    return np.clip(1.0 / candidates.snr - 0.05, 0, 0.2)
+    c = candidates
+    jitter = c.jitter * np.maximum(c.clarity, 2) / c.snr / reach_of(c.ellipses, c.step)
+    return np.clip(np.maximum(1 / c.snr, jitter) - 0.05, 0, 0.2)
+
+
+def no_grain(candidates: Candidates) -> Array:
+    """False for what is hardly larger than its edge is wide, as the grains of a texture are."""
+    return candidates.ellipses.radius > 2.2 * candidates.width
 
 
 def resolved(candidates: Candidates) -> Array:

@@ -16,6 +16,7 @@ from .acceptance import (
     discernible,
     exactness,
     merit,
+    no_grain,
     noise_allowance,
     significant,
 )
@@ -73,15 +74,15 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
         needed = np.maximum(needed, np.minimum(least + clutter * standing.obscurity, most))
         rows = np.flatnonzero((score > needed) & (alone | vouched))
         rank = score + 0.1 * (alone & (score > SURE)) + 0.07 * np.log1p(standing.peers)
+        rank += 0.05 * exactness(usable)  # A lumpy outline may have borrowed what hides the object.
         rows = rows[exclusive(usable[rows], rank[rows], line)]
         chosen = usable[rows]
         founders = chosen[score[rows] > FOUNDER]
         if not survey.is_thorough:
             break
     chosen = chosen[(score - needed)[rows] > clutter * _ON_A_FACE * _on_a_face(chosen)]
-    return survey, with_partners(
-        chosen, usable[alone & (score > FOUNDER) & (exactness(usable) > 1)], line
-    )
+    partners = usable[alone & (score > FOUNDER) & (exactness(usable) > 1)]
+    return survey, survey.with_reliefs(with_partners(chosen, partners, line))
 
 
 def _members(founders: Candidates) -> Candidates:
@@ -121,7 +122,7 @@ def _standing(candidates: Candidates, founders: Candidates) -> _Standing:
 def _containers(outlines: Candidates) -> Array:
     """Those that hold a population of good objects, as a dish or a field stop does."""
     outer, inner = nested_pairs(outlines.ellipses)
-    good = (merit(outlines) > SURE) & (outlines.ellipses.radius > 2.2 * outlines.width)
+    good = (merit(outlines) > SURE) & no_grain(outlines)
     return np.bincount(outer, good[inner], len(outlines)) > 2 * POPULATION
 
 

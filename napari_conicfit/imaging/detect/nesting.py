@@ -24,7 +24,10 @@ _MOST_OFFSET = 0.3  # Between concentric outlines' centres, over the outer one's
 _LEAST_RATIO = 0.2  # Of their radii. Less is a dot on the object's face.
 # A thin wall is a rim unless it is clearly flat; a thick one only if it is clearly not.
 _THICKNESS, _SHARPNESS = (0.25, 0.4), (2.3, 1.55)
-_LEAST_CONTRAST = 0.15  # Of the other outline's. Less is a fringe, a glow or a shadow.
+_LEAST_CONTRAST = 0.25  # Of the other outline's. Less is a fringe, a glow or a shadow,
+_LEAST_IF_CLEAR = 0.075  # unless it lies well outside.
+# Between sides this sharp, a Gaussian blur leaves less of a dome than this. Defocus leaves more.
+_DEFOCUSED, _DOME = 2.1, 0.08
 _BALANCED = 0.4  # The weaker side of a line has at least this much of the other's slope.
 _THIN = 2.5  # A line is no wider than this many times the summed widths of its sides.
 _ACROSS = np.linspace(-0.5, 1.5, 17)  # From the inner outline at 0 to the outer at 1.
@@ -123,14 +126,13 @@ def _greatest(values: Array, groups: Array) -> Array:
 
 
 def _middles(main: Objects, other: Objects, bands: bool) -> Objects:
-    """Midway between the sides of each thin line. Sides that cross are those of a relief."""
+    """Midway between the sides of each thin line."""
     a, b = main.ellipses, other.ellipses
     thin = bands | (np.abs(a.radius - b.radius) < _THIN * (main.edge.width + other.edge.width))
     half = 0.5 * (thin & (a.radius != b.radius))
-    relief = (half > 0) & (np.abs(b.center - a.center) > np.abs(b.radius - a.radius))
     growth = half * (b.radius - a.radius)
     middle = replace(a.grown(growth), center=a.center + half * (b.center - a.center))
-    line = np.where((half > 0) & ~relief, -np.sign(growth) * main.polarity, main.line).astype(int)
+    line = np.where(half > 0, -np.sign(growth) * main.polarity, main.line).astype(int)
     return replace(main, ellipses=middle, line=line, polarity=main.polarity * (half == 0))
 
 
@@ -138,8 +140,10 @@ def _apart(raw: Level, inner: Candidates, outer: Candidates, line: bool) -> Arra
     """Whether a flat level shows between each pair."""
     # Fringes, glows and shadows are faint, and lie close to their object's edge or outside it.
     clear = outer.ellipses.radius - inner.ellipses.radius > _THIN * (inner.width + outer.width)
-    distinct = outer.contrast > _LEAST_CONTRAST * inner.contrast * np.where(clear, 0.5, 1)
-    distinct &= clear | (inner.contrast > _LEAST_CONTRAST * outer.contrast)
+    ratio = outer.contrast * outer.share / (inner.contrast * inner.share)
+    distinct = np.where(
+        clear, ratio > _LEAST_IF_CLEAR, np.minimum(ratio, 1 / ratio) > _LEAST_CONTRAST
+    )
     if line:
         return distinct
     start = inner.ellipses.from_unit(STATIONS)
@@ -161,6 +165,10 @@ def _apart(raw: Level, inner: Candidates, outer: Candidates, line: bool) -> Arra
     sharpness = np.minimum(outside + 1.1 - inside, 1) * (slopes.max(axis=2) / (steps + 1e-30)).min(
         axis=0
     )
+    dome = np.abs(section[:, 8] - (section[:, 6] + section[:, 10]) / 2) / (
+        steps.mean(axis=0) + 1e-30
+    )
+    distinct &= (sharpness < _DEFOCUSED) | (dome < _DOME)
     thickness = 1 - inner.ellipses.radius / outer.ellipses.radius
     wide = outer.ellipses.major - inner.ellipses.major > 1.5 * np.maximum(inner.step, outer.step)
     return distinct & wide & (sharpness > np.interp(thickness, _THICKNESS, _SHARPNESS))

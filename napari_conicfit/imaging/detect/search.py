@@ -7,13 +7,14 @@ from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
 from ...core.progress import stage
-from .acceptance import FAIR, SURE, merit, resolved, significant, well_shaped
+from .acceptance import FAIR, SURE, merit, no_grain, resolved, significant, well_shaped
 from .arcs import arc_proposals
 from .chains import Edgels, Pieces, find_chains
 from .ellipses import Ellipses, as_pairs
 from .evidence import Candidates, weigh
 from .pyramid import Level
 from .regions import region_proposals
+from .reliefs import with_reliefs
 from .snapping import Proposals, snap
 
 _LEAST_CHAIN = 2.0  # A chain must be worth this many pixels of a typical edge.
@@ -58,6 +59,11 @@ class Survey:
             np.sum(~on_outlines(outlines.ellipses, clear.points, tolerance)) / max(len(clear), 1)
         )
 
+    def with_reliefs(self, chosen: Candidates) -> Candidates:
+        return (
+            chosen if self.line else with_reliefs(self.levels, chosen, self.candidates, self.area)
+        )
+
     def examine(self, proposals: Proposals) -> Candidates:
         return examine(self.levels, proposals, self.line)
 
@@ -76,7 +82,7 @@ def search(levels: list[Level], line: int, dots: bool = False) -> Survey:
         typical = edgels.typical_strength
         found = examine(levels, arc_proposals(edgels, _worth(chains, edgels, typical), line), line)
     survey = Survey(levels, line, edgels, found, dots)
-    settled = found.ellipses[(merit(found) > SURE) & (found.share > 0.85)]
+    settled = found.ellipses[(merit(found) > SURE) & (found.share > 0.85) & no_grain(found)]
     # Where the finest level is all but explained, the second has little that the third lacks.
     if coarser := list(range(1 if _is_open(survey, settled) else 2, len(levels))):
         with stage(0.2, 0.4):

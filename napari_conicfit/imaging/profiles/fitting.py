@@ -210,8 +210,7 @@ def _step(
         for _ in range(4):
             for c in indices(cells):
                 weighted[c], design[first, c] = weight[c] / sums[3, int(zone[c])], brightness[c]
-            products(design, weighted, first, matrix)
-            sweep(matrix, first)
+            _solve(design, weighted, first, count + 1, matrix)
             darkest, brightest = math.inf, -math.inf
             for c in indices(cells):
                 model = 0.0
@@ -242,8 +241,7 @@ def _step(
             _differences(terms, n, k, linear[i], design[first + k])
         for c in indices(cells):
             weighted[c] = weight[c] / inflation[i, int(zone[c])]
-        products(design, weighted, size, matrix)
-        sweep(matrix, size)
+        _solve(design, weighted, size, count + 1, matrix)
         noise, scale = 0.0, search[_SCALE, i, 0]
         for c in indices(cells):
             pull = 0.0
@@ -268,6 +266,15 @@ def _step(
             hold(matrix, size, j, move)
             search[_TRIAL, i, k] += move * scale
         moving[i] = gain > _CONVERGED
+
+
+@internal
+def _solve(design: Floats, weights: Floats, size: int, stretch: int, matrix: Floats) -> None:
+    """The stretches have a prior of one resolution: groups with no pixels leave them open."""
+    products(design, weights, size, matrix)
+    matrix[stretch, stretch] += 1
+    matrix[stretch + 1, stretch + 1] += 1
+    sweep(matrix, size)
 
 
 @internal
