@@ -60,7 +60,7 @@ class Runs:
         return (self.sum((values.T * weights).T).T / (self.sum(weights) + 1e-300)).T
 
     def quantile(self, values: Floats, used: Array, level: float = 0.5) -> Floats:
-        """That of the `used` values in each run, without interpolation; infinite if none is.
+        """That of the `used` values in each run, by the midpoint rule; infinite if none is.
 
         `values` and `used` may have further axes.
         """
@@ -69,8 +69,9 @@ class Runs:
         found = np.empty((len(self), flat.shape[1]), flat.dtype)
         for chosen, rows, real in self._padded:
             ranked = np.sort(flat[np.where(real, rows, -1)].transpose(0, 2, 1).copy())
-            place = (level * (ranked < np.inf).sum(axis=2, keepdims=True)).astype(int)
-            found[chosen] = np.take_along_axis(ranked, place, axis=2)[..., 0]
+            place = level * ((ranked < np.inf).sum(axis=2, keepdims=True) - 1).clip(0)
+            both = np.concatenate([np.floor(place), np.ceil(place)], axis=2).astype(int)
+            found[chosen] = np.take_along_axis(ranked, both, axis=2).mean(axis=2)
         return found.reshape(len(self), *values.shape[1:])
 
     @cached_property

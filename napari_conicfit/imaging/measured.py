@@ -17,7 +17,7 @@ from .frame import Frame
 from .measure import measure_edges
 
 _STRAYED = "The edge here does not keep to one ellipse."
-_LEAST_OVERLAP = 0.55  # Of a whole rough outline with its measurement. A partial one may move more.
+_MOST_GROWTH = 0.25  # Of its radius, from a rough outline to its measurement.
 _SAMPLES = 24
 
 
@@ -91,22 +91,18 @@ def _strayed(found: list[Found], rows: list[EdgePoints]) -> Array:
     if not closed:
         return strayed
     points = _samples([rows[i] for i in closed])
-    before, after = Ellipses.of_each([found[i].conic for i in closed]), _ellipses(points)
+    before = Ellipses.of_each([found[i].conic for i in closed])
     # A spot is found at its steepest slope, and measured at twice that radius.
     is_spot = np.array([rows[i].columns.get("profile") == "spot" for i in closed])
-    before = before.scaled(
-        np.where(
-            is_spot & (after.radius > 1.4 * before.radius), after.radius / before.radius, 1
-        ).clip(1, 2.5)
-    )
-    share, slack = np.array([(found[i].share, found[i].slack) for i in closed]).T
+    growth = np.abs(before.to_unit(points)).mean(axis=1).clip(1, 2.5)
+    before = before.scaled(np.where(is_spot, growth, 1))
+    slack = np.array([found[i].slack for i in closed]) * (1 + is_spot)
     searched = np.array([found[i].candidates is not None for i in closed])
     with np.errstate(invalid="ignore"):
-        overlap = np.fmax(before.overlap(after), before.grown(1.5).overlap(after))
-        askew = searched & (
-            before.distance(points).std(axis=1) > slack * (1 + is_spot) + 0.02 * before.radius
-        )
-    strayed[closed] = askew | ~(overlap > _LEAST_OVERLAP * share)
+        distance = before.distance(points)
+        askew = searched & (distance.std(axis=1) > slack + 0.02 * before.radius)
+        near = np.abs(distance.mean(axis=1)) < _MOST_GROWTH * before.radius + slack
+    strayed[closed] = askew | ~near
     return strayed
 
 

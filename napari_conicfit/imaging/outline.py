@@ -27,8 +27,6 @@ class RoughOutline:
     span
         (M, 2) points that bound the stretch, and pick the branch, of an open or partial curve.
         None for all of an ellipse, or all of an open curve that is in the frame.
-    seen
-        (M, 2) points at which an edge was seen, if the rest of the outline is hidden; else None.
     """
 
     conic: Conic
@@ -36,4 +34,3 @@ class RoughOutline:
     polarity: int = 0
     slack: float = 1.5
     span: Floats | None = None
-    seen: Floats | None = None

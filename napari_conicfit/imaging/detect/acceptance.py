@@ -40,13 +40,15 @@ def depth(candidates: Candidates) -> Floats:
 
 
 def log_chance(candidates: Candidates, z: Floats) -> Floats:
-    """−n·(z − 1.5)²/2: the log probability that noise gives one such outline.
+    """−n·ν·ln(1 + (z − 1.5)²/ν)/2: the log probability that noise gives one such outline.
 
     z is the clarity, which on the crests of noise reaches 1.5. Noise is correlated over the width
     of the edges that it makes, so the outline holds n = length/(3.5·width) independent samples.
+    The tail is Student's, since the noise is known only from the ν = 3n samples beside those.
     """
     length = np.pi * (candidates.ellipses.major + candidates.ellipses.minor) * candidates.share
-    return -length / (3.5 * candidates.width) * np.maximum(z - 1.5, 0) ** 2 / 2
+    samples = length / (3.5 * candidates.width)
+    return -1.5 * samples**2 * np.log1p(np.maximum(z - 1.5, 0) ** 2 / (3 * samples))
 
 
 def significant(candidates: Candidates, area: float) -> Array:
@@ -73,10 +75,10 @@ def well_shaped(candidates: Candidates) -> Array:
     square = (c.square > 0.05) & (c.square * ellipses.radius > 1.2 * c.jitter)
     # A Gaussian hill has radius/width = √2. It is an object only if its foot is in the frame.
     # An edge that is over four of its level's pixels wide may be any wider.
-    swell = (
-        ((ellipses.radius < 2 * c.width) | (c.width > 4 * c.step)) & (c.step > 2) & (c.foot < 0.75)
-    )
-    return enough & ~polygon & ~square & ~swell
+    soft = (ellipses.radius < 2.5 * c.width) | (c.width > 4 * c.step)
+    swell = soft & (c.step > 2) & (c.foot < 0.75)
+    bar = c.support.scatter > 0.22 * ellipses.minor + c.jitter  # Parallel sides give 0.25.
+    return enough & ~polygon & ~square & ~swell & ~bar
 
 
 def noise_allowance(candidates: Candidates) -> Floats:

@@ -63,6 +63,7 @@ def weigh(levels: list[Level], proposals: Proposals, line: bool) -> Candidates:
     strong = found.strength > 0.6 * support.strength[:, None]
     rings = ellipses.from_unit(np.outer(SECTION, STATIONS[_PROBES]).ravel())
     section = brightness(levels, target.level, rings).reshape(len(step), len(SECTION), 16)
+    width = step * _edge_width(levels, target, support, normals, line)
     return Candidates(
         ellipses,
         target,
@@ -74,9 +75,9 @@ def weigh(levels: list[Level], proposals: Proposals, line: bool) -> Candidates:
         stray=(strong * (1 - support.weight)).mean(axis=1),
         straight=_straight_share(support, normals),
         square=_squareness(support, strong) / ellipses.radius,
-        clarity=support.strength / _local_noise(levels, proposals, normals),
+        clarity=support.strength / _local_noise(levels, proposals, normals, width),
         snr=support.strength / np.array([level.noise for level in levels])[target.level],
-        width=step * _edge_width(levels, target, support, normals, line),
+        width=width,
         foot=np.isfinite(
             brightness(levels, target.level, ellipses.from_unit(2 * STATIONS[_PROBES]))
         ).mean(axis=1),
@@ -112,7 +113,7 @@ def _squareness(support: Support, strong: Array) -> Floats:
     return amplitude * (amplitude**2 / 2 > 0.6 * (offset**2).mean(axis=1))
 
 
-def _local_noise(levels: list[Level], proposals: Proposals, normals: Array) -> Floats:
+def _local_noise(levels: list[Level], proposals: Proposals, normals: Array, width: Floats) -> Floats:
     """The noise and texture around an outline, from the slope along it on either side.
 
     That component is blind to the outline itself, and to any that are concentric with it.
@@ -120,8 +121,8 @@ def _local_noise(levels: list[Level], proposals: Proposals, normals: Array) -> F
     ellipses, level = proposals.ellipses, proposals.target.level
     step, radius = steps_of(levels, proposals.target), ellipses.radius
     normals, places = normals[:, _PROBES], ellipses.from_unit(STATIONS[_PROBES])
-    reach = reach_of(ellipses, step)
-    offsets = (-np.minimum(3 * step, radius / 2), 2 * step + reach / 3, 4 * step + reach)
+    reach, blur = reach_of(ellipses, step), np.maximum(step, width / 1.3)
+    offsets = (-np.minimum(3 * blur, radius / 2), 2 * blur + reach / 3, 4 * blur + reach)
     places = np.hstack([places + offset[:, None] * normals for offset in offsets])
     normals = np.tile(normals, 3) * step[:, None]
     along, across = (

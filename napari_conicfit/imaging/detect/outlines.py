@@ -10,7 +10,6 @@ from ...core.errors import FitError
 from ...core.fit.points import fit_set
 from ...core.geometry.conic import Conic
 from ..outline import RoughOutline
-from .acceptance import exactness
 from .ellipses import Ellipses, as_pairs
 from .evidence import Candidates
 from .nesting import Objects
@@ -42,28 +41,18 @@ class Found(RoughOutline):
     contour: Contour | None = None
     side: int = 0
 
-    @property
-    def share(self) -> float:
-        """How much of the outline the rough conic rests on. A hint is taken to show little."""
-        if self.candidates is not None:
-            return min(float(self.candidates.share[self.row]) / 0.7, 1.0)
-        return 0.3 if self.contour is None else 0.8
-
 
 def object_outlines(objects: Objects, request: Request, numbered: bool = True) -> list[Found]:
     edge, ellipses = objects.edge, objects.ellipses
     slack = np.maximum(_LEAST_SLACK, 0.3 * edge.step + 2.5 * edge.support.scatter)
     if request.kind == "circle":
         slack = np.maximum(slack, 1 + ellipses.major * (1 - 1 / world_ratio(ellipses, request)) / 2)
-    shows = edge.support.weight > 0.3
-    partial = (edge.share < 0.7 * edge.visible) & (exactness(edge) > 1.5) & (objects.polarity != 0)
     return [
         Found(
             conic,
             _FEATURES[objects.line[row]],
             int(objects.polarity[row]),
             float(slack[row]),
-            seen=as_pairs(edge.support.crossings.points[row, shows[row]]) if partial[row] else None,
             columns={"object": int(objects.number[row])} if numbered else {},
             candidates=edge,
             row=row,

@@ -25,6 +25,7 @@ from .state import State
 # The columns of a sector's equations. The first three are its own effects.
 _OUTER, _INNER, _OFFSET, _SECOND, _RESIDUAL = range(5)
 
+_AT_EDGE = np.abs(MIDDLES[NEAR]) < 1
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred profiles.
 _SETTLED = 0.1  # The χ² of what a further pass is expected to change.
 
@@ -103,6 +104,7 @@ def _equations(
     sound, departure = sound_cells(state, cells.pixels, model.residual, needed)
     # Where the levels vary, those further off say nothing of the ones at the edge.
     sound &= (needed | ~outlines.level_variance.any(axis=1, keepdims=True))[owner]
+    sound &= (cells.pixels @ _AT_EDGE > 0)[:, None]  # A flank alone cannot place the edge.
     count = len(owner)
     equations = _Equations(np.empty((count, 5, 5)), np.empty((count, 2)), np.empty((count, 3)))
     own = OwnFits(*np.empty((2, count, 3)), *np.empty((2, count)))

@@ -80,7 +80,9 @@ def _away_from(state: State, bad: Array, rough: Array) -> Array:
     gap = np.where(sectors.linked, np.hypot(*(sectors.node[after] - sectors.node).T), np.inf)
     good = ~bad & sectors.seen
     enough = np.maximum(9, 0.55 * runs.sum(good))
-    while (guard > 0).any():
+    for _ in range(runs.lengths.max()):  # Nodes that have run together would never use it up.
+        if not (guard > 0).any():
+            break
         reached = np.maximum(guard[after] * sectors.linked, (guard * sectors.linked)[before])
         fewer = good & (reached <= 0)
         good = np.where((runs.sum(fewer) >= enough)[owner], fewer, good)

@@ -154,6 +154,7 @@ def _measure(
         progress.report(0.6 + 0.1 * turn)
         moved, spread = _moves(state, surveyed)
         again = renamed | (np.maximum(spread, np.abs(moved)) > _SMEARED * outlines.resolution)
+        again |= (chosen.misfit > 0) & (chosen.misfit < (spread / outlines.resolution) ** 2)
         again |= np.abs(np.log(outlines.resolution.clip(0.8) / evidence.sections.resolution)) > 0.4
         if not len(due := np.flatnonzero(again & outlines.ok)):
             break

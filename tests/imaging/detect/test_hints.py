@@ -113,11 +113,12 @@ def test_labels_are_refined_on_the_image():
     labels[130, 10] = 5
     fits = cf.fit_image(image, labels=labels)
     assert list(fits.to_table()["label"]) == [3, 5, 7, 10**12]
-    assert list(fits.ok) == [True, False, True, True]
-    for fit in fits[fits.ok]:
+    assert ["label_outline" in flags for flags in fits.flags] == [False, True, False, False]
+    assert fits[1].center.value == pytest.approx((130, 10), abs=0.01)
+    for fit in fits[[0, 2, 3]]:
         center, _, b = truths[fit.label]
         assert (*fit.center.value, fit.semi_minor.value) == pytest.approx((*center, b), abs=0.4)
-    assert list(cf.fit_image(image, labels=labels, size=(22, None)).label) == [3, 5, 10**12]
+    assert list(cf.fit_image(image, labels=labels, size=(22, None)).label) == [3, 10**12]
 
 
 def test_a_boolean_segmentation_is_split_into_its_parts():

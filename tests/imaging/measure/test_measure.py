@@ -31,8 +31,8 @@ def noisy(picture, sigma=0.04):
     return scenes.noisy(picture, sigma, np.random.default_rng(0))
 
 
-def fits(image, seeds, kind="ellipse", calibration=PIXELS, mask=None):
-    edges = measure_edges(prepare(image, mask=mask), seeds, kind, calibration)
+def fits(image, seeds, kind="ellipse", calibration=PIXELS, mask=None, profile="auto"):
+    edges = measure_edges(prepare(image, mask=mask), seeds, kind, calibration, profile)
     return list(fit_conics(edges, kind)) if edges else []
 
 
@@ -100,7 +100,7 @@ def test_clipping_is_flagged_only_at_the_edge():
 
 
 def test_an_object_as_small_as_its_blur_is_flagged():
-    (fit,) = fits(noisy(disc(4, blur=2), 0.02), [circle(4)], "circle")
+    (fit,) = fits(noisy(disc(4, blur=2), 0.02), [circle(4)], "circle", profile="step")
     assert "unresolved" in fit.flags
     assert abs(fit.radius.value - 4) < 2 * fit.radius.std < 0.4
     assert fit.center.std.max() < 0.05
@@ -109,7 +109,7 @@ def test_an_object_as_small_as_its_blur_is_flagged():
 @pytest.mark.parametrize(("wall", "tolerance"), [(6, 0.03), (3, 0.2)])
 def test_nested_edges(wall, tolerance):
     seeds = [circle(18.3, polarity=1), circle(17.7 - wall, polarity=-1)]
-    outer, inner = fits(noisy(disc(18) - disc(18 - wall)), seeds, "circle")
+    outer, inner = fits(noisy(disc(18) - disc(18 - wall)), seeds, "circle", profile="step")
     assert outer.radius.value == pytest.approx(18, abs=tolerance)
     assert inner.radius.value == pytest.approx(18 - wall, abs=tolerance)
     assert ("crowded" in outer.flags) == (wall == 3)
