@@ -113,7 +113,9 @@ def _squareness(support: Support, strong: Array) -> Floats:
     return amplitude * (amplitude**2 / 2 > 0.6 * (offset**2).mean(axis=1))
 
 
-def _local_noise(levels: list[Level], proposals: Proposals, normals: Array, width: Floats) -> Floats:
+def _local_noise(
+    levels: list[Level], proposals: Proposals, normals: Array, width: Floats
+) -> Floats:
     """The noise and texture around an outline, from the slope along it on either side.
 
     That component is blind to the outline itself, and to any that are concentric with it.

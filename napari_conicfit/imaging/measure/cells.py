@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import spatial
 
 from ...core.compiled import Array, Floats, compiled, internal
 from ..profiles.blur import Normals
@@ -45,8 +46,9 @@ def bin_scale(state: State) -> Floats:
 def gather(pixels: Array, state: State, normals: Normals, bins: slice) -> Cells:
     """The cells in these `bins` of every sector that is not hidden."""
     sectors, runs, scale = state.sectors, state.runs, bin_scale(state)[state.runs.owner]
-    low = sectors.lump - np.minimum(sectors.room[:, 0], -LIMITS[bins.start] * scale)
-    high = sectors.lump + np.minimum(sectors.room[:, 1], LIMITS[bins.stop] * scale)
+    room = np.minimum(sectors.room, _clearance(state)[:, None])
+    low = sectors.lump - np.minimum(room[:, 0], -LIMITS[bins.start] * scale)
+    high = sectors.lump + np.minimum(room[:, 1], LIMITS[bins.stop] * scale)
     low = np.maximum(low, -normals.depth)
     high = np.where(sectors.hidden, low, high)
 
@@ -63,6 +65,22 @@ def gather(pixels: Array, state: State, normals: Normals, bins: slice) -> Cells:
     table = (_BINS.clip(bins.start, bins.stop - 1) - bins.start).astype(np.uint32)
     _gather(pixels, np.array([sectors.node, normals.direction, behind, ahead]), shape, table, cells)
     return Cells(*cells)
+
+
+def _clearance(state: State) -> Floats:
+    """How far to either side each sector is clear of whatever hides a part of its outline.
+
+    That thing's edge crosses the flanks too. Along a normal, a straight cut through the middle of
+    an ellipse of axis ratio 2 stays beyond a third of the distance to the nearest hidden sector.
+    """
+    sectors, owner = state.sectors, state.runs.owner
+    clear = np.full(len(owner), np.inf)
+    if not sectors.hidden.any():
+        return clear
+    places = np.column_stack([np.nan_to_num(sectors.node).clip(-1e5, 1e5), 1e6 * owner])
+    mine = (state.runs.sum(sectors.hidden) > 0)[owner]
+    clear[mine] = spatial.KDTree(places[sectors.hidden]).query(places[mine])[0] / 3
+    return np.maximum(clear, state.outlines.reach[owner])
 
 
 @compiled

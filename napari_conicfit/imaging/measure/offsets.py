@@ -73,8 +73,7 @@ def measure_offsets(pixels: Array, state: State, basis: Floats, frozen: bool) ->
     offsets = gram[:, _OFFSET, _RESIDUAL] * sectors.variance
     response = -np.einsum("sc,scp->sp", gram[:, _OFFSET, :-1] * sectors.variance[:, None], change)
     _eliminate(gram, _OFFSET, 1e-12)
-    pulls = np.where(live[:, None, None], gram[:, :, :-1], 0.0) @ change
-    normal, gradient = runs.gram(change, pulls[:, :-1]), runs.sum(pulls[:, -1])
+    normal, gradient = _uneven_equations(state, gram, change)
     resolved = BLURRED[outlines.form] & (2 * outlines.blur < outlines.scale)
     step, root = update_uneven(state, normal, gradient, resolved)
     offsets += np.einsum("sp,sp->s", response, step[owner])
@@ -172,6 +171,20 @@ def _sum_sectors(
         for j in range(3):
             effects[i, j], variances[i, j] = own[j, 3], 1e-100 - own[j, j]
         leftover[i], cells[i] = max(own[3, 3], 0.0) / max(filled - 3, 1.0), filled
+
+
+def _uneven_equations(state: State, gram: Floats, change: Floats) -> tuple[Floats, Floats]:
+    """Each outline's normal matrix and gradient, with its two mean levels integrated out.
+
+    On part of an outline, a tilt of the light would otherwise make up for an error in those.
+    """
+    runs, gram = state.runs, np.where(state.sectors.live[:, None, None], gram, 0.0)
+    pulls = gram[:, :, :-1] @ change
+    normal, sums = runs.gram(change, pulls[:, :-1]), runs.sum(pulls)
+    levels = runs.sum(gram[:, :2])
+    total = levels[:, :, :2] + 1e-9 * np.eye(2) * (1e-60 + levels[:, :1, :1] + levels[:, 1:, 1:2])
+    taken = np.linalg.solve(total, sums[:, :2]).mT
+    return normal - taken @ sums[:, :2], sums[:, -1] - (taken @ levels[:, :, -1:])[..., 0]
 
 
 def _eliminate(gram: Floats, column: int, precision: Floats | float) -> None:

@@ -28,12 +28,12 @@ def refit(
 ) -> tuple[Conic, Floats]:
     """Each outline's conic through its `live` points, and their residuals.
 
-    A closed curve that would open, or run far from its rough outline, is anchored from then on:
-    where it has no edge it follows that outline. One that still does is astray, and stays put.
+    A closed curve that would open, or run far from its rough outline, is anchored: where it has
+    no edge it follows that outline. One that still does is astray, and stays put.
     """
     outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
     free = basis.shape[1] == CONICS.shape[1]  # Any arc fixes a circle.
-    held = outlines.anchored | (anchored & outlines.closed & free)
+    held = anchored & outlines.closed & free
     for _ in range(2):
         stand_in = np.where(held[owner], anchor_variance(state, live), np.inf)
         with np.errstate(all="ignore"):
@@ -54,7 +54,7 @@ def refit(
         if not newly.any():
             break
         held = held | newly
-        outlines.anchored |= newly & (not anchored)
+    outlines.anchored[:] = held & (not anchored)
     fit.conic.local[astray] = np.nan
     outlines.astray[:] = astray
     return fit.conic, np.nan_to_num(fit.residual)

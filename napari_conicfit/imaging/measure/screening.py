@@ -15,7 +15,7 @@ from .defects import MEDIAN_SQUARE
 from .state import State
 
 _STRAY, _ROUGH_STRAY = 4.0, 6.0  # Standard deviations. A rough object's departures have long tails.
-_FAINT = 0.3  # Of the typical contrast.
+FAINT = 0.3  # Of the typical contrast.
 _HARMLESS = 0.01  # Of the contrast, or a twentieth of a pixel: no sector strays by less.
 _LONG_RUN = 4  # Sectors with no edge, which something must be hiding.
 _UNEVEN = 4.5  # Standard deviations of χ², beyond which the levels are taken to vary.
@@ -55,7 +55,7 @@ def screen(state: State, own: OwnFits) -> None:
     stray = (squares > limit[:, None] ** 2 * (variances + spread)).any(axis=1)
     stray |= leftover > noise * (3 + 30 / cells.clip(1)) + (0.025 * limit * typical) ** 2
     absent = usable & (
-        height < np.minimum(_FAINT * typical, typical - 2.5 * np.sqrt(variances[:, :2].sum(axis=1)))
+        height < np.minimum(FAINT * typical, typical - 2.5 * np.sqrt(variances[:, :2].sum(axis=1)))
     )
 
     # A long run with no edge is hidden for good, or the curve could creep along what hides it.

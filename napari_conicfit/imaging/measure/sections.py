@@ -18,6 +18,7 @@ from .illumination import light_terms
 from .model import body_of, forms_of, predict
 from .nodes import normals_of, sizes_of
 from .noise import correlated_noise
+from .screening import FAINT
 from .state import NO_FORM, Outlines, State
 
 _ZONES = np.where(MIDDLES < -4.5, INNER, np.where(MIDDLES > 4.5, OUTER, EDGE))
@@ -48,10 +49,8 @@ class Survey:
 
     def relief(self) -> tuple[Array, Floats]:
         """Which outlines change their sign with the direction of the normal, and that direction."""
-        runs, edge = self.state.runs, _ZONES == EDGE
-        count, value = self.count[:, edge], self.residual[:, edge]
+        runs, (count, signal) = self.state.runs, self._edge_signal()
         pixels = count.sum(axis=1, keepdims=True)
-        signal = count * (value - (count * value).sum(axis=1, keepdims=True) / pixels.clip(1))
         total, direction = runs.sum(count).clip(1), self.normals.direction
         even = (runs.sum(signal) ** 2 / total).sum(axis=1)
         moments = runs.gram(direction, signal) / np.sqrt(total)[:, None]
@@ -61,6 +60,28 @@ class Survey:
         return (pattern * moments).sum(axis=(1, 2)) > _RELIEF * even, np.arctan2(
             2 * yx, yy - xx
         ) / 2
+
+    def keep_to_edge(self, which: Array) -> None:
+        """Drop the stretches of these outlines that show little of their mean section.
+
+        It needs no profile, so the first one is fitted to the part of the outline that shows.
+        """
+        runs, live = self.state.runs, self.state.sectors.live
+        count, signal = self._edge_signal()
+        template = (runs.sum(signal) / runs.sum(count).clip(1))[runs.owner]
+        template -= (count * template).sum(axis=1, keepdims=True) / count.sum(1)[:, None].clip(1)
+        sums = np.column_stack([(signal * template).sum(axis=1), (count * template**2).sum(axis=1)])
+        sums += sums[runs.beside(1)] + sums[runs.beside(-1)]
+        strength = sums[:, 0] / (sums[:, 1] + 1e-60)
+        usual = runs.quantile(strength, live & (sums[:, 1] > 0), 0.75)
+        live &= ~(which[runs.owner] & (strength < FAINT * usual[runs.owner]))
+        self.count *= live[:, None]
+
+    def _edge_signal(self) -> tuple[Floats, Floats]:
+        """The pixels in each cell at the edge, and their sum about the mean of their sector."""
+        count, value = self.count[:, _ZONES == EDGE], self.residual[:, _ZONES == EDGE]
+        mean = (count * value).sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True).clip(1)
+        return count, count * (value - mean)
 
     def groups(self, relief: Array) -> int:
         """How many groups the outlines need."""

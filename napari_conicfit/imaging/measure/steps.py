@@ -94,6 +94,7 @@ def _centre(
     survey = Survey(pixels, state)
     relief, heading = survey.relief()
     relief = np.where(names == "auto", relief & ~line, names == "relief")
+    survey.keep_to_edge(~relief)
     groups, auto = survey.groups(relief), (names == "auto") & ~relief
     first = np.where(auto, np.where(line, "band", "step"), np.where(relief, "relief", names))
     unsure, due = auto & ~line, np.arange(len(state))
