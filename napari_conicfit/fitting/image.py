@@ -108,7 +108,7 @@ def fit_image(
     24
     >>> coin = fit_image(data.coins(), "circle", near=(45, 335))[0]
     >>> round(float(coin.radius))
-    29
+    28
     """
     edges, request = _find(**locals())
     return ConicFits(fit_edges(edges, request.fit), edges.notes)

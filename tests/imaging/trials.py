@@ -214,8 +214,8 @@ class Score:
 
     @property
     def width(self):
-        """The errors that were reported, over those that were made."""
-        return np.sqrt((self.stds**2).mean(axis=0)) / self.rms
+        """The errors that were reported over those that were made: 1 over the RMS of z."""
+        return np.mean((self.errors / self.stds) ** 2, axis=0) ** -0.5
 
 
 def exposures(scene, count, seed=0, poses=20):

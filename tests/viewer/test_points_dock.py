@@ -222,7 +222,8 @@ def test_what_is_known_spares_points_and_missing_ones_are_counted(viewer):
     press(dock, dock.known.upright)
 
     arc = on_ellipse((50, 60), 30, 30, 0, np.arange(9) / 10) + noise
-    points.data = np.vstack([arc, [np.nan, np.nan]])
+    with np.errstate(invalid="ignore"):  # napari's own thumbnail casts the NaN.
+        points.data = np.vstack([arc, [np.nan, np.nan]])
     type_in(dock, dock.known.radius, "30")
     assert (dock.fits[0].kind, dock.fits[0].radius.value) == ("circle", pytest.approx(30))
     assert "1 NaN omitted" in dock.panel.readout.toPlainText()

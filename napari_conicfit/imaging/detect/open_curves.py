@@ -56,8 +56,10 @@ def _stretches(levels: list[Level], request: Request) -> Iterator[Edgels]:
             if not _stands_out(levels, stretch, request.line):
                 continue
             bent = bow(stretch.points[None])[0] > max(_LEAST_BOW, 3 / len(stretch))
-            if bent and _fitted(stretch, request) is not None:
-                yield stretch
+            if bent and (conic := _fitted(stretch, request)) is not None:
+                # What only an ellipse fits has been judged by the search for those.
+                if not conic.is_closed or _fitted(stretch, request.of_kind("parabola")) is not None:
+                    yield stretch
             else:
                 again[index] = bent and _fitted(stretch, request.of_kind("ellipse")) is None
         pieces = split(pieces[again], heading)
@@ -79,7 +81,8 @@ def _stands_out(levels: list[Level], stretch: Edgels, line: int) -> bool:
     if np.isnan(drift).all():
         return False
     noise = max(np.nanquantile(np.abs(drift), 0.4) / 0.524, levels[some.level[0]].noise)
-    beside = np.nan_to_num(rise).mean(axis=0).reshape(2, 3).min(axis=1).max()
+    # A wider edge than this belongs to a coarser level, where it must be longer.
+    beside = np.nan_to_num(rise).mean(axis=0)[1:-1].reshape(2, 2).min(axis=1).max()
     return bool(strength > _LEAST_CLARITY * noise and (line or beside < strength / 2))
 
 

@@ -39,7 +39,13 @@ def light_terms(state: State, normals: Normals) -> Floats:
             [zero, zero, p * p - q * q, 2 * p * q],
         ]
     ).transpose(0, 2, 1)
-    terms[0] -= state.runs.mean(terms[0], sectors.live)[owner]
+    # Light that varies along one direction curves as much all round as it does in its saddle.
+    tilts = (outlines.light[:, _TILTS].reshape(-1, 2, 2) @ (1, 1j)) ** 2
+    doubled = tilts[:, 0] + tilts[:, 1] * outlines.contrast**2
+    doubled = (doubled / (np.abs(doubled) + 1e-300))[owner]
+    bowl = np.array([u * u + v * v, 2 * (u * p + v * q), p * p + q * q])
+    terms[..., 2:] += bowl[..., None] * np.column_stack([doubled.real, doubled.imag])
+    terms[0] -= state.runs.mean(terms[0], sectors.surveyed)[owner]
     return terms
 
 

@@ -25,6 +25,7 @@ from .state import State
 # The columns of a sector's equations. The first three are its own effects.
 _OUTER, _INNER, _OFFSET, _SECOND, _RESIDUAL = range(5)
 
+_COMMON = [_OUTER, _INNER, _SECOND]
 _AT_EDGE = np.abs(MIDDLES[NEAR]) < 1
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred profiles.
 _SETTLED = 0.1  # The χ² of what a further pass is expected to change.
@@ -174,17 +175,17 @@ def _sum_sectors(
 
 
 def _uneven_equations(state: State, gram: Floats, change: Floats) -> tuple[Floats, Floats]:
-    """Each outline's normal matrix and gradient, with its two mean levels integrated out.
+    """Each outline's normal matrix and gradient, with its mean levels and blur integrated out.
 
-    On part of an outline, a tilt of the light would otherwise make up for an error in those.
+    Uneven light or blur would otherwise make up for an error in those.
     """
     runs, gram = state.runs, np.where(state.sectors.live[:, None, None], gram, 0.0)
     pulls = gram[:, :, :-1] @ change
     normal, sums = runs.gram(change, pulls[:, :-1]), runs.sum(pulls)
-    levels = runs.sum(gram[:, :2])
-    total = levels[:, :, :2] + 1e-9 * np.eye(2) * (1e-60 + levels[:, :1, :1] + levels[:, 1:, 1:2])
-    taken = np.linalg.solve(total, sums[:, :2]).mT
-    return normal - taken @ sums[:, :2], sums[:, -1] - (taken @ levels[:, :, -1:])[..., 0]
+    common, own = runs.sum(gram[:, _COMMON]), sums[:, _COMMON]
+    total = common[:, :, _COMMON]
+    taken = np.linalg.solve(total * (1 + 1e-6 * np.eye(3)) + 1e-60 * np.eye(3), own).mT
+    return normal - taken @ own, sums[:, -1] - (taken @ common[:, :, -1:])[..., 0]
 
 
 def _eliminate(gram: Floats, column: int, precision: Floats | float) -> None:

@@ -13,7 +13,7 @@ from ...core.edge_points import CrossSection
 from ..profiles.blur import Normals
 from ..profiles.fitting import EDGE, INNER, OUTER, Sections
 from .cells import ALL, MIDDLES, bin_scale, gather
-from .defects import sound_cells
+from .defects import MEDIAN_SQUARE, sound_cells
 from .illumination import light_terms
 from .model import body_of, forms_of, predict
 from .nodes import normals_of, sizes_of
@@ -27,6 +27,7 @@ _ACCURACY = 1e-3  # Of the contrast: no section is trusted further.
 _POOLED = 30  # A zone's noise is drawn towards that of all three, as if by this many cells.
 _FOLDED, _UNFOLDED = 3, 8  # Groups in a quadrant, or all round for a relief.
 _ROUND = 0.95  # Above this ratio of the least depth to the greatest, one group serves.
+_ABSENT = 4.0  # Standard deviations by which a sector must fall short of the others.
 _RELIEF = 1.6  # How much more a relief must explain; half of a disc lit from one side gives 1.23.
 
 
@@ -35,6 +36,7 @@ class Survey:
 
     def __init__(self, pixels: Array, state: State) -> None:
         self.state, self.normals = state, normals_of(state)
+        state.sectors.surveyed[:] = state.sectors.live
         cells = gather(pixels, state, self.normals, ALL)
         self.residual, self.distance = cells.brightness, cells.distance
         if modelled := (state.outlines.form != NO_FORM).any():
@@ -62,7 +64,7 @@ class Survey:
         ) / 2
 
     def keep_to_edge(self, which: Array) -> None:
-        """Drop the stretches of these outlines that show little of their mean section.
+        """Drop the sectors of these outlines that show little of their mean section.
 
         It needs no profile, so the first one is fitted to the part of the outline that shows.
         """
@@ -71,11 +73,13 @@ class Survey:
         template = (runs.sum(signal) / runs.sum(count).clip(1))[runs.owner]
         template -= (count * template).sum(axis=1, keepdims=True) / count.sum(1)[:, None].clip(1)
         sums = np.column_stack([(signal * template).sum(axis=1), (count * template**2).sum(axis=1)])
-        sums += sums[runs.beside(1)] + sums[runs.beside(-1)]
-        strength = sums[:, 0] / (sums[:, 1] + 1e-60)
-        usual = runs.quantile(strength, live & (sums[:, 1] > 0), 0.75)
-        live &= ~(which[runs.owner] & (strength < FAINT * usual[runs.owner]))
+        strength, shown = sums[:, 0] / (sums[:, 1] + 1e-60), live & (sums[:, 1] > 0)
+        jitter = runs.quantile((strength - strength[runs.beside(1)]) ** 2, shown) / MEDIAN_SQUARE
+        usual = runs.quantile(strength, shown, 0.75)
+        least = np.minimum(FAINT * usual, usual - _ABSENT * np.sqrt(jitter / 2))
+        live &= ~(which[runs.owner] & (strength < least[runs.owner]))
         self.count *= live[:, None]
+        self.state.sectors.surveyed[:] = live
 
     def _edge_signal(self) -> tuple[Floats, Floats]:
         """The pixels in each cell at the edge, and their sum about the mean of their sector."""

@@ -79,6 +79,7 @@ class Sectors(Table):
     seen: Array  # Whether it has pixels.
     hidden: Array  # Whether it is in a long stretch with no edge.
     live: Array  # Whether it is in the fit.
+    surveyed: Array  # Whether it was in the last section, whose levels are the mean over those.
     point: Floats
     variance: Floats
     shared: Floats  # As for `EdgePoints`.
@@ -86,7 +87,8 @@ class Sectors(Table):
     @classmethod
     def start(cls, node: Floats, linked: Array, shared: int) -> "Sectors":
         widths = {"home": 2, "room": 2, "point": 2, "shared": shared}
-        self = cls(node, linked, *_blank(cls, 2, len(node), widths, {"seen", "hidden", "live"}))
+        truths = {"seen", "hidden", "live", "surveyed"}
+        self = cls(node, linked, *_blank(cls, 2, len(node), widths, truths))
         self.home[:], self.room[:], self.live[:] = node, np.inf, True
         return self
 

@@ -103,7 +103,9 @@ def test_fringes_that_leave_no_quiet_pixel():
     fits = cf.fit_image(samples.image("hyperbolic_fringes"), "hyperbola", feature="bright")
     center = samples.truth("hyperbolic_fringes")["center"]
     assert len(fits) > 20
-    assert np.median(fits.center.value, axis=0) == pytest.approx(center, abs=0.5)
+    sound = fits[~fits.doubtful]  # The inner fringes are lopsided, and say so.
+    assert len(sound) > 5
+    assert np.all(np.abs(sound.center.value - center) < 4 * sound.center.std)
 
 
 def test_a_lumpy_outline_is_found_and_its_misfit_shows():

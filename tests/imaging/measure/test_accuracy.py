@@ -1,5 +1,7 @@
 """Seeded Monte Carlo tests of the error and the coverage of measurements on images."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -25,8 +27,9 @@ def _three_sigma(count):
     ids=str,
 )
 def test_clean_objects_reach_the_bound_with_true_errors(scene):
+    """The bound takes the profile as known."""
     count = 250
-    result = score(scene, from_seed, count, poses=5, bound=True)
+    result = score(scene, partial(from_seed, profile="step"), count, poses=5, bound=True)
     assert result.missed == 0
     ratio = result.rms / result.bound  # Each is known to 1/√(2·count), or 4.5%.
     assert np.all((ratio > 0.85) & (ratio < 1.25))
@@ -61,8 +64,9 @@ def test_a_seed_several_pixels_off_gives_the_same_answer():
 
 
 def test_semi_axes_of_three_pixels():
-    count = 150
-    result = score(Scene(3, None, 0.8, 0.05), from_seed, count, bound=True, poses=5)
+    """One object so small does not show its profile, so that is given."""
+    count, fit = 150, partial(from_seed, profile="step")
+    result = score(Scene(3, None, 0.8, 0.05), fit, count, bound=True, poses=5)
     assert result.missed == 0
     assert np.all(result.rms < 1.3 * result.bound)
     assert np.all(result.coverage > 0.95 - _three_sigma(count))

@@ -51,7 +51,9 @@ def test_drawings_without_noise(blur, fine, tolerance):
     picture = scenes.region(SHAPE, scenes.inside_ellipse(CENTER, 22, 14, 0.5), blur, fine)
     (fit,) = fits(picture, [RoughOutline(ROUGH)])
     np.testing.assert_allclose(values(fit), TRUTH, atol=tolerance)
-    assert np.all((stds(fit) > 0) & (stds(fit) < tolerance))
+    noise = np.sqrt(stds(fit) ** 2 - np.array([0, 0, 1, 1]) * fit.profile_err**2)
+    assert np.all((noise > 0) & (noise < tolerance))
+    assert fit.profile_err < 2 * tolerance
     assert not fit.flags
 
 

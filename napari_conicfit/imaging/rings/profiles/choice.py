@@ -22,7 +22,7 @@ _UNEVEN = 0.08  # Interference keeps its period in r² more closely than this.
 _BREAK = 0.3  # The change from one gap to the next that ends a run.
 _JITTER = 0.12  # The usual such change. Lines that are even by chance have more.
 _SINUSOID = 0.15  # The sharpness up to which rings are certainly fringes.
-_CLIPPED = 0.3  # The same for fringes whose valleys show too: a camera may have flattened either.
+_CLIPPED = 0.3  # The same for fringes in r² whose valleys show too: a camera may flatten either.
 _SHARPEST = 0.6  # Beyond this even an etalon's rings are better located as separate lines.
 _BEYOND = 3  # Fringes to try past the last one detected.
 _INNERMOST = {1: 0.45, 2: 0.03}  # Of a period, by power: a fringe further in is the central spot.
@@ -77,7 +77,8 @@ def _few_fringes(polar: Polar, found: Detected) -> Fringes | None:
         return None
     period = float(np.median(extremes[2:] ** power - extremes[:-2] ** power))
     places = extremes[bright] ** power
-    if abs(_sharpness(polar, power, places, np.full(len(places), period))) > _CLIPPED:
+    sharpness = _sharpness(polar, power, places, np.full(len(places), period))
+    if abs(sharpness) > (_CLIPPED if power == 2 else _SINUSOID):
         return None
     start = list(places) if len(places) > 1 else [places[0], places[0] + period]
     return _lattice(polar, power, found.levels**power, start, 0.5)
