@@ -9,9 +9,20 @@ from functools import partial
 import numpy as np
 
 import napari_conicfit as cf
-from tests.imaging.rings.patterns import etalon, fringes, off_frame, powder
+from tests.imaging.checks import holds
+from tests.imaging.rings.patterns import (
+    broad_halo,
+    etalon,
+    eyepiece,
+    fringes,
+    interferogram,
+    off_frame,
+    powder,
+    spotty,
+    stopped_beam,
+)
 
-# Name: how to draw it, its noise, the options of the fit, and the components of a line.
+# Name: how to draw it, its noise (None for counts), the options of the fit, and the components of a line.
 CASES = {
     "Newton, noise 5%": (fringes, 0.05, {}, 1),
     "Newton, noise 20%": (fringes, 0.2, {}, 1),
@@ -21,28 +32,36 @@ CASES = {
     "saddle": (partial(fringes, sign=-1, rings=5), 0.1, {"kind": "hyperbola"}, 1),
     "Fabry–Pérot, finesse 12": (etalon, 0.05, {}, 1),
     "triplets, split by 0.2 order": (partial(etalon, split=0.2), 0.05, {}, 3),
+    "three fringes in speckle": (interferogram, 0.03, {}, 1),
+    "eyepiece, `distortion=True`": (eyepiece, 0.05, {"distortion": True}, 1),
+    "broad halo": (broad_halo, None, {}, 0),
+    "four rings of 20 spots": (spotty, None, {}, 0),
+    "beam stop": (stopped_beam, None, {}, 0),
     "detector tilted by 50°": (powder, 0.05, {"kind": "any", "concentric": False}, 0),
 }
 
 
 def covers(estimate, truth):
-    low, high = estimate.interval()
-    return np.mean((low <= truth) & (truth <= high))
+    return holds(estimate, truth).mean()
 
 
 def trial(draw, noise, options, components, rng):
     """Squared errors and coverage of the centre, the slope and, for single lines, the radii."""
     pattern = draw(rng)
-    rings = cf.fit_rings(pattern.noisy(noise, rng), **options)
+    options, image = dict(options), pattern.noisy(noise, rng)
+    distortion = options.pop("distortion", False)
+    rings = cf.fit_rings(image, **options)
     center = rings.beam_center
     row = [np.sum((center.value - pattern.center) ** 2), covers(center, pattern.center)]
     if components:
-        slope = rings.order_fit(components).slope
+        slope = rings.order_fit(components, distortion=distortion).slope
         row += [(100 * (slope.value / pattern.slope - 1)) ** 2, covers(slope, pattern.slope)]
-    if components == 1:
+    else:
+        row += [np.nan] * 2
+    if pattern.sizes is not None or components == 1:
         truth = pattern.nearest_radii(rings.radii.value)
         row += [np.mean((rings.radii.value - truth) ** 2), covers(rings.radii, truth)]
-    return row
+    return row + [np.nan] * (6 - len(row))
 
 
 def main(trials="200", word=""):
@@ -52,10 +71,11 @@ def main(trials="200", word=""):
         if word in name:
             rngs = (np.random.default_rng(seed) for seed in range(int(trials)))
             means = np.mean([trial(*case, rng) for rng in rngs], axis=0)
-            cells = [f"{square**0.5:.4f} | {share:.0%}" for square, share in means.reshape(-1, 2)]
-            print(
-                f"| {name} | " + " | ".join(cells + ["– | –"] * (3 - len(cells))) + " |", flush=True
-            )
+            cells = [
+                "– | –" if np.isnan(square) else f"{square**0.5:.4f} | {share:.0%}"
+                for square, share in means.reshape(-1, 2)
+            ]
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,10 @@ import napari_conicfit as cf
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 CERIA_BEAM = (529.95, 486.76)  # From the image's published calibration.
+CERIA_DISTANCE, CERIA_TILT = 208.651, 1.083  # Likewise, in mm and degrees.
+CERIA_PIXEL, CERIA_WAVELENGTH, CERIA_LATTICE = 0.172, 0.4066, 5.4116  # In mm, Å and Å.
+CERIA_INDICES = np.array([3, 4, 8, 11, 12, 16, 19, 20, 24, 27, 32, 35, 36, 40, 43, 44, 48])
+BEHENATE_BEAM = (359.10, 267.30)  # From its header.
 
 
 def overlay(image, rings, path):
@@ -39,7 +43,7 @@ def main(folder=None):
 
     print("| image | bright rings | dark rings | scatter of the bright ones, px |")
     print("|---|---|---|---|")
-    for path in sorted((DATA / "fringes").iterdir()):
+    for path in sorted((DATA / "fringes").glob("*.*")):
         bright, dark = fit(path), fit(path, feature="dark")
         scatter = np.sqrt(np.mean(bright.sigma**2))
         print(
@@ -59,6 +63,29 @@ def main(folder=None):
         f"{np.hypot(*(ceria.beam_center.value - CERIA_BEAM)):.2f} px |"
     )
     print(f"| gold, {len(gold)} rings | axis ratio {gold[0].axis_ratio}, against 1.035 |")
+    detector = ceria.detector(CERIA_WAVELENGTH, CERIA_LATTICE / np.sqrt(CERIA_INDICES))
+    distance, tilt = detector.normal_distance, detector.tilt
+    print(
+        f"| CeO₂, `detector` | distance {CERIA_PIXEL * distance.value:.3f} ± "
+        f"{CERIA_PIXEL * distance.std:.3f} mm, against {CERIA_DISTANCE}; tilt "
+        f"{np.degrees(tilt.value):.3f} ± {np.degrees(tilt.std):.3f}°, against {CERIA_TILT} |"
+    )
+    behenate = fit(DATA / "diffraction" / "silver_behenate.tiff")
+    orders = ", ".join(f"{r:.2f}" for r in behenate.radii.value / behenate.radii.value[0])
+    print(
+        f"| silver behenate, {len(behenate)} rings | centre within "
+        f"{np.hypot(*(behenate.beam_center.value - BEHENATE_BEAM)):.2f} px; radii as {orders} |"
+    )
+
+    steps = [fit(path) for path in sorted((DATA / "fringes" / "phase_steps").iterdir())]
+    spread = np.std([rings.beam_center.value for rings in steps], axis=0, ddof=1)
+    stated = np.mean([rings.beam_center.std for rings in steps])
+    print(
+        f"\nPhase steps: {[len(rings) for rings in steps]} rings. The centre scatters by "
+        f"{spread.mean():.1f} px, with a stated error of {stated:.1f}."
+    )
+    lens = fit(DATA / "fringes" / "newton_test1.jpg")
+    print(lens.order_fit(), lens.order_fit(distortion=True), sep="\n")
 
 
 if __name__ == "__main__":

@@ -53,8 +53,6 @@ class DockFrame(Container):
         except Exception as error:
             self.say(sentence(error))
 
-    _explained = explained
-
     def _layer_choice(self, types: Any, label: str, tooltip: str, none: str = "") -> LayerChoice:
         self._choices.append(LayerChoice(self.viewer, types, label, tooltip, none))
         return self._choices[-1]

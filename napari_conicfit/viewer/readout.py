@@ -30,6 +30,17 @@ _CONTROLS = {
     "Try kind='any'": "Set Kind to “any”",
     "Check components": "If the lines are split, set Lines per order under Options",
     "Try concentric=False": "Untick “One centre and shape” under Options",
+    "order_fit(distortion=True)": "“Fit lens distortion”, under Options,",
+    "give a point in a few of them as example": "select a few like them and press “Find more "
+    "like this”",
+    "try another feature": "change Look for under Options",
+    "Try another feature, or point to one with near": "Change Look for under Options, or tick "
+    "“Add objects I click”",
+    "try gamma='srgb'": "set Gamma to “srgb” under Options",
+    "give gamma=": "set Gamma under Options to ",
+    "Give gamma if you know it": "Set Gamma under Options if you know it",
+    "Give profile to choose": "Choose the Profile under Options",
+    "See plot_profile": "See the plot of the profile below",
     "feature='dark'": "following the dark line",
     "feature='bright'": "following the bright line",
     "kind='any'": "Kind “any”",

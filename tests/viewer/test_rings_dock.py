@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 
 from napari_conicfit import samples
-from tests.viewer.driving import click, copied_result, layer, open_dock, press, wait
+from tests.imaging.rings import patterns
+from tests.imaging.rings.test_instruments import ANGLES, D_SPACINGS
+from tests.viewer.driving import (
+    click,
+    copied_result,
+    copied_script,
+    layer,
+    open_dock,
+    press,
+    type_in,
+    wait,
+)
 
 
 def test_newtons_rings_give_the_centre_the_slope_and_the_plot(viewer):
@@ -23,8 +34,10 @@ def test_newtons_rings_give_the_centre_the_slope_and_the_plot(viewer):
 
     click(viewer, rings[2].outline()[0][20])
     assert dock.panel.row == 2
-    press(dock, dock.plot_button)
-    assert dock.plot_window.isVisible()
+    for button, axes in ((dock.pattern.orders_button, 3), (dock.pattern.profile_button, 1)):
+        press(dock, button)
+        assert dock.plots.window.isVisible()
+        assert len(dock.plots.window.figure.axes) == axes
 
 
 def test_a_click_picks_one_of_two_patterns(viewer):
@@ -34,11 +47,46 @@ def test_a_click_picks_one_of_two_patterns(viewer):
     viewer.add_image(np.hstack([pattern, pattern]) + noise)
     dock = open_dock(viewer, "Fit rings")
     viewer.reset_view()
+    dock.every_pattern.value = True
+    press(dock, dock.fit_button)
+    for rings in dock.fits.by_pattern():
+        click(viewer, rings[1].outline()[0][20])
+        assert f"Pattern {rings.pattern[0]}" in dock.panel.readout.toPlainText()
+        assert str(rings.order_fit().slope) in dock.panel.readout.toPlainText()
+    assert len(copied_result(dock).by_pattern()) == 2
+
     press(dock, dock.click_mode)
     for center in ([80, 240], [80, 80]):
         click(viewer, np.add(center, 3))
         wait(dock)
         assert dock.fits.beam_center.value == pytest.approx(center, abs=0.1)
+
+
+def test_distortion_is_pointed_to_and_fitted(viewer):
+    rng = np.random.default_rng(0)
+    viewer.add_image(patterns.eyepiece(rng).noisy(0.05, rng))
+    dock = open_dock(viewer, "Fit rings")
+    press(dock, dock.fit_button)
+    assert "“Fit lens distortion”" in dock.panel.readout.toPlainText()
+    press(dock, dock.pattern.distortion)
+    assert str(dock.fits.order_fit(distortion=True).slope) in dock.panel.readout.toPlainText()
+    assert "distortion=True" in copied_script(dock)
+
+
+def test_a_calibrant_gives_the_distance(viewer):
+    rng = np.random.default_rng(0)
+    viewer.add_image(patterns.powder(rng, 256, tilt=3, angles=ANGLES, width=0.6).noisy(0.1, rng))
+    dock = open_dock(viewer, "Fit rings")
+    press(dock, dock.fit_button)
+    type_in(dock, dock.pattern.wavelength, "1")
+    for text, answer in (
+        ("", "give both"),
+        ("ceria", "Write d-spacings as"),
+        (", ".join(map(str, D_SPACINGS)), str(dock.fits.detector(1, D_SPACINGS).distance)),
+    ):
+        type_in(dock, dock.pattern.d_spacings, text)
+        assert answer in dock.panel.readout.toPlainText()
+    assert "fits.detector(" in copied_script(dock)
 
 
 def test_an_image_with_no_rings_says_so(viewer):
@@ -48,4 +96,4 @@ def test_an_image_with_no_rings_says_so(viewer):
     assert dock.status.text().startswith("No bright rings were found")
     assert "=" not in dock.status.text()  # The advice names controls, not a script's arguments.
     assert len(viewer.layers) == 1
-    assert not dock.plot_button.enabled
+    assert not dock.pattern.buttons.visible

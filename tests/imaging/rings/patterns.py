@@ -13,13 +13,18 @@ class Pattern:
     slope: float = np.nan
     fraction: float = np.nan
     saddle: bool = False
+    sizes: tuple = None  # The radii, where no line of orders gives them.
 
     def noisy(self, noise, rng):
+        """With no `noise` given, the pattern is counts, which have their own."""
+        if noise is None:
+            return rng.poisson(self.clean)
         return self.clean + rng.normal(0, noise, self.clean.shape)
 
     def nearest_radii(self, radii):
         """The true radii that are nearest to these, from both sets of a saddle's fringes."""
         true = np.sqrt(abs(self.slope * (np.arange(-200 * self.saddle, 200) + self.fraction)))
+        true = true if self.sizes is None else np.array(self.sizes)
         return true[abs(radii[:, None] - true).argmin(axis=1)]
 
     def radii(self, count):
@@ -131,10 +136,42 @@ def spotty(rng, size=256, *, radii=(40, 64, 77, 105), spots=20, ratio=1.0, width
         for part in (z.real, z.imag)
     )
     grains = (rows.T * rng.lognormal(4.6, 0.8, len(z))) @ columns
-    return Pattern(grains + 6 + 100 * np.exp(-np.hypot(*offsets(size, center)) / 20), center)
+    return Pattern(
+        grains + 6 + 100 * np.exp(-np.hypot(*offsets(size, center)) / 20), center, sizes=radii
+    )
 
 
 def holograms(centers, size, *, period=600.0, reach=30.0):
     """In-line holograms of equal spheres."""
     radii = [np.hypot(*offsets(size, center)) for center in centers]
     return 1 + sum(0.4 * np.cos(2 * np.pi * r**2 / period) * np.exp(-r / reach) for r in radii)
+
+
+def broad_halo(rng, size=256, *, radius=55.0, width=11.0):
+    """Mean counts of one broad ring on the steep tail of a beam."""
+    center = size / 2 + rng.uniform(-5, 5, 2)
+    r = np.hypot(*offsets(size, center))
+    tail = 4 + 2500 / (1 + (r / 9) ** 2) ** 1.1
+    return Pattern(
+        tail + 50 * np.exp(-((r - radius) ** 2) / (2 * width**2)), center, sizes=(radius,)
+    )
+
+
+def stopped_beam(rng, size=256, *, radii=(45, 80, 110)):
+    """Mean counts of rings round a beam stop, a little off centre, on its arm."""
+    center = size / 2 + rng.uniform(-5, 5, 2)
+    r, (y, x) = np.hypot(*offsets(size, center)), offsets(size, center + rng.uniform(-1, 1, 2))
+    lit = (np.hypot(y, x) > 15) & ((abs(y) > 3) | (x > 0))
+    counts = 8 + 2000 * np.exp(-r / 8) + sum(70 * np.exp(-((r - k) ** 2) / 6) for k in radii)
+    return Pattern(0.5 + counts * gaussian_filter(1.0 * lit, 1), center, sizes=radii)
+
+
+def eyepiece(rng, size=300, *, rings=12, distortion=0.07):
+    """Fringes that a lens magnifies by this much more at the edge of the field."""
+    center, fraction = size / 2 + rng.uniform(-5, 5, 2), rng.uniform(0.2, 0.9)
+    true = np.linspace(0, size, 4000)
+    shown = true * (1 + distortion * (2 * true / size) ** 2)
+    slope = (size / 2) ** 2 / rings
+    order = np.interp(np.hypot(*offsets(size, center)), shown, true) ** 2 / slope - fraction
+    sizes = tuple(np.interp(np.sqrt(slope * (np.arange(3 * rings) + fraction)), true, shown))
+    return Pattern(0.7 + 0.5 * np.cos(2 * np.pi * order), center, slope, fraction, sizes=sizes)

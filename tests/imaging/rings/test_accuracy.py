@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import napari_conicfit as cf
+from tests.imaging.checks import assert_share, assert_standard_normal, holds, scores
 from tests.imaging.rings.patterns import etalon, fringes, off_frame, powder
 
 
@@ -15,16 +15,6 @@ def trials(draw, noise, count, **options):
         rng = np.random.default_rng(seed)
         pattern = draw(rng)
         yield pattern, cf.fit_rings(pattern.noisy(noise, rng), **options)
-
-
-def scores(estimate, truth):
-    return np.atleast_1d((estimate.value - truth) / estimate.std)
-
-
-def assert_standard_normal(z):
-    """Neither too wide nor too narrow, by a χ² test that true errors fail once in 1000."""
-    z = np.concatenate(z)
-    assert 5e-4 < stats.chi2.cdf(z @ z, len(z)) < 1 - 5e-4, np.sqrt(np.mean(z**2))
 
 
 @pytest.mark.parametrize("noise", [0.05, 0.2])
@@ -59,8 +49,13 @@ def test_center_has_true_errors(draw, options):
 
 
 def test_blur_is_within_the_slopes_interval():
-    for pattern, rings in trials(partial(fringes, blur=1.0), 0.02, 3):
-        assert abs(scores(rings.order_fit().slope, pattern.slope)) < 2.5
+    found = trials(partial(fringes, size=192, rings=7, blur=1.0), 0.02, 30)
+    assert_share([holds(rings.order_fit().slope, pattern.slope) for pattern, rings in found])
+
+
+def test_thin_lines_in_falling_light():
+    found = list(trials(partial(etalon, size=256, orders=4), 0.05, 25))
+    assert_standard_normal([scores(r.radii, p.nearest_radii(r.radii.value)) for p, r in found])
 
 
 def test_overlapping_triplets_are_not_pulled_together():
