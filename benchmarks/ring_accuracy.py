@@ -22,7 +22,7 @@ from tests.imaging.rings.patterns import (
     stopped_beam,
 )
 
-# Name: how to draw it, its noise (None for counts), the options of the fit, and the components of a line.
+# Name: how to draw it, its noise (None for counts), the options, and the components of a line.
 CASES = {
     "Newton, noise 5%": (fringes, 0.05, {}, 1),
     "Newton, noise 20%": (fringes, 0.2, {}, 1),

@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, SpinBox
+from magicgui.widgets import CheckBox, SpinBox, Widget
 
 from ..core.errors import FitError
 from ..core.uncertainty.estimate import round_to_error
@@ -39,7 +39,12 @@ class PatternTool(Tool):
         self.d_spacings = text_field(
             "d-spacings", "3.124 2.706 …", "The calibrant's, in the unit of the wavelength."
         )
-        self.controls = [self.components, self.distortion, self.wavelength, self.d_spacings]
+        self.controls: list[Widget] = [
+            self.components,
+            self.distortion,
+            self.wavelength,
+            self.d_spacings,
+        ]
         for control in (self.components, self.distortion):
             control.changed.connect(dock.present_again, max_args=0)
         for field in (self.wavelength, self.d_spacings):
