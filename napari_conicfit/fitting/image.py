@@ -243,7 +243,7 @@ def _searched(frame: Frame, example: Any, request: Request) -> tuple[list[EdgePo
         rows = [row for row in measured(frame, found, request) if row.ok]
     notes += left_out(len(found) - len(rows), "for being too hard to measure")
     rows = [row for row, wanted in zip(rows, right_size(rows, request), strict=True) if wanted]
-    if not rows:
+    if not rows and (found or examples is None or not notes):
         what = "curve" if request.kind == "any" else request.kind
         sized = "" if request.size == (0, np.inf) else " of that size"
         notes.insert(

@@ -53,7 +53,10 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
     usable, line = survey.usable(), bool(survey.line)
     founders = usable[(merit(usable) > FOUNDER) & significant(usable, survey.area)]
     founders = founders[exclusive(founders, merit(founders), line)]
-    clutter = min(survey.unexplained(founders[merit(founders) > SURE]) / _CLUTTERED, 1.0)
+    sure = founders[merit(founders) > SURE]
+    clutter, face_clutter = (
+        min(survey.unexplained(sure, markings) / _CLUTTERED, 1.0) for markings in (False, True)
+    )
     if survey.is_thorough and len(members := _members(founders)):
         again = [
             lookalike_proposals(survey, members, founders),
@@ -80,7 +83,14 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
         founders = chosen[score[rows] > FOUNDER]
         if not survey.is_thorough:
             break
-    chosen = chosen[(score - needed)[rows] > clutter * _ON_A_FACE * _on_a_face(chosen)]
+    hosts, guests = _on_faces(chosen, alone[rows])
+    kept = (score - needed)[rows] > face_clutter * _ON_A_FACE * np.isin(
+        np.arange(len(rows)), guests
+    )
+    # They are the face's texture, as in speckle, if noise could have given most of them.
+    textured = np.bincount(hosts, alone[rows][guests] - 0.5, len(rows)) < 0
+    kept[guests[textured[hosts]]] = False
+    chosen = chosen[kept]
     partners = usable[alone & (score > FOUNDER) & (exactness(usable) > 1)]
     return survey, survey.with_reliefs(with_partners(chosen, partners, line))
 
@@ -119,19 +129,22 @@ def _standing(candidates: Candidates, founders: Candidates) -> _Standing:
     return _Standing(peers, np.where(peers > 0, merits / peers.clip(1), SURE), obscurity)
 
 
-def _containers(outlines: Candidates) -> Array:
+def _containers(outlines: Candidates, evident: Array | bool = True) -> Array:
     """Those that hold a population of good objects, as a dish or a field stop does."""
     outer, inner = nested_pairs(outlines.ellipses)
-    good = (merit(outlines) > SURE) & no_grain(outlines)
+    good = (merit(outlines) > SURE) & no_grain(outlines) & evident
     return np.bincount(outer, good[inner], len(outlines)) > 2 * POPULATION
 
 
-def _on_a_face(outlines: Candidates) -> Array:
+def _on_faces(outlines: Candidates, evident: Array) -> tuple[Array, Array]:
+    """The pairs of an object and a lesser outline on its face."""
     outer, inner = nested_pairs(outlines.ellipses)
-    host = ~_containers(outlines)[outer] & (outlines.flux[outer] > 2 * outlines.flux[inner])
+    host = ~_containers(outlines, evident)[outer] & (
+        outlines.flux[outer] > 2 * outlines.flux[inner]
+    )
     centred = centred_pairs(outlines.ellipses)
     off_centre = ~np.isin(outer + 1j * inner, centred[0] + 1j * centred[1])
-    return np.isin(np.arange(len(outlines)), inner[host & off_centre])
+    return outer[host & off_centre], inner[host & off_centre]
 
 
 def with_partners(chosen: Candidates, others: Candidates, line: bool) -> Candidates:

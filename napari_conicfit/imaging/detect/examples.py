@@ -4,9 +4,10 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from .acceptance import FAIR, discernible, merit, resolved, well_shaped
+from .calipers import Target
 from .choice import FOUNDER, POPULATION, with_partners
-from .ellipses import Ellipses
-from .evidence import Candidates
+from .ellipses import Ellipses, dot
+from .evidence import Candidates, weigh
 from .likeness import count_alike, lookalike_proposals
 from .request import Request
 from .search import Survey, for_lines
@@ -17,6 +18,8 @@ _POINTED_AT = 0.35  # The merit that will do once a click has said that there is
 _LIKE_EXAMPLE = 0.5  # And that which will do for an object like an example.
 _AGREEMENT = 0.15  # The merit that an outline gains from each other example that has its like.
 _SIZE_RANGE = 2.5  # No chain of likenesses leads further than this factor from the examples' sizes.
+_NEAR_EDGELS, _PAIRED_EDGELS = 2000, 400  # The nearest and strongest, and a sample of those.
+_CELL, _VOTED_CIRCLES = 2.0, 20  # Pixels of a circle's centre and radius; how many are tried.
 _STARTS = np.append(0, 0.55 * np.exp(2j * np.pi * np.arange(8) / 8))  # Of a circle about a click.
 
 
@@ -32,12 +35,45 @@ def around(survey: Survey, click: complex, request: Request) -> Candidates:
         click + np.outer(radii, _STARTS).ravel(), np.repeat(radii, len(_STARTS))
     )
     proposals = Proposals.join([propose(survey.levels, circles, sign) for sign in (1, -1)])
-    tried = survey.examine(for_lines(proposals, survey.line))
+    tried = survey.examine(for_lines(proposals, survey.line)), tangent_circles(survey, click)
     found = Candidates.join(
-        [each[holding(each.ellipses, click)] for each in (survey.candidates, tried)]
+        [each[holding(each.ellipses, click)] for each in (survey.candidates, *tried)]
     )
     wanted = request.may_admit(found.ellipses.major) & (survey.dots | resolved(found))
     return found[wanted & discernible(found) & (merit(found) > _POINTED_AT)]
+
+
+def tangent_circles(survey: Survey, click: complex) -> Candidates:
+    """The circles round a click that most pairs of edgels are both tangent to.
+
+    They join the separate arcs of an object that is mostly hidden, as an iris is by the lids.
+    They are not snapped, which would draw them onto what hides it.
+    """
+    edgels = survey.edgels[survey.edgels.level == 0]
+    edgels = edgels[np.argsort(np.abs(edgels.points - click) / edgels.strength)[:_NEAR_EDGELS]]
+    edgels = edgels[:: 1 + len(edgels) // _PAIRED_EDGELS]
+    (p, q), (m, n) = (
+        x[np.array(np.triu_indices(len(edgels), 1))] for x in (edgels.points, edgels.normals)
+    )
+    if survey.line:  # A line's normals have no sign, so they are turned to face each other.
+        m, n = m * np.sign(dot(m, q - p)), n * np.sign(dot(n, p - q))
+    radius = dot(q - p, m - n) / (np.abs(m - n) ** 2 + 1e-9)  # Negative if it is dark inside.
+    center, miss = (p + q + radius * (m + n)) / 2, np.abs(p - q + radius * (m - n))
+    good = (
+        (np.abs(m - n) > 1)
+        & (miss < 0.1 * np.abs(radius))
+        & (np.abs(center - click) < np.abs(radius))
+    )
+    circles = np.column_stack([center.real, center.imag, radius])[good]
+    _, cell, votes = np.unique(
+        np.rint(circles / _CELL), axis=0, return_inverse=True, return_counts=True
+    )
+    best = np.argsort(-votes)[:_VOTED_CIRCLES]
+    y, x, radius = (np.bincount(cell, column)[best] / votes[best] for column in circles.T)
+    count, polarity = len(best), survey.line or np.sign(radius).astype(int)
+    target = Target(np.zeros(count, int), np.full(count, polarity), np.full(count, np.inf))
+    exact = Proposals(Ellipses.circles(y + 1j * x, np.abs(radius)), target, np.zeros(count, bool))
+    return weigh(survey.levels, exact, bool(survey.line))
 
 
 def plausibility(candidates: Candidates) -> Floats:

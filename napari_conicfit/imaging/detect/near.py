@@ -8,18 +8,22 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
+from .acceptance import exactness, merit
 from .choice import choose
 from .ellipses import Ellipses, as_complex
-from .examples import around, holding, plausibility
+from .evidence import Candidates
+from .examples import around, holding, plausibility, tangent_circles
 from .nesting import Objects, group
 from .open_curves import open_outlines
-from .outlines import Found, object_outlines, path_outline
+from .outlines import Found, object_outlines, path_outline, round_enough
 from .pyramid import build_pyramid
 from .request import Request
 from .search import Survey, search
+from .selection import exclusive
 from .tracing import trace
 
 _FIRST_WINDOW = 256  # Half of its side.
+_EXACT = 1.5  # Of `exactness`: under it, an outline is lumpy.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +59,14 @@ class Hints:
             objects = objects[
                 request.may_admit(objects.ellipses.major) & holding(objects.extent, click)
             ]
+            objects = objects[self._of_kind(objects.edge)]
             if len(objects):
                 best = objects[[objects.ellipses.radius.argmin()]]
                 if self._lies_within(best.ellipses, window):
+                    best = self._exact_or(best, window, click)
                     return object_outlines(best, request, numbered=False)[0]
             elif len(tried := around(window.survey, click, request)):
-                guesses.append(tried[[plausibility(tried).argmax()]])
+                guesses.append(tried[[(plausibility(tried) + self._of_kind(tried)).argmax()]])
         if guesses:
             return object_outlines(
                 Objects.alone(guesses[0], request.line), request, numbered=False
@@ -71,6 +77,24 @@ class Hints:
             f"No outline was found around ({click.real:.0f}, {click.imag:.0f}). Check feature and "
             "size, or give a few points along the outline."
         )
+
+    def _of_kind(self, outlines: Candidates) -> Array:
+        return round_enough(outlines, self._request) | (self._request.kind != "circle")
+
+    def _exact_or(self, best: Objects, window: _Window, click: complex) -> Objects:
+        """A lumpy outline may have borrowed what hides the object, whose own arcs are exact."""
+        if exactness(best.edge)[0] > _EXACT:
+            return best
+        tried = tangent_circles(window.survey, click)
+        tried = tried[
+            (exactness(tried) > _EXACT)
+            & holding(tried.ellipses, click)
+            & self._of_kind(tried)
+            & self._request.may_admit(tried.ellipses.major)
+        ]
+        both = Candidates.join([best.edge, tried])
+        kept = exclusive(both, merit(both), bool(self._request.line))
+        return best if 0 in kept else Objects.alone(both[kept[:1]], self._request.line)
 
     def _along(self, clicks: Floats) -> Found:
         """The curve that the clicks follow; all of it, if it is an ellipse that can be found."""

@@ -45,8 +45,12 @@ class Survey:
             well_shaped(found) & (merit(found) > FAIR - 0.15) & (self.dots | resolved(found))
         ]
 
-    def unexplained(self, outlines: Candidates) -> float:
-        """The share of the clear edges that lie on or in none of these, in their usual level."""
+    def unexplained(self, outlines: Candidates, markings: bool = False) -> float:
+        """The share of the clear edges that lie on none of these, in their usual level.
+
+        Unless `markings` count, edges inside several objects are explained too. A lone outline
+        may be a dish, so those inside it never are.
+        """
         if not len(outlines):
             return 1.0
         level = np.bincount(outlines.target.level, outlines.ellipses.radius).argmax()
@@ -55,8 +59,8 @@ class Survey:
         clear = own[own.strength > least]
         clear = clear[:: 1 + len(clear) // _SAMPLED_EDGELS]
         tolerance = 2 * (clear.step + np.median(outlines.support.scatter))
-        # Where there are several, their markings are no sign of others. A lone one may be a dish.
-        explained = on_outlines(outlines.ellipses, clear.points, tolerance, len(outlines) >= 3)
+        filled = len(outlines) >= 3 and not markings
+        explained = on_outlines(outlines.ellipses, clear.points, tolerance, filled)
         return float(np.sum(~explained) / max(len(clear), 1))
 
     def with_reliefs(self, chosen: Candidates) -> Candidates:

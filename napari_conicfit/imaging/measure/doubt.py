@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from ..profiles import FORMS
-from ..profiles.choice import NAMES, WITNESSES, Choice, Evidence
-from ..profiles.fitting import ProfileFits
+from ..profiles import BLURRED, FORMS
+from ..profiles.choice import NAMES, PARENTS, WITNESSES, Choice, Evidence
+from ..profiles.fitting import HOPELESS, ProfileFits
 
 _Z = 1.96
 _RULED_OUT = 0.05  # The probability under which a rival need not lie within the 95% interval.
+_MOST_BLUR = 0.45  # Of the semi-minor axis. Beyond it, size and contrast trade against each other.
 _FAR_OFF = 0.06  # The RMS misfit at the edge, over the contrast, beyond which no profile is close.
 # Nor is one where that misfit, times the width of the edge, is not negligible.
 _NEGLIGIBLE = 0.05  # Pixels.
@@ -83,6 +84,21 @@ def weigh_doubts(evidence: Evidence, choice: Choice, moved: Floats) -> Doubts:
             f"The brightness across the outline departs from a {names[i]} by "
             f"{chosen.misfit[i]:.0%} of its contrast, so the size is in doubt, though hardly the "
             "centre. See plot_profile."
+        )
+    for i in np.flatnonzero(evidence.better != ""):
+        flags[i]["profile_misfit"] = (
+            f"This was measured as a {names[i]}, but a {evidence.better[i]} fits the brightness "
+            "across the outline far better, so the size is in doubt. See plot_profile."
+        )
+    # The plain form's blur is that of the whole point-spread function, its wings included.
+    plain = fits[rows[np.arange(len(rows)), PARENTS[choice.form]]]
+    blur = np.maximum(chosen.blur, plain.blur * (plain.cost < chosen.cost + 2 * HOPELESS))
+    size = evidence.sections.size + chosen.offset
+    for i in np.flatnonzero(BLURRED[choice.form] & (blur > _MOST_BLUR * size)):
+        flags[i]["unresolved"] = (
+            "The blur is about half of the object's half-width or more, so its two sides run "
+            "together. Its size then rests on the shape of the blur, and may be off by more "
+            "than its errors."
         )
     return Doubts(shift, np.sqrt(variance), chosen.variance, _widths(fits, rows, share), flags)
 

@@ -11,11 +11,10 @@ from ..clipping import clipped_flags, clipped_shares
 from ..frame import Frame
 from ..profiles import FORMS, GAINS
 from .doubt import Doubts
-from .nodes import normals_of, sizes_of
+from .nodes import normals_of
 from .refit import anchor_variance
 from .state import State
 
-_MOST_BLUR = 0.45  # Of the semi-minor axis. Beyond it, size and contrast trade against each other.
 _EVIDENT = 6.0  # Standard deviations by which an edge must stand out of the noise, plus this much
 _IMAGINED = 0.3  # for each sector, which is what a search along the normals finds in noise alone.
 
@@ -30,7 +29,7 @@ def edge_points(
     """Those of each outline, or None where no edge was found."""
     outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
     normals, live = normals_of(state), sectors.live
-    size, count = sizes_of(state, normals), runs.sum(live)
+    count = runs.sum(live)
     sharpness = outlines.resolution / np.sqrt(runs.quantile(sectors.variance, live, 0.4))
     evident = (
         outlines.ok & ~outlines.astray & (sharpness > _IMAGINED + _EVIDENT / np.sqrt(count.clip(1)))
@@ -70,12 +69,6 @@ def edge_points(
             flags["crowded"] = (
                 "Other curves run within a few blur widths of most of this one. Their blur "
                 "overlaps its own, which can change its size by more than the errors allow for."
-            )
-        if form.blurred and outlines.blur[i] > _MOST_BLUR * size[i]:
-            flags["unresolved"] = (
-                "The blur is about half of the object's half-width or more, so its two sides run "
-                "together. Its size then rests on the shape of the blur, and may be off by more "
-                "than its errors."
             )
         flags |= clipped_flags(clipped[i])
         columns: dict[str, object] = {"profile": form.name}

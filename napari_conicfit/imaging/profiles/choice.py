@@ -19,8 +19,9 @@ FLAT_RELIEF = np.array([type(form) is relief.FlatRelief for form in FORMS])
 #: Forms that testify, but are never chosen.
 WITNESSES = np.array([form in step.ENCODED for form in FORMS])
 
-_PARENTS = np.array([FORMS.index(PROFILES[form.name]) for form in FORMS])
-_PLAIN = np.arange(len(FORMS)) == _PARENTS
+#: The plain form of each.
+PARENTS = np.array([FORMS.index(PROFILES[form.name]) for form in FORMS])
+_PLAIN = np.arange(len(FORMS)) == PARENTS
 _CLOSED = np.array([form.closed for form in FORMS])
 _SURPRISES = np.array([form.surprise for form in FORMS])
 _PARAMETERS = np.array([form.count + form.blurred + (form.shape is not None) for form in FORMS])
@@ -56,30 +57,29 @@ class Evidence:
     """Each object's latest section, and the fits of the forms that it may have.
 
     `costs` and `rows` are (objects, forms): what each fit costs its object, and where it is.
+    `better` names a profile that fits far better than the one that was asked for, if any does.
     """
 
     sections: Sections
     fits: ProfileFits
 
     def __init__(self, names: Array, reliefs: Array, ellipse: Array) -> None:
-        allowed = np.where(
-            (names == "auto")[:, None],
-            (NAMES == "relief") == reliefs[:, None],
-            names[:, None] == NAMES,
-        )
-        self.allowed, self.names = allowed & (ellipse[:, None] | ~_CLOSED), names
-        self.costs, self.rows = np.full(allowed.shape, np.inf), np.zeros(allowed.shape, int)
+        self.possible = ((NAMES == "relief") == reliefs[:, None]) & (ellipse[:, None] | ~_CLOSED)
+        self.allowed = self.possible & ((names == "auto")[:, None] | (names[:, None] == NAMES))
+        self.names, self.better = names, np.full(len(names), "", NAMES.dtype)
+        self.costs = np.full(self.allowed.shape, np.inf)
+        self.rows = np.zeros(self.allowed.shape, int)
 
     def weigh(
         self, objects: Array, sections: Sections, form: Array, blur: Floats, shape: Floats
     ) -> None:
         """Fit new sections of these objects, whose outlines were measured with such profiles."""
         allowed, leading = self.allowed[objects], np.full(len(objects), np.inf)
-        plain = (allowed @ (_PARENTS[:, None] == np.arange(len(FORMS)))) & _PLAIN
+        plain = (allowed @ (PARENTS[:, None] == np.arange(len(FORMS)))) & _PLAIN
         fits = _guesses(sections, plain, shape)
         spot = ~BLURRED[form[fits.section]]  # Its steepest slope is half-way to its middle.
         fits.offset[spot] -= sections.size[fits.section[spot]] / 2
-        own = _PARENTS[form[fits.section]] == fits.form
+        own = PARENTS[form[fits.section]] == fits.form
         fits.offset[own], fits.blur[own] = 0.0, blur[fits.section[own]]
         fit_profiles(sections, fits, leading)
 
@@ -88,10 +88,10 @@ class Evidence:
         near = (costs < leading[:, None] + HOPELESS) | (leading[:, None] > _DECISIVE)
         more = _guesses(
             sections,
-            allowed & ~_PLAIN & (near[:, _PARENTS] | (form[:, None] == np.arange(len(FORMS)))),
+            allowed & ~_PLAIN & (near[:, PARENTS] | (form[:, None] == np.arange(len(FORMS)))),
             shape,
         )
-        parent = fits[rows[more.section, _PARENTS[more.form]]]
+        parent = fits[rows[more.section, PARENTS[more.form]]]
         own = form[more.section] == more.form
         more.offset[:] = np.where(own, 0.0, parent.offset)
         more.blur[:] = np.where(own, blur[more.section], parent.blur)
@@ -103,6 +103,7 @@ class Evidence:
         fits = fits.joined(more)
         costs, rows = _tables(fits, sections)
         self.costs[objects] = np.where(allowed, costs, np.inf)
+        self.better[objects] = _better(sections, self.possible[objects] & ~allowed, costs, shape)
         if hasattr(self, "fits"):
             self.sections[objects], self.rows[objects] = sections, rows + len(self.fits)
             self.fits = self.fits.joined(fits)
@@ -118,15 +119,17 @@ class Evidence:
         least = np.where(WITNESSES, np.inf, costs).min(axis=1, keepdims=True)
         behind, left = costs - least, usable & np.isfinite(least[:, 0])
         best = self.fits[self.rows[np.arange(len(costs)), costs.argmin(axis=1)]]
-        bright = (best.linear[:, 1] > 0) | (NAMES[best.form] == "relief")
-        kin = 2 * np.unique(self.names, return_inverse=True)[1] + bright
+        # Each form twice: where its fit is bright, and where it is dark.
+        bright = (self.fits.linear[self.rows, 1] > 0) | (NAMES == "relief")
+        signed = np.where([bright & ~WITNESSES, ~bright & ~WITNESSES], behind, np.inf)
         forms, probabilities = np.zeros(len(costs), int), np.zeros(costs.shape)
         while left.any():
-            rows = np.flatnonzero(left & (kin == kin[left][0]))
-            suits = (behind[rows] < _DECISIVE) & ~WITNESSES
-            total = np.minimum(behind[rows], _DECISIVE).sum(axis=0) + _SURPRISES
-            own = (NAMES[np.where(suits.any(axis=0), total, np.inf).argmin()] == NAMES) & ~WITNESSES
-            rows = rows[(suits & own).any(axis=1)]
+            rows = np.flatnonzero(left & (self.names == self.names[left][0]))
+            suits = signed[:, rows] < _DECISIVE
+            total = np.minimum(signed[:, rows], _DECISIVE).sum(axis=1) + _SURPRISES
+            sign, form = divmod(np.where(suits.any(axis=1), total, np.inf).argmin(), len(FORMS))
+            own = (NAMES[form] == NAMES) & ~WITNESSES
+            rows = rows[(suits[sign] & own).any(axis=1)]
             # A misfit that like objects have in common is no surer for being seen again.
             count = 1 + (len(rows) - 1) * np.mean(1 / best.inflation[rows].max(axis=1))
             pooled = count * behind[rows].clip(-_DECISIVE, _DECISIVE).mean(axis=0) + _SURPRISES
@@ -137,6 +140,17 @@ class Evidence:
             )
             probabilities[rows], left[rows] = odds / odds.sum(axis=1, keepdims=True), False
         return Choice(forms, probabilities)
+
+
+def _better(sections: Sections, others: Array, costs: Floats, heading: Floats) -> Array:
+    """Where every fit so far is poor: the profile of the `others` that is decisively better."""
+    least = costs.min(axis=1)
+    fits = _guesses(sections, others & _PLAIN & (least > _DECISIVE)[:, None], heading)
+    if not len(fits):
+        return np.full(len(sections), "")
+    fit_profiles(sections, fits, least.copy())
+    costs = _tables(fits, sections)[0]
+    return np.where(costs.min(axis=1) < least - _DECISIVE, NAMES[costs.argmin(axis=1)], "")
 
 
 def _guesses(sections: Sections, wanted: Array, heading: Floats) -> ProfileFits:

@@ -18,7 +18,9 @@ _WORST_PHASE = 0.7  # The standard error, in radians, beyond which an offset is 
 
 def locate_ridges(polar: Polar, profile: RingProfile, passes: int) -> Ridges:
     """Measure every ring of one sheet, moving the windows `passes` times."""
-    grid = CellGrid.of(polar, profile.power, profile.places, profile.widest_halves)
+    grid = CellGrid.of(
+        profile.flattened(polar), profile.power, profile.places, profile.widest_halves
+    )
     middles, halves = np.tile(profile.places[:, None], SECTORS), profile.first_halves(grid)
     passes += profile.skewed(grid)
     for turn in range(passes + 1):

@@ -55,6 +55,10 @@ class RingProfile(ABC):
         """The same rings at better places. Only those that were `seen` have moved."""
         return replace(self, places=places)
 
+    def flattened(self, polar: Polar) -> Polar:
+        """The sheet without any background that is too curved for its windows."""
+        return polar
+
     def skewed(self, grid: CellGrid) -> bool:
         """Whether the profile leans, by an amount that changes round the ring."""
         return False

@@ -16,6 +16,7 @@ from ..polar import SECTORS
 from .base import Levelled, RingProfile
 from .blur import blur_variance, fringe_shift
 
+_LEAST_FOR_CHIRP = 5  # Gaps.
 _TAPER = np.array([0.05, 0.3, 1.0, 1.0, 1.0, 0.3, 0.05])  # The weights of neighbouring fringes.
 
 
@@ -29,16 +30,35 @@ def periods(places: Floats, steps: Array | int = 1) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Fringes(RingProfile):
-    """`bounds` are the levels between which each sector is lit; None if it all is."""
+    """`bounds` are the levels between which each sector is lit; None if it all is.
+
+    `chirp` is how much the period grows from one order to the next, as a lens's distortion makes it.
+    """
 
     bounds: Floats | None = None
+    chirp: float = 0.0
 
     def moved(self, places: Floats, seen: Array) -> Self:
         orders = np.flatnonzero(seen)
         if len(orders) < 2:
             return replace(self, places=places)
-        period = np.interp(np.arange(len(places)), orders, periods(places[seen], np.diff(orders)))
-        return replace(self, places=places, halves=period / 2)
+        gaps, every = np.diff(places[seen]) / np.diff(orders), np.arange(len(places))
+        chirp = 0.0
+        if len(gaps) >= _LEAST_FOR_CHIRP:  # Theil's slope, which a stray ring leaves alone.
+            lag, midway = len(gaps) // 2, (orders[1:] + orders[:-1]) / 2
+            chirp = float(np.median((gaps[lag:] - gaps[:-lag]) / (midway[lag:] - midway[:-lag])))
+        even = periods(places[seen] - chirp * orders**2 / 2, np.diff(orders))
+        period = np.interp(every, orders, even)
+        period = np.maximum(period + chirp * every, gaps.min() / 2)
+        return replace(self, places=places, halves=period / 2, chirp=chirp)
+
+    def odd_term(
+        self, cells: Cells, even: Levelled, lit: Array, grid: CellGrid
+    ) -> tuple[Floats, Floats]:
+        """A chirp turns cos u into cos(u − βu²), whose odd term is β(π²/3 − ½) of its amplitude."""
+        odd, variance = super().odd_term(cells, even, lit, grid)
+        beta = self.chirp / (8 * np.pi * cells.halves)
+        return odd - beta * (np.pi**2 / 3 - 0.5) * even.terms[..., AMPLITUDE], variance
 
     def first_halves(self, grid: CellGrid) -> Floats:
         return np.tile(self.halves[:, None], SECTORS)

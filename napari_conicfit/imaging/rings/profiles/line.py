@@ -5,9 +5,10 @@ amplitude from how it changes round the rings. What shifts a whole ring alike (a
 a neighbour's tail, light that falls outwards) is left to the model of the mean profile in `peaks`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from ....core.compiled import Array, Floats
 from ..cells import (
@@ -23,7 +24,7 @@ from ..cells import (
     ring_quantile,
 )
 from ..neighbours import nearby
-from ..polar import SECTORS, Polar
+from ..polar import COUNT, LEVEL, SECTORS, VALUE, Polar
 from ..ridges import Ridges
 from .base import LEAST_HALF, Levelled, RingProfile
 from .blur import line_shift
@@ -31,6 +32,7 @@ from .peaks import onto_peaks
 
 _FLANKS = 1.5  # Half-windows from the middle at which a line's flanks end.
 _STEEP = 0.05  # Tilt times radius, beyond which lines are noticeably skewed.
+_BROAD = 0.15  # A half-window over its radius, from which the tail of a beam curves within it.
 _GRAIN = 0.1  # How much a line's amplitude may vary from cell to cell, beyond noise.
 _WINDOW = 2.9  # The half-window that locates a Gaussian best, in its standard deviations.
 _BEST_SECOND = float(np.exp(-1.5 * (np.pi / _WINDOW) ** 2))  # Its second/amplitude there.
@@ -38,6 +40,18 @@ _BEST_SECOND = float(np.exp(-1.5 * (np.pi / _WINDOW) ** 2))  # Its second/amplit
 
 @dataclass(frozen=True, eq=False)
 class Lines(RingProfile):
+    def flattened(self, polar: Polar) -> Polar:
+        """Less the lower convex hull of the mean profile: the rubber-band baseline."""
+        if self.power == 2 or (self.halves < _BROAD * self.places).all():
+            return polar
+        levels, values, *_ = polar.mean_profile(low=0.3 * self.places[0])
+        gaps = np.diff(levels)
+        slopes = isotonic_regression(np.diff(values) / gaps, weights=gaps).x
+        sums, count = polar.sums.copy(), polar.sums[..., COUNT]
+        hull = np.append(0, np.cumsum(slopes * gaps))
+        sums[..., VALUE] -= count * np.interp(sums[..., LEVEL] / count.clip(1), levels, hull)
+        return replace(polar, sums=sums)
+
     def skewed(self, grid: CellGrid) -> bool:
         return bool(grid.polar.family.slant * self.places[-1] ** (1 / self.power) > _STEEP)
 
