@@ -11,13 +11,14 @@ from ..core.fit.edges import fit_edges
 from .detect.ellipses import Ellipses, as_complex
 from .detect.outlines import Found
 from .detect.request import Request
-from .detect.snapping import fit_ellipses
+from .detect.snapping import STATIONS, fit_ellipses
 from .detect.stand_ins import contour_points, stand_in
 from .frame import Frame
 from .measure import measure_edges
 
 _STRAYED = "The edge here does not keep to one ellipse."
 _MOST_GROWTH = 0.25  # Of its radius, from a rough outline to its measurement.
+_WHOLE = 0.65  # The share of an outline from which the search knows its shape.
 _SAMPLES = 24
 
 
@@ -98,12 +99,21 @@ def _strayed(found: list[Found], rows: list[EdgePoints]) -> Array:
     before = before.scaled(np.where(is_spot, growth, 1))
     slack = np.array([found[i].slack for i in closed]) * (1 + is_spot)
     searched = np.array([found[i].candidates is not None for i in closed])
+    whole = np.array([_share(found[i]) > _WHOLE for i in closed])
     with np.errstate(invalid="ignore"):
         distance = before.distance(points)
         askew = searched & (distance.std(axis=1) > slack + 0.02 * before.radius)
         near = np.abs(distance.mean(axis=1)) < _MOST_GROWTH * before.radius + slack
+        # Points on one stretch alone may give an ellipse far from an outline that shows all round.
+        beyond = before.distance(_ellipses(points).from_unit(STATIONS[::4]))
+        near &= ~whole | (np.abs(beyond).max(axis=1) < 1.5 * _MOST_GROWTH * before.radius + slack)
     strayed[closed] = askew | ~near
     return strayed
+
+
+def _share(outline: Found) -> float:
+    """How much of it the search saw."""
+    return 0.0 if outline.candidates is None else outline.candidates.share[outline.row]
 
 
 def _samples(rows: list[EdgePoints]) -> Array:

@@ -27,6 +27,8 @@ class RoughOutline:
     span
         (M, 2) points that bound the stretch, and pick the branch, of an open or partial curve.
         None for all of an ellipse, or all of an open curve that is in the frame.
+    hole
+        Whether it is the inner side of a wall, and so no solid body's outline.
     """
 
     conic: Conic
@@ -34,3 +36,4 @@ class RoughOutline:
     polarity: int = 0
     slack: float = 1.5
     span: Floats | None = None
+    hole: bool = False

@@ -30,7 +30,7 @@ from .snapping import Proposals
 POPULATION = 4  # So many like objects make another likely.
 FOUNDER = 0.7  # The merit of an outline that counts towards a population.
 _VOUCHED = 0.5  # The merit that will do for one like them,
-_BELOW_PEERS = 0.33  # though in a cluttered picture it may be only this far below theirs.
+_BELOW_PEERS = 0.305  # though in a cluttered picture it may be only this far below theirs.
 # The further merit needed for each factor e by which the flux of an outline's peers, and that of
 # its whole population, falls short of the greatest.
 _PER_FOLD_OF_PEERS, _PER_FOLD_OF_POPULATION = 0.08, 0.12

@@ -43,6 +43,7 @@ class Objects(Rows):
     line: Array  # +1 for a bright line, −1 for a dark one, 0 for a step.
     polarity: Array  # For a step: +1 if bright inside, −1 if dark, 0 if that changes round it.
     number: Array  # Of its object.
+    hole: Array  # Whether it is the inner side of a wall.
 
     @classmethod
     def alone(cls, edge: Candidates, line: int) -> "Objects":
@@ -54,6 +55,7 @@ class Objects(Rows):
             np.full(len(edge), line),
             polarity,
             np.arange(len(edge)),
+            np.zeros(len(edge), bool),
         )
 
 
@@ -95,6 +97,7 @@ def group(pixels: Array, chosen: Candidates, request: Request) -> Objects:
     inner = np.flatnonzero(number[1:] == number[:-1])
     opposite = chosen.target.polarity[inner] * chosen.target.polarity[inner + 1] < 0
     joined = ~_apart(raw, chosen[inner], chosen[inner + 1], bool(line)) | (bands & opposite)
+    objects.hole[inner] = opposite & ~joined
     rim = components(len(chosen), inner[joined], inner[joined] + 1)
 
     # A rim is its steepest edge, or the line between that and a neighbour that mirrors it.

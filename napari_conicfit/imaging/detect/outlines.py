@@ -53,6 +53,7 @@ def object_outlines(objects: Objects, request: Request, numbered: bool = True) -
             _FEATURES[objects.line[row]],
             int(objects.polarity[row]),
             float(slack[row]),
+            hole=bool(objects.hole[row]),
             columns={"object": int(objects.number[row])} if numbered else {},
             candidates=edge,
             row=row,

@@ -65,7 +65,9 @@ def measure_edges(
     with np.errstate(all="ignore"):  # An outline with no edge may come to NaN, and then fails.
         relief, groups = _centre(frame.pixels, state, rough, names, basis)
         progress.report(0.3)
-        measured = _measure(frame, state, names, relief, groups, basis, calibration)
+        hole = np.array([each.hole for each in rough]) & (names == "auto")
+        evidence = Evidence(names, relief, is_ellipse(state.outlines.conic) & ~hole)
+        measured = _measure(frame, state, evidence, relief, groups, basis, calibration)
     for i, each, edges in zip(kept, rough, measured, strict=True):
         reason = _NO_EDGE.format(_FEATURES[each.feature])
         found[i] = EdgePoints.failure(reason, calibration=calibration) if edges is None else edges
@@ -120,14 +122,13 @@ def _centre(
 def _measure(
     frame: Frame,
     state: State,
-    names: Array,
+    evidence: Evidence,
     relief: Array,
     groups: int,
     basis: Floats,
     calibration: Calibration,
 ) -> list[EdgePoints | None]:
     outlines, sectors, runs = state.outlines, state.sectors, state.runs
-    evidence = Evidence(names, relief, is_ellipse(outlines.conic))
     due, surveyed = np.arange(len(state)), sectors.node.copy()
     for turn in range(_MOST_SURVEYS):
         part = state[due]

@@ -58,13 +58,14 @@ class Evidence:
 
     `costs` and `rows` are (objects, forms): what each fit costs its object, and where it is.
     `better` names a profile that fits far better than the one that was asked for, if any does.
+    Only a `solid` outline, which is an ellipse and no hole, may be a ball, a shell or a spot.
     """
 
     sections: Sections
     fits: ProfileFits
 
-    def __init__(self, names: Array, reliefs: Array, ellipse: Array) -> None:
-        self.possible = ((NAMES == "relief") == reliefs[:, None]) & (ellipse[:, None] | ~_CLOSED)
+    def __init__(self, names: Array, reliefs: Array, solid: Array) -> None:
+        self.possible = ((NAMES == "relief") == reliefs[:, None]) & (solid[:, None] | ~_CLOSED)
         self.allowed = self.possible & ((names == "auto")[:, None] | (names[:, None] == NAMES))
         self.names, self.better = names, np.full(len(names), "", NAMES.dtype)
         self.costs = np.full(self.allowed.shape, np.inf)

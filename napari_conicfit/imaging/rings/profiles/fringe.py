@@ -32,7 +32,7 @@ def periods(places: Floats, steps: Array | int = 1) -> Floats:
 class Fringes(RingProfile):
     """`bounds` are the levels between which each sector is lit; None if it all is.
 
-    `chirp` is how much the period grows from one order to the next, as a lens's distortion makes it.
+    `chirp` is the period's growth from one order to the next, as under a lens's distortion.
     """
 
     bounds: Floats | None = None
