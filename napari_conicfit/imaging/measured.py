@@ -106,7 +106,8 @@ def _strayed(found: list[Found], rows: list[EdgePoints]) -> Array:
         near = np.abs(distance.mean(axis=1)) < _MOST_GROWTH * before.radius + slack
         # Points on one stretch alone may give an ellipse far from an outline that shows all round.
         beyond = before.distance(_ellipses(points).from_unit(STATIONS[::4]))
-        near &= ~whole | (np.abs(beyond).max(axis=1) < 1.5 * _MOST_GROWTH * before.radius + slack)
+        beyond = np.abs(beyond - distance.mean(axis=1, keepdims=True)).max(axis=1)
+        near &= ~whole | (beyond < np.hypot(_MOST_GROWTH * before.radius, slack))
     strayed[closed] = askew | ~near
     return strayed
 

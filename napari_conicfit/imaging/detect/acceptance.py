@@ -9,7 +9,7 @@ from .snapping import reach_of
 SURE = 0.92  # The merit of an outline that needs no company: a whole, slightly lumpy one has it.
 FAIR = 0.6  # The merit that will do for one like others, or one that was pointed at.
 LEAST_MAJOR = 2.6  # Anything smaller may be a dot or a grain of noise, and needs company.
-_WIDEST_NOISE = 2.0  # In a level's pixels. Its quiet patches would not see noise with wider edges.
+_WIDEST_NOISE = 2.0  # In a level's pixels: the edges of white noise are narrower.
 _LOG_FALSE_ALARMS = -3.0  # One in twenty images of noise.
 
 
@@ -45,12 +45,12 @@ def log_chance(candidates: Candidates, z: Floats) -> Floats:
 
     z is the clarity, which on the crests of noise reaches 1.5. Noise is correlated over the width
     w of the edges that it makes, so the outline holds n = length/3.5w independent samples. Texture
-    may make edges as wide as this one, but pixel noise only narrow ones; each counts by its
+    may make edges as wide as this one, but white noise only narrow ones; each counts by its
     variance. The tail is Student's, since the noise is known only from the ν = 3n samples beside.
     """
     c = candidates
     length = np.pi * (c.ellipses.major + c.ellipses.minor) * c.share
-    fine = (c.clarity / c.snr) ** 2
+    fine = c.white * (c.clarity / c.snr) ** 2
     width = fine * np.minimum(c.width, _WIDEST_NOISE * c.step) + (1 - fine) * c.width
     samples = length / (3.5 * width)
     return -1.5 * samples**2 * np.log1p(np.maximum(z - 1.5, 0) ** 2 / (3 * samples))

@@ -21,7 +21,7 @@ from .acceptance import (
     significant,
 )
 from .evidence import Candidates
-from .likeness import alike_pairs, lookalike_proposals, partner_proposals
+from .likeness import alike_pairs, count_alike, lookalike_proposals, partner_proposals
 from .nesting import centred_pairs, components, nested_pairs
 from .search import Survey
 from .selection import exclusive
@@ -51,12 +51,8 @@ class _Standing(NamedTuple):
 def choose(survey: Survey) -> tuple[Survey, Candidates]:
     """The survey with what a second look has added, and the outlines that need no hint."""
     usable, line = survey.usable(), bool(survey.line)
-    founders = usable[(merit(usable) > FOUNDER) & significant(usable, survey.area)]
-    founders = founders[exclusive(founders, merit(founders), line)]
-    sure = founders[merit(founders) > SURE]
-    clutter, face_clutter = (
-        min(survey.unexplained(sure, markings) / _CLUTTERED, 1.0) for markings in (False, True)
-    )
+    founders = _founders(usable, survey.area, line)
+    clutter = min(survey.unexplained(founders[merit(founders) > SURE]) / _CLUTTERED, 1.0)
     if survey.is_thorough and len(members := _members(founders)):
         again = [
             lookalike_proposals(survey, members, founders),
@@ -84,15 +80,26 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
         if not survey.is_thorough:
             break
     hosts, guests = _on_faces(chosen, alone[rows])
-    kept = (score - needed)[rows] > face_clutter * _ON_A_FACE * np.isin(
-        np.arange(len(rows)), guests
-    )
+    kept = (score - needed)[rows] > clutter * _ON_A_FACE * np.isin(np.arange(len(rows)), guests)
     # They are the face's texture, as in speckle, if noise could have given most of them.
     textured = np.bincount(hosts, alone[rows][guests] - 0.5, len(rows)) < 0
     kept[guests[textured[hosts]]] = False
     chosen = chosen[kept]
     partners = usable[alone & (score > FOUNDER) & (exactness(usable) > 1)]
     return survey, survey.with_reliefs(with_partners(chosen, partners, line))
+
+
+def _founders(usable: Candidates, area: int, line: bool) -> Candidates:
+    """The good outlines that noise would not give: each by itself, or so many alike.
+
+    Objects that fill a frame pass for its noise, but noise makes grains, and no sharper outlines.
+    """
+    alone = (merit(usable) > FOUNDER) & significant(usable, area)
+    sharp = (merit(usable) > SURE) & discernible(usable) & no_grain(usable)
+    rows = np.flatnonzero(alone | (sharp & (usable.ellipses.major > LEAST_MAJOR)))
+    rows = rows[exclusive(usable[rows], merit(usable)[rows], line)]
+    crowd = count_alike(usable[rows], usable[rows[sharp[rows]]]) >= 3 * POPULATION
+    return usable[rows[alone[rows] | crowd]]
 
 
 def _members(founders: Candidates) -> Candidates:
@@ -144,7 +151,9 @@ def _on_faces(outlines: Candidates, evident: Array) -> tuple[Array, Array]:
     )
     centred = centred_pairs(outlines.ellipses)
     off_centre = ~np.isin(outer + 1j * inner, centred[0] + 1j * centred[1])
-    return outer[host & off_centre], inner[host & off_centre]
+    scatter = outlines.support.scatter  # The two sides of a wall are about equally regular.
+    marking = host & (off_centre | (scatter[inner] > 2 * np.hypot(scatter[outer], 0.1)))
+    return outer[marking], inner[marking]
 
 
 def with_partners(chosen: Candidates, others: Candidates, line: bool) -> Candidates:

@@ -13,6 +13,7 @@ from .snapping import STATIONS, Proposals, Support, find_support, reach_of, step
 
 SECTION = np.array([0.0, 0.35, 0.65, 0.85, 1.15, 1.35])  # Radii at which an object is sampled.
 _ACROSS = np.arange(-7.0, 8)  # Offsets at which an edge is sampled, in its level's pixels.
+_WHITE = 0.6  # A halving leaves 0.47 of the slope of white noise.
 _PROBES = slice(None, None, 3)
 
 
@@ -34,6 +35,7 @@ class Candidates(Rows):
     )
     clarity: Floats  # The edge's slope over that of the noise and texture beside it.
     snr: Floats  # The same over that of the noise alone.
+    white: Array  # Whether halving the image lessens that noise, as it does that of pixels.
     width: Floats  # The σ of the blur that would make a step this wide.
     foot: Floats  # The share of the ellipse twice as large that is in the frame.
     section: Floats  # The median brightness at the radii `SECTION`.
@@ -64,6 +66,7 @@ def weigh(levels: list[Level], proposals: Proposals, line: bool) -> Candidates:
     rings = ellipses.from_unit(np.outer(SECTION, STATIONS[_PROBES]).ravel())
     section = brightness(levels, target.level, rings).reshape(len(step), len(SECTION), 16)
     width = step * _edge_width(levels, target, support, normals, line)
+    noise = np.array([level.noise for level in levels])
     return Candidates(
         ellipses,
         target,
@@ -76,7 +79,8 @@ def weigh(levels: list[Level], proposals: Proposals, line: bool) -> Candidates:
         straight=_straight_share(support, normals),
         square=_squareness(support, strong) / ellipses.radius,
         clarity=support.strength / _local_noise(levels, proposals, normals, width),
-        snr=support.strength / np.array([level.noise for level in levels])[target.level],
+        snr=support.strength / noise[target.level],
+        white=(noise[np.minimum(1, len(noise) - 1)] < _WHITE * noise[0]) & (target.level < 2),
         width=width,
         foot=np.isfinite(
             brightness(levels, target.level, ellipses.from_unit(2 * STATIONS[_PROBES]))

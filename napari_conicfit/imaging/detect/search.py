@@ -45,12 +45,8 @@ class Survey:
             well_shaped(found) & (merit(found) > FAIR - 0.15) & (self.dots | resolved(found))
         ]
 
-    def unexplained(self, outlines: Candidates, markings: bool = False) -> float:
-        """The share of the clear edges that lie on none of these, in their usual level.
-
-        Unless `markings` count, edges inside several objects are explained too. A lone outline
-        may be a dish, so those inside it never are.
-        """
+    def unexplained(self, outlines: Candidates) -> float:
+        """The share of the clear edges that lie on none of these outlines, in their usual level."""
         if not len(outlines):
             return 1.0
         level = np.bincount(outlines.target.level, outlines.ellipses.radius).argmax()
@@ -59,8 +55,7 @@ class Survey:
         clear = own[own.strength > least]
         clear = clear[:: 1 + len(clear) // _SAMPLED_EDGELS]
         tolerance = 2 * (clear.step + np.median(outlines.support.scatter))
-        filled = len(outlines) >= 3 and not markings
-        explained = on_outlines(outlines.ellipses, clear.points, tolerance, filled)
+        explained = on_outlines(outlines.ellipses, clear.points, tolerance)
         return float(np.sum(~explained) / max(len(clear), 1))
 
     def with_reliefs(self, chosen: Candidates) -> Candidates:
@@ -128,9 +123,7 @@ def for_lines(proposals: Proposals, line: int) -> Proposals:
     return Proposals(kept.ellipses.grown(1.5), target, kept.lumpy)
 
 
-def on_outlines(
-    ellipses: Ellipses, points: Array, tolerance: Floats, filled: bool = False
-) -> Array:
+def on_outlines(ellipses: Ellipses, points: Array, tolerance: Floats) -> Array:
     """Which points lie within `tolerance` of one of the ellipses whose centres are nearest."""
     count = min(len(ellipses), 6)
     if count == 0:
@@ -138,4 +131,4 @@ def on_outlines(
     tree = KDTree(as_pairs(ellipses.center))
     nearest = tree.query(as_pairs(points.ravel()), range(1, count + 1))[1]
     gaps = ellipses[nearest.ravel()].distance(np.repeat(points.ravel(), count)[:, None])
-    return (gaps if filled else np.abs(gaps)).reshape(*points.shape, count).min(axis=-1) < tolerance
+    return np.abs(gaps).reshape(*points.shape, count).min(axis=-1) < tolerance

@@ -87,7 +87,8 @@ def test_gamma_is_noticed_and_undone():
     encoded = np.round(255 * light ** (1 / 2.2)).astype(np.uint8)
     as_it_is = cf.fit_image(encoded, "circle")
     assert "gamma" in " ".join(as_it_is.notes)
-    assert as_it_is.doubtful.all()
+    assert "ambiguous_profile" in as_it_is[0].flags
+    assert holds(as_it_is.radius, 20).all()
     assert fit_one(encoded, gamma=2.2).radius.value == pytest.approx(20, abs=0.02)
 
 

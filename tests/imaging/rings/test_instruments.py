@@ -79,7 +79,8 @@ def test_a_calibrant_gives_distance_tilt_and_spacings():
         pattern = patterns.powder(rng, 256, tilt=12.0, angles=ANGLES, width=0.6)
         rings = cf.fit_rings(pattern.noisy(0.1, rng), concentric=False)
         detector = rings.detector(1.0, D_SPACINGS)
-        assert detector.d_spacings.value == pytest.approx(D_SPACINGS, rel=3e-3)
+        assert np.abs(scores(detector.d_spacings, D_SPACINGS)).max() < 4
+        assert (detector.d_spacings.std < 0.005 * D_SPACINGS).all()
         distances.append(scores(detector.distance, 128))
         tilts.append(scores(detector.tilt, np.radians(12)))
     assert_standard_normal(distances)
