@@ -40,7 +40,8 @@ class EdgePoints:
     systematic : (N, J) array
         The same for the doubt about the brightness profile, which like objects have in common.
     dof : float
-        The degrees of freedom with which the scale of the errors is known.
+        The degrees of freedom with which the scale of the errors is known. At 1, `sigma` is only
+        a lower bound, and at 0 only a relative weight; the residuals then set the scale.
     flags : dict
         The reasons for doubt, as for a fit. If "failed" is one of them, there are no points.
     """

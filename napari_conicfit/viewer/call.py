@@ -44,6 +44,10 @@ def literal(value: Any, indent: str = "") -> str:
     if isinstance(value, list) and value and isinstance(value[0], list | np.ndarray):
         inner = indent + "    "
         return "[\n" + "".join(f"{inner}{literal(row, inner)},\n" for row in value) + indent + "]"
+    if isinstance(value, list):
+        return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, float) and not np.isfinite(value):
+        return f"float({str(value)!r})"
     return repr(value)
 
 

@@ -203,6 +203,8 @@ def test_picks_follow_their_image_when_it_is_calibrated(viewer):
     assert all(list(each.scale) == [0.1, 0.1] for each in viewer.layers)
 
 
+# napari's own thumbnail of a Points layer casts its NaN.
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast::napari.layers.points.points")
 def test_what_is_known_spares_points_and_missing_ones_are_counted(viewer):
     x = np.array([20.0, 50, 90])
     points = viewer.add_points(np.column_stack([100 - (x - 45) ** 2 / 40, x]))
@@ -222,8 +224,7 @@ def test_what_is_known_spares_points_and_missing_ones_are_counted(viewer):
     press(dock, dock.known.upright)
 
     arc = on_ellipse((50, 60), 30, 30, 0, np.arange(9) / 10) + noise
-    with np.errstate(invalid="ignore"):  # napari's own thumbnail casts the NaN.
-        points.data = np.vstack([arc, [np.nan, np.nan]])
+    points.data = np.vstack([arc, [np.nan, np.nan]])
     type_in(dock, dock.known.radius, "30")
     assert (dock.fits[0].kind, dock.fits[0].radius.value) == ("circle", pytest.approx(30))
     assert "1 NaN omitted" in dock.panel.readout.toPlainText()

@@ -90,7 +90,8 @@ def fit_joined(edges: Joined, basis: Floats) -> EdgeFit:
     dof = runs.lengths - basis.shape[1] + 1.0
     fit = fit_weighted(edges.points, edges.directions, own, runs, basis)
     chi2, excess = runs.sum(fit.residual**2 / own), excess_variance(fit.residual, own, dof, runs)
-    rough = exceeds(chi2, dof, np.where(known_to > 0, known_to, dof)) & (dof > 0)
+    known = known_to > 1  # Otherwise the residuals set the scale of the errors.
+    rough = exceeds(chi2, dof, np.where(known, known_to, dof)) & (dof > 0)
     variance = own + (excess * rough)[runs.owner]
     if rough.any():
         fit = fit_weighted(edges.points, edges.directions, variance, runs, basis)
@@ -98,10 +99,10 @@ def fit_joined(edges: Joined, basis: Floats) -> EdgeFit:
     # The errors stand unless the slow waves of the residuals contradict them.
     sigma, weights = np.sqrt(variance), 1 / variance
     slow, waves = slow_scatter(fit.residual / sigma, fit.modes / sigma[:, None], runs)
-    measured = (rough | (known_to == 0) | exceeds(slow, waves, known_to)) & (waves >= 2)
+    measured = (rough | ~known | exceeds(slow, waves, known_to)) & (waves >= 2)
     floor = np.where(known_to > 0, runs.mean(own / variance, weights), 0.0)
     factor = np.where(measured, np.maximum(slow / waves.clip(1), floor), 1.0)
-    freedom = np.where(measured, waves, np.where(known_to > 0, known_to, dof.clip(1)))
+    freedom = np.where(measured, waves, np.where(known, known_to, dof.clip(1)))
 
     covariance = fit.root @ fit.root.mT * factor[:, None, None]
     if edges.shared.size:

@@ -37,7 +37,7 @@ _PER_FOLD_OF_PEERS, _PER_FOLD_OF_POPULATION = 0.08, 0.12
 _PROMINENT = 0.15  # A population that needs less further merit than this is looked for again.
 _BEYOND_DOUBT = 1.3  # No resolved outline needs more, unless it is on another's face.
 _ON_A_FACE = 0.35
-_CLUTTERED = 0.35  # The share of clear edges on no sure outline at which all this applies in full.
+_CLUTTERED = 0.42  # The share of clear edges on no sure outline at which all this applies in full.
 
 
 class _Standing(NamedTuple):

@@ -52,7 +52,8 @@ def edge_points(
     rejected = ~used & sectors.seen
     reach = 2.5 * outlines.resolution[owner] + 0.5
     clipped = runs.mean(clipped_shares(frame, sectors.node, normals.direction, reach), live)
-    dof = np.where(outlines.correlation > 1, 0.0, outlines.noise_dof.clip(3))
+    # Correlated noise is shared along the outline too, which a sector cannot see.
+    dof = np.where(outlines.correlation > 1, 1.0, outlines.noise_dof.clip(3))
 
     for i in range(len(state)):
         if not evident[i]:

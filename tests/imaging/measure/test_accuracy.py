@@ -8,6 +8,7 @@ import pytest
 from napari_conicfit.core.geometry.conic import Conic
 from napari_conicfit.imaging.outline import RoughOutline
 from tests.imaging import scenes
+from tests.imaging.checks import assert_share
 from tests.imaging.trials import STRESSES, Scene, from_seed, measured, score, unaided
 
 
@@ -52,7 +53,7 @@ def test_errors_hold_under_stress(stress):
     assert result.missed == 0
     assert result.coverage.mean() > 0.95 - _three_sigma(count)
     assert np.all((result.width > 0.7) & (result.width < 1.5))
-    assert result.flagged.mean() < 0.05
+    assert_share(~result.flagged, 0.98)
 
 
 def test_a_seed_several_pixels_off_gives_the_same_answer():

@@ -55,7 +55,7 @@ def test_distortion_is_named_and_fitted():
         rings = cf.fit_rings(pattern.noisy(0.05, rng), "circle")
         assert "distortion=True" in rings.order_fit().flags["not_linear"]
         line = rings.order_fit(distortion=True)
-        assert line.slope.std < 1e-3 * pattern.slope
+        assert line.slope.std < 0.02 * (rings.order_fit().slope.value - pattern.slope)
         slopes.append(holds(line.slope, pattern.slope))
     assert_share(slopes)
 
