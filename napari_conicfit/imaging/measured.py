@@ -40,6 +40,8 @@ def measured(
                 else rows[i]
             )
             rows[i] = stand_in(outline, request.calibration) or failure
+        elif "textured" in rows[i].flags and outline.candidates is not None:
+            rows[i] = stand_in(outline, request.calibration) or rows[i]  # It averages the grains.
         elif outline.side and rows[i].columns.get("profile") == "band":
             rows[i] = _side_of_band(rows[i], outline.side)
     return _rows(outlines, rows, request)

@@ -11,8 +11,8 @@ from ..compiled import Array, Floats
 from ..runs import Runs
 
 _FALSE_ALARM = 0.01  # The share of fits with true errors in which each test finds an excess.
-_WAVES = 9, 40  # The least and the most slow waves, beyond those that the conic takes up.
-_POINTS_FOR_A_WAVE = 4
+_WAVES = 6, 40  # The least and the most slow waves, beyond those that the conic takes up.
+_POINTS_FOR_A_WAVE = 5
 
 
 def exceeds(chi2: Floats | float, dof: Floats, known_to: Floats | float = np.inf) -> Array:

@@ -83,7 +83,9 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
     kept = (score - needed)[rows] > clutter * _ON_A_FACE * np.isin(np.arange(len(rows)), guests)
     # They are the face's texture, as in speckle, if noise could have given most of them.
     textured = np.bincount(hosts, alone[rows][guests] - 0.5, len(rows)) < 0
-    kept[guests[textured[hosts]]] = False
+    grains = guests[textured[hosts]]
+    kept[grains] = False
+    kept &= count_alike(chosen, chosen[grains]) < POPULATION  # Such as those on its rim.
     chosen = chosen[kept]
     partners = usable[alone & (score > FOUNDER) & (exactness(usable) > 1)]
     return survey, survey.with_reliefs(with_partners(chosen, partners, line))

@@ -13,7 +13,7 @@ from .nesting import centred_pairs
 from .request import Request
 from .search import Survey, for_lines
 from .selection import exclusive
-from .snapping import Proposals, propose
+from .snapping import Proposals, fit_ellipses, propose
 
 _POINTED_AT = 0.35  # The merit that will do once a click has said that there is an object.
 # That which will do for an object like an example: so far below its like, within these bounds.
@@ -27,6 +27,7 @@ _HOLE = 0.4  # A wall's outer side may have this much less merit than its hole.
 _NEAR_SIZE, _SIZE_RANGE = 1.4, 3.0
 _NEAR_EDGELS, _PAIRED_EDGELS = 2000, 400  # The nearest and strongest, and a sample of those.
 _CELL, _VOTED_CIRCLES = 2.0, 20  # Pixels of a circle's centre and radius; how many are tried.
+_ROUND = 100.0  # A roughness at which an ellipse's fit is a circle.
 _STARTS = np.append(0, 0.55 * np.exp(2j * np.pi * np.arange(8) / 8))  # Of a circle about a click.
 
 
@@ -54,7 +55,7 @@ def tangent_circles(survey: Survey, click: complex) -> Candidates:
     """The circles round a click that most pairs of edgels are both tangent to.
 
     They join the separate arcs of an object that is mostly hidden, as an iris is by the lids.
-    They are not snapped, which would draw them onto what hides it.
+    They are refitted as circles but not snapped, which would draw them onto what hides it.
     """
     edgels = survey.edgels[survey.edgels.level == 0]
     edgels = edgels[np.argsort(np.abs(edgels.points - click) / edgels.strength)[:_NEAR_EDGELS]]
@@ -71,16 +72,19 @@ def tangent_circles(survey: Survey, click: complex) -> Candidates:
         & (miss < 0.1 * np.abs(radius))
         & (np.abs(center - click) < np.abs(radius))
     )
-    circles = np.column_stack([center.real, center.imag, radius])[good]
+    voters = np.column_stack([center.real, center.imag, radius])[good]
     _, cell, votes = np.unique(
-        np.rint(circles / _CELL), axis=0, return_inverse=True, return_counts=True
+        np.rint(voters / _CELL), axis=0, return_inverse=True, return_counts=True
     )
     best = np.argsort(-votes)[:_VOTED_CIRCLES]
-    y, x, radius = (np.bincount(cell, column)[best] / votes[best] for column in circles.T)
+    y, x, radius = (np.bincount(cell, column)[best] / votes[best] for column in voters.T)
     count, polarity = len(best), survey.line or np.sign(radius).astype(int)
     target = Target(np.zeros(count, int), np.full(count, polarity), np.full(count, np.inf))
     exact = Proposals(Ellipses.circles(y + 1j * x, np.abs(radius)), target, np.zeros(count, bool))
-    return weigh(survey.levels, exact, bool(survey.line))
+    rough = weigh(survey.levels, exact, bool(survey.line))
+    seen = rough.support
+    circles = fit_ellipses(seen.crossings.points, seen.weight + 1e-9, np.full(len(rough), _ROUND))
+    return weigh(survey.levels, Proposals(circles, rough.target, rough.lumpy), bool(survey.line))
 
 
 def plausibility(candidates: Candidates) -> Floats:

@@ -11,7 +11,7 @@ from .state import State
 _BUMPS = np.exp(-np.minimum((MIDDLES[:, None] - (-5.0, -2.6, 2.6, 5.0)) ** 2, 30) / 2).astype(
     np.float32
 )
-_FALSE_ALARM = 0.01
+_FALSE_ALARM = 0.05  # One costs only wider intervals, where a miss makes them too narrow.
 _INDEPENDENT = 0.6  # Neighbouring differences and bumps overlap; this share of them counts.
 
 

@@ -15,6 +15,7 @@ from .nodes import normals_of
 from .refit import anchor_variance
 from .state import State
 
+_MOST_TEXTURE = 0.5  # Of the contrast.
 _EVIDENT = 6.0  # Standard deviations by which an edge must stand out of the noise, plus this much
 _IMAGINED = 0.3  # for each sector, which is what a search along the normals finds in noise alone.
 
@@ -37,6 +38,9 @@ def edge_points(
     evident &= np.isfinite(
         runs.sum(np.where(live, sectors.point.sum(axis=1) + sectors.shared.sum(axis=1), 0))
     )
+
+    textured = outlines.slow_noise > (_MOST_TEXTURE * outlines.contrast) ** 2
+    textured &= outlines.roughness > (0.3 * outlines.resolution) ** 2
 
     guessed = outlines.anchored[owner] & ~live
     points = np.where(guessed[:, None], sectors.home, sectors.point)
@@ -70,6 +74,11 @@ def edge_points(
             flags["crowded"] = (
                 "Other curves run within a few blur widths of most of this one. Their blur "
                 "overlaps its own, which can change its size by more than the errors allow for."
+            )
+        if textured[i]:
+            flags["textured"] = (
+                "The texture here is about as strong as the edge, as in speckle, so the points "
+                "follow its grains. The size may be off by the width of one."
             )
         flags |= clipped_flags(clipped[i])
         columns: dict[str, object] = {"profile": form.name}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, special
 
 import napari_conicfit as cf
 from tests.imaging import scenes
@@ -141,8 +141,9 @@ def eye(center, opening):
     return 0.7 + (picture - 0.7) * ndimage.gaussian_filter(1.0 * open_part, 1)
 
 
-def test_an_iris_between_lids():
-    (fit,) = cf.fit_image(noisy(eye((70.3, 84.6), 26), 0.02), "circle", near=(70, 115))
+@pytest.mark.parametrize("opening", [20, 24, 28, 33])
+def test_an_iris_between_lids(opening):
+    (fit,) = cf.fit_image(noisy(eye((70.3, 84.6), opening), 0.02), "circle", near=(70, 115))
     assert abs(fit.radius.value - 42) < 3.5 * fit.radius.std < 0.2
 
 
@@ -155,3 +156,27 @@ def test_a_track_comes_back_to_the_pupil_after_a_long_blink():
     assert seen.frame.tolist() == np.flatnonzero(~shut).tolist()
     assert set(seen.track) == {0}
     assert seen.radius.value == pytest.approx([15] * 6, abs=0.1)
+
+
+def test_a_speckled_disc_is_one_object_with_a_true_error():
+    picture, rows, covered = 0.04 + disc((75.3, 74.6), 52, (150, 150)), [], []
+    for seed in range(6):
+        field = np.random.default_rng(seed).normal(size=(2, *picture.shape))
+        fits = cf.fit_image(
+            picture * (ndimage.gaussian_filter(field, (0, 1, 1)) ** 2).sum(0), "circle"
+        )
+        whole = fits[int(fits.radius.value.argmax())]
+        assert whole.radius.std < 1
+        rows.append(len(fits))
+        covered.append(holds(whole.radius, 52))
+    assert np.median(rows) == 1
+    assert_share(covered)
+
+
+def test_a_crescent_gives_the_circle_of_its_limb():
+    def lit(y, x):
+        shadow = special.ndtr((np.hypot(y - 40, x - 200) - 140) / 9)
+        return (np.hypot(y - 70.4, x - 69.7) < 48) * (0.02 + shadow)
+
+    (fit,) = cf.fit_image(noisy(scenes.region((140, 140), lit), 0.01), "circle")
+    assert [*fit.center.value, fit.radius.value] == pytest.approx([70.4, 69.7, 48], abs=0.1)
