@@ -15,7 +15,7 @@ from .evidence import Candidates
 from .examples import around, holding, plausibility, tangent_circles
 from .nesting import Objects, group
 from .open_curves import open_outlines
-from .outlines import Found, object_outlines, path_outline, round_enough
+from .outlines import Found, object_outlines, path_outline, round_enough, world_ratio
 from .pyramid import build_pyramid
 from .request import Request
 from .search import Survey, search
@@ -66,7 +66,7 @@ class Hints:
                     best = self._exact_or(best, window, click)
                     return object_outlines(best, request, numbered=False)[0]
             elif len(tried := around(window.survey, click, request)):
-                guesses.append(tried[[(plausibility(tried) + self._of_kind(tried)).argmax()]])
+                guesses.append(tried[[(plausibility(tried) - self._unround(tried)).argmax()]])
         if guesses:
             return object_outlines(
                 Objects.alone(guesses[0], request.line), request, numbered=False
@@ -81,6 +81,11 @@ class Hints:
     def _of_kind(self, outlines: Candidates) -> Array:
         return round_enough(outlines, self._request) | (self._request.kind != "circle")
 
+    def _unround(self, outlines: Candidates) -> Floats:
+        """The merit that an outline has as an ellipse, but would not have as the circle wanted."""
+        ratio = world_ratio(outlines.ellipses, self._request)
+        return 2 * np.log(ratio) * (self._request.kind == "circle")
+
     def _exact_or(self, best: Objects, window: _Window, click: complex) -> Objects:
         """A lumpy outline may have borrowed what hides the object, whose own arcs are exact."""
         if exactness(best.edge)[0] > _EXACT:
@@ -93,7 +98,7 @@ class Hints:
             & self._request.may_admit(tried.ellipses.major)
         ]
         both = Candidates.join([best.edge, tried])
-        kept = exclusive(both, merit(both), bool(self._request.line))
+        kept = exclusive(both, merit(both) - self._unround(both), bool(self._request.line))
         return best if 0 in kept else Objects.alone(both[kept[:1]], self._request.line)
 
     def _along(self, clicks: Floats) -> Found:

@@ -28,6 +28,7 @@ _OUTER, _INNER, _OFFSET, _SECOND, _RESIDUAL = range(5)
 _COMMON = [_OUTER, _INNER, _SECOND]
 _AT_EDGE = np.abs(MIDDLES[NEAR]) < 1
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred profiles.
+_FREE_TURNS = 3
 _SETTLED = 0.1  # The χ² of what a further pass is expected to change.
 
 
@@ -40,10 +41,11 @@ class _Equations(NamedTuple):
     noise: Floats
 
 
-def measure_offsets(pixels: Array, state: State, basis: Floats, frozen: bool) -> Array:
+def measure_offsets(pixels: Array, state: State, basis: Floats, turn: int) -> Array:
     """Measure every sector, and move each conic. Returns which have settled.
 
-    Once `frozen`, no sector joins or leaves the fit.
+    Choices that could go to and fro are fixed as the `turn` grows: first that the levels vary,
+    then which sectors are in the fit.
     """
     outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
     normals, live, before = normals_of(state), sectors.live, sectors.live.copy()
@@ -51,7 +53,7 @@ def measure_offsets(pixels: Array, state: State, basis: Floats, frozen: bool) ->
     equations, own = _equations(pixels, state, normals, light)
     gram = equations.gram
     sectors.seen[:] = sectors.hidden | ((own.cells > 3) & (gram[:, _OFFSET, _OFFSET] > 0))
-    if not frozen:
+    if turn < _FREE_TURNS:
         screen(state, own)
     live &= sectors.seen & ~sectors.hidden
 
@@ -63,7 +65,9 @@ def measure_offsets(pixels: Array, state: State, basis: Floats, frozen: bool) ->
         total**2 / fourth,
     )
     even = ~outlines.level_variance.any(axis=1)
-    outlines.level_variance[:] = level_variance(state, own)
+    varying = level_variance(state, own)
+    renewed = varying.any(axis=1) | (turn == 0)
+    outlines.level_variance[renewed] = varying[renewed]
 
     gram /= outlines.noise[owner, None, None]
     for level in (_OUTER, _INNER):

@@ -29,7 +29,7 @@ from .points import edge_points
 from .sections import Survey, cross_sections
 from .state import Outlines, Sectors, State
 
-_FIRST_PASSES, _FREE_PASSES, _MOST_PASSES = 3, 3, 5
+_FIRST_PASSES, _MOST_PASSES = 3, 5
 _MOST_SURVEYS = 3
 _WIDER = 2.0  # Times the resolution that a section was made for.
 _SOFT = 0.4  # Of the size. A step that is fitted to a spot has a blur of twice this.
@@ -172,7 +172,7 @@ def _settle(
     for turn in range(passes):
         part = state[active]
         before = part.sectors.node.copy()
-        settled = measure_offsets(pixels, part, basis, turn >= _FREE_PASSES)
+        settled = measure_offsets(pixels, part, basis, turn)
         if coarse:
             moves = np.hypot(*(part.sectors.node - before).T)
             settled |= part.runs.max(moves * part.sectors.live) < 0.4 * part.outlines.resolution

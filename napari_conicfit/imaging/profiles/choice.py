@@ -30,6 +30,7 @@ _DECISIVE = 30.0  # An object that a profile costs this much more than its best 
 # As its blur goes from the first of these to the second, over its size, any profile becomes a spot.
 # The spot then says all that the pixels do, so the others are given this much surprise.
 _SPOT_LIKE, _MIMICRY = (0.5, 0.7), 14.0
+_SAMPLE = 12
 _ROUGH_STEPS = 5
 _FAINTLY = 0.01  # The weight of the flanks, in a first fit that need only centre the outline.
 
@@ -84,24 +85,29 @@ class Evidence:
         fits.offset[own], fits.blur[own] = 0.0, blur[fits.section[own]]
         fit_profiles(sections, fits, leading)
 
-        # Further forms are tried where the plain one comes near, or where none does.
+        # Further forms are tried where the plain one comes near, or where none does. In a crowd,
+        # those of a profile that is not an object's best must first have helped one of a sample.
         costs, rows = _tables(fits, sections)
+        present = form[:, None] == np.arange(len(FORMS))
         near = (costs < leading[:, None] + HOPELESS) | (leading[:, None] > _DECISIVE)
-        more = _guesses(
-            sections,
-            allowed & ~_PLAIN & (near[:, PARENTS] | (form[:, None] == np.arange(len(FORMS)))),
-            shape,
-        )
-        parent = fits[rows[more.section, PARENTS[more.form]]]
-        own = form[more.section] == more.form
-        more.offset[:] = np.where(own, 0.0, parent.offset)
-        more.blur[:] = np.where(own, blur[more.section], parent.blur)
-        more.shape[:] = np.where(
-            own, shape[more.section], np.where(_SAME_SHAPE[more.form], parent.shape, more.shape)
-        )
-        fit_profiles(sections, more, leading)
+        wanted = allowed & ~_PLAIN & (near[:, PARENTS] | present)
+        first = present | (costs.argmin(axis=1)[:, None] == PARENTS)
+        first[:: max(len(objects) // _SAMPLE, 1)] = True
+        for turn in range(2):
+            more = _guesses(sections, wanted & first, shape)
+            parent = fits[rows[more.section, PARENTS[more.form]]]
+            own = form[more.section] == more.form
+            more.offset[:] = np.where(own, 0.0, parent.offset)
+            more.blur[:] = np.where(own, blur[more.section], parent.blur)
+            inherited = np.where(_SAME_SHAPE[more.form], parent.shape, more.shape)
+            more.shape[:] = np.where(own, shape[more.section], inherited)
+            fit_profiles(sections, more, leading)
+            fits = fits.joined(more)
+            helped = more.form[more.cost < leading[more.section] + _DECISIVE / 2]
+            first = ~first & np.isin(np.arange(len(FORMS)), helped)
+            if turn or not (wanted & first).any():
+                break
 
-        fits = fits.joined(more)
         costs, rows = _tables(fits, sections)
         self.costs[objects] = np.where(allowed, costs, np.inf)
         self.better[objects] = _better(sections, self.possible[objects] & ~allowed, costs, shape)
