@@ -83,7 +83,8 @@ def tangent_circles(survey: Survey, click: complex) -> Candidates:
     exact = Proposals(Ellipses.circles(y + 1j * x, np.abs(radius)), target, np.zeros(count, bool))
     rough = weigh(survey.levels, exact, bool(survey.line))
     seen = rough.support
-    circles = fit_ellipses(seen.crossings.points, seen.weight + 1e-9, np.full(len(rough), _ROUND))
+    weight = seen.weight / (1 + (2 * seen.crossings.offset) ** 2) ** 2 + 1e-9
+    circles = fit_ellipses(seen.crossings.points, weight, np.full(len(rough), _ROUND))
     return weigh(survey.levels, Proposals(circles, rough.target, rough.lumpy), bool(survey.line))
 
 
