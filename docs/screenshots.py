@@ -51,6 +51,19 @@ def objects(sample, name, magnify, row):
     save(viewer, dock, name)
 
 
+def finished():
+    viewer, dock = start("vesicles", "Fit image")
+    dock.kind.value = "circle"
+    dock.pixel_size.value = "0.125 µm"
+    dock.fit()
+    wait(dock)
+    dock.filters.cut.native.click()
+    dock.display.color_by.value = "radius"
+    tabs = dock.panel.tabs
+    tabs.setCurrentIndex([tabs.tabText(i) for i in range(tabs.count())].index("Summary"))
+    save(viewer, dock, "dock-finish")
+
+
 def points():
     viewer, dock = start("parabolic_edge", "Fit points")
     dock.kind.value = "parabola"
@@ -73,5 +86,6 @@ if __name__ == "__main__":
     get_settings(path=None)  # napari's defaults; the user's own are neither read nor changed.
     objects("coins", "coins", magnify=10, row=0)
     objects("beads", "dock-image", magnify=100, row=1)
+    finished()
     points()
     rings()

@@ -16,7 +16,7 @@ from .detect.stand_ins import contour_points, stand_in
 from .frame import Frame
 from .measure import measure_edges
 
-_STRAYED = "The edge here does not keep to one ellipse."
+_STRAYED = "The edge here does not keep to one curve."
 _MOST_GROWTH = 0.25  # Of its radius, from a rough outline to its measurement.
 _WHOLE = 0.65  # The share of an outline from which the search knows its shape.
 _SAMPLES = 24
@@ -84,8 +84,8 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
 
 
 def _strayed(found: list[Found], rows: list[EdgePoints]) -> Array:
-    """Which measurements of ellipses ended too far from where they began to be the same outline."""
-    strayed = np.zeros(len(rows), bool)
+    """Which measurements ended too far from where they began to be the same outline."""
+    strayed = np.array([_left_line(*pair) for pair in zip(found, rows, strict=True)], bool)
     closed = [
         i
         for i, each in enumerate(found)
@@ -112,6 +112,13 @@ def _strayed(found: list[Found], rows: list[EdgePoints]) -> Array:
         near &= ~whole | (beyond < np.hypot(_MOST_GROWTH * before.radius, slack))
     strayed[closed] = askew | ~near
     return strayed
+
+
+def _left_line(outline: Found, row: EdgePoints) -> bool:
+    """Whether the measurement of a stretch of line has gone over to the one beside it."""
+    if not row.ok or outline.span is None or outline.feature == "edge":
+        return False
+    return bool(np.median(np.abs(outline.conic.distance(row.points))) > outline.slack)
 
 
 def _share(outline: Found) -> float:

@@ -108,7 +108,7 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
     flags, columns = fit.flags, fit._record.columns
     if math.isfinite(columns.get("width") or math.nan):
         rows.append(("Width", f"{round_to_error(row['width'], row['width_err'])} {fit.unit}"))
-    if columns.get("profile_err"):
+    if (columns.get("profile_err") or 0) > 0.1 * row["semi_minor_err"]:
         rows.append(("From the profile", f"± {row['profile_err']:.2g} {fit.unit} of those errors"))
     if columns.get("scale_err"):
         rows.append(("From the scale", f"± {100 * row['scale_err']:.2g}% more, on all lengths"))

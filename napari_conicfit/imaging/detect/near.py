@@ -1,7 +1,7 @@
 """One rough outline for each hint: a click inside an object, or rough points along a curve."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -114,7 +114,8 @@ class Hints:
                 if on_it.any():
                     return object_outlines(window.objects[on_it], request, numbered=False)[0]
                 break
-        return path_outline(path.points, path.uphill, request, whole=path.closed)
+        outline = path_outline(path.points, path.uphill, request, whole=path.closed)
+        return replace(outline, path=outline.span)
 
     def _nearest_open(self, click: complex) -> Found:
         if not self._open:

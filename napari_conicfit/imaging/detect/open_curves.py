@@ -11,13 +11,15 @@ from ...core.geometry.conic import Conic
 from ...core.progress import report
 from .arcs import bow, headings, split
 from .calipers import brightness
-from .chains import Edgels, find_chains
+from .chains import Edgels, Pieces, find_chains
 from .ellipses import as_pairs, dot
 from .outlines import Found, conic_through, path_outline
 from .pyramid import Level
 from .request import Request
 
 _LEAST_EDGELS = 40
+_LONG = 55  # Edgels. No texture keeps a narrow line to one conic for so long.
+_LEAST_SEQUEL, _BREAK = 15, 6  # Edgels in a chain that continues a curve, and pixels before it.
 _LEAST_CLARITY = 5.0
 _LEAST_BOW = 0.03  # Of its length.
 _LEAST_VERTEX_RADIUS = 5.0  # A sharper bend is a corner between two lines.
@@ -25,8 +27,10 @@ _LEAST_VERTEX_RADIUS = 5.0  # A sharper bend is a corner between two lines.
 
 def open_outlines(levels: list[Level], request: Request) -> list[Found]:
     """An outline for each branch, longest first. Stretches of one branch are joined across gaps."""
+    edgels, pieces = find_chains(levels, list(range(len(levels))), request.line)
     stretches = sorted(
-        _stretches(levels, request), key=lambda each: -len(each) * each.step[0] ** 0.75
+        _stretches(levels, edgels, pieces, request),
+        key=lambda each: -len(each) * each.step[0] ** 0.75,
     )
     curves: list[Edgels] = []
     for done, stretch in enumerate(stretches):
@@ -41,13 +45,31 @@ def open_outlines(levels: list[Level], request: Request) -> list[Found]:
                 break
         else:
             curves.append(stretch)
+    curves = [_continued(curve, edgels, pieces, request) for curve in curves]
     return [
         path_outline(as_pairs(c.points), as_pairs(c.normals), request, whole=False) for c in curves
     ]
 
 
-def _stretches(levels: list[Level], request: Request) -> Iterator[Edgels]:
-    edgels, pieces = find_chains(levels, list(range(len(levels))), request.line)
+def _continued(curve: Edgels, edgels: Edgels, pieces: Pieces, request: Request) -> Edgels:
+    """With the chains that go on from it after a short break, however straight or faint."""
+    pieces = pieces[pieces.stop - pieces.start >= _LEAST_SEQUEL]
+    pieces = pieces[edgels.level[pieces.start] == curve.level[0]]
+    ends = as_pairs(edgels.points[np.array([pieces.start, pieces.stop - 1])])
+    gaps = KDTree(as_pairs(curve.points)).query(ends)[0].min(axis=0)
+    for index in np.flatnonzero(gaps < _BREAK * curve.step[0]):
+        sequel = edgels[pieces.start[index] + 2 : pieces.stop[index] - 2]
+        if not _repeats(sequel, curve, request):
+            union = Edgels.join([curve, sequel])
+            conic = _fitted(union, request)
+            if conic is not None and _one_branch(conic, as_pairs(union.points)):
+                curve = union
+    return curve
+
+
+def _stretches(
+    levels: list[Level], edgels: Edgels, pieces: Pieces, request: Request
+) -> Iterator[Edgels]:
     heading = headings(edgels)
     while len(pieces := pieces[pieces.stop - pieces.start >= _LEAST_EDGELS]):
         again = np.zeros(len(pieces), bool)
@@ -80,7 +102,10 @@ def _stands_out(levels: list[Level], stretch: Edgels, line: int) -> bool:
     )
     if np.isnan(drift).all():
         return False
-    noise = max(np.nanquantile(np.abs(drift), 0.4) / 0.524, levels[some.level[0]].noise)
+    noise = levels[some.level[0]].noise
+    far, middle, near = np.abs(np.nan_to_num(rise[:, :3] - rise[:, :2:-1])).mean(axis=0)
+    if not (line and len(stretch) >= _LONG and near > max(middle, far)):
+        noise = max(np.nanquantile(np.abs(drift), 0.4) / 0.524, noise)
     # A wider edge than this belongs to a coarser level, where it must be longer.
     beside = np.nan_to_num(rise).mean(axis=0)[1:-1].reshape(2, 2).min(axis=1).max()
     return bool(strength > _LEAST_CLARITY * noise and (line or beside < strength / 2))

@@ -31,14 +31,16 @@ class Contour:
 class Found(RoughOutline):
     """A rough outline, with the columns of its row, and what stands in if it cannot be measured.
 
-    That is row `row` of `candidates`, or a label's `contour`. `side` is −1 or +1 if the inner or
-    the outer side is wanted, should the outline be measured as a band.
+    That is row `row` of `candidates`, a label's `contour`, or the `path` that was traced near a
+    user's points. `side` is −1 or +1 if the inner or the outer side is wanted,
+    should the outline be measured as a band.
     """
 
     columns: dict[str, Any] = field(default_factory=dict)
     candidates: Candidates | None = None
     row: int = 0
     contour: Contour | None = None
+    path: Floats | None = None
     side: int = 0
 
 

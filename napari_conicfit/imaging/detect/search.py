@@ -45,8 +45,11 @@ class Survey:
             well_shaped(found) & (merit(found) > FAIR - 0.15) & (self.dots | resolved(found))
         ]
 
-    def unexplained(self, outlines: Candidates) -> float:
-        """The share of the clear edges that lie on none of these outlines, in their usual level."""
+    def unexplained(self, outlines: Candidates, filled: bool = False) -> float:
+        """The share of the clear edges that lie on none of these outlines, in their usual level.
+
+        If `filled`, those inside them are explained too.
+        """
         if not len(outlines):
             return 1.0
         level = np.bincount(outlines.target.level, outlines.ellipses.radius).argmax()
@@ -55,7 +58,7 @@ class Survey:
         clear = own[own.strength > least]
         clear = clear[:: 1 + len(clear) // _SAMPLED_EDGELS]
         tolerance = 2 * (clear.step + np.median(outlines.support.scatter))
-        explained = on_outlines(outlines.ellipses, clear.points, tolerance)
+        explained = on_outlines(outlines.ellipses, clear.points, tolerance, filled)
         return float(np.sum(~explained) / max(len(clear), 1))
 
     def with_reliefs(self, chosen: Candidates) -> Candidates:
@@ -123,7 +126,9 @@ def for_lines(proposals: Proposals, line: int) -> Proposals:
     return Proposals(kept.ellipses.grown(1.5), target, kept.lumpy)
 
 
-def on_outlines(ellipses: Ellipses, points: Array, tolerance: Floats) -> Array:
+def on_outlines(
+    ellipses: Ellipses, points: Array, tolerance: Floats, filled: bool = False
+) -> Array:
     """Which points lie within `tolerance` of one of the ellipses whose centres are nearest."""
     count = min(len(ellipses), 6)
     if count == 0:
@@ -131,4 +136,4 @@ def on_outlines(ellipses: Ellipses, points: Array, tolerance: Floats) -> Array:
     tree = KDTree(as_pairs(ellipses.center))
     nearest = tree.query(as_pairs(points.ravel()), range(1, count + 1))[1]
     gaps = ellipses[nearest.ravel()].distance(np.repeat(points.ravel(), count)[:, None])
-    return np.abs(gaps).reshape(*points.shape, count).min(axis=-1) < tolerance
+    return (gaps if filled else np.abs(gaps)).reshape(*points.shape, count).min(axis=-1) < tolerance

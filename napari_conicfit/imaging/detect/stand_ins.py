@@ -3,18 +3,22 @@
 import numpy as np
 
 from ...core.calibration import Calibration
+from ...core.compiled import Floats
 from ...core.edge_points import EdgePoints
+from ...core.geometry.conic import Conic
 from ...core.geometry.design import gradient_design
 from .ellipses import as_pairs
 from .evidence import Candidates
 from .outlines import Found
 from .snapping import STATIONS
+from .tracing import SMOOTHING
 
 _APPARENT = (
     "This object is too small, faint or uneven for a model of its brightness, so this is the "
     "outline as it appears. Blur has shifted it; the errors of the axes allow for that."
 )
 _LABEL = "The image shows no usable edge here, so this is the outline of the label itself."
+_TRACED_WIDTH = 2**0.5 * SMOOTHING  # The tracer's own, and that of an edge that it suits.
 _GRID = 12**-0.5  # The standard deviation of a position that is rounded to a pixel.
 
 
@@ -23,19 +27,34 @@ def stand_in(outline: Found, calibration: Calibration) -> EdgePoints | None:
         return contour_points(outline, calibration, {"label_outline": _LABEL})
     if outline.candidates is not None:
         return _apparent_points(outline.candidates[outline.row : outline.row + 1], calibration)
-    return None
+    return None if outline.path is None else _traced_points(outline, outline.path, calibration)
 
 
 def contour_points(outline: Found, calibration: Calibration, flags: dict[str, str]) -> EdgePoints:
     """A label's boundary. Its errors are the pixel grid's, on the scale that its scatter shows."""
     contour, conic = outline.contour, outline.conic
     assert contour is not None
-    normals = gradient_design(conic.to_local(contour.points)) @ conic.geometry.g
-    normals /= np.hypot(*normals.T)[:, None] + 1e-300
+    normals = _normals(conic, contour.points)
     none = np.empty((len(normals), 0))
     sigma = np.full(len(normals), 2 * _GRID if contour.guessed else _GRID)
     dof = np.inf if contour.guessed else 0.0
     return EdgePoints(contour.points, normals, sigma, none, none, dof, calibration, flags)
+
+
+def _normals(conic: Conic, points: Floats) -> Floats:
+    gradients = gradient_design(conic.to_local(points)) @ conic.geometry.g
+    return gradients / (np.hypot(*gradients.T)[:, None] + 1e-300)
+
+
+def _traced_points(outline: Found, path: Floats, calibration: Calibration) -> EdgePoints:
+    """The traced path. Its scatter sets its errors, and smoothing has moved it as blur does."""
+    normals = _normals(outline.conic, path)
+    beside = _normals(outline.conic, path + normals[:, ::-1] * (1, -1))
+    curvature = np.hypot(*(beside - normals).T)
+    shift = np.minimum(_TRACED_WIDTH**2 * curvature, _TRACED_WIDTH)[:, None] / 2
+    sigma, none = np.ones(len(path)), np.empty((len(path), 0))
+    flags = {"apparent_outline": _APPARENT}
+    return EdgePoints(path, normals, sigma, none, shift, 0.0, calibration, flags)
 
 
 def _apparent_points(one: Candidates, calibration: Calibration) -> EdgePoints:

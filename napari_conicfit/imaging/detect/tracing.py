@@ -15,7 +15,7 @@ from ...core.errors import FitError
 from .guides import Guide, make_guides
 from .pyramid import smoothed
 
-_SMOOTHING = 1.5
+SMOOTHING = 1.5
 _LEAST_POINTS = 8
 _LEAST_CONTRAST = 3.0  # The best path through pure noise reaches about half of this.
 
@@ -49,7 +49,7 @@ def _traces(pixels: Array, guides: list[Guide], reach: int, feature: str) -> lis
     window = pixels[low[0] : high[0], low[1] : high[1]]
     if window.size == 0:
         return []
-    smooth = smoothed(window, _SMOOTHING)
+    smooth = smoothed(window, SMOOTHING)
     return [
         path._replace(points=path.points + low)
         for guide in guides
@@ -66,7 +66,7 @@ def _paths(smooth: Array, guide: Guide, reach: int, feature: str) -> Iterator[Tr
     band = guide.points[:, None] + offsets[:, None] * normals[:, None]
 
     def sample(shift: Floats) -> Floats:
-        places = np.moveaxis(band + _SMOOTHING * shift[:, None], -1, 0)
+        places = np.moveaxis(band + SMOOTHING * shift[:, None], -1, 0)
         return ndimage.map_coordinates(smooth, places, output=float, order=1, cval=np.nan)
 
     ahead, behind, left, right = (sample(s) for s in (normals, -normals, tangents, -tangents))

@@ -90,7 +90,8 @@ def _missed(survey: Survey, chosen: Candidates) -> list[str]:
             f"{count} further outlines were too rough or partial to be sure of. {_TRY_EXAMPLE}."
         ]
 
-    if (unexplained := survey.unexplained(chosen)) > _MUCH_UNEXPLAINED:
+    # Where there are several, their markings are no sign of others. A lone one may be a dish.
+    if (unexplained := survey.unexplained(chosen, filled=len(chosen) >= 3)) > _MUCH_UNEXPLAINED:
         return [
             f"{unexplained:.0%} of the image's edges lie on no outline that was found. "
             f"{_TRY_EXAMPLE}, or try another feature."

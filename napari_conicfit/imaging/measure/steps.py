@@ -62,6 +62,9 @@ def measure_edges(
     slack = np.array([max(each.slack, 1.0) for each in rough])
     state = State(Outlines.start(conic, closed, slack), Sectors.start(nodes, linked, UNEVEN), runs)
     names, basis = np.broadcast_to(profile, len(outlines))[kept], _basis(kind, calibration)
+    # Of the profiles that an open curve may have, only one is a line.
+    line = np.array([each.feature != "edge" for each in rough])
+    names = np.where((names == "auto") & line & ~is_ellipse(conic), "band", names)
     with np.errstate(all="ignore"):  # An outline with no edge may come to NaN, and then fails.
         relief, groups = _centre(frame.pixels, state, rough, names, basis)
         progress.report(0.3)

@@ -180,3 +180,15 @@ def test_a_crescent_gives_the_circle_of_its_limb():
 
     (fit,) = cf.fit_image(noisy(scenes.region((140, 140), lit), 0.01), "circle")
     assert [*fit.center.value, fit.radius.value] == pytest.approx([70.4, 69.7, 48], abs=0.1)
+
+
+def test_a_radar_echo_gives_its_dark_hyperbola_between_the_bright_ones():
+    y, x = np.indices((130, 160))
+    delay = y - np.hypot(40, (x - 80.3) * 1.6)
+    fading = np.exp(-(((x - 80) / 45) ** 2)) * (1 + 0.3 * np.sin(x / 3))
+    echo = -(1 - (delay / 4) ** 2) * np.exp(-((delay / 4) ** 2) / 2) * fading
+    image = noisy(echo + 0.5 * np.sin(y / 9), 0.02)
+    for hint in (None, [(90, 30), (56, 55), (41, 80), (57, 105), (89, 130)]):
+        (fit,) = cf.fit_image(image, "hyperbola", feature="dark", near=hint, known={"angle": 0})
+        trace = [(np.hypot(40, 1.6 * dx), 80.3 + dx) for dx in range(-35, 36, 5)]
+        assert np.abs(fit.distance(trace)).max() < 1.5  # The bright ones are 7 px away.

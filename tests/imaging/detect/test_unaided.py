@@ -31,6 +31,7 @@ def noisy(picture, sigma=0.05):
 def test_each_coin_once(view):
     fits = cf.fit_image(view(data.coins()))
     assert len(fits) == 24
+    assert not any("missing" in note for note in fits.notes)
     assert fits.ok.all()
     assert ((fits.semi_minor.value > 15) & (fits.semi_major.value < 35)).all()
     gaps = np.linalg.norm(fits.center.value[:, None] - fits.center.value, axis=2)
