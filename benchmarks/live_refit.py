@@ -29,10 +29,16 @@ def ellipse(degrees, count, noise=0.0):
     return points + np.random.default_rng(0).normal(0, noise, points.shape)
 
 
-def milliseconds(action):
+def wait(dock):
+    while dock.busy:
+        time.sleep(0.01)
+        QApplication.processEvents()
+
+
+def milliseconds(action, moves=MOVES):
     """The processor time of each of many moves. Painting happens between them."""
     times = []
-    for move in range(MOVES):
+    for move in range(moves):
         start = time.thread_time()
         action(move)
         times.append(1e3 * (time.thread_time() - start))
@@ -47,9 +53,7 @@ def time_drag(kind, degrees, count):
     points = viewer.add_points(ellipse(degrees, count, 0.5))
     _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", "Fit points")
     dock.kind.value = kind
-    while dock.busy:
-        time.sleep(0.01)
-        QApplication.processEvents()
+    wait(dock)
     seen = []
 
     def drag(move):
@@ -73,6 +77,35 @@ def time_shapes():
     return np.median(times)
 
 
+def time_edits(count=5000):
+    """Milliseconds for a delete and for a filter, among this many fits in "Fit image"."""
+    side = int(np.ceil(count**0.5))
+    y, x = np.indices((24 * side, 24 * side))
+    radius = 6 + (y // 24 + x // 24) % 3
+    image = np.tanh(radius - np.hypot(y % 24 - 11.7, x % 24 - 11.4))
+    viewer = napari.Viewer()
+    viewer.add_image(image + np.random.default_rng(0).normal(0, 0.05, image.shape))
+    _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", "Fit image")
+    wait(dock)
+    dock.fit()
+    wait(dock)
+    found = len(dock.fits)
+
+    def delete(move):
+        dock.panel.table.selectRow(move)
+        dock.corrections.delete_button.native.click()
+
+    deleting = np.median(milliseconds(delete, 9))
+    assert len(dock.fits) == found - 9
+    slider = dock.filters.size.slider
+    least, most = slider.value()
+    steps = least + (most - least) * np.linspace(0.1, 0.3, 9)
+    filtering = np.median(milliseconds(lambda move: slider.setValue((steps[move], most)), 9))
+    assert len(dock.fits) < found - 9
+    viewer.close()
+    return found, deleting, filtering
+
+
 def main():
     get_settings(path=None)  # napari's defaults; the user's own are neither read nor changed.
     plain = time_shapes()
@@ -81,6 +114,7 @@ def main():
     for name, kind, degrees, count in CASES:
         median, slow = np.percentile(time_drag(kind, degrees, count), [50, 95])
         print(f"| {name} | {count} | {median:.0f} | {slow:.0f} | {median / plain:.1f} |")
+    print("\nAmong {} fits, a delete takes {:.0f} ms and a filter {:.0f} ms.".format(*time_edits()))
 
 
 if __name__ == "__main__":

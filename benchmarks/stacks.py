@@ -17,6 +17,7 @@ import av
 import dask
 import numpy as np
 import zarr
+from skimage.feature import canny
 
 import napari_conicfit as cf
 
@@ -63,6 +64,19 @@ def seconds(path: Path, threads: int) -> float:
     return elapsed
 
 
+def following_over_canny(path: Path) -> float:
+    """The processor time of following the pupil through frames in memory, over Canny's on them."""
+    frames = np.asarray(cf.read_image(path).data[:200])
+    frames = frames[..., 0] if frames.ndim == 4 else frames
+    cf.fit_stack(frames[:3], follow=True, near=(240, 320))
+    start = time.process_time()
+    assert cf.fit_stack(frames, follow=True, near=(240, 320)).ok.all()
+    middle = time.process_time()
+    for frame in frames:
+        canny(frame)
+    return (middle - start) / (time.process_time() - middle)
+
+
 def peak_megabytes(path: Path, **options: Any) -> float:
     """The peak resident memory of a new process that fits the stack and keeps the result."""
     with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
@@ -87,6 +101,7 @@ def main() -> None:
         for minutes in (1, 10):
             write_video(path := Path(folder, "pupil.mp4"), minutes)
             video[minutes] = peak_megabytes(path, follow=True, near=(240, 320))
+        following = following_over_canny(path)
     print("| | from | to | ratio |\n|---|---|---|---|")
     print(
         f"| frames a second | {FRAMES / one:.1f} on one thread | {FRAMES / two:.1f} on two "
@@ -100,6 +115,7 @@ def main() -> None:
         f"| peak memory, video | {video[1]:.0f} MB for 1 minute | {video[10]:.0f} MB for 10 "
         f"| {video[10] / video[1]:.2f} |"
     )
+    print(f"\nFollowing the pupil takes {following:.2f} times as long as Canny on its frames.")
 
 
 if __name__ == "__main__":
