@@ -127,10 +127,10 @@ def _share(outline: Found) -> float:
 
 
 def _samples(rows: list[EdgePoints]) -> Array:
+    """Points along each, without the vague ones, such as those where a relief fades."""
     share = np.linspace(0, 1, _SAMPLES)
-    return as_complex(
-        np.array([row.points[np.rint(share * (len(row) - 1)).astype(int)] for row in rows])
-    )
+    firm = (row.points[row.sigma <= 2 * np.sort(row.sigma)[len(row) // 2]] for row in rows)
+    return as_complex(np.array([p[np.rint(share * (len(p) - 1)).astype(int)] for p in firm]))
 
 
 def _ellipses(points: Array) -> Ellipses:
