@@ -92,6 +92,7 @@ def real(_):
         fits = cf.fit_stack(DATA / folder, follow=True, unit="px")
         fits = fits[fits.ok]
         table = fits.to_table()
+        table = table[table.groupby("track").frame.transform("size") == table.frame.nunique()]
         own = np.sqrt(table.equivalent_diameter_err**2 / 4 - table.profile_err**2)
         by_track = (table.equivalent_diameter / 2).groupby(table.track)
         scatter = np.sqrt(by_track.var().mean()), np.sqrt((by_track.diff() ** 2).mean() / 2)

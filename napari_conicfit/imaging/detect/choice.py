@@ -13,6 +13,7 @@ from ...core.compiled import Array, Floats
 from .acceptance import (
     LEAST_MAJOR,
     SURE,
+    depth,
     discernible,
     exactness,
     merit,
@@ -23,7 +24,7 @@ from .acceptance import (
 from .evidence import Candidates
 from .likeness import alike_pairs, count_alike, lookalike_proposals, partner_proposals
 from .nesting import centred_pairs, components, nested_pairs
-from .search import Survey
+from .search import Survey, on_outlines
 from .selection import exclusive
 from .snapping import Proposals
 
@@ -80,13 +81,8 @@ def choose(survey: Survey) -> tuple[Survey, Candidates]:
         if not survey.is_thorough:
             break
     hosts, guests = _on_faces(chosen, alone[rows])
-    kept = (score - needed)[rows] > clutter * _ON_A_FACE * np.isin(np.arange(len(rows)), guests)
-    # They are the face's texture, as in speckle, if noise could have given most of them.
-    textured = np.bincount(hosts, alone[rows][guests] - 0.5, len(rows)) < 0
-    grains = guests[textured[hosts]]
-    kept[grains] = False
-    kept &= count_alike(chosen, chosen[grains]) < POPULATION  # Such as those on its rim.
-    chosen = chosen[kept]
+    spare = (score - needed)[rows] - clutter * _ON_A_FACE * np.isin(np.arange(len(rows)), guests)
+    chosen = chosen[(spare > 0) & ~_texture(chosen, hosts, guests, alone[rows])]
     partners = usable[alone & (score > FOUNDER) & (exactness(usable) > 1)]
     return survey, survey.with_reliefs(with_partners(chosen, partners, line))
 
@@ -153,9 +149,21 @@ def _on_faces(outlines: Candidates, evident: Array) -> tuple[Array, Array]:
     )
     centred = centred_pairs(outlines.ellipses)
     off_centre = ~np.isin(outer + 1j * inner, centred[0] + 1j * centred[1])
-    scatter = outlines.support.scatter  # The two sides of a wall are about equally regular.
-    marking = host & (off_centre | (scatter[inner] > 2 * np.hypot(scatter[outer], 0.1)))
+    # The inner side of a wall is about as regular as the outer, and has another level within it.
+    scatter = outlines.support.scatter
+    unlike = (scatter[inner] > 2 * np.hypot(scatter[outer], 0.1)) | (depth(outlines)[inner] < 0.3)
+    marking = host & (off_centre | unlike)
     return outer[marking], inner[marking]
+
+
+def _texture(outlines: Candidates, hosts: Array, guests: Array, evident: Array) -> Array:
+    """The grains on each face, as in speckle, if noise could have given most of them."""
+    textured = np.bincount(hosts, evident[guests] - 0.5, len(outlines)) < 0
+    grains, ellipses = guests[textured[hosts]], outlines.ellipses
+    covered = textured & (np.bincount(hosts, minlength=len(outlines)) > 2 * POPULATION)
+    on_rim = on_outlines(ellipses[covered], ellipses.center, 4 * ellipses.major)
+    on_rim &= ~textured & (count_alike(outlines, outlines[grains]) >= POPULATION)
+    return np.isin(np.arange(len(outlines)), grains) | on_rim
 
 
 def with_partners(chosen: Candidates, others: Candidates, line: bool) -> Candidates:
