@@ -10,9 +10,9 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from .acceptance import exactness, merit
 from .choice import choose
+from .clicks import around, holding, plausibility, tangent_circles
 from .ellipses import Ellipses, as_complex
 from .evidence import Candidates
-from .examples import around, holding, plausibility, tangent_circles
 from .nesting import Objects, group
 from .open_curves import open_outlines
 from .outlines import Found, object_outlines, path_outline, round_enough, world_ratio

@@ -85,29 +85,7 @@ class Evidence:
         fits.offset[own], fits.blur[own] = 0.0, blur[fits.section[own]]
         fit_profiles(sections, fits, leading)
 
-        # Further forms are tried where the plain one comes near, or where none does. In a crowd,
-        # those of a profile that is not an object's best must first have helped one of a sample.
-        costs, rows = _tables(fits, sections)
-        present = form[:, None] == np.arange(len(FORMS))
-        near = (costs < leading[:, None] + HOPELESS) | (leading[:, None] > _DECISIVE)
-        wanted = allowed & ~_PLAIN & (near[:, PARENTS] | present)
-        first = present | (costs.argmin(axis=1)[:, None] == PARENTS)
-        first[:: max(len(objects) // _SAMPLE, 1)] = True
-        for turn in range(2):
-            more = _guesses(sections, wanted & first, shape)
-            parent = fits[rows[more.section, PARENTS[more.form]]]
-            own = form[more.section] == more.form
-            more.offset[:] = np.where(own, 0.0, parent.offset)
-            more.blur[:] = np.where(own, blur[more.section], parent.blur)
-            inherited = np.where(_SAME_SHAPE[more.form], parent.shape, more.shape)
-            more.shape[:] = np.where(own, shape[more.section], inherited)
-            fit_profiles(sections, more, leading)
-            fits = fits.joined(more)
-            helped = more.form[more.cost < leading[more.section] + _DECISIVE / 2]
-            first = ~first & np.isin(np.arange(len(FORMS)), helped)
-            if turn or not (wanted & first).any():
-                break
-
+        fits = _with_further_forms(sections, fits, allowed, leading, form, blur, shape)
         costs, rows = _tables(fits, sections)
         self.costs[objects] = np.where(allowed, costs, np.inf)
         self.better[objects] = _better(sections, self.possible[objects] & ~allowed, costs, shape)
@@ -147,6 +125,42 @@ class Evidence:
             )
             probabilities[rows], left[rows] = odds / odds.sum(axis=1, keepdims=True), False
         return Choice(forms, probabilities)
+
+
+def _with_further_forms(
+    sections: Sections,
+    fits: ProfileFits,
+    allowed: Array,
+    leading: Floats,
+    form: Array,
+    blur: Floats,
+    shape: Floats,
+) -> ProfileFits:
+    """They are tried where the plain one comes near, or where none does.
+
+    In a crowd, those of a profile that is not an object's best must first have helped a sample.
+    """
+    costs, rows = _tables(fits, sections)
+    present = form[:, None] == np.arange(len(FORMS))
+    near = (costs < leading[:, None] + HOPELESS) | (leading[:, None] > _DECISIVE)
+    wanted = allowed & ~_PLAIN & (near[:, PARENTS] | present)
+    first = present | (costs.argmin(axis=1)[:, None] == PARENTS)
+    first[:: max(len(sections) // _SAMPLE, 1)] = True
+    for turn in range(2):
+        more = _guesses(sections, wanted & first, shape)
+        parent = fits[rows[more.section, PARENTS[more.form]]]
+        own = form[more.section] == more.form
+        more.offset[:] = np.where(own, 0.0, parent.offset)
+        more.blur[:] = np.where(own, blur[more.section], parent.blur)
+        inherited = np.where(_SAME_SHAPE[more.form], parent.shape, more.shape)
+        more.shape[:] = np.where(own, shape[more.section], inherited)
+        fit_profiles(sections, more, leading)
+        fits = fits.joined(more)
+        helped = more.form[more.cost < leading[more.section] + _DECISIVE / 2]
+        first = ~first & np.isin(np.arange(len(FORMS)), helped)
+        if turn or not (wanted & first).any():
+            break
+    return fits
 
 
 def _better(sections: Sections, others: Array, costs: Floats, heading: Floats) -> Array:
