@@ -19,7 +19,9 @@ def counted(draw, count, **options):
 
 
 def test_a_broad_halo_on_a_steep_background():
-    radii = [rings.radii for _, rings in counted(patterns.broad_halo, 20, kind="circle")]
+    found = list(counted(patterns.broad_halo, 20, kind="circle"))
+    assert_standard_normal([scores(rings.beam_center, p.center) for p, rings in found])
+    radii = [rings.radii for _, rings in found]
     assert_share([holds(radius, 55) for radius in radii])
     assert max(radius.std.max() for radius in radii) < 1
 

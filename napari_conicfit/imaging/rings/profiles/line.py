@@ -5,10 +5,9 @@ amplitude from how it changes round the rings. What shifts a whole ring alike (a
 a neighbour's tail, light that falls outwards) is left to the model of the mean profile in `peaks`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from ....core.compiled import Array, Floats
 from ..cells import (
@@ -24,11 +23,12 @@ from ..cells import (
     ring_quantile,
 )
 from ..neighbours import nearby
-from ..polar import COUNT, LEVEL, SECTORS, VALUE, Polar
+from ..polar import SECTORS, Polar
 from ..ridges import Ridges
 from .base import LEAST_HALF, Levelled, RingProfile
 from .blur import line_shift
 from .peaks import onto_peaks
+from .tail import without_tail
 
 _FLANKS = 1.5  # Half-windows from the middle at which a line's flanks end.
 _STEEP = 0.05  # Tilt times radius, beyond which lines are noticeably skewed.
@@ -41,16 +41,8 @@ _BEST_SECOND = float(np.exp(-1.5 * (np.pi / _WINDOW) ** 2))  # Its second/amplit
 @dataclass(frozen=True, eq=False)
 class Lines(RingProfile):
     def flattened(self, polar: Polar) -> Polar:
-        """Less the lower convex hull of the mean profile: the rubber-band baseline."""
-        if self.power == 2 or (self.halves < _BROAD * self.places).all():
-            return polar
-        levels, values, *_ = polar.mean_profile(low=0.3 * self.places[0])
-        gaps = np.diff(levels)
-        slopes = isotonic_regression(np.diff(values) / gaps, weights=gaps).x
-        sums, count = polar.sums.copy(), polar.sums[..., COUNT]
-        hull = np.append(0, np.cumsum(slopes * gaps))
-        sums[..., VALUE] -= count * np.interp(sums[..., LEVEL] / count.clip(1), levels, hull)
-        return replace(polar, sums=sums)
+        broad = self.power == 1 and (self.halves > _BROAD * self.places).any()
+        return without_tail(polar, self.places[0]) if broad else polar
 
     def skewed(self, grid: CellGrid) -> bool:
         return bool(grid.polar.family.slant * self.places[-1] ** (1 / self.power) > _STEEP)

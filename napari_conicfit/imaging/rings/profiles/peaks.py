@@ -45,7 +45,8 @@ def onto_peaks(ridges: Ridges, used: Array, polar: Polar, power: int) -> Ridges:
     members = np.unique(ring[np.sign(level) == polar.sign])
     shift, variance = np.zeros(ridges.rings), np.zeros(ridges.rings)
     found = Peaks(*np.full((4, ridges.rings), np.nan))
-    for group in _groups(members, places, halves):
+    groups = _groups(members, places, halves)
+    for group in groups:
         low, high = _window(places[members], places[group], halves[group], power)
         seen = used & np.isin(ring, group)
         sectors = polar.whole_sectors(low ** (1 / power), high ** (1 / power))
@@ -63,7 +64,7 @@ def onto_peaks(ridges: Ridges, used: Array, polar: Polar, power: int) -> Ridges:
         for whole, part in zip(found, peaks, strict=True):
             whole[group] = part
     if power == 2:
-        slope, doubt = _light_slope(found)
+        slope, doubt = _light_slope(found, groups)
         shift -= np.nan_to_num(found.by_slope * slope)
         variance += np.nan_to_num((found.by_slope * doubt) ** 2)
     points = ridges.points + ridges.normals * (shift[ring] / per_pixel)[:, None]
@@ -101,15 +102,26 @@ def _covered(ridges: Ridges, used: Array, group: Array) -> Array:
     return count > len(group) / 2
 
 
-def _light_slope(peaks: Peaks) -> tuple[Floats, Floats]:
-    """d ln(light)/d r² at each line, and its error. Orders of interference are equally strong."""
-    known = np.isfinite(peaks.places)
-    if known.sum() < 3:
-        return np.zeros(len(known)), np.zeros(len(known))
-    radii, degree = np.sqrt(peaks.places), 1 if known.sum() < 5 else 2
-    line, covariance = np.polyfit(radii[known], np.log(peaks.areas[known]), degree, cov=True)
-    change = np.arange(degree, -1, -1) * np.vander(radii, degree + 1) / (2 * radii[:, None] ** 2)
-    return change @ line, np.sqrt(np.einsum("ki,ij,kj->k", change, covariance, change))
+def _light_slope(peaks: Peaks, groups: list[Array]) -> tuple[Floats, Floats]:
+    """d ln(light)/d r² at each line, and its error. Orders of interference are equally strong.
+
+    The lines of a multiplet are not, so whole groups of the usual size are compared. One that the
+    frame cuts has a poor area, as it has a poor place, and counts for as little.
+    """
+    usual = np.bincount([len(group) for group in groups], minlength=1).argmax()
+    orders = np.array([g for g in groups if len(g) == usual and np.isfinite(peaks.places[g]).all()])
+    if len(orders) < 3:
+        return np.zeros(len(peaks.places)), np.zeros(len(peaks.places))
+    radii, variances = np.sqrt(peaks.places), peaks.variances[orders].mean(axis=1)
+    weights = (variances + np.median(variances) + 1e-30) ** -0.5
+    at, light = radii[orders].mean(axis=1), np.log(peaks.areas[orders].sum(axis=1))
+    if usual == 1 and len(orders) >= 5:  # The areas of overlapping lines are too vague for a curve.
+        curve, covariance = np.polyfit(at, light, 2, w=weights, cov=True)
+        change = np.column_stack([np.ones(len(radii)), 0.5 / radii])
+        variance = np.einsum("ki,ij,kj->k", change, covariance[:2, :2], change)
+        return change @ curve[:2], np.sqrt(variance)
+    line, covariance = np.polyfit(at**2, light, 1, w=weights, cov=True)
+    return np.full(len(radii), line[0]), np.full(len(radii), np.sqrt(covariance[0, 0]))
 
 
 def _fit_peaks(profile: MeanProfile, power: int, places: Floats, halves: Floats) -> Peaks | None:
