@@ -32,7 +32,7 @@ def main(first="0", last="1000"):
         except Exception:
             faults += 1
             print(f"seed {seed}: {function.__name__}, {view.shape} {view.dtype}, {list(options)}")
-            print(traceback.format_exc(limit=-2), flush=True)
+            print(traceback.format_exc(limit=-7), flush=True)
     print(f"{fitted} calls gave fits, and {faults} an exception that is no FitError.")
     return faults > 0
 

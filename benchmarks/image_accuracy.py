@@ -103,7 +103,7 @@ def limits(trials):
         ("lumps of ±0.2 px", lumpy(0.2), radius, np.inf, "edge"),
         ("lumps of ±1 px", lumpy(1.0), radius, np.inf, "edge"),
         ("saturated at 80% of the step", disc(radius), radius, 0.8, "edge"),
-        ("another edge 3 px inside", disc(radius) - disc(radius - 3), radius, np.inf, "edge"),
+        ("a second step 3 px inside", disc(radius) + disc(radius - 3), radius, np.inf, "edge"),
         ("radius 4 px, blur 2 px", disc(4, 2.0), 4, np.inf, "edge"),
         ("a bright line 1 px thick", band(1) * 2.5, radius, np.inf, "bright"),
         ("a bright line 3 px thick", band(3), radius, np.inf, "bright"),

@@ -48,6 +48,8 @@ class Branch(NamedTuple):
             return np.linspace(first, last, n)
         t = np.sinh(np.linspace(math.asinh(first), math.asinh(last), 129))
         t = np.unique(np.concatenate([t, np.linspace(first, last, 129)]).clip(first, last))
+        if len(t) < 3:  # The stretch is a point.
+            return np.linspace(first, last, n)
         chords = np.diff(self.at(t), axis=0)
         length = np.hypot(chords[:, 0], chords[:, 1])
         turn = np.abs(np.gradient(np.unwrap(np.arctan2(chords[:, 1], chords[:, 0]))))

@@ -137,6 +137,7 @@ def fit_separately(
         )
     squares, variances = own_squares(records)
     outwards = np.array([edges[k].systematic.sum(axis=1).mean() for k in rows])
+    squares[np.isinf(squares)] = np.nan  # A parabola's.
     blur = 2 * np.sqrt(squares) * outwards * request.calibration.pixel_size
     changes = np.vstack([np.diag(np.sqrt(np.maximum(variances - blur**2, variances / 100))), blur])
     squares[[not (saddle or record.posterior.conic.is_closed) for record in records]] = np.nan

@@ -10,7 +10,7 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError, check_choice
 from ...core.fit import request as fitting
 from ..frame import matching
-from ..profiles import CHOICES
+from ..profiles import CHOICES, PROFILES
 
 LINES = {"edge": 0, "bright": 1, "dark": -1}
 SIDES = {"all": 0, "outer": 1, "inner": -1}
@@ -79,6 +79,8 @@ def make_request(
     check_choice("feature", feature, FEATURES)
     check_choice("profile", profile, CHOICES)
     check_choice("outlines", outlines, OUTLINES)
+    if profile != "auto" and PROFILES[profile].closed and fit.kind in ("parabola", "hyperbola"):
+        raise FitError(f"The profile of a {profile} needs an ellipse, and a {fit.kind} is open.")
     if size is not None and fit.kind == "parabola":
         raise FitError("A parabola has no semi-major axis for size to restrict. Leave size out.")
     limits = _as_size(size)

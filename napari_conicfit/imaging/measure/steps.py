@@ -70,9 +70,14 @@ def measure_edges(
         progress.report(0.3)
         hole = np.array([each.hole for each in rough]) & (names == "auto")
         evidence = Evidence(names, relief, is_ellipse(state.outlines.conic) & ~hole)
-        measured = _measure(frame, state, evidence, relief, groups, basis, calibration)
-    for i, each, edges in zip(kept, rough, measured, strict=True):
-        reason = _NO_EDGE.format(_FEATURES[each.feature])
+        possible = evidence.allowed.any(axis=1)
+        measured: list[EdgePoints | None] = [None] * len(kept)
+        if possible.any():
+            measured = _measure(frame, state, evidence, relief, groups, basis, calibration)
+    for row, (i, edges) in enumerate(zip(kept, measured, strict=True)):
+        reason = _NO_EDGE.format(_FEATURES[rough[row].feature])
+        if not possible[row]:
+            reason = f"The profile of a {names[row]} needs an ellipse, and this curve is open."
         found[i] = EdgePoints.failure(reason, calibration=calibration) if edges is None else edges
     return found
 

@@ -134,3 +134,11 @@ def test_an_object_keeps_its_profile_through_a_stack():
     fits = cf.fit_stack(np.array([ball.image(rng) for _ in range(8)]), kind="circle", follow=True)
     assert set(fits.profile) == {"ball"}
     assert holds(fits.radius, 9).sum() >= 6
+
+
+@pytest.mark.parametrize("name", ["ball", "shell", "spot"])
+def test_a_solid_profile_on_an_open_curve_is_refused_by_name(name):
+    image = samples.image("parabolic_edge")
+    with pytest.raises(cf.FitError, match="needs an ellipse"):
+        cf.fit_image(image, "parabola", profile=name)
+    assert name not in [fit.profile for fit in cf.fit_image(image, "any", profile=name)]
