@@ -37,6 +37,7 @@ _BELOW_PEERS = 0.305  # though in a cluttered picture it may be only this far be
 _PER_FOLD_OF_PEERS, _PER_FOLD_OF_POPULATION = 0.08, 0.12
 _PROMINENT = 0.15  # A population that needs less further merit than this is looked for again.
 _BEYOND_DOUBT = 1.3  # No resolved outline needs more, unless it is on another's face.
+_MOST_FOUNDERS = 1500
 _ON_A_FACE = 0.35
 _CLUTTERED = 0.42  # The share of clear edges on no sure outline at which all this applies in full.
 
@@ -107,11 +108,13 @@ def _members(founders: Candidates) -> Candidates:
 
 
 def _standing(candidates: Candidates, founders: Candidates) -> _Standing:
+    # Like pairs grow as the square of a population, so in a great one a sample stands for all.
+    stride = 1 + len(founders) // _MOST_FOUNDERS
+    counted, founders = ~_containers(founders)[::stride], founders[::stride]
     first, second = alike_pairs(founders, founders)
     population = components(len(founders), first, second)
     own = np.bincount(first, founders.flux[second], len(founders))
     whole = np.bincount(population, founders.flux)[population]
-    counted = ~_containers(founders)
 
     which, peer = alike_pairs(candidates, founders)
     peers, flux, merits = (
@@ -131,7 +134,7 @@ def _standing(candidates: Candidates, founders: Candidates) -> _Standing:
         for every, mine in ((own, flux), (whole, joined))
     ]
     obscurity = _PER_FOLD_OF_PEERS * folds[0] + _PER_FOLD_OF_POPULATION * folds[1]
-    return _Standing(peers, np.where(peers > 0, merits / peers.clip(1), SURE), obscurity)
+    return _Standing(stride * peers, np.where(peers > 0, merits / peers.clip(1), SURE), obscurity)
 
 
 def _containers(outlines: Candidates, evident: Array | bool = True) -> Array:

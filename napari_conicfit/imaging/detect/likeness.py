@@ -44,7 +44,8 @@ def alike_pairs(candidates: Candidates, models: Candidates) -> tuple[Array, Arra
 
 
 def count_alike(candidates: Candidates, models: Candidates) -> Array:
-    return np.bincount(alike_pairs(candidates, models)[0], minlength=len(candidates))
+    tree = KDTree(appearance(models))
+    return np.asarray(tree.query_ball_point(appearance(candidates), 1.0, return_length=True), int)
 
 
 def lookalike_proposals(survey: Survey, models: Candidates, known: Candidates) -> Proposals:
