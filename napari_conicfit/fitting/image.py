@@ -107,7 +107,7 @@ def fit_image(
     >>> len(fits)
     24
     >>> coin = fit_image(data.coins(), "circle", near=(45, 335))[0]
-    >>> round(float(coin.radius))
+    >>> int(float(coin.radius))
     28
     """
     edges, request = _find(**locals())

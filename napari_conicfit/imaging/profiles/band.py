@@ -27,10 +27,10 @@ class Band(Profile):
         return [line * blur[:, None].astype(np.float32), sides]
 
     def plausible(self, amplitudes: Floats, blur: Floats, shape: Floats, size: Floats) -> Array:
-        """It stands out from both of its sides, and goes round a hole."""
+        """It stands out from both sides, more than a step's overshoot, and goes round a hole."""
         width = self.width(blur, shape)
         height = np.abs(amplitudes[:, 0]) * blur / np.hypot(width, np.sqrt(2 * np.pi) * blur)
-        return (height > 0.8 * np.abs(amplitudes[:, 1])) & (width < size) & (blur < size / 2)
+        return (height > 0.9 * np.abs(amplitudes[:, 1])) & (width < size) & (blur < size / 2)
 
     def resolution(self, blur: Floats, shape: Floats, size: Floats) -> Floats:
         return np.maximum(blur, self.width(blur, shape) / 5)
