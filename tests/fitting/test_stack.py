@@ -29,7 +29,8 @@ def movie(count=5, shown=lambda t, i: True):
 
 def same(a, b, but=()):
     a, b = (fits.to_table().drop(columns=list(but), errors="ignore") for fits in (a, b))
-    pd.testing.assert_frame_equal(a, b, check_exact=True)
+    # To rounding: a kernel that is compiled between two calls then reorders its sums.
+    pd.testing.assert_frame_equal(a, b, rtol=1e-10, atol=1e-12)
 
 
 @pytest.fixture(scope="module")
