@@ -29,7 +29,7 @@ def movie(count=5, shown=lambda t, i: True):
 
 def same(a, b, but=()):
     a, b = (fits.to_table().drop(columns=list(but), errors="ignore") for fits in (a, b))
-    # To rounding: a kernel that is compiled between two calls then reorders its sums.
+    # To rounding: the last digit can differ from one call to the next.
     pd.testing.assert_frame_equal(a, b, rtol=1e-10, atol=1e-12)
 
 
