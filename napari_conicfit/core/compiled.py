@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .uncompiled import run_uncompiled
@@ -54,6 +55,25 @@ def internal(function: Callable[..., Any]) -> Callable[..., Any]:
 def indices(count: int) -> range:
     """range(count), unsigned: signed indices are checked for wrap-around, which slows a loop."""
     return range(np.uint64(count))
+
+
+def _chooser(comparison: str) -> Callable[[Any, Any], Any]:
+    def typed(typing: Any, a: Any, b: Any) -> Any:
+        whole = isinstance(a, numba.types.Integer) and isinstance(b, numba.types.Integer)
+        kind = numba.int64 if whole else numba.float64
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            compare = builder.icmp_signed if whole else builder.fcmp_ordered
+            return builder.select(compare(comparison, values[1], values[0]), values[1], values[0])
+
+        return kind(kind, kind), emit
+
+    return intrinsic(typed)
+
+
+#: `max` and `min` of two numbers, for compiled code alone. Numba's own are compiled and linked anew
+#: for each pair of types, which is slow.
+larger, smaller = _chooser(">"), _chooser("<")
 
 
 class _Kernel:

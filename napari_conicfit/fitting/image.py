@@ -15,8 +15,15 @@ from ..imaging.detect.near import Hints
 from ..imaging.detect.request import Request, as_examples, as_hints, as_labels, make_request
 from ..imaging.detect.unaided import find_outlines, left_out
 from ..imaging.frame import Frame, prepare
-from ..imaging.measured import in_reading_order, label_boundaries, measured, right_size
+from ..imaging.measured import (
+    in_reading_order,
+    label_boundaries,
+    measured,
+    population_notes,
+    right_size,
+)
 from ..results.conic_fits import ConicFits
+from .inherited import inherited
 from .sources import load_picture, load_regions
 
 _FINDING = 0.6  # The share of the time that passes before measuring begins.
@@ -37,7 +44,7 @@ def fit_image(
     example: ArrayLike | None = None,
     mask: Any = None,
     feature: str = "edge",
-    profile: str = "auto",
+    profile: Any = "auto",
     outlines: str = "all",
     size: tuple[float | None, float | None] | None = None,
     known: dict[str, Any] | None = None,
@@ -68,8 +75,9 @@ def fit_image(
         True where pixels may be used.
     feature : {"edge", "bright", "dark"}
         What the search looks for: any change in brightness, a bright line or a dark line.
-    profile : {"auto", "step", "ball", "shell", "band", "halo", "relief", "spot"}
-        The model of the brightness across an outline. "spot" also finds unresolved dots.
+    profile : {"auto", "step", "ball", "shell", "band", "halo", "relief", "spot"}, or a result
+        The model of the brightness across an outline. "spot" also finds unresolved dots. Give an
+        earlier result to measure like objects the same way as those, with the same `population`.
     outlines : {"all", "outer", "inner"}
         Every outline of an object, or one: its outermost or innermost, that side of a rim included.
     size : (least, greatest), optional
@@ -123,7 +131,7 @@ def find_edges(
     example: ArrayLike | None = None,
     mask: Any = None,
     feature: str = "edge",
-    profile: str = "auto",
+    profile: Any = "auto",
     outlines: str = "all",
     size: tuple[float | None, float | None] | None = None,
     known: dict[str, Any] | None = None,
@@ -162,7 +170,7 @@ def open_frame(
     *,
     mask: Any = None,
     feature: str = "edge",
-    profile: str = "auto",
+    profile: Any = "auto",
     outlines: str = "all",
     size: Any = None,
     known: Any = None,
@@ -171,7 +179,9 @@ def open_frame(
 ) -> tuple[Frame, Request, list[str]]:
     """The pixels and the checked options of a call, and the notes on how they were read."""
     picture = load_picture(image, gamma=gamma, **source)
+    profile, populations = inherited(profile)
     request = make_request(kind, feature, profile, outlines, size, known, picture.calibration)
+    request = replace(request, populations=populations)
     frame = prepare(picture.pixels, mask=load_regions(mask), channel=picture.channel, gamma=gamma)
     given = {"channel": source.get("channel"), "gamma": gamma}
     given = {name: np.asarray(value).item() for name, value in given.items() if value is not None}
@@ -194,7 +204,7 @@ def _find(near: Any, labels: Any, example: Any, **options: Any) -> tuple[FoundEd
             "The edges look gamma-encoded. If the picture is from a camera, try gamma='srgb'."
         )
     edges = FoundEdges(rows)
-    edges.notes = (*more, *notes)
+    edges.notes = (*more, *population_notes(rows), *notes)
     return edges, request
 
 
@@ -224,7 +234,7 @@ def _from_hints(frame: Frame, near: Any, request: Request) -> tuple[list[EdgePoi
         with stage(*(_FINDING * share / len(hints) for share in (done, done + 1))):
             found.append(answers.outline(hint))
     with stage(_FINDING, 1.0):
-        rows = measured(frame, found, request)
+        rows = measured(frame, found, request, answers.others(found))
         (outside,) = measured(frame, ["The curve here is outside size."], request)
     return [
         replace(row if wanted else outside, options={**row.options, "near": hint.tolist()})

@@ -5,7 +5,7 @@ import numpy as np
 from ..core.compiled import Floats
 from .frame import Frame
 
-_MOST_CLIPPED = 0.02  # Of the pixels at the edge.
+MOST_CLIPPED = 0.02  # Of the pixels at the edge.
 
 
 def clipped_shares(frame: Frame, points: Floats, normals: Floats, reach: Floats) -> Floats:
@@ -19,7 +19,7 @@ def clipped_shares(frame: Frame, points: Floats, normals: Floats, reach: Floats)
 
 
 def clipped_flags(share: float) -> dict[str, str]:
-    if share <= _MOST_CLIPPED:
+    if share <= MOST_CLIPPED:
         return {}
     sentence = (
         f"{share:.0%} of the pixels at the edge are saturated or black, which shifts it by more "

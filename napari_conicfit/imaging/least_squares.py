@@ -1,80 +1,78 @@
-"""Many small least-squares problems: their table of unknowns, and the one solver for them."""
-
-from dataclasses import dataclass
-from typing import Any, Self
+"""The one solver of the small least-squares problems in a measurement, and a quantile for them."""
 
 import numpy as np
 
 from ..core.compiled import Floats, indices, internal
+from .records import WEIGHTS
 
 _RIDGE = 1e-9  # Of the diagonal: it keeps terms that repeat one another finite.
 
 
-@dataclass(eq=False)
-class Table:
-    """Arrays with a row for each item, which are indexed and assigned together."""
-
-    def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
-
-    def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*[column[rows] for column in vars(self).values()])
-
-    def __setitem__(self, rows: Any, other: Self) -> None:
-        for column, values in zip(vars(self).values(), vars(other).values(), strict=True):
-            column[rows] = values
-
-    def joined(self, other: Self) -> Self:
-        columns = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*map(np.concatenate, columns))
-
-
 @internal
-def products(design: Floats, weights: Floats, size: int, matrix: Floats) -> None:
-    """Fill `matrix` with the weighted products of the design's rows, up to row `size` itself."""
-    for j in indices(size + 1):
+def products(design: Floats, rows: int, count: int, matrix: Floats) -> None:
+    """Fill `matrix` with the weighted products of the design's first `rows`, over `count` cells."""
+    for j in indices(rows):
         for k in indices(j + np.uint64(1)):
             total = 0.0
-            for c in indices(len(weights)):
-                total += weights[c] * design[j, c] * design[k, c]
+            for c in indices(count):
+                total += design[WEIGHTS, c] * design[j, c] * design[k, c]
             matrix[j, k] = matrix[k, j] = total
+        matrix[j, j] *= 1 + _RIDGE
 
 
 @internal
-def sweep(matrix: Floats, size: int) -> None:
-    """Solve the normal equations whose right side is column `size` (Goodnight, 1979).
+def sweep(matrix: Floats, rows: int, unknowns: int) -> None:
+    """Solve for the first `unknowns` of the parameters, in place (Goodnight, 1979).
 
-    That column becomes the solution, its last entry the sum of squares that is left, and the rest
-    minus the covariance. A parameter that nothing depends on stays at zero.
+    In their rows, each other column becomes its regression on them, and their own columns minus
+    their covariance. The other rows become the products of what those regressions leave. A
+    parameter that nothing depends on stays at zero.
     """
-    for j in indices(size):
-        matrix[j, j] *= 1 + _RIDGE
-    for j in indices(size):
+    for j in indices(unknowns):
         inverse = 1 / matrix[j, j] if matrix[j, j] > 0 else 0.0
-        for a in indices(size + 1):
+        for a in indices(rows):
             if a != j:
                 factor = matrix[a, j] * inverse
-                for b in indices(size + 1):
+                for b in indices(rows):
                     matrix[a, b] -= factor * matrix[j, b]
                 matrix[a, j] = factor
-        for a in indices(size + 1):
+        for a in indices(rows):
             matrix[j, a] = matrix[a, j]
         matrix[j, j] = -inverse
 
 
 @internal
-def hold(matrix: Floats, size: int, j: int, value: float) -> float:
-    """In a swept matrix, fix parameter j, and let the rest follow. Returns the χ² lost."""
-    excess, variance = matrix[j, size] - value, -matrix[j, j]
-    matrix[j, size] = value
-    if not variance > 0:
-        return 0.0
-    for a in range(size):
-        if a != j:
-            factor = -matrix[a, j] / variance
-            matrix[a, size] -= factor * excess
-            for b in indices(size):
-                matrix[a, b] -= factor * matrix[j, b]
-    for a in indices(size):
-        matrix[j, a] = 0.0
-    return excess * excess / variance
+def hold(matrix: Floats, rows: int, j: int, value: float) -> None:
+    """Fix swept parameter j, and let those before it follow. The data are the last row."""
+    for a in range(j if matrix[j, j] < 0 else 0):
+        factor = matrix[a, j] / matrix[j, j]
+        matrix[a, rows - 1] -= factor * (matrix[j, rows - 1] - value)
+        for b in range(j):
+            matrix[a, b] -= factor * matrix[j, b]
+
+
+@internal
+def quantile(design: Floats, count: int, level: float) -> float:
+    """That of the first `count` of a design's first row, which it reorders (Hoare's selection)."""
+    values = design[0]
+    one, low, high = np.uint64(1), np.uint64(0), np.uint64(count)
+    wanted = np.uint64(level * (count - 1) + 0.5) if count else low
+    while high > low + one:
+        pivot, below = values[wanted], low
+        for i in range(low, high):  # No branch on the values, which would be mispredicted.
+            value = values[i]
+            values[i] = values[below]
+            values[below] = value
+            below += np.uint64(value < pivot)
+        if wanted < below:
+            high = below
+            continue
+        low = below
+        for i in range(low, high):
+            value = values[i]
+            values[i] = values[low]
+            values[low] = value
+            low += np.uint64(not value > pivot)
+        if wanted < low:
+            return pivot
+    return values[wanted] if count else 0.0

@@ -11,37 +11,36 @@ from ..core.fit.edges import fit_edges
 from .detect.ellipses import Ellipses, as_complex
 from .detect.outlines import Found
 from .detect.request import Request
-from .detect.snapping import STATIONS, fit_ellipses
+from .detect.snapping import fit_ellipses
 from .detect.stand_ins import contour_points, stand_in
 from .frame import Frame
 from .measure import measure_edges
 
 _STRAYED = "The edge here does not keep to one curve."
-_MOST_GROWTH = 0.25  # Of its radius, from a rough outline to its measurement.
-_WHOLE = 0.65  # The share of an outline from which the search knows its shape.
 _SAMPLES = 24
 
 
 def measured(
-    frame: Frame,
-    outlines: Sequence[Found | str],
-    request: Request,
-    profiles: Sequence[str] | None = None,
+    frame: Frame, outlines: Sequence[Found | str], request: Request, others: Sequence[Found] = ()
 ) -> list[EdgePoints]:
-    """Edge points for each outline, and a failure for each reason that stands in for one."""
+    """Edge points for each outline, and a failure for each reason that stands in for one.
+
+    The `others` get no rows, but are neighbours, and fellows in a population.
+    """
     found = [each for each in outlines if isinstance(each, Found)]
-    profile = request.profile if profiles is None else profiles
-    rows = measure_edges(frame, found, request.kind, request.calibration, profile)
-    for i, (outline, strayed) in enumerate(zip(found, _strayed(found, rows), strict=True)):
-        if strayed or not rows[i].ok:
+    every = [*found, *others] if found else []
+    rows = measure_edges(
+        frame, every, request.kind, request.calibration, request.profile, request.populations
+    )
+    rows = rows[: len(found)]
+    for i, outline in enumerate(found):
+        if (strayed := _left_line(outline, rows[i])) or not rows[i].ok:
             failure = (
                 EdgePoints.failure(_STRAYED, calibration=request.calibration)
                 if strayed
                 else rows[i]
             )
             rows[i] = stand_in(outline, request.calibration) or failure
-        elif "textured" in rows[i].flags and outline.candidates is not None:
-            rows[i] = stand_in(outline, request.calibration) or rows[i]  # It averages the grains.
         elif outline.side and rows[i].columns.get("profile") == "band":
             rows[i] = _side_of_band(rows[i], outline.side)
     return _rows(outlines, rows, request)
@@ -64,9 +63,19 @@ def _rows(
             row, columns = EdgePoints.failure(outline, calibration=request.calibration), {}
         else:
             row, columns = next(remaining), outline.columns
-        columns = {"profile": "", **row.columns, **columns}
+        columns = {"profile": "", "population": -1, **row.columns, **columns}
         rows.append(replace(row, columns=columns, options={**row.options, **request.options}))
     return rows
+
+
+def population_notes(rows: Sequence[EdgePoints]) -> list[str]:
+    """A line for each population that has something in common to tell of."""
+    notes = {
+        row.columns["population"]: row.options["population"]["note"]
+        for row in rows
+        if "population" in row.options
+    }
+    return [note for _, note in sorted(notes.items()) if note]
 
 
 def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
@@ -74,7 +83,9 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
     half, error = (
         band.columns[name] / band.calibration.pixel_size / 2 for name in ("width", "width_err")
     )
-    if not np.isfinite(half + error):
+    if not np.isfinite(half + error) or -side * half > 0.7 * np.sqrt(
+        2 * np.linalg.eigvalsh(np.cov(band.points.T))[0]
+    ):
         return band
     section = band.section and replace(band.section, distance=band.section.distance - side * half)
     shared = np.column_stack([band.shared, np.full(len(band), error)])
@@ -83,47 +94,11 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
     )
 
 
-def _strayed(found: list[Found], rows: list[EdgePoints]) -> Array:
-    """Which measurements ended too far from where they began to be the same outline."""
-    strayed = np.array([_left_line(*pair) for pair in zip(found, rows, strict=True)], bool)
-    closed = [
-        i
-        for i, each in enumerate(found)
-        if rows[i].ok and each.span is None and each.conic.is_closed
-    ]
-    if not closed:
-        return strayed
-    points = _samples([rows[i] for i in closed])
-    before = Ellipses.of_each([found[i].conic for i in closed])
-    # A spot is found at its steepest slope, and measured at twice that radius.
-    is_spot = np.array([rows[i].columns.get("profile") == "spot" for i in closed])
-    growth = np.abs(before.to_unit(points)).mean(axis=1).clip(1, 2.5)
-    before = before.scaled(np.where(is_spot, growth, 1))
-    slack = np.array([found[i].slack for i in closed]) * (1 + is_spot)
-    searched = np.array([found[i].candidates is not None for i in closed])
-    whole = np.array([_share(found[i]) > _WHOLE for i in closed])
-    with np.errstate(invalid="ignore"):
-        distance = before.distance(points)
-        askew = searched & (distance.std(axis=1) > slack + 0.02 * before.radius)
-        near = np.abs(distance.mean(axis=1)) < _MOST_GROWTH * before.radius + slack
-        # Points on one stretch alone may give an ellipse far from an outline that shows all round.
-        beyond = before.distance(_ellipses(points).from_unit(STATIONS[::4]))
-        beyond = np.abs(beyond - distance.mean(axis=1, keepdims=True)).max(axis=1)
-        near &= ~whole | (beyond < np.hypot(_MOST_GROWTH * before.radius, slack))
-    strayed[closed] = askew | ~near
-    return strayed
-
-
 def _left_line(outline: Found, row: EdgePoints) -> bool:
     """Whether the measurement of a stretch of line has gone over to the one beside it."""
     if not row.ok or outline.span is None or outline.feature == "edge":
         return False
     return bool(np.median(np.abs(outline.conic.distance(row.points))) > outline.slack)
-
-
-def _share(outline: Found) -> float:
-    """How much of it the search saw."""
-    return 0.0 if outline.candidates is None else outline.candidates.share[outline.row]
 
 
 def _samples(rows: list[EdgePoints]) -> Array:

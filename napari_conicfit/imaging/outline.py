@@ -28,7 +28,13 @@ class RoughOutline:
         (M, 2) points that bound the stretch, and pick the branch, of an open or partial curve.
         None for all of an ellipse, or all of an open curve that is in the frame.
     hole
-        Whether it is the inner side of a wall, and so no solid body's outline.
+        Whether it is the inner side of a wall, which must not be taken for the outer.
+    side
+        −1 or +1 if the inner or the outer side is wanted, should it be measured as a band.
+    blur
+        About how wide its edge is.
+    found
+        Whether a search has shown that there is an edge, so that the measurement need not.
     """
 
     conic: Conic
@@ -37,3 +43,6 @@ class RoughOutline:
     slack: float = 1.5
     span: Floats | None = None
     hole: bool = False
+    side: int = 0
+    blur: float = 1.2
+    found: bool = False

@@ -41,6 +41,7 @@ _TRAILING = (
     "time",
     "edited",
     "scale_err",
+    "population",
 )
 
 

@@ -25,7 +25,7 @@ def plot_profile(edges: EdgePoints, ax: Axes | None = None) -> Axes:
         distance, section.brightness, section.error, fmt=".", color=_MEASURED, label="image"
     )
     ax.plot(distance, section.model, color=_MODEL, label=name or "model")
-    outline = PROFILES[name].outline if name in PROFILES else "the outline"
+    outline = PROFILES.get(name, "the outline")
     ax.axvline(0, color="0.5", linestyle="--", linewidth=1, label=outline)
     if np.isfinite(width := edges.columns.get("width") or np.nan):
         ax.axvspan(-width / 2, width / 2, color="0.5", alpha=0.15, linewidth=0)

@@ -17,7 +17,7 @@ FEATURES = [("edge", "edge"), ("bright line", "bright"), ("dark line", "dark")]
 
 
 def profile_choice() -> ComboBox:
-    named = [(f"{name}: {profile.outline}", name) for name, profile in PROFILES.items()]
+    named = [(f"{name}: {outline}", name) for name, outline in PROFILES.items()]
     tooltip = "How the brightness runs across an outline, which decides where the outline is."
     return narrow(ComboBox(label="Profile", choices=[("auto", "auto"), *named], tooltip=tooltip))
 

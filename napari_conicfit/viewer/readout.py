@@ -121,7 +121,7 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
         if math.isfinite(chances["ellipse"]):
             rows += [(f"P({kind})", _percent(chance)) for kind, chance in chances.items()]
     profile = PROFILES.get(columns.get("profile") or "")
-    measured = "" if profile is None else f"<div>Measured at {escape(profile.outline)}.</div>"
+    measured = "" if profile is None else f"<div>Measured at {escape(profile)}.</div>"
     mark = " ⚠" * bool(flags.keys() - QUIET_FLAGS)
     return f"<b>{escape(heading)}{mark}</b>{measured}{pairs(rows)}{doubts(flags)}"
 

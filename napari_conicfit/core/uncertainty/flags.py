@@ -7,6 +7,8 @@ from ..geometry.kinds import CIRCLE, ELLIPSE, HYPERBOLA, KINDS, PARABOLA
 from ..levels import below, threshold
 from ..record import Record
 
+_WHOLE = 2.5  # The clearance at which the size is known to a fifth of itself.
+
 
 def all_flags(record: Record) -> dict[str, str]:
     """The flags that follow from the posterior, and then the record's own."""
@@ -20,10 +22,17 @@ def all_flags(record: Record) -> dict[str, str]:
         )
         return {"too_few_points": sentence, **record.flags}
     flags = _kind_flags(record)
-    if p.clearance < 2 * threshold(0.95, p.dof):
+    if p.clearance < 2 * threshold(0.95, p.dof) and (remedy := _remedy(record)):
         flags["poorly_determined"] = (
             "The points fix the curve near them, but hardly its size or centre: trust the "
-            "intervals rather than the standard errors. A longer arc would help most."
+            f"intervals rather than the standard errors. {remedy}"
+        )
+    if record.edges is not None and 2 * (used := np.count_nonzero(record.inliers)) < len(
+        record.points
+    ):
+        flags["mostly_rejected"] = (
+            f"Only {used} of the {len(record.points)} places that were looked at lie on this curve, "
+            "so it may be no object's outline. Check it on the image."
         )
     with np.errstate(all="ignore"):
         radius = float(p.conic.geometry.latus * p.scale)
@@ -33,6 +42,31 @@ def all_flags(record: Record) -> dict[str, str]:
             f"({radius:.2g}). The theory ends there, so the fit may be biased."
         )
     return flags | dict(record.flags)
+
+
+def _remedy(record: Record) -> str:
+    """What would fix a curve that is close to a parabola; nothing if that does it no harm.
+
+    A whole outline in an image cannot open. Its clearance is about half of its size over its error.
+    """
+    if not _goes_round(record):
+        return "A longer arc would help most."
+    if record.edges is None:
+        return "They go all round it, so only more points or less noise would help."
+    return "The object is too small or faint for the blur and the noise." * bool(
+        record.posterior.clearance < _WHOLE
+    )
+
+
+def _goes_round(record: Record) -> bool:
+    """Whether the points leave no gap of a third of a turn, as seen from a closed curve's centre."""
+    conic = record.posterior.conic
+    if not conic.is_closed:
+        return False
+    angles = np.sort(np.arctan2(*(record.points[record.inliers] - conic.center).T))
+    return len(angles) > 0 and bool(
+        np.diff(angles, append=angles[0] + 2 * np.pi).max() < 2 * np.pi / 3
+    )
 
 
 def _kind_flags(record: Record) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Finding the last frame's objects again in this one.
 
-`fit_image` looks for each near its last place, and measures it with the profile that it had. Any
+`fit_image` looks for each near its last place, and measures it as its population was. Any
 other fitting function is given points of the last curve as `near`, and then asked for a search.
 """
 
@@ -17,7 +17,6 @@ from ...core.fit.edges import fit_edges
 from ...core.record import Record, failed_record
 from ...imaging.detect.ellipses import Ellipses, as_complex, as_pairs
 from ...imaging.detect.near import Hints
-from ...imaging.detect.outlines import Found
 from ...imaging.detect.sightings import Sighting, seek
 from ...imaging.measured import measured
 from ...results.conic_fit import ConicFit
@@ -94,12 +93,7 @@ def _resumed(trails: list[Trail], image: Any, options: dict[str, Any]) -> list[R
     hints = Hints(frame.pixels, request, len(trails))
     answers = [next(sought) if trail.sighting else hints.outline(trail.points) for trail in trails]
     outlines = [_LOST if isinstance(each, np.ndarray) else each for each in answers]
-    profiles = [
-        t.profile or request.profile
-        for t, o in zip(trails, outlines, strict=True)
-        if isinstance(o, Found)
-    ]
-    records = fit_edges(measured(frame, outlines, request, profiles), request.fit)
+    records = fit_edges(measured(frame, outlines, request), request.fit)
     return [
         _lost(record, answer) if isinstance(answer, np.ndarray) else _checked(record, trail)
         for record, answer, trail in zip(records, answers, trails, strict=True)

@@ -14,6 +14,7 @@ from ..sources import calibration_of
 from .checkpoint import Checkpoint
 from .follow import Follower
 from .frames import Frame, Stack
+from .heritage import Heritage, numbered_alike
 from .refit import as_fits
 from .workers import Workers
 
@@ -53,6 +54,7 @@ def fit_frames(
         waiting = ((iter([frame]), None) for frame in stack)
     ready: list[tuple[Iterator[Frame], Follower | None]] = []
     workers, done, total = Workers(), 0, len(stack)
+    heritage = Heritage(fit, follow)
     try:
         while done < total:
             if progress:
@@ -61,10 +63,11 @@ def fit_frames(
             while (
                 not ended
                 and workers.has_room
+                and not heritage.awaited
                 and (run := ready.pop() if ready else next(waiting, None))
             ):
                 if frame := next(run[0], None):
-                    ended = _start(stack, frame, run, fit, workers, checkpoint)
+                    ended = _start(stack, frame, run, fit, workers, checkpoint, heritage)
             restored = ended is not None
             if not (ended := ended or workers.finished(_HEARTBEAT)):
                 continue
@@ -74,6 +77,7 @@ def fit_frames(
             elif checkpoint and not restored:
                 checkpoint.add(key, result)
             tracks = None
+            heritage.learn(run[1], result)
             if follower := run[1]:
                 result, tracks = follower.link(result, failed)
                 ready.append(run)
@@ -86,10 +90,16 @@ def fit_frames(
 
 
 def _start(
-    stack: Stack, frame: Frame, run: Any, fit: Fit, workers: Workers, checkpoint: Checkpoint | None
+    stack: Stack,
+    frame: Frame,
+    run: Any,
+    fit: Fit,
+    workers: Workers,
+    checkpoint: Checkpoint | None,
+    heritage: Heritage,
 ) -> tuple[Any, ConicFits] | None:
     """Start the frame's task, unless the checkpoint has its result: then return that."""
-    options, inputs = frame.part.options, stack.inputs(frame)
+    options, inputs = heritage.options(frame, run[1]), stack.inputs(frame)
     unaided = options.get("near") is None and "labels" not in inputs
     if run[1] and (seeded := run[1].seeded(fit, unaided)):
         fit, options = seeded, {name: value for name, value in options.items() if name != "near"}
@@ -138,7 +148,7 @@ def gather(outcomes: Iterable[Outcome], remarks: Iterable[str] = ()) -> ConicFit
         for note in outcome.notes:
             notes.setdefault(note, []).append(outcome.frame.number)
     listed = (f"{_list(frames)}: {note}" for note, frames in notes.items())
-    return ConicFits(records, (*remarks, *listed))
+    return ConicFits(numbered_alike(records), (*remarks, *listed))
 
 
 def _list(frames: list[int]) -> str:

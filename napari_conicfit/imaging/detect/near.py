@@ -1,17 +1,18 @@
 """One rough outline for each hint: a click inside an object, or rough points along a curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from .acceptance import exactness, merit
 from .choice import choose
 from .clicks import around, holding, plausibility, tangent_circles
-from .ellipses import Ellipses, as_complex
+from .ellipses import Ellipses, as_complex, as_pairs
 from .evidence import Candidates
 from .nesting import Objects, group
 from .open_curves import open_outlines
@@ -23,6 +24,7 @@ from .selection import exclusive
 from .tracing import trace
 
 _FIRST_WINDOW = 256  # Half of its side.
+_SAME = 2.0  # Pixels. Outlines that differ by less in centre and radius are one.
 _EXACT = 1.5  # Of `exactness`: under it, an outline is lumpy.
 
 
@@ -39,6 +41,7 @@ class Hints:
 
     def __init__(self, pixels: Array, request: Request, count: int) -> None:
         self._pixels, self._request = pixels, request
+        self._seen: list[Objects] = []
         self._local = pixels.size > 2 * count * (2 * _FIRST_WINDOW) ** 2
 
     def outline(self, hint: Floats) -> Found | str:
@@ -50,6 +53,25 @@ class Hints:
             return self._nearest_open(click) if self._request.is_open else self._around(click)
         except FitError as error:
             return str(error)
+
+    def others(self, answers: Sequence[Found | str]) -> list[Found]:
+        """The further objects that were seen on the way to these answers."""
+        request, found = (
+            self._request,
+            [each for each in answers if isinstance(each, Found) and each.conic.is_closed],
+        )
+        given = len(found)
+        for objects in self._seen:
+            wanted = request.may_admit(objects.ellipses.major) & self._of_kind(objects.edge)
+            found += object_outlines(objects[wanted], request)
+        if len(found) == given:
+            return []
+        ellipses = Ellipses.of_each([each.conic for each in found])
+        twins = KDTree(
+            np.nan_to_num(np.c_[as_pairs(ellipses.center), ellipses.radius])
+        ).query_pairs(_SAME)
+        repeated = {later for _, later in twins}
+        return [found[i] for i in range(given, len(found)) if i not in repeated]
 
     def _around(self, click: complex) -> Found:
         """The smallest object that holds the click; failing that, the best guess at one."""
@@ -148,7 +170,8 @@ class Hints:
         if not (levels := build_pyramid(pixels, corner)):
             return []
         survey, chosen = choose(search(levels, self._request.line, self._request.dots))
-        return [_Window(survey, group(self._pixels, chosen, self._request))]
+        self._seen.append(group(self._pixels, chosen, self._request))
+        return [_Window(survey, self._seen[-1])]
 
     def _lies_within(self, one: Ellipses, window: _Window) -> bool:
         """False if the window, and not the frame, has cut it off."""

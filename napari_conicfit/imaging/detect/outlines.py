@@ -32,8 +32,7 @@ class Found(RoughOutline):
     """A rough outline, with the columns of its row, and what stands in if it cannot be measured.
 
     That is row `row` of `candidates`, a label's `contour`, or the `path` that was traced near a
-    user's points. `side` is −1 or +1 if the inner or the outer side is wanted,
-    should the outline be measured as a band.
+    user's points.
     """
 
     columns: dict[str, Any] = field(default_factory=dict)
@@ -41,12 +40,12 @@ class Found(RoughOutline):
     row: int = 0
     contour: Contour | None = None
     path: Floats | None = None
-    side: int = 0
 
 
 def object_outlines(objects: Objects, request: Request, numbered: bool = True) -> list[Found]:
     edge, ellipses = objects.edge, objects.ellipses
     slack = np.maximum(_LEAST_SLACK, 0.3 * edge.step + 2.5 * edge.support.scatter)
+    blur = np.maximum(0.75 * edge.width, 1.0)
     if request.kind == "circle":
         slack = np.maximum(slack, 1 + ellipses.major * (1 - 1 / world_ratio(ellipses, request)) / 2)
     return [
@@ -60,6 +59,8 @@ def object_outlines(objects: Objects, request: Request, numbered: bool = True) -
             candidates=edge,
             row=row,
             side=request.side,
+            blur=float(blur[row]),
+            found=True,
         )
         for row, conic in enumerate(ellipses.conics())
     ]

@@ -10,7 +10,8 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError, check_choice
 from ...core.fit import request as fitting
 from ..frame import matching
-from ..profiles import CHOICES, PROFILES
+from ..profiles import CHOICES, SOLIDS
+from ..profiles.populations import Population
 
 LINES = {"edge": 0, "bright": 1, "dark": -1}
 SIDES = {"all": 0, "outer": 1, "inner": -1}
@@ -30,6 +31,7 @@ class Request:
     side: int  # −1 for each object's inner outline, +1 for its outer, 0 for all.
     size: tuple[float, float]
     options: dict[str, Any]
+    populations: tuple[Population, ...] = ()  # Those of earlier fits, which like objects join.
 
     @property
     def kind(self) -> str:
@@ -79,7 +81,7 @@ def make_request(
     check_choice("feature", feature, FEATURES)
     check_choice("profile", profile, CHOICES)
     check_choice("outlines", outlines, OUTLINES)
-    if profile != "auto" and PROFILES[profile].closed and fit.kind in ("parabola", "hyperbola"):
+    if profile in SOLIDS and fit.kind in ("parabola", "hyperbola"):
         raise FitError(f"The profile of a {profile} needs an ellipse, and a {fit.kind} is open.")
     if size is not None and fit.kind == "parabola":
         raise FitError("A parabola has no semi-major axis for size to restrict. Leave size out.")

@@ -1,104 +1,86 @@
 """Keep each outline off the pixels of the outlines around it."""
 
-import math
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.compiled import Array, Floats, compiled, internal
-from .cells import LIMITS, bin_scale
-from .nodes import normals_of
-from .state import State
+from ...core.compiled import Array, Floats
+from ..records import LIMITS
+from .loop import FINEST
+from .measurement import Measurement
 
 _SAME = 1.2  # Pixels within which two curves are taken to lie on one edge.
 _CLEARANCE = 2.5  # Blur widths, beyond which under 1% of a neighbour's step is left.
 
 
-def find_room(state: State) -> None:
-    """Set how far each sector may reach, and which outlines are crowded.
+def find_room(measurement: Measurement) -> Array:
+    """Set how far each sector may reach. Returns which outlines are crowded.
 
     A sector stays clear of its neighbours' blur. Where that would leave too little of the outline
     (nested edges, foam), it reaches half-way to the neighbour instead.
     """
-    outlines, sectors, runs = state.outlines, state.sectors, state.runs
-    if len(state) < 2:
-        return
-    normals, owner, reach = normals_of(state), runs.owner, -LIMITS[0] * bin_scale(state)
-    middles = runs.mean(sectors.node, np.ones(len(owner)))
-    radii = runs.max(np.hypot(*(sectors.node - middles[owner]).T))
-    pairs = _near_pairs(middles, radii + reach / 2)
-    pairs = pairs[outlines.ok[pairs[:, 1]]]
-    limit = np.column_stack(
-        [np.minimum(reach[owner], normals.depth), LIMITS[-1] * bin_scale(state)[owner]]
+    outlines, sectors, runs = measurement.outlines, measurement.sectors, measurement.runs
+    sectors["room"] = np.inf
+    if len(outlines) < 2:
+        return np.zeros(len(outlines), bool)
+    y, x, normal_y, normal_x = (
+        np.array(sectors[name]) for name in ("y", "x", "normal_y", "normal_x")
     )
-    clear, halfway, blur = limit.copy(), limit.copy(), outlines.resolution
-    curves = np.column_stack(
-        [outlines.coefficients, outlines.origin, outlines.scale, _CLEARANCE * blur + 0.5]
+    owner, blur = runs.owner, np.maximum(outlines["resolution"], FINEST)
+    middles = np.nan_to_num(runs.mean(np.column_stack([y, x]), np.ones(len(y))))
+    radii = np.nan_to_num(runs.max(np.hypot(y - middles[owner, 0], x - middles[owner, 1])))
+    own, other = _near_pairs(middles, radii + LIMITS[-1] * blur / 2)
+    own, other = own[outlines["ok"][other]], other[outlines["ok"][other]]
+    if not len(own):
+        return np.zeros(len(outlines), bool)
+    pairs, rows = runs.select(own)
+    margin = (_CLEARANCE * np.minimum(blur[other], 2 * blur[own]) + 0.5)[pairs.owner]
+
+    # Along a sector's normal, the neighbour's polynomial is a + b·t + c·t².
+    table = np.column_stack([outlines["g"], outlines["origin"], outlines["scale"]])
+    *g, origin_y, origin_x, scale = np.repeat(table[other].T, pairs.lengths, axis=1)
+    u, v, ny, nx = (
+        (y[rows] - origin_y) / scale,
+        (x[rows] - origin_x) / scale,
+        normal_y[rows],
+        normal_x[rows],
     )
-    rays = np.hstack([sectors.node, normals.direction])
-    _march(pairs, runs.starts, rays, curves, clear, halfway)
+    p, q = 2 * g[0] * u + g[1] * v + g[3], g[1] * u + 2 * g[2] * v + g[4]
+    a, square = ((p + g[3]) * u + (q + g[4]) * v) / 2 + g[5], p * p + q * q + 1e-30
+    bend = (g[0] * p * p + g[1] * p * q + g[2] * q * q) / square
+    steep = np.sqrt((square - 4 * a * bend).clip(1e-3 * square))  # Its gradient on its own curve.
+    gap = 2 * scale * np.abs(a) / (np.sqrt(square) + steep)
+    b, c, side = p * ny + q * nx, g[0] * ny * ny + g[1] * ny * nx + g[2] * nx * nx, np.sign(a)
+    level = side * margin / scale
+    a -= level * (steep + level * bend)
+    root = np.sqrt(b * b - 4 * a * c)
+    crossings = scale * np.array([-b - root, -b + root]) / (2 * c)
+    apart = (2 * pairs.sum(gap < _SAME) <= pairs.lengths)[pairs.owner]
+    clear, halfway = np.full((2, 2, len(y)), np.inf)
+    for k, outwards in enumerate((-1, 1)):
+        ahead = np.where(outwards * crossings > 0, outwards * crossings, np.inf).min(axis=0)
+        np.minimum.at(clear[k], rows[apart], np.where(gap < margin, 0.0, ahead)[apart])
+        closing = -outwards * side * b / np.sqrt(square)
+        near = apart & (closing > 0) & ((gap < margin) | np.isfinite(ahead))
+        np.minimum.at(
+            halfway[k],
+            rows[near],
+            np.maximum(gap / (1 + closing), 0.5 * np.where(gap < margin, 0, ahead))[near],
+        )
 
-    tightest = np.where(clear < limit, clear, np.inf).min(axis=1) / blur[owner]
-    outlines.crowded[:] = runs.sum(tightest < 2) > 0.5 * runs.lengths
-    least = np.maximum(1.5, outlines.reach - 1.5 * blur - 1)[owner, None]
-    clear = np.where(tightest[:, None] < 1, 0.0, np.where(clear < limit, clear, np.inf))
-    halfway = np.where(halfway < limit, np.maximum(halfway, least), np.inf)
-    sectors.room[:] = np.where(outlines.crowded[owner, None], halfway, clear)
+    tightest = clear.min(axis=0) / blur[owner]
+    crowded = runs.sum(tightest < 2) > 0.5 * runs.lengths
+    least = np.maximum(1.5, outlines["reach"] - 1.5 * blur - 1)[owner]
+    clear[:, tightest < 1] = 0.0
+    sectors["room"] = np.where(crowded[owner], np.maximum(halfway, least), clear).T
+    return crowded
 
 
-def _near_pairs(centers: Floats, radii: Floats) -> Array:
-    """(M, 2): both orders of each pair of these circles that overlap."""
+def _near_pairs(centers: Floats, radii: Floats) -> tuple[Array, Array]:
+    """Both orders of each pair of these circles that overlap."""
     found = KDTree(centers).query_ball_point(centers, 2 * radii)
     first = np.repeat(np.arange(len(centers)), [len(others) for others in found])
     second = np.concatenate(found).astype(np.int64)
     near = np.hypot(*(centers[first] - centers[second]).T) < radii[first] + radii[second]
     first, second = (side[near & (first != second)] for side in (first, second))
     both = np.unique(np.append(first * len(centers) + second, second * len(centers) + first))
-    return np.column_stack(np.divmod(both, len(centers)))
-
-
-@compiled
-def _march(
-    pairs: Array, starts: Array, rays: Floats, curves: Floats, clear: Floats, halfway: Floats
-) -> None:
-    """Shorten each ray of a pair's first outline to the margin of its second, and to half-way."""
-    gaps = np.empty(len(rays))
-    for pair in range(len(pairs)):
-        own, other = pairs[pair, 0], pairs[pair, 1]
-        same, margin = 0, min(curves[other, 9], 2 * curves[own, 9])
-        for i in range(starts[own], starts[own + 1]):
-            gaps[i] = _distance(curves, other, rays[i, 0], rays[i, 1])
-            same += gaps[i] < _SAME
-        if 2 * same > starts[own + 1] - starts[own]:
-            continue
-        for i in range(starts[own], starts[own + 1]):
-            for side in range(2):
-                travelled, gap = 0.0, gaps[i]
-                while True:
-                    if gap < margin:
-                        clear[i, side] = min(clear[i, side], travelled)
-                    if gap < travelled:
-                        halfway[i, side] = min(halfway[i, side], (travelled + gap) / 2)
-                    to_half = (gap - travelled) / 2 if travelled < halfway[i, side] else gap
-                    travelled += max(0.5, min(gap - margin, to_half))
-                    if not travelled < max(clear[i, side], halfway[i, side]):
-                        break
-                    offset = travelled if side else -travelled
-                    gap = _distance(
-                        curves,
-                        other,
-                        rays[i, 0] + offset * rays[i, 2],
-                        rays[i, 1] + offset * rays[i, 3],
-                    )
-
-
-@internal
-def _distance(curves: Floats, i: int, y: float, x: float) -> float:
-    """The distance to a conic, from the quadratic that it is along its gradient."""
-    a, b, c, scale = curves[i, 0], curves[i, 1], curves[i, 2], curves[i, 8]
-    u, v = (y - curves[i, 6]) / scale, (x - curves[i, 7]) / scale
-    p, q = 2 * a * u + b * v + curves[i, 3], b * u + 2 * c * v + curves[i, 4]
-    value = ((p + curves[i, 3]) * u + (q + curves[i, 4]) * v) / 2 + curves[i, 5]
-    square = p * p + q * q + 1e-30
-    root = math.sqrt(max(square - 4 * value * (a * p * p + b * p * q + c * q * q) / square, 0.0))
-    return 2 * scale * abs(value) / (math.sqrt(square) + root)
+    return np.divmod(both, len(centers))

@@ -1,223 +1,210 @@
-"""One pass over the pixels: each sector's offset from the conic, by least squares on the profile.
+"""Each sector's offset from the conic, by least squares against the outline's own cross-section.
 
-The offsets are free, so the points are independent. Uneven light and blur are solved for with the
-offsets eliminated; their errors move many points at once, and are kept apart as shared ones.
+The template is the profile plus what the section shows it to lack, so the centre and the shape need
+no true profile. A sector's two levels are random effects. Their variances are zero on a clean
+object, where the measurement is then maximum likelihood on the pixels; on a textured one they grow
+until each sector stands on its own pixels.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, indices
-from ...core.fit.residuals import exceeds, excess_variance
+from ...core.compiled import Array, Floats, internal, larger, smaller
 from ..least_squares import products, sweep
-from ..profiles import BLURRED, GAINS
-from ..profiles.blur import Normals
-from .cells import MIDDLES, NEAR, bin_scale, gather
-from .defects import sound_cells
-from .illumination import light_terms, links, update_uneven
-from .model import predict
-from .nodes import move, normals_of
-from .refit import refit
-from .screening import OwnFits, level_variance, screen
-from .state import State
+from ..records import BINS, EDGE, MIDDLES, WEIGHTS, ZONES, Struct
+from .section import LACK, PLACE, RISE
 
-# The columns of a sector's equations. The first three are its own effects.
-_OUTER, _INNER, _OFFSET, _SECOND, _RESIDUAL = range(5)
+#: The rows of a sector's design. The first three are its own effects.
+OUTSIDE, INSIDE, OFFSET, _WIDENING, _DEPARTURE = range(5)
+_SQUARES, _SPARE = 3, 4  # Rows of `work.sums`, with an entry for each bin, from 1.
 
-_COMMON = [_OUTER, _INNER, _SECOND]
-_AT_EDGE = np.abs(MIDDLES[NEAR]) < 1
-_LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred profiles.
-_FREE_TURNS = 3
-_SETTLED = 0.1  # The χ² of what a further pass is expected to change.
+_UNEVEN = 4.5  # Standard deviations of χ², beyond which the levels are taken to vary.
+_LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred densities.
+_POOLED = 30  # A bin's noise is drawn towards that of the edge, as if by this many cells.
+_CORRELATED = 1.645  # Standard deviations. A false alarm costs only wider intervals.
+_INDEPENDENT = 0.6  # Neighbouring differences and bumps overlap; this share of them counts.
+# Four bumps beside the edge, each as wide as its slope.
+_BUMPS = np.exp(-np.minimum((MIDDLES - np.array([[-5.0], [-2.6], [2.6], [5.0]])) ** 2, 30) / 2)
 
 
-class _Equations(NamedTuple):
-    """For each sector: its Gram matrix, the mean distance of each level, and three sums over its
-    cells for the slope g, the leverage h and what its own fit leaves, r: Σg²r², Σg²(1 − h), Σg⁴."""
-
-    gram: Floats
-    middles: Floats
-    noise: Floats
-
-
-def measure_offsets(pixels: Array, state: State, basis: Floats, turn: int) -> Array:
-    """Measure every sector, and move each conic. Returns which have settled.
-
-    Choices that could go to and fro are fixed as the `turn` grows: first that the levels vary,
-    then which sectors are in the fit.
-    """
-    outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
-    normals, live, before = normals_of(state), sectors.live, sectors.live.copy()
-    light = light_terms(state, normals)
-    equations, own = _equations(pixels, state, normals, light)
-    gram = equations.gram
-    sectors.seen[:] = sectors.hidden | ((own.cells > 3) & (gram[:, _OFFSET, _OFFSET] > 0))
-    if turn < _FREE_TURNS:
-        screen(state, own)
-    live &= sectors.seen & ~sectors.hidden
-
-    # Weighting by the slope gives the noise where it matters, if it changes with the brightness.
-    squares, total, fourth = runs.sum(equations.noise * live[:, None]).T + 1e-100
-    noise = np.maximum(squares / total, (_LEAST_NOISE * outlines.contrast) ** 2)
-    outlines.noise[:], outlines.noise_dof[:] = (
-        np.maximum(noise, outlines.slow_noise),
-        total**2 / fourth,
-    )
-    even = ~outlines.level_variance.any(axis=1)
-    varying = level_variance(state, own)
-    renewed = varying.any(axis=1) | (turn == 0)
-    outlines.level_variance[renewed] = varying[renewed]
-
-    gram /= outlines.noise[owner, None, None]
-    for level in (_OUTER, _INNER):
-        if (spread := outlines.level_variance[owner, level]).any():
-            _eliminate(gram, level, 1 / (spread + 1e-100))
-    change = links(state, normals, light, equations.middles)
-    sectors.variance[:] = 1 / (gram[:, _OFFSET, _OFFSET].clip(0) + 1e-12)
-    offsets = gram[:, _OFFSET, _RESIDUAL] * sectors.variance
-    response = -np.einsum("sc,scp->sp", gram[:, _OFFSET, :-1] * sectors.variance[:, None], change)
-    _eliminate(gram, _OFFSET, 1e-12)
-    normal, gradient = _uneven_equations(state, gram, change)
-    resolved = BLURRED[outlines.form] & (2 * outlines.blur < outlines.scale)
-    step, root = update_uneven(state, normal, gradient, resolved)
-    offsets += np.einsum("sp,sp->s", response, step[owner])
-    sectors.shared[:] = np.einsum("sp,spk->sk", response, root[owner])
-
-    moves = _place(state, normals, offsets, basis)
-    outlines.ok &= runs.sum(live) >= basis.shape[1]
-    # The next pass would change a move by the share that is not linear, or not a mere shift.
-    resolution = outlines.resolution[owner]
-    share = np.abs(moves) / resolution + 1.5 * (normals.curvature * resolution) ** 2
-    share += (1 - GAINS[outlines.form] + np.abs(step[:, -6:]).max(axis=1))[owner]
-    error = np.where(live, sectors.variance + outlines.roughness[owner] + 1e-5, np.inf)
-    still = runs.sum((moves * share.clip(0, 1)) ** 2 / error) < _SETTLED * (1 + runs.lengths / 10)
-    still &= (runs.sum(live != before) <= 0.1 * runs.lengths) & (
-        np.abs(step[:, -6:]).max(axis=1) < 0.1
-    )
-    return ~outlines.ok | (still & (even != outlines.level_variance.any(axis=1)))
-
-
-def _equations(
-    pixels: Array, state: State, normals: Normals, light: Floats
-) -> tuple[_Equations, OwnFits]:
-    outlines, owner = state.outlines, state.runs.owner
-    cells = gather(pixels, state, normals, NEAR)
-    model = predict(state, normals, cells, light)
-    needed = np.abs(MIDDLES[NEAR]) * bin_scale(state)[:, None] < outlines.reach[:, None]
-    sound, departure = sound_cells(state, cells.pixels, model.residual, needed)
-    # Where the levels vary, those further off say nothing of the ones at the edge.
-    sound &= (needed | ~outlines.level_variance.any(axis=1, keepdims=True))[owner]
-    sound &= (cells.pixels @ _AT_EDGE > 0)[:, None]  # A flank alone cannot place the edge.
-    count = len(owner)
-    equations = _Equations(np.empty((count, 5, 5)), np.empty((count, 2)), np.empty((count, 3)))
-    own = OwnFits(*np.empty((2, count, 3)), *np.empty((2, count)))
-    columns = model.body, model.slope, model.second, model.residual, departure, cells.distance
-    singles = (np.ascontiguousarray(column, np.float32) for column in columns)
-    _sum_sectors(cells.pixels * sound, *singles, outlines.contrast[owner], *equations, *own)
-    return equations, own
-
-
-@compiled
-def _sum_sectors(
-    count: Floats,
-    body: Floats,
-    slope: Floats,
-    second: Floats,
-    residual: Floats,
-    departure: Floats,
-    distance: Floats,
-    contrast: Floats,
-    gram: Floats,
-    middles: Floats,
-    noise: Floats,
-    effects: Floats,
-    variances: Floats,
-    leftover: Floats,
-    cells: Floats,
+@internal
+def fit_sectors(
+    fit: Struct,
+    outline: Struct,
+    sectors: Array,
+    cells: Array,
+    section: Struct,
+    outside: float,
+    work: Struct,
+    design: Floats,
 ) -> None:
-    """Fill each sector's `_Equations`, and its `OwnFits` to its departure from the others."""
-    bins = count.shape[1]
-    design, weights, own = np.empty((5, bins)), np.empty(bins), np.empty((4, 4))
-    columns = len(design) - 1
-    for i in range(len(count)):
-        outer = inner = filled = 0.0
-        for k in indices(bins):
-            weight, share = count[i, k], body[i, k] / contrast[i]
-            weights[k], design[_OUTER, k], design[_INNER, k] = weight, 1 - share, share
-            design[_OFFSET, k], design[_SECOND, k] = slope[i, k], second[i, k]
-            design[_RESIDUAL, k] = residual[i, k]
-            outer += weight * (1 - share) * (1 - share) * distance[i, k]
-            inner += weight * share * share * distance[i, k]
-            filled += weight > 0
-        products(design, weights, columns, gram[i])
-        middles[i, _OUTER] = outer / (gram[i, _OUTER, _OUTER] + 1e-3)
-        middles[i, _INNER] = inner / (gram[i, _INNER, _INNER] + 1e-3)
-        for k in indices(bins):
-            design[3, k] = departure[i, k]
-        products(design, weights, columns - 1, own)
-        own[_OUTER, _OUTER] += 1e-3
-        own[_INNER, _INNER] += 1e-3
-        own[_OFFSET, _OFFSET] *= 1 + 1e-4
-        sweep(own, columns - 1)
-        squares = total = fourth = 0.0
-        for k in indices(bins):
-            a, b, g = design[_OUTER, k], design[_INNER, k], design[_OFFSET, k]
-            left = design[3, k] - a * own[0, 3] - b * own[1, 3] - g * own[2, 3]
-            spare = a * (a * own[0, 0] + 2 * (b * own[0, 1] + g * own[0, 2]))
-            spare = 1 + weights[k] * (
-                spare + b * (b * own[1, 1] + 2 * g * own[1, 2]) + g * g * own[2, 2]
-            )
-            share = weights[k] * g * g
-            squares += share * weights[k] * left * left
-            total += share * spare
-            fourth += share * share * spare
-        noise[i, 0], noise[i, 1], noise[i, 2] = squares, total, fourth
-        for j in range(3):
-            effects[i, j], variances[i, j] = own[j, 3], 1e-100 - own[j, j]
-        leftover[i], cells[i] = max(own[3, 3], 0.0) / max(filled - 3, 1.0), filled
+    """Fit each sector's own effects, and take the noise from what they leave.
 
-
-def _uneven_equations(state: State, gram: Floats, change: Floats) -> tuple[Floats, Floats]:
-    """Each outline's normal matrix and gradient, with its mean levels and blur integrated out.
-
-    Uneven light or blur would otherwise make up for an error in those.
+    The cells' residuals become their departures from the template.
     """
-    runs, gram = state.runs, np.where(state.sectors.live[:, None, None], gram, 0.0)
-    pulls = gram[:, :, :-1] @ change
-    normal, sums = runs.gram(change, pulls[:, :-1]), runs.sum(pulls)
-    common, own = runs.sum(gram[:, _COMMON]), sums[:, _COMMON]
-    total = common[:, :, _COMMON]
-    taken = np.linalg.solve(total * (1 + 1e-6 * np.eye(3)) + 1e-60 * np.eye(3), own).mT
-    return normal - taken @ own, sums[:, -1] - (taken @ common[:, :, -1:])[..., 0]
+    matrix, sums, unit = work.matrix, work.sums, section.resolution
+    for k in range(BINS + 2):
+        sums[_SQUARES, k] = sums[_SPARE, k] = 0.0
+    squares = total = fourth = aside = 1e-100
+    lever = turn = 0.0
+    for i in range(outline.stop - outline.start):
+        sector, cell = sectors[outline.start + i], cells[i]
+        # Where a level varies, the pixels further off say nothing of it at the edge.
+        clear, facing = larger(sector.clearance, outline.reach) / unit, sector.facing
+        inwards = outline.reach / unit if outline.level_variance[INSIDE] else clear
+        outwards = outline.reach / unit if outline.level_variance[OUTSIDE] else clear
+        filled = at_edge = 0.0
+        for k in range(BINS):
+            added = sums[LACK, k] + sums[RISE, k] * (
+                cell.distance[k] / sector.lever - sums[PLACE, k]
+            )
+            share = (cell.body[k] + facing * (added - outside)) / outline.contrast
+            cell.weight[k] *= abs(MIDDLES[k]) < clear
+            design[WEIGHTS, k] = weight = (
+                cell.weight[k] * (MIDDLES[k] > -inwards) * (MIDDLES[k] < outwards)
+            )
+            design[OUTSIDE, k], design[INSIDE, k], design[_WIDENING, k] = (
+                1 - share,
+                share,
+                cell.second[k],
+            )
+            design[OFFSET, k] = cell.slope[k] - facing * sums[RISE, k] / sector.lever
+            design[_DEPARTURE, k] = cell.residual[k] = cell.residual[k] - facing * added
+            filled, at_edge = filled + (weight > 0), at_edge + weight * (abs(MIDDLES[k]) < 1.5)
+        products(design, np.int64(5), np.int64(BINS), matrix)
+        sector.seen = filled > 1 and at_edge > 0 and matrix[OFFSET, OFFSET] > 0
+        for j in range(3):
+            matrix[j, j] += 1e-4 * matrix[j, j] if j == OFFSET else 1e-3
+        sweep(matrix, np.int64(5), np.int64(3))
+        for j in range(3):
+            sector.effect[j] = matrix[j, _DEPARTURE]
+            for k in range(3):
+                sector.covariance[j, k] = -matrix[j, k]
+        sector.leftover = matrix[_DEPARTURE, _DEPARTURE] / (filled - 3) if filled > 4 else 0.0
+        sector.widening[0], sector.widening[1] = (
+            matrix[_WIDENING, _DEPARTURE],
+            matrix[_WIDENING, _WIDENING],
+        )
+        sector.cells, sector.live = filled, sector.live and sector.seen
+        if not sector.live:
+            continue
+        inverse = (sector.curvature * sector.bowing - sector.twist**2) / sector.curvature
+        for k in range(BINS):
+            a, b, g, weight = (
+                design[OUTSIDE, k],
+                design[INSIDE, k],
+                design[OFFSET, k],
+                cell.weight[k],
+            )
+            left = cell.residual[k] - a * matrix[0, 4] - b * matrix[1, 4] - g * matrix[2, 4]
+            spare = a * (a * matrix[0, 0] + 2 * (b * matrix[0, 1] + g * matrix[0, 2]))
+            spare += b * (b * matrix[1, 1] + 2 * g * matrix[1, 2]) + g * g * matrix[2, 2]
+            spare = (weight > 0) + design[WEIGHTS, k] * spare  # 1 − its leverage.
+            sums[_SQUARES, k + 1] += weight * left * left
+            sums[_SPARE, k + 1] += spare
+            # Weighting by the slope gives the noise where it matters, if it changes with brightness.
+            share = design[WEIGHTS, k] * g * g
+            squares, total = squares + share * weight * left * left, total + share * spare
+            fourth, lever = (
+                fourth + share * share * spare,
+                lever + share * spare * cell.distance[k] * inverse,
+            )
+            front = (section.brightness[k] - fit.background) * sector.aside * (ZONES[k] == EDGE)
+            turn, aside = turn + weight * front * cell.residual[k], aside + weight * front * front
+
+    noise = larger(squares / total, (_LEAST_NOISE * outline.contrast) ** 2)
+    outline.correlation = _correlation(outline, sectors, cells)
+    outline.edge_noise, outline.noise_dof = noise * outline.correlation, total * total / fourth
+    for k in range(BINS):
+        squares = (
+            sums[_SQUARES, k] + sums[_SQUARES, k + 1] + sums[_SQUARES, k + 2] + _POOLED * noise
+        )
+        cells_spare = sums[_SPARE, k] + sums[_SPARE, k + 1] + sums[_SPARE, k + 2] + _POOLED
+        outline.noise[k] = squares / cells_spare * outline.correlation
+    outline.gain = 1 + lever / total
+    # What a relief's sectors have left, in proportion to `aside`, turns its direction.
+    outline.heading -= smaller(larger(turn / aside, -0.3), 0.3)
 
 
-def _eliminate(gram: Floats, column: int, precision: Floats | float) -> None:
-    """Integrate out each sector's own effect along one column, given its prior precision."""
-    row = gram[:, column] / np.sqrt(gram[:, column, column].clip(0) + precision)[:, None]
-    gram -= np.einsum("si,sj->sij", row, row)
+@internal
+def _correlation(outline: Struct, sectors: Array, cells: Array) -> float:
+    """The variance of sums as wide as the edge, over that of independent cells; 1 if that will do.
+
+    Differences between sectors two apart are used, which slow changes of level leave alone.
+    """
+    count = outline.stop - outline.start
+    found = expected = total = square = 1e-300
+    for i in range(count):
+        j = (i + 2) % count
+        one, other = cells[i], cells[j]
+        for bump in range(
+            len(_BUMPS) * sectors[outline.start + i].live * sectors[outline.start + j].live
+        ):
+            difference = information = 0.0
+            for k in range(BINS):
+                pair = one.weight[k] * other.weight[k] / (one.weight[k] + other.weight[k] + 1e-9)
+                part = _BUMPS[bump, k] * pair * (one.residual[k] - other.residual[k])
+                difference, expected = difference + part, expected + part * part
+                information += _BUMPS[bump, k] ** 2 * pair
+            found += difference * difference
+            total, square = total + information, square + information * information
+    # Wilson and Hilferty's normal approximation to χ².
+    ratio, spread = found / expected, 2 / (9 * larger(_INDEPENDENT * total * total / square, 1.0))
+    return ratio if ratio > (1 - spread + _CORRELATED * math.sqrt(spread)) ** 3 else 1.0
 
 
-def _place(state: State, normals: Normals, offsets: Floats, basis: Floats) -> Floats:
-    """Set the points, fit them, and move each sector's profile. Returns how far each moved."""
-    outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
-    # The profile's slope vouches for no more than this, but noise must be left to scatter freely.
-    resolution, noise = outlines.resolution[owner], 3 * np.sqrt(sectors.variance).clip(0, 2)
-    most = 1.5 * resolution + 0.5 + noise
-    offsets = np.nan_to_num(offsets).clip(-most, most) + sectors.lump
-    sectors.point[:] = sectors.node + offsets[:, None] * normals.direction
-    limit = np.minimum(outlines.slack, 3.0)[owner] + resolution
-    away = np.einsum("ni,ni->n", sectors.point - sectors.home, normals.direction)
-    sectors.live &= np.abs(away) < 1.5 * limit + noise  # The rest have left for another edge.
-    own = np.where(sectors.live, sectors.variance, np.inf)
-    variance = sectors.variance + outlines.roughness[owner]
-    conic, misses = refit(state, sectors.point, normals.direction, variance, sectors.live, basis)
-    dof = runs.sum(sectors.live) - basis.shape[1] + 1
-    rough = exceeds(runs.sum(misses**2 / own), dof, outlines.noise_dof)
-    outlines.roughness[:] = rough * excess_variance(misses, own, dof, runs)
-    moves = move(state, conic, outlines.ok, normals.direction)
-    # Following the lumps matters only where they are not small beside the blur.
-    lumpy = (outlines.roughness * (outlines.roughness > (0.1 * outlines.resolution) ** 2))[owner]
-    lumps = ((offsets - moves) * lumpy / (lumpy + own)).clip(-limit, limit)
-    moves, sectors.lump[:] = moves + lumps - sectors.lump, lumps
-    return moves
+@internal
+def set_offsets(model: Struct, outline: Struct, sectors: Array, free: bool) -> None:
+    """Draw each sector's levels towards the others', and its offset with them.
+
+    If `free`, their variance is first estimated, where noise does not explain it (DerSimonian and
+    Laird, 1986). Under tilted light they are left alone, since the tilt was taken from them.
+    """
+    noise, varying = outline.edge_noise, outline.level_variance
+    mean_outside = mean_inside = 0.0
+    for side in range(2):
+        count = total = first = second = 0.0
+        for i in range(outline.start, outline.stop):
+            if sectors[i].live:
+                weight, value = (
+                    1 / (sectors[i].covariance[side, side] * noise),
+                    sectors[i].effect[side],
+                )
+                count, total = count + 1, total + weight
+                first, second = first + weight * value, second + weight * value * value
+        excess = second - first * first / total - (count - 1)
+        uneven = count > 1 and excess > _UNEVEN * math.sqrt(2 * (count - 1))
+        if free:
+            varying[side] = excess * count / (total * (count - 1)) if uneven else 0.0
+        mean_outside, mean_inside = mean_inside, first / total
+    outline.level += mean_outside * model.relief
+    outside, inside = (
+        varying[OUTSIDE] / noise + 1e9 * outline.tilted,
+        varying[INSIDE] / noise + 1e9 * outline.tilted,
+    )
+    for i in range(outline.start, outline.stop):
+        sector = sectors[i]
+        own, effect = sector.covariance, sector.effect
+        a, b, c = (
+            own[OUTSIDE, OUTSIDE] + outside,
+            own[OUTSIDE, INSIDE],
+            own[INSIDE, INSIDE] + inside,
+        )
+        p, q = own[OFFSET, OUTSIDE], own[OFFSET, INSIDE]
+        outer, inner = (c * p - b * q) / (a * c - b * b), (a * q - b * p) / (a * c - b * b)
+        sector.offset = (
+            effect[OFFSET]
+            - outer * (effect[OUTSIDE] - mean_outside)
+            - inner * (effect[INSIDE] - mean_inside)
+        )
+        sector.variance = (
+            noise * (own[OFFSET, OFFSET] - outer * p - inner * q) if sector.seen else 1e12
+        )
+        # Where the edge is higher than the template's, a shift looks larger in proportion.
+        spread = (varying[OUTSIDE] + varying[INSIDE]) / noise
+        rise = (effect[INSIDE] - mean_inside - effect[OUTSIDE] + mean_outside) / outline.contrast
+        height = larger(
+            1 + rise * spread / (spread + own[OUTSIDE, OUTSIDE] + own[INSIDE, INSIDE]), 0.5
+        )
+        sector.offset, sector.variance = sector.offset / height, sector.variance / (height * height)

@@ -1,120 +1,244 @@
-"""From measured sectors to `EdgePoints`, with their flags."""
+"""From measured sectors to `EdgePoints`, with their errors and flags."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from ...core.calibration import Calibration
-from ...core.compiled import Floats
+from ...core.compiled import Array, Floats
 from ...core.edge_points import CrossSection, EdgePoints
-from ..clipping import clipped_flags, clipped_shares
+from ...core.fit.weighted import CONICS, fit_weighted
+from ..clipping import clipped_shares
 from ..frame import Frame
-from ..profiles import FORMS, GAINS
-from .doubt import Doubts
-from .nodes import normals_of
-from .refit import anchor_variance
-from .state import State
+from ..profiles.choice import WITHIN, Choice, misfit_in
+from ..profiles.errors import own_errors, settle
+from ..profiles.populations import Population
+from ..records import EDGE
+from .flags import Signs, flags_of, with_usual
+from .layout import is_ellipse, project
+from .measurement import Measurement
+from .offsets import INSIDE, OUTSIDE
 
-_MOST_TEXTURE = 0.5  # Of the contrast.
 _EVIDENT = 6.0  # Standard deviations by which an edge must stand out of the noise, plus this much
 _IMAGINED = 0.3  # for each sector, which is what a search along the normals finds in noise alone.
+_FARTHEST = 0.4  # Of its size: a closed curve that goes further from home has run away.
+_ANCHORS = 4  # The rough outline stands in for this many points, each as good as its slack.
+_LEAST_TURN = 1 / 3  # Of a whole turn of the normal. Less of an object is a sliver.
+_GUESSED = (
+    "The visible edge is too short or uneven to fix the curve, so the rest of it follows the rough "
+    "outline that the measurement started from."
+)
+_SLIVER = (
+    "Only a sliver of this outline is in view, so it may be no whole object's. Check it on the "
+    "image, or leave out the objects that the frame cuts."
+)
+DEBUG = {}
 
 
 def edge_points(
     frame: Frame,
-    state: State,
-    doubts: Doubts,
-    sections: list[CrossSection],
+    measurement: Measurement,
+    populations: list[Population],
+    choices: list[Choice | None],
+    sure: Array,
+    crowded: Array,
     calibration: Calibration,
-) -> Iterator[EdgePoints | None]:
-    """Those of each outline, or None where no edge was found."""
-    outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
-    normals, live = normals_of(state), sectors.live
+) -> list[EdgePoints | None]:
+    """Those of each outline, or None where no edge was found. Of some, the search is `sure`."""
+    outlines, sections, fits = measurement.outlines, measurement.sections, measurement.fits
+    sectors, runs, owner = measurement.sectors, measurement.runs, measurement.runs.owner
+    live, variance = np.array(sectors["live"]), np.array(sectors["variance"])
+    points, normals, home = (measurement.pairs(name) for name in ("point_", "normal_", "home_"))
     count = runs.sum(live)
-    sharpness = outlines.resolution / np.sqrt(runs.quantile(sectors.variance, live, 0.4))
-    evident = (
-        outlines.ok & ~outlines.astray & (sharpness > _IMAGINED + _EVIDENT / np.sqrt(count.clip(1)))
+    sharpness = outlines["resolution"] / np.sqrt(runs.quantile(variance, live, 0.4))
+    evident = outlines["ok"] & (sure | (sharpness > _IMAGINED + _EVIDENT / np.sqrt(count.clip(1))))
+    sound = (
+        runs.sum(np.where(live, points.sum(axis=1) + np.log(variance), 0))
+        + fits["variance"]
+        + fits["doubt"]
     )
-    evident &= np.isfinite(
-        runs.sum(np.where(live, sectors.point.sum(axis=1) + sectors.shared.sum(axis=1), 0))
+    evident &= np.isfinite(sound + np.log(fits["contrast"]))
+    evident &= (
+        fits["variance"] + fits["doubt"] < (_FARTHEST * (sections["size"] + sections["since"])) ** 2
     )
+    anchored = _runs_away(measurement, evident)
+    evident &= ~anchored | (count < 0.9 * runs.lengths)
 
-    textured = outlines.slow_noise > (_MOST_TEXTURE * outlines.contrast) ** 2
-    textured &= outlines.roughness > (0.3 * outlines.resolution) ** 2
-
-    guessed = outlines.anchored[owner] & ~live
-    points = np.where(guessed[:, None], sectors.home, sectors.point)
-    points = points + (doubts.shift[owner] * live)[:, None] * normals.direction
-    sigma = np.sqrt(np.where(guessed, anchor_variance(state, live), sectors.variance))
-    shared = (
-        np.hstack([sectors.shared, _harmonics(state, normals.direction, doubts.noise)])
-        * live[:, None]
+    clipped, cut = _clipping(frame, measurement)
+    own, flags = _judged(measurement, populations, choices, evident, clipped, crowded)
+    shared = _shared_errors(measurement, normals, own + cut**2) * live[:, None]
+    shifts = np.array([0.0, *(each.shift for each in populations)])[(fits["model"] + 1) * evident]
+    points += (shifts[owner] * sectors["lever"])[:, None] * normals
+    guessed = anchored[owner] & ~live
+    vague = (sections["slack"] ** 2 * (runs.lengths - count).clip(1) / _ANCHORS)[owner]
+    points, sigma = (
+        np.where(guessed[:, None], home, points),
+        np.sqrt(np.where(guessed, vague, variance)),
     )
     moving = runs.max(np.abs(shared)) > 1e-3 * runs.quantile(sigma, live)[:, None]
-    systematic = (doubts.error[owner] * live)[:, None]
     used = live | guessed
-    rejected = ~used & sectors.seen
-    reach = 2.5 * outlines.resolution[owner] + 0.5
-    clipped = runs.mean(clipped_shares(frame, sectors.node, normals.direction, reach), live)
+    # Where a neighbour touches, no edge was to be expected.
+    rejected = ~used & sectors["seen"] & (sectors["room"][:, 1] > outlines["reach"][owner])
+    shown = np.where(sectors["hidden"][:, None], measurement.pairs(), points)
+    turns = (
+        np.abs(np.angle((normals @ (1, 1j))[runs.beside(1)] / (normals @ (1, 1j))))
+        * sectors["linked"]
+    )
+    sliver = (
+        outlines["closed"]
+        & (runs.sum(turns * sectors["seen"]) < 2 * np.pi * _LEAST_TURN)
+        & (runs.sum(~sectors["linked"]) > 0)
+    )
     # Correlated noise is shared along the outline too, which a sector cannot see.
-    dof = np.where(outlines.correlation > 1, 1.0, outlines.noise_dof.clip(3))
+    dof = np.where(outlines["correlation"] > 1, 1.0, outlines["noise_dof"].clip(3))
+    width = fits["blur"] * np.sqrt(-12 * np.expm1(-fits["shape"])) * calibration.pixel_size
+    widths = np.column_stack([width, width * np.sqrt(fits["width_variance"])]).tolist()
+    brightness, distance = (
+        sections["brightness"] + outlines["level"][:, None],
+        sections["distance"] - (sections["since"] + shifts)[:, None],
+    )
+    cross = np.stack(
+        [distance, brightness, sections["weight"] ** -0.5, brightness - fits["residual"]], axis=1
+    )
+    options = [{"population": each.described()} for each in populations]
+    DEBUG.update(locals())
 
-    for i in range(len(state)):
-        if not evident[i]:
-            yield None
-            continue
-        form, rows = FORMS[outlines.form[i]], runs.rows(i)
-        flags = dict(doubts.flags[i])
-        if outlines.anchored[i] and count[i] < runs.lengths[i]:
-            flags["guessed_outline"] = (
-                "The visible edge is too short or uneven to fix the curve, so the rest of it "
-                "follows the rough outline that the measurement started from."
-            )
-        if outlines.crowded[i]:
-            flags["crowded"] = (
-                "Other curves run within a few blur widths of most of this one. Their blur "
-                "overlaps its own, which can change its size by more than the errors allow for."
-            )
-        if textured[i]:
-            flags["textured"] = (
-                "The texture here is about as strong as the edge, as in speckle, so the points "
-                "follow its grains. The size may be off by the width of one."
-            )
-        flags |= clipped_flags(clipped[i])
-        columns: dict[str, object] = {"profile": form.name}
-        if np.isfinite(doubts.width[i, 0]):
-            columns["width"], columns["width_err"] = (
-                doubts.width[i] * calibration.pixel_size
-            ).tolist()
+    found: list[EdgePoints | None] = [None] * len(runs)
+    for i in np.flatnonzero(evident).tolist():
+        population, rows = populations[fits["model"][i]], runs.rows(i)
+        flags[i] |= {"guessed_outline": _GUESSED} if anchored[i] else {}
+        flags[i] |= {"sliver": _SLIVER} if sliver[i] else {}
+        columns: dict[str, object] = {
+            "profile": population.model.name,
+            "population": population.number,
+        }
+        if population.model.name == "band":
+            columns["width"], columns["width_err"] = widths[i]
         kept = rows.start + np.flatnonzero(used[rows])
-        yield EdgePoints(
+        found[i] = EdgePoints(
             points[kept],
-            normals.direction[kept],
+            normals[kept],
             sigma[kept],
             shared[kept][:, moving[i]],
-            systematic[kept],
+            population.error * live[kept, None],
             float(dof[i]),
             calibration,
-            flags,
+            flags[i],
             columns,
-            rejected=np.where(sectors.hidden[rows, None], sectors.node[rows], points[rows])[
-                rejected[rows]
-            ],
-            section=sections[i],
+            options[fits["model"][i]],
+            shown[rows][rejected[rows]],
+            CrossSection(*cross[i][:, np.isfinite(cross[i, 2])]),
         )
+    return found
 
 
-def _harmonics(state: State, direction: Floats, size_variance: Floats) -> Floats:
-    """(S, 3): the errors of the size and of the shape that the points' own leave out.
-
-    Independent points fix the size with a variance of 1/Σσ⁻²; the rest of the section's
-    `size_variance` comes from the profile's levels and blur. They fix each term in cos 2θ and
-    sin 2θ with twice that, and the true variance of those is greater by 1/gain².
-    """
-    gain = GAINS[state.outlines.form]
-    own = 1 / (state.runs.sum(state.sectors.live / state.sectors.variance) + 1e-300)
-    size, shape = np.sqrt([(size_variance - own).clip(0), 2 * own * (1 / gain**2 - 1)])[
-        :, state.runs.owner
+def _judged(
+    measurement: Measurement,
+    populations: list[Population],
+    choices: list[Choice | None],
+    evident: Array,
+    clipped: Floats,
+    crowded: Array,
+) -> tuple[Floats, dict[int, dict[str, str]]]:
+    """Settle the new populations, in place. Returns each size's own variance, and its flags."""
+    outlines, sections, fits = measurement.outlines, measurement.sections, measurement.fits
+    sectors, runs = measurement.sectors, measurement.runs
+    rise = (sectors["effect"][:, INSIDE] - sectors["effect"][:, OUTSIDE]) / outlines["contrast"][
+        runs.owner
     ]
-    y, x = direction.T
+    unevenness = np.sqrt(
+        runs.mean(np.nan_to_num(rise.clip(-1, 1)) ** 2, sectors["seen"] & ~sectors["hidden"])
+    )
+    own, flags = np.zeros(len(runs)), {}
+    for index, choice in enumerate(choices):
+        if not len(rows := np.flatnonzero(evident & (fits["model"] == index))):
+            continue
+        population, members, weight = populations[index], fits[rows], sections["weight"][rows]
+        if choice is not None:
+            number = max(each.number for each in populations) + 1
+            population = settle(replace(population, number=number), choice, members, weight)
+        own[rows], difference = own_errors(
+            population, members, weight, sections["correlation"][rows]
+        )
+        size = (sections["size"] + sections["since"])[rows]
+        inside = (
+            misfit_in(WITHIN, members, sections)
+            * population.model.solid
+            * (members["inflation"][:, :EDGE].max(axis=1) > 1)
+        )
+        signs = Signs(
+            outlines[rows],
+            members,
+            size,
+            inside,
+            difference,
+            unevenness[rows],
+            clipped[rows],
+            crowded[rows],
+        )
+        populations[index] = population if choice is None else with_usual(population, signs)
+        flags |= zip(rows.tolist(), flags_of(populations[index], signs), strict=True)
+    return own, flags
+
+
+def _clipping(frame: Frame, measurement: Measurement) -> tuple[Floats, Floats]:
+    """The share of each outline's edge pixels that are clipped, and how far that may have moved it.
+
+    Clipping that begins z blurs from a step cuts off Φ(−z) of it. That moves its middle by half of
+    this over the slope, which is 1/√(2π) for each blur.
+    """
+    runs, blur = measurement.runs, np.nan_to_num(measurement.outlines["resolution"]).clip(0.1)
+    reach, places = (
+        2.5 * blur + 0.5,
+        (np.nan_to_num(measurement.pairs(name)) for name in ("", "normal_")),
+    )
+    shares = runs.mean(
+        clipped_shares(frame, *places, reach[runs.owner]), measurement.sectors["live"]
+    )
+    return shares, (shares > 0) * np.sqrt(np.pi / 2) * blur * special.ndtr(
+        (2 * shares - 1) * reach / blur
+    )
+
+
+def _runs_away(measurement: Measurement, evident: Array) -> Array:
+    """Which closed curves their live points alone would open, or take far from the rough one."""
+    outlines, sectors, runs = measurement.outlines, measurement.sectors, measurement.runs
+    away = np.zeros(len(runs), bool)
+    doubted = evident & outlines["closed"]
+    if measurement.basis.shape == CONICS.shape and len(
+        chosen := np.flatnonzero(doubted)
+    ):  # Any arc fixes a circle.
+        some, rows = runs.select(chosen)
+        live, home = sectors["live"][rows], measurement.pairs("home_")[rows]
+        variance = sectors["variance"][rows] + outlines["roughness"][chosen][some.owner]
+        points = np.where(live[:, None], measurement.pairs("point_")[rows], home)
+        fit = fit_weighted(
+            points, measurement.pairs("normal_")[rows], np.where(live, variance, np.inf), some
+        )
+        conic, vague = fit.conic, np.sqrt(some.max((fit.modes**2).sum(axis=1)))
+        drift = some.max(np.hypot(*(project(conic, home, some) - home).T))
+        limit = (
+            np.maximum(2 * measurement.sections["slack"], _FARTHEST * outlines["scale"])
+            + outlines["resolution"]
+        )
+        away[chosen] = ~(is_ellipse(conic) & (np.maximum(drift, vague) < limit[chosen]))
+    return away
+
+
+def _shared_errors(measurement: Measurement, normals: Floats, own: Floats) -> Floats:
+    """(S, K): how the errors that the points' own leave out move each of them.
+
+    Independent points fix the size with a variance of 1/Σσ⁻²; the rest of the section's comes
+    from the profile's levels and blur. They fix each term in cos 2θ and sin 2θ with twice that,
+    and the true variance of those is greater by 1/gain².
+    """
+    outlines, sectors, runs = measurement.outlines, measurement.sectors, measurement.runs
+    weights = sectors["live"] / sectors["variance"]
+    least = 1 / (runs.sum(weights) + 1e-300)
+    gain = np.where(outlines["closed"], outlines["gain"].clip(0.3, 1), 1.0)
+    size, shape = np.sqrt(
+        [(measurement.fits["variance"] - least).clip(0) + own, 2 * least * (1 / gain**2 - 1)]
+    )[:, runs.owner]
+    y, x = normals.T
     return np.column_stack([size, shape * (y * y - x * x), shape * 2 * y * x])

@@ -1,102 +1,118 @@
-"""Judge each sector: whether it shows the edge, and how far it departs from the shared profile.
+"""Judge each sector: whether it shows the edge, and whether it strays from the others."""
 
-A sector's two levels are random effects. Their variances are zero on a clean object, where the
-measurement is then maximum likelihood on the pixels; on a textured one they grow until each
-sector stands on its own pixels.
-"""
-
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
-from ...core.fit.residuals import excess_variance
-from .defects import MEDIAN_SQUARE
-from .state import State
+from ...core.compiled import Array, Floats, internal, larger, smaller
+from ..least_squares import quantile
+from ..records import Struct
+from .cells import MEDIAN_SQUARE
+from .offsets import INSIDE, OFFSET, OUTSIDE
 
 _STRAY, _ROUGH_STRAY = 4.0, 6.0  # Standard deviations. A rough object's departures have long tails.
-FAINT = 0.3  # Of the typical contrast.
+_FAINT = 0.25  # Of the typical contrast.
 _HARMLESS = 0.01  # Of the contrast, or a twentieth of a pixel: no sector strays by less.
 _LONG_RUN = 4  # Sectors with no edge, which something must be hiding.
-_UNEVEN = 4.5  # Standard deviations of χ², beyond which the levels are taken to vary.
+# What is judged, beside a sector's own effects: the height of its edge, and what they leave.
+_HEIGHT, _LEFTOVER = 3, 4
 
 
-class OwnFits(NamedTuple):
-    """Each sector's own (outer level, inner level, offset), from its departure from the others.
+@internal
+def _judged(outline: Struct, sector: Struct, what: int) -> float:
+    if what == _HEIGHT:
+        return 1 + (sector.effect[INSIDE] - sector.effect[OUTSIDE]) / outline.contrast
+    return sector.leftover if what == _LEFTOVER else sector.effect[what]
 
-    `variances` are for a noise of 1, and `leftover` is the mean square of the rest of its `cells`.
+
+@internal
+def choose_sectors(outline: Struct, sectors: Array, design: Floats) -> None:
+    """Leave out the sectors with no edge, those beside them, and those that stray from the rest."""
+    start, stop, count = outline.start, outline.stop, outline.stop - outline.start
+    rough = outline.roughness + outline.level_variance[0] + outline.level_variance[1] > 0
+    limit, noise, height = (
+        _ROUGH_STRAY if rough else _STRAY,
+        outline.edge_noise,
+        abs(outline.contrast),
+    )
+    for i in range(start, stop):
+        sectors[i].live, sectors[i].bad = sectors[i].seen and not sectors[i].hidden, False
+    for what in (_LEFTOVER, _HEIGHT, OUTSIDE, INSIDE, OFFSET):
+        usual = spread = 0.0
+        for stage in range(1 + (what < _HEIGHT)):
+            used = np.int64(0)
+            for i in range(start, stop):
+                value = _judged(outline, sectors[i], what) - usual
+                if stage:
+                    value = (
+                        value * value / MEDIAN_SQUARE - noise * sectors[i].covariance[what, what]
+                    )
+                design[0, used] = value
+                used += sectors[i].live and (what != _LEFTOVER or value > 0)
+            spread = quantile(design, used, 0.75 if what == _HEIGHT else 0.5)
+            usual = usual if stage else spread
+        if (
+            what == _LEFTOVER and usual > 0
+        ):  # The mean of the noise includes the sectors that stray.
+            noise = smaller(noise, 1.5 * usual * outline.correlation)
+        spread = larger(spread, (_HARMLESS * (5.0 if what == OFFSET else height)) ** 2)
+        for i in range(start, stop):
+            sector = sectors[i]
+            value, own = _judged(outline, sector, what), sector.covariance
+            if what == _HEIGHT:
+                error = math.sqrt(noise * (own[OUTSIDE, OUTSIDE] + own[INSIDE, INSIDE])) / height
+                bad = value < smaller(_FAINT * usual, usual - 3.2 * error)
+            elif what == _LEFTOVER:
+                most = usual * (3 + 30 / sector.cells)
+                bad = value > most + (0.025 * limit * height) ** 2
+            else:
+                bad = (value - usual) ** 2 > limit * limit * (noise * own[what, what] + spread)
+            sector.bad |= bad and sector.live
+            sector.live &= not (bad and what == _HEIGHT)
+        if what == _HEIGHT:
+            # A long run with no edge is hidden for good, or the curve could creep along its cover.
+            height, run = height * usual, 0
+            for i in range(count + _LONG_RUN):
+                sector = sectors[start + i % count]
+                run = run + 1 if sector.bad or sector.hidden else 0
+                for j in range(_LONG_RUN * (run >= _LONG_RUN)):
+                    sectors[start + (i - j) % count].hidden = True
+    _keep_clear(outline, sectors, rough)
+
+
+@internal
+def _keep_clear(outline: Struct, sectors: Array, rough: bool) -> None:
+    """Leave out the sectors within the blur of a run of bad ones, if enough are then left.
+
+    Whatever hides an edge crosses the flanks too. Along a normal, a straight cut through the middle
+    of an ellipse of axis ratio 2 stays beyond a third of the distance to the nearest hidden sector.
     """
-
-    effects: Floats
-    variances: Floats
-    leftover: Floats
-    cells: Floats
-
-
-def screen(state: State, own: OwnFits) -> None:
-    """Choose the live sectors."""
-    effects, variances, leftover, cells = own
-    outlines, sectors, runs, owner = state.outlines, state.sectors, state.runs, state.runs.owner
-    usable = sectors.seen & ~sectors.hidden
-    live = sectors.live & usable
-    live = np.where((runs.sum(live) < 3)[owner], usable, live)
-    contrast = outlines.contrast[owner]
-    height = np.sign(contrast) * (contrast + effects[:, 1] - effects[:, 0])
-    medians = runs.quantile(np.column_stack([effects, leftover, height]), live[:, None])
-    medians = np.nan_to_num(medians, posinf=0.0)[owner]
-    squares, noise, typical = (effects - medians[:, :3]) ** 2, medians[:, 3], medians[:, 4]
-    variances = variances * (noise * outlines.correlation[owner])[:, None]
-    spread = runs.quantile(squares / MEDIAN_SQUARE - variances, live[:, None])[owner]
-    spread = np.maximum(
-        spread, (_HARMLESS * np.column_stack([typical, typical, 5 + 0 * noise])) ** 2
-    )
-    rough = (outlines.level_variance.any(axis=1) | (outlines.roughness > 0))[owner]
-    limit = np.where(rough, _ROUGH_STRAY, _STRAY)
-    stray = (squares > limit[:, None] ** 2 * (variances + spread)).any(axis=1)
-    stray |= leftover > noise * (3 + 30 / cells.clip(1)) + (0.025 * limit * typical) ** 2
-    absent = usable & (
-        height < np.minimum(FAINT * typical, typical - 2.5 * np.sqrt(variances[:, :2].sum(axis=1)))
-    )
-
-    # A long run with no edge is hidden for good, or the curve could creep along what hides it.
-    if absent.any():
-        blank = absent | sectors.hidden
-        run = np.logical_and.reduce([blank[runs.beside(step)] for step in range(_LONG_RUN)])
-        sectors.hidden |= np.logical_or.reduce(
-            [run[runs.beside(-step)] for step in range(_LONG_RUN)]
+    start, stop, count = outline.start, outline.stop, outline.stop - outline.start
+    for i in range(start, stop):
+        sectors[i].live &= not (sectors[i].bad or sectors[i].hidden)
+        sectors[i].offset = sectors[i].clearance = math.inf
+    gaps = 0
+    for i in range(count):
+        sector = sectors[start + i]
+        before, after = sectors[start + (i + count - 1) % count], sectors[start + (i + 1) % count]
+        ends = (
+            not (before.hidden and after.hidden)
+            if sector.hidden
+            else not rough and sector.bad and before.bad != after.bad
         )
-    bad = sectors.hidden | (usable & (stray | absent))
-    sectors.live[:] = _away_from(state, bad, rough) & usable if bad.any() else usable
-
-
-def _away_from(state: State, bad: Array, rough: Array) -> Array:
-    """The sectors that are not within the blur of a run of bad ones, while enough are left."""
-    sectors, runs, owner = state.sectors, state.runs, state.runs.owner
-    after, before = runs.beside(1), runs.beside(-1)
-    blur = state.outlines.resolution[owner]
-    guard = np.where(
-        sectors.hidden, 2.5 * blur + 0.5, 1.5 * blur * (bad & ~rough & (bad[after] | bad[before]))
-    )
-    gap = np.where(sectors.linked, np.hypot(*(sectors.node[after] - sectors.node).T), np.inf)
-    good = ~bad & sectors.seen
-    enough = np.maximum(9, 0.55 * runs.sum(good))
-    for _ in range(runs.lengths.max()):  # Nodes that have run together would never use it up.
-        if not (guard > 0).any():
-            break
-        reached = np.maximum(guard[after] * sectors.linked, (guard * sectors.linked)[before])
-        fewer = good & (reached <= 0)
-        good = np.where((runs.sum(fewer) >= enough)[owner], fewer, good)
-        guard = np.maximum(guard[after] - gap, (guard - gap)[before]).clip(0)
-    return good
-
-
-def level_variance(state: State, own: OwnFits) -> Floats:
-    """(B, 2): the variance of each level from sector to sector, where noise does not explain it."""
-    runs, owner, live = state.runs, state.runs.owner, state.sectors.live
-    dof, found = runs.sum(live) - 1, []
-    for side in range(2):
-        variance = np.where(live, own.variances[:, side] * state.outlines.noise[owner], np.inf)
-        departure = own.effects[:, side] - runs.mean(own.effects[:, side], 1 / variance)[owner]
-        uneven = runs.sum(departure**2 / variance) > dof + _UNEVEN * np.sqrt(2 * dof.clip(1))
-        found.append(uneven * excess_variance(departure, variance, dof, runs))
-    return np.column_stack(found)
+        if ends:
+            gaps += 1
+            guard = 2.5 * outline.resolution + 0.5 if sector.hidden else 1.5 * outline.resolution
+            for j in range(start, stop):
+                other = sectors[j]
+                gap = math.sqrt((other.y - sector.y) ** 2 + (other.x - sector.x) ** 2)
+                other.offset = smaller(other.offset, gap - guard)
+                other.clearance = smaller(other.clearance, gap / 3 if sector.hidden else math.inf)
+    good = clear = seen = 0
+    for i in range(start, stop):
+        seen += sectors[i].seen
+        good, clear = good + sectors[i].live, clear + (sectors[i].live and sectors[i].offset > 1.5)
+    # Many gaps in a rough edge are its own, and nothing's shadow.
+    least = larger(larger(9, 0.55 * good), 0.6 * seen * (rough and gaps > 2))
+    for i in range(start, stop):
+        sectors[i].live &= sectors[i].offset > 1.5 or clear < least

@@ -1,18 +1,95 @@
-"""How brightness runs across an outline: one file for each profile, and the choice among them.
+"""How brightness runs across an outline: the list of profiles, each a sum of a few densities.
 
-To add a profile, write its file, with a `Profile` and a tuple of its `FORMS`, and list it here.
+All the terms of a sum share one outline. The first is its main part, which gives it its name.
 """
 
-import numpy as np
+from dataclasses import dataclass
+from math import log
 
-from . import ball, band, halo, relief, shell, spot, step
-from .profile import Profile
+from .densities import CHORD, CUBE, DISC, ENCODED, ENCODED_HOLE, SHELL, SPOT, SQUARE
 
-_FILES = (step, ball, shell, band, halo, relief, spot)
-
-#: Every form of every profile. Each profile's plainest comes first.
-FORMS: tuple[Profile, ...] = (*(form for file in _FILES for form in file.FORMS), *step.ENCODED)
-PROFILES: dict[str, Profile] = {file.FORMS[0].name: file.FORMS[0] for file in _FILES}
-BLURRED = np.array([form.blurred for form in FORMS])
-GAINS = np.array([form.gain for form in FORMS])
+#: What the outline of each profile is, in words for the user.
+PROFILES = {
+    "step": "a step in brightness",
+    "ball": "the rim of a solid ball",
+    "shell": "the middle of a membrane",
+    "band": "the middle of a line",
+    "halo": "the step under a halo",
+    "relief": "the rim of a relief",
+    "spot": "the 1/e² contour of a spot",
+}
 CHOICES = ("auto", *PROFILES)
+#: These need an ellipse, and cannot follow an open curve.
+SOLIDS = ("ball", "shell", "spot")
+
+
+@dataclass(frozen=True)
+class Term:
+    """A density, or the main part if `density` is None, as `seen` in some way.
+
+    Its amplitude, over that of the main part, should lie between `least` and `most`. Otherwise the
+    sum would only mimic another profile.
+    """
+
+    density: int | None
+    seen: str = ""
+    least: float = -1.0
+    most: float = 1.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A sum, with the `further` terms that it may gain if the pixels demand them.
+
+    `surprise` is −2 ln of its prior odds against a plain step. `shape` is the usual value of its
+    one nonlinear parameter, the spread of that, and its least and greatest value.
+    """
+
+    name: str
+    terms: tuple[Term, ...]
+    further: tuple[Term, ...] = ()
+    surprise: float = 4.0
+    shape: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+
+
+#: The surprise of each further term: prior odds of 1 to 12.
+UNUSUAL = 5.0
+
+# Diffraction gives the blur wings, and defocus a flat top. Light can be spread, but not drawn in.
+_OPTICS = (
+    Term(None, "wing", -0.4, 0.6),
+    Term(None, "diffraction", -0.1, 0.6),
+    Term(None, "defocus", -1, 2),
+)
+_THICK = (Term(SQUARE, "", -1.5, 1.5), Term(CUBE, "", -1.5, 1.5))
+_SIDES = Term(DISC, "sides", -1.1, 1.1)  # A line stands out from both, more than an overshoot.
+_GAMMA = (3.0, 3.0, 0.5, 6.0)  # The logarithm of the ratio of the two levels.
+
+#: The sums from which the choice starts.
+SUMS = {
+    "step": Profile("step", (Term(DISC),), (Term(CHORD, "", -0.25, 1), *_OPTICS), 0.0),
+    "ball": Profile("ball", (Term(CHORD),), (*_THICK, *_OPTICS)),
+    "darkened limb": Profile(
+        "ball", (Term(CHORD), Term(DISC, "", 0, 1)), (_THICK[0], *_OPTICS), 4 + UNUSUAL
+    ),
+    "shell": Profile("shell", (Term(SHELL),), (Term(DISC, "", -0.15, 0.3), *_OPTICS)),
+    "filled shell": Profile(
+        "shell", (Term(SHELL), Term(CHORD, "", 0, 1.3)), _OPTICS, 4 + 2 * UNUSUAL
+    ),
+    "band": Profile("band", (Term(DISC, "line"), _SIDES), _OPTICS, shape=(0.4, 0.6, 0.005, 5.5)),
+    "defocused line": Profile(
+        "band", (Term(DISC, "defocused line"), _SIDES), (), UNUSUAL, (0.05, 0.2, 0.005, 1.0)
+    ),
+    "halo": Profile(
+        "halo",
+        (Term(DISC), Term(DISC, "halo", -1.2, -0.1)),
+        _OPTICS[2:],
+        shape=(log(4), 1.0, log(1.6), log(20)),
+    ),
+    "relief": Profile("relief", (Term(CHORD, "slope"),), _OPTICS),
+    "flat relief": Profile("relief", (Term(DISC, "slope"),), _OPTICS),
+    "spot": Profile("spot", (Term(SPOT),), (), 2.0),
+    # These only ever testify against a plain step: an encoding needs the user's word.
+    "encoded disc": Profile("gamma-encoded step", (Term(ENCODED),), (), 3 * UNUSUAL, _GAMMA),
+    "encoded hole": Profile("gamma-encoded step", (Term(ENCODED_HOLE),), (), 3 * UNUSUAL, _GAMMA),
+}

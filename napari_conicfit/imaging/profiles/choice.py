@@ -1,198 +1,302 @@
-"""Choose each outline's profile on the evidence, pooled over the objects that look alike.
+"""Choose one sum of densities for a sample of like objects, on their pooled evidence.
 
-A form's cost is −2 ln of its posterior: its fit's, plus 2 for each parameter that each object
-needs (Akaike), plus its surprise, which a population pays only once.
+A sum's cost is −2 ln of its posterior: that of its fits, plus 2 for each parameter that each
+object needs (Akaike), plus its surprise, which a population pays only once.
 """
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from . import BLURRED, FORMS, PROFILES, relief, step
-from .fitting import EDGE, HOPELESS, ProfileFits, Sections, fit_profiles
+from ..records import EDGE, FIT, ZONES
+from . import PROFILES, SUMS, UNUSUAL
+from .fitting import fit_profiles
+from .models import Model, packed, starting_fits
 
-NAMES = np.array([form.name for form in FORMS])
-#: The forms that can centre any outline that the expected one does not suit.
-LINE, SPOT = (np.array([form is PROFILES[name] for form in FORMS]) for name in ("band", "spot"))
-FLAT_RELIEF = np.array([type(form) is relief.FlatRelief for form in FORMS])
-#: Forms that testify, but are never chosen.
-WITNESSES = np.array([form in step.ENCODED for form in FORMS])
+STARTS = [Model(start) for start in SUMS]
+NAMES = np.array([model.name for model in STARTS])
+#: These testify, but are never chosen.
+WITNESSES = ~np.isin(NAMES, list(PROFILES))
+#: An object that a sum costs this much more than its best is of another sort.
+DECISIVE = 30.0
+#: The search finds a spot at its steepest slope, and its outline is larger by this share.
+SPOT_GROWTH = 0.85
+#: The bins of the edge and its near flanks.
+NEAR = np.abs(ZONES - EDGE) <= 1
+WITHIN = ZONES <= EDGE
 
-#: The plain form of each.
-PARENTS = np.array([FORMS.index(PROFILES[form.name]) for form in FORMS])
-_PLAIN = np.arange(len(FORMS)) == PARENTS
-_CLOSED = np.array([form.closed for form in FORMS])
-_SURPRISES = np.array([form.surprise for form in FORMS])
-_PARAMETERS = np.array([form.count + form.blurred + (form.shape is not None) for form in FORMS])
-_SAME_SHAPE = np.array([form.shape == PROFILES[form.name].shape for form in FORMS])
-_DECISIVE = 30.0  # An object that a profile costs this much more than its best is of another kind.
+_MIMIC = 60.0  # The surprise of a fit that is not of the thing that its sum stands for.
+# Any richer sum fits a real object better, but is believed only if it leaves little. As its misfit
+# goes from the first of these to the second, each object pays up to twice its surprise.
+_UNEXPLAINED = 0.3  # With a misfit this large, a fit has missed the edge.
+_LEFT = (0.015, 0.04)
+_AS_SPOT = 8.0  # Added to a spot's surprise in that, since it would double the size.
 # As its blur goes from the first of these to the second, over its size, any profile becomes a spot.
 # The spot then says all that the pixels do, so the others are given this much surprise.
 _SPOT_LIKE, _MIMICRY = (0.5, 0.7), 14.0
-_SAMPLE = 12
-_ROUGH_STEPS = 5
-_FAINTLY = 0.01  # The weight of the flanks, in a first fit that need only centre the outline.
+_EXPECTED = 4.0
+_CONTENDERS = 3  # So many of the best sums are offered further terms, each up to so many times.
+_RULED_OUT = 0.05  # The probability under which a rival need not lie within the 95% interval.
+
+
+@dataclass(frozen=True, eq=False)
+class Sections:
+    """The cross-sections of a frame's outlines, each about where it was centred with some `blur`,
+    or `as_spot`.
+
+    `possible` (objects, sums) says which of `SUMS` each could have, and `allowed` which of those
+    were asked for. `polarity` is that of
+    the edge that was found, or 0. Where `sign` is not 0, only an edge of that sign will do, or a band beside it.
+    """
+
+    records: Array
+    blur: Floats
+    polarity: Floats
+    sign: Floats
+    as_spot: Array
+    possible: Array
+    allowed: Array
+
+    def fit(
+        self,
+        models: list[Model],
+        which: Array,
+        rows: Array,
+        sign: float = 0.0,
+        like: Array | None = None,
+        testing: bool = False,
+    ) -> tuple[Array, Floats]:
+        """Fit the models with the indices `which` to these rows, afresh or from fits `like` them.
+
+        Returns the fits and their costs.
+        """
+        records, fits = self.records, starting_fits(models, which, rows, self.blur[rows])
+        size, since = records["size"][rows], records["since"][rows]
+        spot, line = (
+            np.array([m.name in names for m in models])[which]
+            for names in (("spot",), ("band", "shell"))
+        )
+        fits["sign"] = sign if sign else np.where(line, 0.0, self.sign[rows])
+        rough = size - records["grown"][rows]
+        fits["growth"] = np.where(
+            spot == self.as_spot[rows], since, rough * (1 + SPOT_GROWTH * spot) - size
+        )
+        fits["search"] = np.where(
+            spot,
+            0.5 * rough,
+            np.minimum(2 * np.maximum(records["resolution"][rows], fits["blur"]), 0.5 * rough),
+        )
+        # An edge of the other sign than its population's is the inner side of a rim.
+        inner = ~spot & (sign * self.polarity[rows] < 0)
+        fits["search"] *= 1 + 0.25 * inner
+        fits["growth"] += inner * fits["search"]
+        if like is not None:
+            fits["search"] = 0.0
+            for name in ("growth", "blur", "shape"):
+                fits[name] = like[name]
+            fits["amplitude"][:, 0] = like["amplitude"][:, 0]
+        fit_profiles(*packed(models, testing), records, fits)
+        size, main = size + fits["growth"], fits["amplitude"][:, 0]
+        costs = fits["cost"] + ~spot * np.interp(fits["blur"] / size, _SPOT_LIKE, (0, _MIMICRY))
+        real = ~(line & (fits["blur"] > size / 2))
+        # A solid body also says what its inside looks like; the others, what both near flanks do.
+        solid = np.array([model.solid for model in models])[which, None]
+        left = misfit_in(np.where(solid, WITHIN, NEAR), fits, records)
+        for index, model in enumerate(models):
+            mine = which == index
+            costs[mine] += 2 * model.parameters
+            if not model.usual:
+                costs[mine] += _MIMIC * (fits["misfit"][mine] > _UNEXPLAINED)
+                costs[mine] += _MIMIC * model.mimicry(ratios(fits[mine]))
+                costs[mine] += (model.surprise + _AS_SPOT * (not model.blurred)) * np.interp(
+                    left[mine], _LEFT, (0, 2)
+                )
+        wrong = (fits["sign"] * main < 0) | (~line & (self.sign[rows] * main < 0))
+        wrong |= inner & (fits["growth"] < since)
+        return fits, np.where(wrong | ~np.isfinite(costs), np.inf, costs + _MIMIC * ~real)
+
+
+def misfit_in(bins: Array, fits: Array, sections: Array) -> Floats:
+    """The RMS residual in these bins, beyond noise, over the contrast."""
+    weight = sections["weight"][fits["section"]]
+    noise = 1 / (weight * sections["correlation"][fits["section"], None])
+    used = bins & (weight > 0.05 * weight[:, ZONES == EDGE].mean(axis=1, keepdims=True))
+    excess = np.where(used, fits["residual"] ** 2 - noise, 0.0).sum(axis=1)
+    return np.sqrt(excess.clip(0) / used.sum(axis=1).clip(1)) / fits["contrast"]
+
+
+def ratios(fits: Array) -> Floats:
+    return fits["amplitude"] / fits["amplitude"][:, :1]
+
+
+class Survey:
+    """The fits of all the starting sums, made as objects come to need them."""
+
+    def __init__(self, sections: Sections) -> None:
+        self.sections, self._done = sections, np.zeros(sections.possible.shape, bool)
+        self.costs = np.full(self._done.shape, np.inf)
+        self._places, self._fits = np.zeros(self._done.shape, int), np.zeros(1, FIT)
+
+    def make(self, rows: Array, wanted: Array) -> Floats:
+        """The (rows, sums) costs; infinite for those not `wanted`."""
+        row, which = np.nonzero(wanted & ~self._done[rows])
+        if len(row := rows[row]):
+            fits, costs = self.sections.fit(STARTS, which, row)
+            # An encoded edge is bright where the light is, whichever side that is.
+            self.costs[row, which] = np.where(
+                WITNESSES[which] & (fits["amplitude"][:, 0] < 0), np.inf, costs
+            )
+            self._done[row, which], self._places[row, which] = (
+                True,
+                len(self._fits) + np.arange(len(row)),
+            )
+            self._fits = np.append(self._fits, fits).astype(FIT)
+        return np.where(wanted, self.costs[rows], np.inf)
+
+    def fits(self, rows: Array, which: int | slice = slice(None)) -> Array:
+        return self._fits[self._places[rows, which]]
 
 
 class Choice(NamedTuple):
-    """For each object: its form, and the probability of every form."""
+    """The sum for some of a sample, with their fits.
 
-    form: Array
-    probabilities: Floats
-
-
-def first_fits(sections: Sections, first: Array, others: Array, heading: Floats) -> ProfileFits:
-    """The plain form of the profile named `first`, or the best of the `others` (B, forms)."""
-    first = first[:, None] == NAMES
-    wanted = (_PLAIN & first) | others
-    sections.weight[sections.zone != EDGE] *= _FAINTLY
-    fits = _guesses(sections, wanted, heading)
-    fit_profiles(sections, fits, np.full(len(sections), np.inf), _ROUGH_STEPS)
-    costs, rows = _tables(fits, sections)
-    best = np.where(wanted, np.nan_to_num(costs, posinf=1e9) - first, np.inf).argmin(axis=1)
-    return fits[rows[np.arange(len(sections)), best]]
-
-
-class Evidence:
-    """Each object's latest section, and the fits of the forms that it may have.
-
-    `costs` and `rows` are (objects, forms): what each fit costs its object, and where it is.
-    `better` names a profile that fits far better than the one that was asked for, if any does.
-    Only a `solid` outline, which is an ellipse and no hole, may be a ball, a shell or a spot.
+    `shift` and `variance` are the mean and the variance of the size over the sums that fit as well. `rivals` are the likely
+    profiles that would give another size, with how much larger; `better` is one that fits far
+    better, but was not asked for.
     """
 
-    sections: Sections
-    fits: ProfileFits
-
-    def __init__(self, names: Array, reliefs: Array, solid: Array) -> None:
-        self.possible = ((NAMES == "relief") == reliefs[:, None]) & (solid[:, None] | ~_CLOSED)
-        self.allowed = self.possible & ((names == "auto")[:, None] | (names[:, None] == NAMES))
-        self.names, self.better = names, np.full(len(names), "", NAMES.dtype)
-        self.costs = np.full(self.allowed.shape, np.inf)
-        self.rows = np.zeros(self.allowed.shape, int)
-
-    def weigh(
-        self, objects: Array, sections: Sections, form: Array, blur: Floats, shape: Floats
-    ) -> None:
-        """Fit new sections of these objects, whose outlines were measured with such profiles."""
-        allowed, leading = self.allowed[objects], np.full(len(objects), np.inf)
-        plain = (allowed @ (PARENTS[:, None] == np.arange(len(FORMS)))) & _PLAIN
-        fits = _guesses(sections, plain, shape)
-        spot = ~BLURRED[form[fits.section]]  # Its steepest slope is half-way to its middle.
-        fits.offset[spot] -= sections.size[fits.section[spot]] / 2
-        own = PARENTS[form[fits.section]] == fits.form
-        fits.offset[own], fits.blur[own] = 0.0, blur[fits.section[own]]
-        fit_profiles(sections, fits, leading)
-
-        fits = _with_further_forms(sections, fits, allowed, leading, form, blur, shape)
-        costs, rows = _tables(fits, sections)
-        self.costs[objects] = np.where(allowed, costs, np.inf)
-        self.better[objects] = _better(sections, self.possible[objects] & ~allowed, costs, shape)
-        if hasattr(self, "fits"):
-            self.sections[objects], self.rows[objects] = sections, rows + len(self.fits)
-            self.fits = self.fits.joined(fits)
-        else:
-            self.sections, self.rows, self.fits = sections, rows, fits
-
-    def chosen(self, choice: Choice) -> ProfileFits:
-        return self.fits[self.rows[np.arange(len(self.rows)), choice.form]]
-
-    def choose(self, usable: Array) -> Choice:
-        """Give one profile to as many objects of one sign as it suits, then another to the rest."""
-        costs = self.costs
-        least = np.where(WITNESSES, np.inf, costs).min(axis=1, keepdims=True)
-        behind, left = costs - least, usable & np.isfinite(least[:, 0])
-        best = self.fits[self.rows[np.arange(len(costs)), costs.argmin(axis=1)]]
-        # Each form twice: where its fit is bright, and where it is dark.
-        bright = (self.fits.linear[self.rows, 1] > 0) | (NAMES == "relief")
-        signed = np.where([bright & ~WITNESSES, ~bright & ~WITNESSES], behind, np.inf)
-        forms, probabilities = np.zeros(len(costs), int), np.zeros(costs.shape)
-        while left.any():
-            rows = np.flatnonzero(left & (self.names == self.names[left][0]))
-            suits = signed[:, rows] < _DECISIVE
-            total = np.minimum(signed[:, rows], _DECISIVE).sum(axis=1) + _SURPRISES
-            sign, form = divmod(np.where(suits.any(axis=1), total, np.inf).argmin(), len(FORMS))
-            own = (NAMES[form] == NAMES) & ~WITNESSES
-            rows = rows[(suits[sign] & own).any(axis=1)]
-            # A misfit that like objects have in common is no surer for being seen again.
-            count = 1 + (len(rows) - 1) * np.mean(1 / best.inflation[rows].max(axis=1))
-            pooled = count * behind[rows].clip(-_DECISIVE, _DECISIVE).mean(axis=0) + _SURPRISES
-            pooled = np.where(behind[rows] < _DECISIVE, pooled, np.inf)
-            forms[rows] = np.where(own, pooled, np.inf).argmin(axis=1)
-            odds = np.exp((pooled.min(axis=1, keepdims=True) - pooled).clip(-200) / 2) * (
-                pooled < np.inf
-            )
-            probabilities[rows], left[rows] = odds / odds.sum(axis=1, keepdims=True), False
-        return Choice(forms, probabilities)
+    model: Model
+    sign: float
+    members: Array
+    fits: Array
+    shift: float
+    variance: float
+    rivals: dict[str, float]
+    better: str
 
 
-def _with_further_forms(
-    sections: Sections,
-    fits: ProfileFits,
-    allowed: Array,
-    leading: Floats,
-    form: Array,
-    blur: Floats,
-    shape: Floats,
-) -> ProfileFits:
-    """They are tried where the plain one comes near, or where none does.
+def choose(survey: Survey, sample: Array) -> Choice | None:
+    """The sum that suits the most of the sample; None if none suits any."""
+    sections = survey.sections
+    costs = survey.make(sample, sections.possible[sample])
+    asked = np.where(sections.allowed[sample] & ~WITNESSES, costs, np.inf)
+    behind = asked - asked.min(axis=1, keepdims=True)
+    bright = survey.fits(sample)["amplitude"][..., 0] > 0
+    signed = np.where([bright, ~bright] & np.isfinite(behind), behind, np.inf)
+    total = np.minimum(signed, DECISIVE).sum(axis=1) + [model.surprise for model in STARTS]
+    total[~(signed < DECISIVE).any(axis=1)] = np.inf
+    side, lead = np.unravel_index(total.argmin(), total.shape)
+    if not np.isfinite(total[side, lead]):
+        return None
+    suited = signed[side, :, lead] < DECISIVE
+    members, base = sample[suited], costs[suited, lead]
+    count = independent(survey.fits(members, lead))
 
-    In a crowd, those of a profile that is not an object's best must first have helped a sample.
-    """
-    costs, rows = _tables(fits, sections)
-    present = form[:, None] == np.arange(len(FORMS))
-    near = (costs < leading[:, None] + HOPELESS) | (leading[:, None] > _DECISIVE)
-    wanted = allowed & ~_PLAIN & (near[:, PARENTS] | present)
-    first = present | (costs.argmin(axis=1)[:, None] == PARENTS)
-    first[:: max(len(sections) // _SAMPLE, 1)] = True
-    for turn in range(2):
-        more = _guesses(sections, wanted & first, shape)
-        parent = fits[rows[more.section, PARENTS[more.form]]]
-        own = form[more.section] == more.form
-        more.offset[:] = np.where(own, 0.0, parent.offset)
-        more.blur[:] = np.where(own, blur[more.section], parent.blur)
-        inherited = np.where(_SAME_SHAPE[more.form], parent.shape, more.shape)
-        more.shape[:] = np.where(own, shape[more.section], inherited)
-        fit_profiles(sections, more, leading)
-        fits = fits.joined(more)
-        helped = more.form[more.cost < leading[more.section] + _DECISIVE / 2]
-        first = ~first & np.isin(np.arange(len(FORMS)), helped)
-        if turn or not (wanted & first).any():
-            break
-    return fits
+    # Where an object is seen not to be ideal, a further term is hardly a surprise.
+    ideal = np.mean(survey.fits(members, lead)["inflation"].max(axis=1) == 1)
 
-
-def _better(sections: Sections, others: Array, costs: Floats, heading: Floats) -> Array:
-    """Where every fit so far is poor: the profile of the `others` that is decisively better."""
-    least = costs.min(axis=1)
-    fits = _guesses(sections, others & _PLAIN & (least > _DECISIVE)[:, None], heading)
-    if not len(fits):
-        return np.full(len(sections), "")
-    fit_profiles(sections, fits, least.copy())
-    costs = _tables(fits, sections)[0]
-    return np.where(costs.min(axis=1) < least - _DECISIVE, NAMES[costs.argmin(axis=1)], "")
-
-
-def _guesses(sections: Sections, wanted: Array, heading: Floats) -> ProfileFits:
-    """Where to start the `wanted` (B, forms). A shape without bounds is a direction."""
-    form, section = np.nonzero(wanted.T)
-    offset, blur, shape = np.zeros((3, len(form)))
-    for index in np.flatnonzero(wanted.any(axis=0)):
-        rows, profile = form == index, FORMS[index]
-        mine = section[rows]
-        offset[rows], blur[rows] = profile.first_guess(
-            sections.resolution[mine], sections.size[mine]
+    def pooled(model: Model, costs: Floats) -> float:
+        # One member may not outvote the others, but like objects may all be decisive.
+        apart = np.minimum(costs - base, 1e3)
+        middle = np.median(apart)
+        return (
+            count * apart.clip(middle - DECISIVE, middle + DECISIVE).mean()
+            + model.surprise
+            - (1 - ideal) * _EXPECTED * (model.surprise > UNUSUAL)
         )
-        if profile.shape is not None:
-            shape[rows] = profile.shape[0] if np.isfinite(profile.shape[1]) else heading[mine]
-    return ProfileFits.start(section, form, offset, blur, shape)
+
+    tried = [
+        _Tried(
+            pooled(model, costs[suited, j]),
+            model,
+            survey.fits(members, j),
+            sections.allowed[members, j].all(),
+        )
+        for j, model in enumerate(STARTS)
+    ]
+    tried = sorted((each for each in tried if each.total < 500), key=lambda each: each.total)
+    for each in [each for each in tried if each.allowed and each.model.name in PROFILES][
+        :_CONTENDERS
+    ]:
+        for _ in range(_CONTENDERS):
+            if (richer := _richer(sections, each, members)) is None:
+                break
+            model, fits, cost = richer
+            # One term may be of little use without the next.
+            if not (total := pooled(model, cost)) < each.total + UNUSUAL:
+                break
+            tried.append(each := _Tried(total, model, fits, True))
+    return _weighed(tried, members)
 
 
-def _tables(fits: ProfileFits, sections: Sections) -> tuple[Floats, Array]:
-    count, size = len(sections), sections.size[fits.section] + fits.offset
-    mimicry = BLURRED[fits.form] * np.interp(fits.blur / size, _SPOT_LIKE, (0, _MIMICRY))
-    costs, rows = np.full((count, len(FORMS)), np.inf), np.zeros((count, len(FORMS)), int)
-    costs[fits.section, fits.form] = fits.cost + 2 * _PARAMETERS[fits.form] + mimicry
-    rows[fits.section, fits.form] = np.arange(len(fits))
-    return costs, rows
+class _Tried(NamedTuple):
+    total: float
+    model: Model
+    fits: Array
+    allowed: bool
+
+
+def independent(fits: Array) -> float:
+    """How many objects these are worth. A misfit that they share is no surer for being seen again."""
+    return float(1 + (len(fits) - 1) * np.mean(1 / fits["inflation"].max(axis=1)))
+
+
+def _richer(
+    sections: Sections, tried: _Tried, members: Array
+) -> tuple[Model, Array, Floats] | None:
+    """The sum with the one further term that would help the most, if any would."""
+    model, which = tried.model, np.zeros(len(members), int)
+    if not model.untried:
+        return None
+    fits = sections.fit([model], which, members, like=tried.fits, testing=True)[0]
+    tested = slice(len(model.terms), len(model.terms) + len(model.untried))
+    gains = (fits["trial"] ** 2 * fits["precision"])[:, tested].mean(axis=0)
+    usual = np.median(fits["trial"][:, tested] / fits["amplitude"][:, :1], axis=0)
+    for j, index in enumerate(model.untried):
+        term = model.profile.further[index]
+        gains[j] *= 2 * term.least < usual[j] < 2 * term.most
+    if not gains.max() > 2:
+        return None
+    model = replace(model, gained=(*model.gained, model.untried[gains.argmax()]))
+    return model, *sections.fit([model], which, members, like=fits)
+
+
+def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
+    """The best sum, and what the others that fit about as well say of the size."""
+    tried.sort(key=lambda each: each.total)
+    best = next((each for each in tried if each.allowed and each.model.name in PROFILES), None)
+    if best is None:
+        return None
+    others = [each for each in tried if each.allowed]
+    odds = np.exp((others[0].total - np.array([each.total for each in others])) / 2)
+    likely, names = odds / odds.sum(), np.array([each.model.name for each in others])
+    own = np.median(best.fits["variance"] + best.fits["doubt"]) / len(members)
+    apart = np.array([np.median(each.fits["growth"] - best.fits["growth"]) for each in others])
+    spread = np.array([np.median(each.fits["variance"]) for each in others]) / len(members)
+    same = names == best.model.name
+    shift = likely[same] @ apart[same] / likely[same].sum()
+    apart -= shift
+    variance = likely[same] @ (apart**2 + (spread - own).clip(0))[same] / likely[same].sum()
+    rivals, needed = {}, variance
+    for name in set(names) - {best.model.name}:
+        j = int(np.argmax(names == name))
+        if likely[names == name].sum() > _RULED_OUT and abs(apart[j]) > max(
+            1.96 * np.sqrt(variance + own), 0.05
+        ):
+            rivals[str(name)] = float(apart[j])
+            needed = max(needed, (abs(apart[j]) / 1.96 + np.sqrt(spread[j])) ** 2)
+    first = next(each for each in tried if each.model.name in PROFILES)
+    better = first.model.name if first.total < best.total - DECISIVE else ""
+    sign = float(np.sign(np.median(best.fits["amplitude"][:, 0])))
+    return Choice(
+        best.model,
+        sign,
+        members,
+        best.fits,
+        float(shift),
+        float(needed),
+        dict(sorted(rivals.items())),
+        better,
+    )

@@ -1,310 +1,265 @@
-"""Fit profiles to the mean brightness across outlines, and say how well each does.
+"""Fit a sum of densities to the mean cross-section of an outline, which gives its size.
 
-No real object follows a model exactly. So in each of three zones (the inner flank, the edge, the
-outer flank) the residuals' χ² above its expectation, E, may be put down to a misfit that lives in
+No real object follows a model exactly. So in each of five zones (the edge, and a near and a far
+flank on each side) the residuals' χ² above its expectation, E, may be put down to a misfit that lives in
 m smooth components. That raises the zone's variance by t = 1 + E/m, and its −2 ln likelihood is
 then m ln t, plus the surprise of there being a misfit, where that is less than E.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, indices, internal
-from ..least_squares import Table, hold, products, sweep
-from . import BLURRED, FORMS
-from .blur import Normals
-from .profile import MOST_TERMS
+from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
+from ..least_squares import hold, products, sweep
+from ..records import BINS, EDGE, ROWS, WEIGHTS, WORK, ZONE_COUNT, ZONES, Struct
+from .densities import add_terms, tabulated
 
-INNER, EDGE, OUTER = range(3)
 LEAST_BLUR = 0.29  # Averaging over a pixel alone gives 1/√12.
-HOPELESS = 45.0  # A fit that costs this much more than the best will not be saved by more freedom.
+COMPONENTS = np.array([2.0, 2.0, 4.0, 2.0, 2.0])  # m, in each zone.
 
 _MOST_BLUR = 50.0  # Pixels. It bounds the work on an outline that has no edge.
-_COMPONENTS = np.array([2.5, 7.0, 2.5])  # m, in each zone.
-_MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
-_MOST_STEPS = 14
-_LINEAR = 1 + MOST_TERMS
-_UNEXPLAINED = 0.3  # With a misfit this large, a fit has missed the edge.
-_MIMIC = 200.0  # The surprise of a fit that is not plausible: it is only a last resort.
-_UNTRIED = 1e4
+MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
+_UNTRIED = 1e4  # A first fit is led by the edge, since a flank may hold anything.
+_WRONG_SIGN = 1e3
 _CONVERGED = 0.01  # The square of a step, in standard errors.
-_DELTA = 0.01  # For the derivatives: of the resolution, or of 1.
-_VARIED = _DELTA * np.eye(4, 3, -1)[:, None]
-_TRIAL, _BEST, _LOW, _HIGH, _SCALE = range(5)  # The planes of a search, each (fits, parameters).
+_MOST_STEPS = 10
+_DELTA = 0.02  # For the derivatives: of the resolution, or of 1.
+_ZONES = ZONES.astype(np.uint64)
+# The design's rows are the background and the terms; then the growth, ln blur and the shape if they
+# are being fitted, the terms that are only tested, and the brightness. These are in `work.sums`:
+_CHI2, _FILLED, _INFLATION, _BODY, _SEARCH = range(5)
+_TRIAL, _BEST, _LOW, _HIGH = range(0, 12, 3)  # Within the last: each has the three parameters.
 
 
-@dataclass(eq=False)
-class Sections(Table):
-    """For each object, C groups of like normals by K distances."""
-
-    hessian: Floats  # (B, C, 4): the first four fields of `Normals`.
-    direction: Floats  # (B, C, 2)
-    distance: Floats  # (B, C, K), as are the next three.
-    brightness: Floats
-    weight: Floats  # 1/variance; 0 where there are no pixels.
-    zone: Array
-    size: Floats  # The outline's semi-minor axis, or what stands for it.
-    resolution: Floats
-
-    def normals(self) -> Normals:
-        return Normals.of(self.hessian, self.direction)
-
-
-@dataclass(eq=False)
-class ProfileFits(Table):
-    """A row for each pair of a section and a form. `offset` is how much larger its outline is."""
-
-    section: Array
-    form: Array
-    offset: Floats
-    blur: Floats
-    shape: Floats
-    linear: Floats  # The background, then the amplitudes.
-    cost: Floats  # −2 ln likelihood.
-    inflation: Floats  # t, in each zone.
-    variance: Floats  # Of the offset, from noise.
-    doubt: Floats  # The same, from misfit.
-    misfit: Floats  # The RMS misfit at the edge, over the contrast.
-    width_variance: Floats  # Of blur·shape, which is a band's width.
-
-    @classmethod
-    def start(cls, section: Array, form: Array, *guesses: Floats) -> "ProfileFits":
-        """`guesses` are the offset, the blur and the shape."""
-        count = len(section)
-        rest = np.zeros((count, _LINEAR)), np.full(count, np.inf), np.ones((count, 3))
-        return cls(section, form, *[*np.array(guesses, float), *rest, *np.zeros((4, count))])
-
-
-def fit_profiles(
-    sections: Sections, fits: ProfileFits, leading: Floats, steps: int = _MOST_STEPS
-) -> None:
-    """Improve the `fits` in place, by Gauss–Newton steps on the offset, ln blur and the shape.
-
-    `leading` is each section's least cost so far, and is kept so. A fit that cannot catch up with
-    it is given up.
-    """
-    count, groups, bins = sections.distance.shape
-    data = np.array([sections.brightness, sections.weight, sections.zone], float)
-    data = data.reshape(3, count, -1)
-    normals, distance = sections.normals(), sections.distance.reshape(-1, bins)
-    low, high = _bounds(sections, fits)
-    trial = np.column_stack([fits.offset, np.log(fits.blur), fits.shape]).clip(low, high)
-    search = np.array([trial, trial, low, high, np.ones_like(trial)])
-    scales = sections.resolution[fits.section], sections.size[fits.section] / 3
-    search[_SCALE, :, 0] = np.where(BLURRED[fits.form], *scales)
-    # Each form has its own best shape for the outline, so the groups may move against one another.
-    twice = (np.arange(groups) + 0.5).repeat(bins) * np.pi / 2
-    stretches = np.array([np.cos(twice), np.sin(twice)]) * (groups > 1)
-    moving = np.ones(len(fits), bool)
-    outputs = fits.linear, fits.cost, fits.inflation, fits.variance, fits.doubt, fits.misfit
-    active = {index: np.flatnonzero(fits.form == index) for index in np.unique(fits.form)}
-    for turn in range(steps):
-        for index, rows in active.items():
-            form = FORMS[index]
-            copies = 2 + form.blurred + (form.shape is not None)
-            varied = search[_TRIAL, rows] + _VARIED[:copies] * search[_SCALE, rows]
-            offset, blur, shape = varied.reshape(-1, 3).repeat(groups, axis=0).T
-            rays = (fits.section[rows, None] * groups + np.arange(groups)).ravel()
-            rays = np.concatenate([rays] * copies)
-            terms = form.moved(normals.take(rays), distance[rays], offset, np.exp(blur), shape)
-            stacked = np.array(terms, np.float32).reshape(form.count, copies, len(rows), -1)
-            _step(
-                stacked,
-                data,
-                stretches,
-                rows,
-                fits.section,
-                search,
-                *outputs,
-                fits.width_variance,
-                moving,
-            )
-        if turn in (1, 3):
-            real = _plausible(sections, fits, search[_BEST])
-            np.minimum.at(leading, fits.section[real], fits.cost[real])
-        if turn:
-            moving &= fits.cost < leading[fits.section] + HOPELESS * 4 / turn
-        active = {i: rows[moving[rows]] for i, rows in active.items() if moving[rows].any()}
-        if not active:
-            break
-    fits.cost[~_plausible(sections, fits, search[_BEST])] += _MIMIC
-    # Where the section leaves the offset open, its bounds are all that is known of it.
-    prior = (high[:, 0] - low[:, 0]) ** 2 / 12
-    shrink = 1 / (1 + (fits.variance + fits.doubt) / prior)
-    fits.variance *= shrink
-    fits.doubt *= shrink
-    np.minimum.at(leading, fits.section, fits.cost)
-
-
-def _plausible(sections: Sections, fits: ProfileFits, parameters: Floats) -> Array:
-    """Give the fits these parameters, and say which are then of what their forms stand for."""
-    fits.offset[:], fits.blur[:], fits.shape[:] = (
-        parameters[:, 0],
-        np.exp(parameters[:, 1]),
-        parameters[:, 2],
-    )
-    size, real = sections.size[fits.section] + fits.offset, np.zeros(len(fits), bool)
-    for index in np.unique(fits.form):
-        rows = np.flatnonzero(fits.form == index)
-        given = fits.linear[rows, 1:], fits.blur[rows], fits.shape[rows], size[rows]
-        real[rows] = FORMS[index].plausible(*given)
-    return real & (fits.misfit < _UNEXPLAINED)
-
-
-def _bounds(sections: Sections, fits: ProfileFits) -> tuple[Floats, Floats]:
-    size, scale = sections.size[fits.section], sections.resolution[fits.section]
-    shapes = np.array([form.shape or (0.0, 0.0, 0.0) for form in FORMS])[fits.form]
-    # Any further off, it would be another edge. A spot's contour may be anywhere on its slope.
-    reach = np.where(BLURRED[fits.form], 4 * scale + 1, 3 * size)
-    low = np.column_stack(
-        [-np.minimum(reach, 0.7 * size), 0 * size + np.log(LEAST_BLUR), shapes[:, 1]]
-    )
-    return low, np.column_stack([reach, np.log((0.8 * size).clip(1, _MOST_BLUR)), shapes[:, 2]])
+def fit_profiles(taps: Array, models: Array, sections: Array, fits: Array) -> None:
+    """Fit each of `fits`, in place, from the growth, blur and shape that it has."""
+    _fit_each(tabulated(), taps, models, sections, fits, np.zeros(1, WORK), np.zeros((ROWS, BINS)))
 
 
 @compiled
-def _step(
-    terms: Floats,
-    data: Floats,
-    stretches: Floats,
-    rows: Array,
-    section: Array,
-    search: Floats,
-    linear: Floats,
-    cost: Floats,
-    inflation: Floats,
-    variance: Floats,
-    doubt: Floats,
-    misfit: Floats,
-    width_variance: Floats,
-    moving: Array,
+def _fit_each(
+    table: Floats,
+    taps: Array,
+    models: Array,
+    sections: Array,
+    fits: Array,
+    work: Array,
+    design: Floats,
 ) -> None:
-    """Judge the trial of each of these rows, keep it if it is the best yet, and set the next.
+    for i in range(len(fits)):
+        fit = fits[i]
+        fit_section(table, taps, models[fit.model], sections[fit.section], fit, work[0], design)
 
-    `terms` is (terms, copies, rows, cells): at the trial, and with each parameter raised in turn.
-    """
-    count, cells = len(terms), terms.shape[3]
-    first = count + 3  # After the background, the terms, and the two stretches.
-    size = first + terms.shape[1] - 1
-    design, weighted = np.ones((size + 1, cells)), np.empty(cells)
-    matrix, sums = np.empty((size + 1, size + 1)), np.empty((4, 3))
-    residual, slope = design[size], design[first + 1]
-    for n in range(len(rows)):
-        i = rows[n]
-        brightness, weight, zone = data[0, section[i]], data[1, section[i]], data[2, section[i]]
-        for z in range(3):  # The first fit is led by the edge, since a flank may hold anything.
-            sums[3, z] = inflation[i, z] if cost[i] < math.inf or z == EDGE else _UNTRIED
-        _differences(terms, n, np.int64(0), linear[i], slope)
-        for j in range(count):
-            for c in indices(cells):
-                design[j + 1, c] = terms[j, 0, n, c]
-        for k in range(2):
-            mean, total = 0.0, 1e-300
-            for c in indices(cells):
-                share = weight[c] * slope[c] * slope[c]
-                mean, total = mean + share * stretches[k, c], total + share
-            for c in indices(cells):
-                design[count + 1 + k, c] = slope[c] * (stretches[k, c] - mean / total)
-        for _ in range(4):
-            for c in indices(cells):
-                weighted[c], design[first, c] = weight[c] / sums[3, int(zone[c])], brightness[c]
-            _solve(design, weighted, first, count + 1, matrix)
-            darkest, brightest = math.inf, -math.inf
-            for c in indices(cells):
-                model = 0.0
-                for j in indices(first):
-                    model += matrix[first, j] * design[j, c]
-                residual[c] = brightness[c] - model
-                if weight[c] > 0:
-                    darkest, brightest = min(darkest, model), max(brightest, model)
-            total, steady = _judge(residual, weight, zone, sums)
-            if steady:
-                break
-        if not total <= cost[i]:  # Go back towards the best.
-            moving[i] = False
-            for k in range(3):
-                back = (search[_TRIAL, i, k] - search[_BEST, i, k]) / 3
-                search[_TRIAL, i, k] = search[_BEST, i, k] + back
-                moving[i] |= abs(back) > 0.02 * search[_SCALE, i, k]
-            continue
-        cost[i], misfit[i] = total, 0.0
-        if sums[3, EDGE] > 1:
-            misfit[i] = math.sqrt(sums[0, EDGE] / sums[2, EDGE]) / (brightest - darkest)
-        for j in range(count + 1):
-            linear[i, j] = matrix[j, first]
+
+@internal
+def fit_section(
+    table: Floats,
+    taps: Array,
+    model: Struct,
+    section: Struct,
+    fit: Struct,
+    work: Struct,
+    design: Floats,
+) -> None:
+    """Gauss–Newton steps in the growth, ln blur and the shape; the amplitudes are linear."""
+    matrix, sums, linear = work.matrix, work.sums, 1 + model.active
+    search, values = sums[_SEARCH], work.values
+    work.curvature, work.bowing, work.twist = section.curvature, section.bowing, section.twist
+    work.astigmatism, work.facing, work.aside = 0.0, 1.0, 0.0
+    for k in range(BINS):
+        work.distance[k], design[0, k] = section.distance[k], 1.0
+    # Any further off, it would be another edge. A spot's contour may be anywhere on its slope.
+    unit = section.resolution if model.blurred else section.size / 3
+    rough = section.size - section.grown
+    reach = section.slack + 4 * smaller(unit, 0.2 * rough + 0.4)
+    search[_LOW] = (-smaller(reach, 0.3 * rough + 0.5 * section.slack) - section.grown) / unit
+    search[_HIGH] = (
+        larger(reach, (0.25 if model.blurred else 2.0) * rough * model.solid) - section.grown
+    ) / unit
+    search[_LOW + 1] = math.log(LEAST_BLUR)
+    search[_HIGH + 1] = math.log(smaller(larger(0.8 * section.size, 1.0), _MOST_BLUR))
+    search[_LOW + 2], search[_HIGH + 2] = model.least_shape, model.most_shape
+    search[_TRIAL + 1], search[_TRIAL + 2] = math.log(fit.blur), fit.shape
+    search[_TRIAL] = start = fit.growth / unit
+    scans, best, last = 2 * math.floor(smaller(fit.search / unit + 0.7, 6.0)), math.inf, _MOST_STEPS
+    step = -scans - 1 if scans > 0 else 0
+    while True:
+        away = 2 * (step + 1) / scans + 1
+        if step < 0:
+            search[_TRIAL] = start + away * fit.search / unit
         for k in range(3):
-            inflation[i, k], search[_BEST, i, k] = sums[3, k], search[_TRIAL, i, k]
-
-        for k in range(size - first):
-            _differences(terms, n, k, linear[i], design[first + k])
-        for c in indices(cells):
-            weighted[c] = weight[c] / inflation[i, int(zone[c])]
-        _solve(design, weighted, size, count + 1, matrix)
-        noise, scale = 0.0, search[_SCALE, i, 0]
-        for c in indices(cells):
-            pull = 0.0
-            for j in range(size):
-                pull += matrix[first, j] * design[j, c]
-            noise += pull * pull * weighted[c] / inflation[i, int(zone[c])]
-        variance[i] = noise * scale * scale
-        doubt[i] = max(-matrix[first, first] - noise, 0.0) * scale * scale
-        if size == first + 3:
-            shape, last = search[_BEST, i, 2], size - 1
-            spread = shape * (shape * matrix[last - 1, last - 1] + 2 * matrix[last, last - 1])
-            width_variance[i] = -(spread + matrix[last, last]) * math.exp(2 * search[_BEST, i, 1])
-
-        gain = 0.0
-        for k in range(size - first - 1, -1, -1):
-            # One step may move by a resolution, and change the blur or the shape by a half.
-            j, now, scale = first + k, search[_BEST, i, k], search[_SCALE, i, k]
-            stride = 1.0 if k == 0 else 0.5 if k == 1 else max(0.5, 0.5 * now)
-            move = max(matrix[j, size], (search[_LOW, i, k] - now) / scale, -stride)
-            move = min(move, (search[_HIGH, i, k] - now) / scale, stride)
-            gain += move * move / max(-matrix[j, j], 1e-6)
-            hold(matrix, size, j, move)
-            search[_TRIAL, i, k] += move * scale
-        moving[i] = gain > _CONVERGED
+            value = (
+                search[_BEST + k]
+                if step == last or (step == 0 and scans > 0)
+                else search[_TRIAL + k]
+            )
+            search[_TRIAL + k] = smaller(larger(value, search[_LOW + k]), search[_HIGH + k])
+        for z in range(ZONE_COUNT):
+            sums[_INFLATION, z] = fit.inflation[z] if step > 0 else 1.0 if z == EDGE else _UNTRIED
+        # First the active terms, which fix the amplitudes; then the derivatives and the rest.
+        cost, improved = 0.0, True
+        for row in range(model.terms + 3):
+            varied = row - model.active
+            fit.growth = unit * (search[_TRIAL] + _DELTA * (varied == 0))
+            fit.blur = math.exp(search[_TRIAL + 1] + _DELTA * (varied == 1))
+            fit.shape = search[_TRIAL + 2] + _DELTA * (varied == 2)
+            term = row if varied < 0 else -1 if varied < 3 else row - 3
+            free = not (
+                (varied == 1 and not model.blurred) or (varied == 2 and not model.most_shape)
+            )
+            if free:
+                add_terms(table, taps, model, fit, work, np.int64(BINS), term)
+            for k in range(BINS):
+                design[row + 1, k] = (
+                    (values[k] - sums[_BODY, k]) * free / _DELTA if term < 0 else values[k]
+                )
+            if varied == -1:
+                cost = _project(model, section, fit, work, design, 1 if step < 0 else 4)
+                if step < 0:  # Of two starts that fit alike, the nearer is the one that was meant.
+                    cost += 4 * away * away + _WRONG_SIGN * (fit.sign * fit.amplitude[0] < 0)
+                improved = not cost > best or step == 0 or step == last
+                if step < 0 or not improved:
+                    break
+        moved = 0.0
+        for k in range(3):  # Keep it, or go back towards the best.
+            back = search[_TRIAL + k] - search[_BEST + k]
+            search[_BEST + k] = search[(_TRIAL if improved else _BEST) + k]
+            search[_TRIAL + k] -= back * 2 / 3 if step > 0 and not improved else 0.0
+            moved += abs(back)
+        best = cost if improved else best
+        if step >= 0 and improved:
+            fit.growth, fit.blur = unit * search[_BEST], math.exp(search[_BEST + 1])
+            fit.shape, fit.cost, rows = search[_BEST + 2], cost, model.terms + 5
+            _solve(model, section, fit, work, design, rows, linear + 3)
+            _describe(model, section, fit, work, design, unit, search[_HIGH] - search[_LOW])
+            gain = 0.0
+            for k in range(2, -1, -1):
+                # One step may move by a resolution, and change the blur or the shape by a half.
+                now, stride, row = search[_BEST + k], 0.5 if k else 1.0, linear + k
+                move = larger(matrix[row, rows - 1], larger(search[_LOW + k] - now, -stride))
+                move = smaller(move, smaller(search[_HIGH + k] - now, stride))
+                gain += move * move / larger(-matrix[row, row], 1e-6)
+                hold(matrix, rows, row, move)
+                search[_TRIAL + k] += move
+            if step == last or not gain > _CONVERGED:
+                return
+        elif step > 0 and moved < 0.03:
+            last = step + 1
+        step += 1
 
 
 @internal
-def _solve(design: Floats, weights: Floats, size: int, stretch: int, matrix: Floats) -> None:
-    """The stretches have a prior of one resolution: groups with no pixels leave them open."""
-    products(design, weights, size, matrix)
-    matrix[stretch, stretch] += 1
-    matrix[stretch + 1, stretch + 1] += 1
-    sweep(matrix, size)
+def _solve(
+    model: Struct,
+    section: Struct,
+    fit: Struct,
+    work: Struct,
+    design: Floats,
+    rows: int,
+    unknowns: int,
+) -> float:
+    """Solve the design for its first `unknowns`, under the model's priors. Returns their cost.
+
+    Those of the blur and the shape are Cauchy's, so that an object may be out of focus if its
+    pixels insist. Those of the amplitudes are normal, with the same peak, since they fix the outline.
+    """
+    matrix, last, cost, main = work.matrix, rows - 1, 0.0, fit.amplitude[0]
+    for k in range(BINS):
+        design[WEIGHTS, k] = section.weight[k] / work.sums[_INFLATION, _ZONES[k]]
+        design[last, k] = section.brightness[k]
+    products(design, rows, np.int64(BINS), matrix)
+    for j in range(model.active + 1 if main else 2):
+        usual, spread = model.usual[j], model.spread[j]
+        value = work.sums[_SEARCH, _TRIAL + 1 + j] if j < 2 else fit.amplitude[j - 1] / main
+        square = spread * spread + (value - usual) ** 2
+        if spread:
+            cost += 2 * (square / spread**2 - 1 if j > 1 else math.log(square / spread**2))
+            if j > 1:
+                precision = 2 / (spread * main) ** 2
+                matrix[j, j] += precision
+                matrix[1, 1] += precision * usual * usual
+                matrix[j, 1] = matrix[1, j] = matrix[j, 1] - precision * usual
+            elif unknowns > model.active + 1:
+                row = model.active + 2 + j
+                matrix[row, row] += 2 / square
+                matrix[row, last] = matrix[last, row] = (
+                    matrix[row, last] + 2 * (usual - value) / square
+                )
+    sweep(matrix, rows, unknowns)
+    return cost
 
 
 @internal
-def _differences(terms: Floats, n: int, k: int, linear: Floats, found: Floats) -> None:
-    """The derivative of row n by parameter k. Until it has amplitudes, that of its first term."""
-    for c in indices(len(found)):
-        found[c] = 0.0
-    for j in range(len(terms)):
-        amplitude = (linear[j + 1] if j or linear[1] else 1.0) / _DELTA
-        for c in indices(len(found)):
-            found[c] += amplitude * (terms[j, k + 1, n, c] - terms[j, 0, n, c])
+def _project(
+    model: Struct, section: Struct, fit: Struct, work: Struct, design: Floats, rounds: int
+) -> float:
+    """Fit the amplitudes and the zones' misfits in turn. Returns the cost."""
+    sums, linear, cost = work.sums, 1 + model.active, 0.0
+    for _ in range(rounds):
+        cost = _solve(model, section, fit, work, design, linear + 1, linear)
+        fit.background = work.matrix[0, linear]
+        for j in range(model.active):
+            fit.amplitude[j] = work.matrix[j + 1, linear]
+        for z in range(ZONE_COUNT):
+            sums[_CHI2, z] = sums[_FILLED, z] = 0.0
+        for k in range(BINS):
+            body, weight = 0.0, section.weight[k]
+            for j in range(model.active):
+                body += fit.amplitude[j] * design[j + 1, k]
+            sums[_BODY, k], fit.residual[k] = body, section.brightness[k] - fit.background - body
+            sums[_CHI2, _ZONES[k]] += weight * fit.residual[k] ** 2
+            sums[_FILLED, _ZONES[k]] += weight > 0
+        steady = True
+        for z in range(ZONE_COUNT):
+            excess = sums[_CHI2, z] - sums[_FILLED, z]
+            raised = 1 + larger(excess, 0.0) / COMPONENTS[z]
+            # Chance scatters E by √(2·cells), which must not pass for a misfit.
+            explained = MISFIT + COMPONENTS[z] * math.log(raised) + math.sqrt(2 * sums[_FILLED, z])
+            cost += smaller(excess, explained)
+            raised = raised if explained < excess else 1.0
+            steady &= 0.5 < raised / sums[_INFLATION, z] < 2 or sums[_FILLED, z] == 0
+            sums[_INFLATION, z] = raised
+        if steady:
+            break
+    return cost
 
 
 @internal
-def _judge(residual: Floats, weight: Floats, zone: Floats, sums: Floats) -> tuple[float, bool]:
-    """Fill `sums` with each zone's E, cells, weight and t. Returns the cost, and if t is steady."""
-    for z in range(3):
-        sums[0, z] = sums[1, z] = sums[2, z] = 0.0
-    for c in indices(len(weight)):
-        if weight[c] > 0:
-            sums[0, int(zone[c])] += weight[c] * residual[c] * residual[c] - 1
-            sums[1, int(zone[c])] += 1
-            sums[2, int(zone[c])] += weight[c]
-    total, steady = 0.0, True
-    for z in range(3):
-        raised = 1 + max(sums[0, z], 0.0) / _COMPONENTS[z]
-        # Chance scatters E by √(2·cells), which must not pass for a misfit.
-        explained = _MISFIT + _COMPONENTS[z] * math.log(raised) + math.sqrt(2 * sums[1, z])
-        total += min(sums[0, z], explained)
-        raised = raised if explained < sums[0, z] else 1.0
-        steady &= 0.5 < raised / sums[3, z] < 2 or sums[1, z] == 0
-        sums[3, z] = raised
-    return total, steady
+def _describe(
+    model: Struct,
+    section: Struct,
+    fit: Struct,
+    work: Struct,
+    design: Floats,
+    unit: float,
+    room: float,
+) -> None:
+    """The fit's errors, from the solved matrix. `room` is the width of the growth's bounds."""
+    matrix, sums, linear = work.matrix, work.sums, 1 + model.active
+    # Where the section leaves the growth open, its bounds are all that is known of it.
+    variance = -matrix[linear, linear]
+    scale = unit * unit / (1 + 12 * variance / room**2)
+    for z in range(ZONE_COUNT):
+        fit.inflation[z] = sums[_INFLATION, z]
+    darkest, brightest, total, fit.doubt = math.inf, -math.inf, 1e-300, 0.0
+    for k in range(BINS):
+        pull, raised = 0.0, fit.inflation[_ZONES[k]]
+        for j in range(linear + 3):
+            pull += matrix[linear, j] * design[j, k]
+        fit.influence[k] = -math.sqrt(scale) * pull * design[WEIGHTS, k]
+        fit.doubt += scale * pull * pull * design[WEIGHTS, k] * (1 - 1 / raised)
+        if section.weight[k] > 0 and ZONES[k] == EDGE:
+            darkest, brightest = smaller(darkest, sums[_BODY, k]), larger(brightest, sums[_BODY, k])
+            total += section.weight[k]
+    fit.variance, fit.contrast = larger(variance * scale - fit.doubt, 0.0), brightest - darkest
+    excess = sums[_CHI2, EDGE] - sums[_FILLED, EDGE] / section.correlation
+    fit.misfit = math.sqrt(larger(excess, 0.0) / total) / fit.contrast
+    for j in range(model.active, model.terms):
+        fit.precision[j] = precision = larger(matrix[j + 4, j + 4], 1e-300)
+        fit.trial[j] = matrix[j + 4, model.terms + 4] / precision
+        fit.leverage[j] = -unit * matrix[linear, j + 4]
+    rate, row = 0.5 / math.expm1(fit.shape), linear + 1  # A band's ∂ ln width/∂ shape.
+    fit.width_variance = -matrix[row, row] - rate * (
+        2 * matrix[row, row + 1] + rate * matrix[row + 1, row + 1]
+    )

@@ -1,4 +1,4 @@
-"""Nodes along conics, one for each sector: laying them out, and keeping them on a moving conic."""
+"""Nodes along conics, one for each sector: laying them out along the rough outlines."""
 
 from collections.abc import Sequence
 
@@ -9,8 +9,6 @@ from ...core.geometry.conic import Conic
 from ...core.geometry.kinds import determinant, discriminant
 from ...core.runs import Runs
 from ..outline import RoughOutline
-from ..profiles.blur import Normals
-from .state import State
 
 SPACING = 3.0  # Pixels. Shorter sectors fix their own levels poorly; longer ones hide defects.
 _LEAST_SPACING, _ENOUGH, _FEWEST = 1.4, 24, 12  # Small outlines get shorter sectors.
@@ -146,39 +144,10 @@ def project(conic: Conic, points: Floats, runs: Runs) -> Floats:
     return points
 
 
-def normals_of(state: State) -> Normals:
-    outlines, owner = state.outlines, state.runs.owner
-    g, scale = outlines.coefficients.T[:, owner], outlines.scale[owner]
-    _, direction, gradient = _normals(
-        g, (state.sectors.node - outlines.origin[owner]) / scale[:, None], scale
-    )
-    (y, x), (a, b, c) = direction.T, g[:3] / (gradient * scale)
-    cos, sin = y * y - x * x, 2 * y * x
-    uneven = (a - c) * cos + b * sin
-    astigmatism = outlines.astigmatism[owner, 0] * cos + outlines.astigmatism[owner, 1] * sin
-    return Normals(a + c - uneven, a + c + uneven, (c - a) * sin + b * cos, astigmatism, direction)
-
-
-def sizes_of(state: State, normals: Normals) -> Floats:
-    """Each ellipse's semi-minor axis; for any conic, the deepest that its normals run."""
-    return np.minimum(state.runs.max(normals.depth), 1e4)
-
-
-def move(state: State, conic: Conic, chosen: Array, direction: Floats) -> Floats:
-    """Give the `chosen` outlines new conics. Returns how far each node went in its `direction`."""
-    outlines, sectors, runs = state.outlines, state.sectors, state.runs
-    with np.errstate(all="ignore"):
-        nodes = project(conic, sectors.node, runs)
-        chosen = chosen & np.isfinite(runs.sum(nodes).sum(axis=1))
-    outlines.coefficients[chosen], outlines.origin[chosen] = (
-        conic.local[chosen],
-        conic.origin[chosen],
-    )
-    outlines.scale[chosen] = conic.scale[chosen]
-    nodes = np.where(chosen[runs.owner, None], nodes, sectors.node)
-    moves = np.einsum("ni,ni->n", nodes - sectors.node, direction)
-    sectors.node[:] = nodes
-    return moves
+def normals_at(conic: Conic, points: Floats, runs: Runs) -> Floats:
+    scale = conic.scale[runs.owner]
+    local = (points - conic.origin[runs.owner]) / scale[:, None]
+    return _normals(conic.local.T[:, runs.owner], local, scale)[1]
 
 
 def is_ellipse(conic: Conic) -> Array:

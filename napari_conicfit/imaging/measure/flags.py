@@ -1,0 +1,145 @@
+"""Which doubts mark a row, and which belong to its whole population.
+
+A mark is for the row that differs from its fellows, or has none. What many members have in common
+is in their errors, and is said once, in a note.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.compiled import Array, Floats
+from ..clipping import MOST_CLIPPED, clipped_flags
+from ..profiles import PROFILES
+from ..profiles.populations import FELLOWS, Population
+from ..records import EDGE
+
+_COMMON = 0.1  # The share of a population from which a doubt is the population's.
+_STANDS_OUT = 1.5  # Times what all but that share stay under.
+_FAR_OFF = 0.06  # The RMS misfit at the edge, over the contrast, beyond which no profile is close.
+_NEGLIGIBLE = 0.05  # Pixels. Nor is one where that misfit, times the width of the edge, is more.
+_UNLIKE = 3.0  # Times the median difference from the population's cross-section.
+_UNEVEN = 0.4, 2.0  # The edge's height varies by this much of itself, and so many times the median.
+_MOST_BLUR = 0.45  # Of the semi-minor axis. Beyond it, size and contrast trade against each other.
+_MOST_TEXTURE = 0.5  # Of the contrast.
+
+# For each doubt that may be common: the sentence for a row, and the clause for a population.
+_SHARED = {
+    "crowded": (
+        "Other curves run within a few blur widths of most of this one. Their blur overlaps its "
+        "own, which can change its size by more than the errors allow for.",
+        "many touch their neighbours",
+    ),
+    "unresolved": (
+        "The blur is about half of the object's half-width or more, so its two sides run together. "
+        "Its size then rests on the shape of the blur, and may be off by more than its errors.",
+        "many are hardly larger than the blur, on whose shape their sizes then rest",
+    ),
+    "textured": (
+        "The texture here is about as strong as the edge, as in speckle, so the points follow its "
+        "grains. The size may be off by the width of one.",
+        "many have a texture as strong as their edge",
+    ),
+    "clipped": ("", "many are saturated or black at the edge, so change the exposure if you can"),
+}
+
+
+class Signs(NamedTuple):
+    """What is judged of each member. `inside` is the misfit within a solid, `difference` is from
+    the population's cross-section, and     `unevenness` is the RMS of the edge's height round the outline, over its mean."""
+
+    outlines: Array
+    fits: Array
+    size: Floats
+    inside: Floats
+    difference: Floats
+    unevenness: Floats
+    clipped: Floats
+    crowded: Array
+
+    def doubts(self, blurred: bool) -> dict[str, Floats]:
+        """Each over the limit beyond which it matters."""
+        outlines = self.outlines
+        grainy = (outlines["correlation"] > 1) & (
+            outlines["roughness"] > (0.3 * outlines["resolution"]) ** 2
+        )
+        return {
+            "crowded": 2.0 * self.crowded,
+            "unresolved": blurred * outlines["resolution"] / self.size / _MOST_BLUR,
+            "textured": grainy
+            * np.sqrt(outlines["edge_noise"])
+            / np.abs(outlines["contrast"])
+            / _MOST_TEXTURE,
+            "clipped": self.clipped / MOST_CLIPPED,
+        }
+
+
+def with_usual(population: Population, signs: Signs) -> Population:
+    """A new population with what is usual among its members, if they are enough, and its note."""
+    if len(signs.fits) < FELLOWS:
+        return population
+    usual = {
+        name: float(np.quantile(found, 1 - _COMMON))
+        for name, found in signs.doubts(population.model.blurred).items()
+    }
+    clauses = [_SHARED[name][1] for name, most in usual.items() if most > 1]
+    if _far_off(signs).mean() > _COMMON:
+        clauses.insert(0, "the profile describes them only roughly (see plot_profile)")
+    middle, most = np.quantile(signs.difference, [0.5, 1 - _COMMON])
+    usual["difference"] = float(max(_UNLIKE * middle, min(_STANDS_OUT * most, _UNLIKE * _FAR_OFF)))
+    usual["unevenness"] = float(np.median(signs.unevenness))
+    name, flags = population.model.name, dict(population.flags)
+    note = (
+        f"Population {population.number} is measured at {PROFILES[name]}. Of its objects, "
+        if clauses
+        else ""
+    )
+    note += "; ".join(
+        clauses
+    ) + ". Their errors allow for what their cross-sections show of that." * bool(clauses)
+    return replace(population, usual=usual, flags=flags, note=note)
+
+
+def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
+    usual, name = population.usual, population.model.name
+    flags = [dict(population.flags) for _ in signs.fits]
+    for doubt, found in signs.doubts(population.model.blurred).items():
+        for i in np.flatnonzero(found > max(1.0, _STANDS_OUT * usual.get(doubt, 0.0))):
+            flags[i] |= (
+                clipped_flags(signs.clipped[i])
+                if doubt == "clipped"
+                else {doubt: _SHARED[doubt][0]}
+            )
+    if usual:
+        amount, other = signs.difference, "that of its population"
+        odd = (amount > max(usual.get("difference", 0.0), _FAR_OFF)) & (
+            signs.fits["inflation"][:, EDGE] > 1
+        )
+        for i in np.flatnonzero(
+            signs.unevenness > max(_UNEVEN[0], _UNEVEN[1] * usual.get("unevenness", 1.0))
+        ):
+            flags[i]["uneven_edge"] = (
+                "The edge comes and goes round this outline, far more than in the rest of its "
+                "population. It may be a gap between objects, or parts of several."
+            )
+    else:
+        amount, other, odd = (
+            np.maximum(signs.fits["misfit"], signs.inside),
+            f"a {name}",
+            _far_off(signs),
+        )
+    for i in np.flatnonzero(odd):
+        flags[i].setdefault(
+            "profile_misfit",
+            f"The brightness across the outline departs from {other} by {amount[i]:.0%} of its "
+            "contrast, so the size is in doubt, though hardly the centre. See plot_profile.",
+        )
+    return flags
+
+
+def _far_off(signs: Signs) -> Array:
+    limit = np.minimum(_FAR_OFF, _NEGLIGIBLE / signs.outlines["resolution"].clip(0.8))
+    return ((signs.fits["misfit"] > limit) & (signs.fits["inflation"][:, EDGE] > 1)) | (
+        signs.inside > _FAR_OFF
+    )

@@ -1,0 +1,165 @@
+"""Group the outlines of a frame whose cross-sections look alike, and give each group one profile.
+
+A sum is chosen on a sample of the outlines that are left, and then fitted to all of them, each at
+its own size, brightness and focus. An outline joins unless it differs from the sum far more than
+the sample does, and another sum suits it decisively better.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.compiled import Array, Floats
+from ...core.errors import FitError
+from ..records import BINS, FIT
+from . import SUMS
+from .choice import DECISIVE, NEAR, WITNESSES, Choice, Sections, Survey, choose, misfit_in, ratios
+from .models import Model
+
+#: So many objects show what is usual in their population.
+FELLOWS = 5
+
+_SAMPLE = 16
+_LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
+_UNSOLID = (
+    0.12  # Under a solid's sum, the outline rests on the inside, so this much is suspect too.
+)
+_SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it.
+
+
+@dataclass(frozen=True)
+class Population:
+    """What like objects share.
+
+    `misfit` is the usual one, over the contrast; `lack` is what the model lacks in each bin, on
+    the same scale; `shift` is added to each size, and `error` is that of the profile, in pixels. `flags` are true of every member.
+    `usual` has the medians by which a member is judged, if there were enough members for that.
+    """
+
+    number: int
+    model: Model
+    sign: float
+    misfit: float
+    shift: float
+    error: float = 0.0
+    lack: tuple[float, ...] = ()
+    flags: dict[str, str] = field(default_factory=dict)
+    usual: dict[str, float] = field(default_factory=dict)
+    note: str = ""
+
+    def described(self) -> dict[str, Any]:
+        """As a row's options hold it, so that it is saved with them."""
+        model = self.model
+        return {
+            "profile": model.name,
+            "sum": model.start,
+            "gained": list(model.gained),
+            "prior": [list(model.usual), list(model.spread)],
+            "lack": list(self.lack),
+        } | {
+            name: getattr(self, name)
+            for name in ("sign", "misfit", "shift", "error", "flags", "usual", "note")
+        }
+
+    @classmethod
+    def of(cls, number: int, given: Mapping[str, Any]) -> "Population":
+        """From its description, which may have been read from a file."""
+        try:
+            usual, spread = (tuple(map(float, each)) for each in given["prior"])
+            model = Model(given["sum"], tuple(map(int, given["gained"])), usual, spread)
+            sign, misfit, shift, error, *lack = map(
+                float,
+                [given["sign"], given["misfit"], given["shift"], given["error"], *given["lack"]],
+            )
+            flags = {str(name): str(text) for name, text in given["flags"].items()}
+            medians = {str(name): float(value) for name, value in given["usual"].items()}
+            sound = len(lack) == BINS and len(usual) == len(spread) in (0, len(model.terms) + 1)
+            sound &= len(model.gained) + len(model.untried) == len(model.profile.further)
+            if sound and np.isfinite([sign, misfit, shift, error, *lack, *usual, *spread]).all():
+                return cls(
+                    number,
+                    model,
+                    sign,
+                    misfit,
+                    shift,
+                    error,
+                    tuple(lack),
+                    flags,
+                    medians,
+                    str(given["note"]),
+                )
+        except (AttributeError, LookupError, TypeError, ValueError):
+            pass
+        raise FitError(f"The profile of population {number} is damaged, or from a later release.")
+
+
+def group(
+    sections: Sections, usable: Array, known: Sequence[Population]
+) -> tuple[list[Population], list[Choice | None], Array, Array]:
+    """The populations; the choice of each that is new; and each outline's population and fit.
+
+    Those that are `known` from elsewhere come first. An outline that has none has −1.
+    """
+    survey, count = Survey(sections), len(usable)
+    populations, owner, fits = list(known), np.full(count, -1), np.zeros(count, FIT)
+    choices: list[Choice | None] = [None] * len(known)
+    left = np.flatnonzero(usable & sections.allowed.any(axis=1))
+    index = 0
+    while len(left):
+        if index == len(populations):
+            sample = _sample(sections, left)
+            if (choice := choose(survey, sample)) is None:
+                left = np.setdiff1d(left, sample)
+                continue
+            populations.append(_founded(sections, choice))
+            choices.append(choice)
+            owner[choice.members], fits[choice.members] = index, choice.fits
+        rows, found = _joining(survey, populations[index], left[owner[left] < 0])
+        owner[rows], fits[rows] = index, found
+        left, index = left[owner[left] < 0], index + 1
+    return populations, choices, owner, fits
+
+
+def _sample(sections: Sections, rows: Array) -> Array:
+    """Mostly from the larger half, where a profile shows best."""
+    if len(rows) <= _SAMPLE:
+        return rows
+    size = sections.records["size"][rows] - sections.records["grown"][rows]
+    places = np.sqrt((np.arange(_SAMPLE) + 0.5) / _SAMPLE) * len(rows)
+    return rows[np.argsort(size, kind="stable")[np.unique(places.astype(int))]]
+
+
+def _founded(sections: Sections, choice: Choice) -> Population:
+    """It has no number until its members have been measured."""
+    model, fits = choice.model, choice.fits
+    if len(fits) >= FELLOWS:
+        values = np.column_stack(
+            [np.log(fits["blur"]), fits["shape"], ratios(fits)[:, 1 : len(model.terms)]]
+        )
+        usual = np.median(values, axis=0)
+        spread = 2 * np.hypot(1.48 * np.median(np.abs(values - usual), axis=0), _LEAST_SPREAD)
+        spread[:2] *= model.blurred, bool(model.profile.shape[1])
+        model = replace(model, usual=tuple(usual.tolist()), spread=tuple(spread.tolist()))
+    return Population(
+        -1,
+        model,
+        choice.sign,
+        float(np.quantile(misfit_in(NEAR, fits, sections.records), 0.75)),
+        choice.shift,
+    )
+
+
+def _joining(survey: Survey, population: Population, rows: Array) -> tuple[Array, Array]:
+    """Which of these outlines belong to it, and their fits."""
+    sections, model = survey.sections, population.model
+    rows = rows[sections.allowed[rows, list(SUMS).index(model.start)]]
+    fits, costs = sections.fit([model], np.zeros(len(rows), int), rows, population.sign)
+    joins = np.isfinite(costs)
+    most = min(_SUSPECT * population.misfit, _UNSOLID if model.solid else np.inf)
+    unlike = (misfit_in(NEAR, fits, sections.records) > most) | (costs > fits["cost"] + DECISIVE)
+    if (suspect := joins & unlike & (costs > DECISIVE)).any():
+        others: Floats = survey.make(rows[suspect], sections.allowed[rows[suspect]] & ~WITNESSES)
+        joins[suspect] = costs[suspect] < others.min(axis=1) + DECISIVE
+    return rows[joins], fits[joins]
