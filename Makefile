@@ -3,6 +3,7 @@ BIN := .venv/bin
 # The tests open real viewers, on a virtual screen wherever there is one.
 SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1600x1000x24")
 KERNELS := $(shell grep -rlE '[@ ](compiled|internal|inlined)($$|.?_)' napari_conicfit --include='*.py')
+KERNELS += napari_conicfit/imaging/records.py
 
 .PHONY: demo test
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .results.ring_fits import RingFits
     from .viewer.layers import add_to_viewer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConicFit",

@@ -57,7 +57,7 @@ def indices(count: int) -> range:
     return range(np.uint64(count))
 
 
-def _chooser(comparison: str) -> Callable[[Any, Any], Any]:
+def _chooser(comparison: str) -> Any:
     def typed(typing: Any, a: Any, b: Any) -> Any:
         whole = isinstance(a, numba.types.Integer) and isinstance(b, numba.types.Integer)
         kind = numba.int64 if whole else numba.float64

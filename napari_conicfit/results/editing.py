@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import FitError
 from ..core.record import Record, common_unit
+from .populations import numbered_alike
 
 #: These columns number things within one result, so another result's numbers mean nothing in it.
 _NUMBERINGS = ("object", "track")
@@ -32,7 +33,7 @@ def with_added(
     for row, record in enumerate(more):
         own = {name: values[row] for name, values in numbers.items() if values}
         added.append(_marked(record, {**record.columns, **own, **given}, "added", records))
-    return [*map(_unmarked, records), *added]
+    return numbered_alike([*map(_unmarked, records), *added])
 
 
 def with_replaced(records: Sequence[Record], row: int, record: Record) -> list[Record]:
@@ -43,7 +44,8 @@ def with_replaced(records: Sequence[Record], row: int, record: Record) -> list[R
     mark = old.columns.get("edited") or "changed"
     record = _placed(record, old)
     edited = list(map(_unmarked, records))
-    edited[row] = _marked(record, {**identity, **record.columns, **identity}, mark, records)
+    record = _marked(record, {**identity, **record.columns, **identity}, mark, records)
+    edited[row] = numbered_alike([*records, record])[-1]
     return edited
 
 

@@ -94,3 +94,12 @@ class Figures(Result):
         from ..plot.charts import plot_tracks
 
         return plot_tracks(self.to_table(), measure, ax)
+
+    def plot_profile(self, ax: "Axes | None" = None) -> "Axes":
+        """Each population's mean brightness across its outlines, with the model.
+
+        The outline lies at 0, in a band of ± `profile_err`. Only the four largest are drawn.
+        """
+        from ..plot.profile import plot_populations
+
+        return plot_populations(list(self._records), ax)

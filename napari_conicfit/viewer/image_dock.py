@@ -147,9 +147,11 @@ class FitImage(PixelDock):
         options = self._options(image, plane)
         options = {k: v for k, v in options.items() if k not in ("spacing", "transform", "unit")}
         options |= calibration_arguments(whole.fits._records[0].calibration)
-        call = Call(
-            "fit_image", one_slice(image, plane), self._measuring() | {"near": point} | options
-        )
+        options = self._measuring() | {"near": point} | options
+        asked = {record.options.get("profile") for record in whole.fits._records}
+        if self.profile.value == "auto" and asked == {"auto"}:
+            options["profile"] = Fetched(lambda: whole.fits, lambda: "fits")
+        call = Call("fit_image", one_slice(image, plane), options)
         self.corrections.add(call, plane)
 
     def _find_more(self) -> None:

@@ -19,6 +19,7 @@ from .plane import canvas_matrix, place_like, placement, world_matrix
 from .ribbon import (
     COLORS,
     CURVE,
+    DOUBTFUL,
     FIRST_OF_PALETTE,
     ORANGE,
     PURPLE,
@@ -145,7 +146,7 @@ def _shading(drawing: Drawing) -> tuple[Any, ...]:
 def _colors(drawing: Drawing) -> Any:
     column = drawing.style.color_by
     if column is None or column not in drawing.table:
-        return np.full(len(drawing.sketches), CURVE)
+        return np.where(drawing.doubtful, DOUBTFUL, CURVE)
     return FIRST_OF_PALETTE + color_rows(drawing.table, column).indices
 
 

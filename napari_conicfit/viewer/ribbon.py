@@ -15,8 +15,9 @@ from ..plot.palette import PALETTE
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 ORANGE, SKY, YELLOW, PURPLE, VERMILION = "#E69F00", "#56B4E9", "#F0E442", "#CC79A7", "#D55E00"
-COLORS = ("#000000A0", ORANGE, "#FFFFFF", PURPLE, *PALETTE)
-CASING, CURVE, SELECTED, LIMIT, FIRST_OF_PALETTE = range(5)
+MAGENTA = "#E020FF"  # Its blue sets it apart from orange, which vermilion is too close to.
+COLORS = ("#000000A0", ORANGE, "#FFFFFF", PURPLE, MAGENTA, *PALETTE)
+CASING, CURVE, SELECTED, LIMIT, DOUBTFUL, FIRST_OF_PALETTE = range(6)
 WIDTH, CASING_WIDTH = 1.8, 3.0  # Screen pixels. The dark casing keeps a line clear of any image.
 MOST_CASED = 1000  # Fits. More go without the casing, which doubles the time of each update.
 

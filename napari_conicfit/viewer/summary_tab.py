@@ -37,6 +37,11 @@ class SummaryTab(Tool):
             "taken out.\nThe diameter is that of a circle of the same area."
         )
         self.histogram_button = self.button("Histogram", "Plot any measure's.", self._histogram)
+        self.profile_button = self.button(
+            "Profile",
+            "Plot the mean brightness across like objects, with its model and the outline.",
+            self._profile,
+        )
         self.frames_button = self.button(
             "Against frame",
             "Plot any measure against the frame. A click on a point goes to that fit.",
@@ -52,7 +57,7 @@ class SummaryTab(Tool):
         )
         self.page = column(
             self.text,
-            row(self.histogram_button, self.frames_button),
+            row(self.histogram_button, self.profile_button, self.frames_button),
             row(self.labels_button, self.shapes_button, self.tracks_button),
             first_grows=True,
         )
@@ -62,6 +67,7 @@ class SummaryTab(Tool):
         if self.drawing is None:
             return
         table = self.drawing.table
+        self.profile_button.visible = "profile" in table
         self.frames_button.visible = "frame" in table
         self.tracks_button.visible = "track" in table
         if self.dock.panel.tabs.currentWidget() is self.page:
@@ -113,6 +119,11 @@ class SummaryTab(Tool):
         from ..plot.charts import plot_histogram
 
         self._open("Histogram", plot_histogram)
+
+    def _profile(self) -> None:
+        self.dock.plots.open(
+            "Populations", lambda figure: self.drawing.fits.plot_profile(figure.add_subplot())
+        )
 
     def _frames(self) -> None:
         from ..plot.charts import plot_tracks

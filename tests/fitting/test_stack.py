@@ -40,7 +40,10 @@ def reference():
 
 def test_each_frame_is_what_fit_image_gives(reference):
     assert reference.frame.tolist() == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
-    same(reference[reference.frame == 3], cf.fit_image(movie()[3], "circle"), but=["frame"])
+    first = cf.fit_image(movie()[0], "circle")
+    same(reference[reference.frame == 0], first, but=["frame"])
+    later = cf.fit_image(movie()[3], "circle", profile=first)
+    same(reference[reference.frame == 3], later, but=["frame"])
 
 
 def test_every_kind_of_stack_gives_one_table(tmp_path, reference):

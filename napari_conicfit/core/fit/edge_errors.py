@@ -19,6 +19,7 @@ from .residuals import exceeds, excess_variance, slow_scatter
 from .weighted import fit_weighted
 
 _LEAST_ROUGHNESS = 0.03  # Pixels. In a drawing without noise, less is the pixel grid's doing.
+_MOST_ALIKE = 0.5  # Beyond this correlation, a few residuals no longer fix the spectrum.
 _MISFIT = 1.5  # Up to this, scatter is as likely to come from the noise's model as from the shape.
 
 
@@ -101,6 +102,7 @@ def fit_joined(edges: Joined, basis: Floats) -> EdgeFit:
     slow, waves = slow_scatter(fit.residual / sigma, fit.modes / sigma[:, None], runs)
     measured = (rough | ~known | exceeds(slow, waves, known_to)) & (waves >= 2)
     floor = np.where(known_to > 0, runs.mean(own / variance, weights), 0.0)
+    slow = slow * np.where(known | rough, 1.0, _reddening(fit.residual / sigma, waves, runs))
     factor = np.where(measured, np.maximum(slow / waves.clip(1), floor), 1.0)
     freedom = np.where(measured, waves, np.where(known, known_to, dof.clip(1)))
 
@@ -120,6 +122,19 @@ def fit_joined(edges: Joined, basis: Floats) -> EdgeFit:
         profile_err=np.linalg.norm(runs.mean(edges.systematic, weights), axis=1),
         rough=rough & (misfit > _MISFIT) & (roughness > _LEAST_ROUGHNESS),
     )
+
+
+def _reddening(pulls: Floats, waves: Floats, runs: Runs) -> Floats:
+    """The power of the noise in the waves that move a conic, over that in the next `waves`.
+
+    Noise that neighbours share has more power the slower the wave. The spectrum is taken to be
+    autoregressive, with the residuals' own correlation (Andrews and Monahan, 1992).
+    """
+    alike = runs.sum(pulls * pulls[runs.beside(1)]) / (runs.sum(pulls**2) + 1e-300)
+    alike = alike.clip(0, _MOST_ALIKE)
+    turns = np.array([np.full(len(runs), 1.5), 2.5 + waves / 4])  # The middle of each range.
+    own, measured = 1 + alike**2 - 2 * alike * np.cos(2 * np.pi * turns / runs.lengths)
+    return np.maximum(measured / own, 1)
 
 
 def edge_likelihood(edges: Joined, fit: EdgeFit, frames: Frames) -> PointLikelihood:

@@ -31,8 +31,8 @@ def all_flags(record: Record) -> dict[str, str]:
         record.points
     ):
         flags["mostly_rejected"] = (
-            f"Only {used} of the {len(record.points)} places that were looked at lie on this curve, "
-            "so it may be no object's outline. Check it on the image."
+            f"Only {used} of the {len(record.points)} places that were looked at lie on this "
+            "curve, so it may be no object's outline. Check it on the image."
         )
     with np.errstate(all="ignore"):
         radius = float(p.conic.geometry.latus * p.scale)
@@ -59,7 +59,7 @@ def _remedy(record: Record) -> str:
 
 
 def _goes_round(record: Record) -> bool:
-    """Whether the points leave no gap of a third of a turn, as seen from a closed curve's centre."""
+    """Whether the points leave no gap of a third of a turn about a closed curve's centre."""
     conic = record.posterior.conic
     if not conic.is_closed:
         return False

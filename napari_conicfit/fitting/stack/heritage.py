@@ -1,11 +1,9 @@
 """One profile for like objects in all the frames of a stack, so that they can be compared."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...core.record import Record
 from ...results.conic_fits import ConicFits
 from ..image import fit_image
 from ..inherited import Inherited, inherited
@@ -52,28 +50,3 @@ class Heritage:
             self._of_series[series] = self._of_series.get(series, self._first).with_those_of(
                 fits._records
             )
-
-
-def numbered_alike(records: list[Record]) -> list[Record]:
-    """Populations that frames have founded each for itself, numbered alike if their profiles are."""
-    numbers: dict[tuple[Any, ...], int] = {}
-    owners: dict[int, tuple[Any, ...]] = {}
-    found = []
-    for record in records:
-        if (shared := record.options.get("population")) and (
-            old := record.columns["population"]
-        ) >= 0:
-            sort = shared["profile"], shared["sign"]
-            if owners.setdefault(old, sort) != sort:
-                if sort not in numbers:
-                    numbers[sort] = (
-                        max(
-                            max(r.columns.get("population") or 0 for r in records),
-                            *numbers.values(),
-                            0,
-                        )
-                        + 1
-                    )
-                record = replace(record, columns={**record.columns, "population": numbers[sort]})
-        found.append(record)
-    return found

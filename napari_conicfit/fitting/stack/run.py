@@ -10,11 +10,12 @@ import dask
 from ...core.errors import FitError
 from ...core.record import Record, failed_record
 from ...results.conic_fits import ConicFits
+from ...results.populations import numbered_alike
 from ..sources import calibration_of
 from .checkpoint import Checkpoint
 from .follow import Follower
 from .frames import Frame, Stack
-from .heritage import Heritage, numbered_alike
+from .heritage import Heritage
 from .refit import as_fits
 from .workers import Workers
 

@@ -26,6 +26,7 @@ from .tracing import trace
 _FIRST_WINDOW = 256  # Half of its side.
 _SAME = 2.0  # Pixels. Outlines that differ by less in centre and radius are one.
 _EXACT = 1.5  # Of `exactness`: under it, an outline is lumpy.
+_EXACT_MERIT = 0.3  # For each unit of it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,10 @@ class Hints:
                     best = self._exact_or(best, window, click)
                     return object_outlines(best, request, numbered=False)[0]
             elif len(tried := around(window.survey, click, request)):
-                guesses.append(tried[[(plausibility(tried) - self._unround(tried)).argmax()]])
+                rank = plausibility(tried) - self._unround(tried)
+                # A circle between an object's arcs and what hides it has more edge, but none exact.
+                rank += _EXACT_MERIT * exactness(tried).clip(0, _EXACT) * (request.kind == "circle")
+                guesses.append(tried[[rank.argmax()]])
         if guesses:
             return object_outlines(
                 Objects.alone(guesses[0], request.line), request, numbered=False

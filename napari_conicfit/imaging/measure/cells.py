@@ -129,7 +129,7 @@ def predict(
     cells: Array,
     work: Struct,
 ) -> None:
-    """Each cell's profile and its derivatives, about where its sector's edge now lies; and its residual."""
+    """Each cell's profile, derivatives and residual, about where its sector's edge now lies."""
     stride, values = _STRIDE * outline.resolution, work.values
     ground, shading = outline.ground, outline.shading
     for i in range(outline.stop - outline.start):

@@ -11,6 +11,7 @@ from ..records import WEIGHTS, Struct
 
 ANCHORS = 16  # The rough outline is worth this many points, each as good as its slack.
 
+_LUMPIEST = 3.0  # Pixels. An edge that is further from the conic is another thing's.
 _ROUGH = 3.0  # Standard deviations of χ², beyond which the edge is taken to be lumpy.
 
 
@@ -152,7 +153,7 @@ def follow_lumps(
     outline.ok &= count > parameters
     # Following the lumps matters only where they are not small beside the blur.
     lumpy = outline.roughness * (outline.roughness > (0.1 * outline.resolution) ** 2)
-    moved, lumped, limit = 0.0, 0.0, slack + outline.resolution
+    moved, lumped, limit = 0.0, 0.0, smaller(slack, _LUMPIEST) + outline.resolution
     for i in range(outline.start, outline.stop):
         sector = sectors[i]
         lump = (

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from ..clipping import MOST_CLIPPED, clipped_flags
 from ..profiles import PROFILES
+from ..profiles.models import Model
 from ..profiles.populations import FELLOWS, Population
 from ..records import EDGE
 
@@ -21,7 +22,10 @@ _FAR_OFF = 0.06  # The RMS misfit at the edge, over the contrast, beyond which n
 _NEGLIGIBLE = 0.05  # Pixels. Nor is one where that misfit, times the width of the edge, is more.
 _UNLIKE = 3.0  # Times the median difference from the population's cross-section.
 _UNEVEN = 0.4, 2.0  # The edge's height varies by this much of itself, and so many times the median.
-_MOST_BLUR = 0.45  # Of the semi-minor axis. Beyond it, size and contrast trade against each other.
+# Of the semi-minor axis, for a Gaussian blur and for another. Beyond it, size and contrast trade
+# against each other.
+_MOST_BLUR = 0.45, 0.35
+_CROWDING = 0.15  # Of the blur: the bias of two steps that are three blurs apart.
 _MOST_TEXTURE = 0.5  # Of the contrast.
 
 # For each doubt that may be common: the sentence for a row, and the clause for a population.
@@ -47,7 +51,9 @@ _SHARED = {
 
 class Signs(NamedTuple):
     """What is judged of each member. `inside` is the misfit within a solid, `difference` is from
-    the population's cross-section, and     `unevenness` is the RMS of the edge's height round the outline, over its mean."""
+    the population's cross-section, and `unevenness` is the RMS of the edge's height round the
+    outline, over its mean.
+    """
 
     outlines: Array
     fits: Array
@@ -56,9 +62,11 @@ class Signs(NamedTuple):
     difference: Floats
     unevenness: Floats
     clipped: Floats
+    cut: Floats
     crowded: Array
+    error: Floats
 
-    def doubts(self, blurred: bool) -> dict[str, Floats]:
+    def doubts(self, model: Model) -> dict[str, Floats]:
         """Each over the limit beyond which it matters."""
         outlines = self.outlines
         grainy = (outlines["correlation"] > 1) & (
@@ -66,7 +74,10 @@ class Signs(NamedTuple):
         )
         return {
             "crowded": 2.0 * self.crowded,
-            "unresolved": blurred * outlines["resolution"] / self.size / _MOST_BLUR,
+            "unresolved": model.blurred
+            * outlines["resolution"]
+            / self.size
+            / _MOST_BLUR[model.optical],
             "textured": grainy
             * np.sqrt(outlines["edge_noise"])
             / np.abs(outlines["contrast"])
@@ -81,7 +92,7 @@ def with_usual(population: Population, signs: Signs) -> Population:
         return population
     usual = {
         name: float(np.quantile(found, 1 - _COMMON))
-        for name, found in signs.doubts(population.model.blurred).items()
+        for name, found in signs.doubts(population.model).items()
     }
     clauses = [_SHARED[name][1] for name, most in usual.items() if most > 1]
     if _far_off(signs).mean() > _COMMON:
@@ -104,7 +115,12 @@ def with_usual(population: Population, signs: Signs) -> Population:
 def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
     usual, name = population.usual, population.model.name
     flags = [dict(population.flags) for _ in signs.fits]
-    for doubt, found in signs.doubts(population.model.blurred).items():
+    # Among fellows, a bias that is small beside a row's error is no reason to look at it.
+    biases = (
+        {"clipped": signs.cut, "crowded": _CROWDING * signs.outlines["resolution"]} if usual else {}
+    )
+    for doubt, found in signs.doubts(population.model).items():
+        found = found * (biases.get(doubt, np.inf) > signs.error)
         for i in np.flatnonzero(found > max(1.0, _STANDS_OUT * usual.get(doubt, 0.0))):
             flags[i] |= (
                 clipped_flags(signs.clipped[i])

@@ -33,7 +33,7 @@ def lay_out(
         local = geometry.center + geometry.semi_major * axis * np.cos(t)
         local += geometry.semi_minor * axis[::-1] * [[-1], [1]] * np.sin(t)
         drafts = local.transpose(2, 0, 1) * conic.scale[:, None, None] + conic.origin[:, None]
-    conic = Conic(geometry.g.T, conic.origin, conic.scale)
+    conic = Conic((geometry.g / np.linalg.norm(geometry.g, axis=0)).T, conic.origin, conic.scale)
     whole = real & small & np.array([outline.span is None for outline in outlines])
     owners, polygons, rounds = [np.flatnonzero(whole)], [drafts[whole]], [whole[whole]]
     for i in np.flatnonzero(real & ~whole).tolist():

@@ -61,10 +61,9 @@ def _refine(
         outline, section, fit = outlines[n], sections[n], fits[n]
         model, count = models[fit.model], outline.stop - outline.start
         drift, unit, before = math.inf, 1.0, 0
-        for turn in range(-1, passes * outline.ok):
+        for turn in range(-1, passes if outline.ok else -1):
             modelled = turn >= 0 and fit.amplitude[0] != 0
             if turn >= 0:
-                outline.passes += 1
                 # The pixels are gathered again only if the outline or its blur was far out.
                 if drift > 0.5 * unit or not 0.7 < larger(outline.resolution, FINEST) / unit < 1.4:
                     section.resolution = unit = larger(outline.resolution, FINEST)

@@ -51,9 +51,7 @@ class Measurement:
         outlines["closed"] = is_ellipse(conic) & np.array([each.span is None for each in rough])
         outlines["resolution"] = [max(each.blur, each.slack / 3) for each in rough]
         outlines["reach"] = 3 * outlines["resolution"] + 1
-        outlines["level_variance"] = (
-            1e-30  # Until they are seen to be level, the flanks are not trusted.
-        )
+        outlines["level_variance"] = 1e-30  # The flanks are not trusted until seen to be level.
         outlines["ok"] = np.isfinite(runs.sum(nodes).sum(axis=1))
         sections["slack"] = [max(each.slack, 1.0) for each in rough]
         sections["size"] = np.fmin(

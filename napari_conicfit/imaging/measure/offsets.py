@@ -69,7 +69,9 @@ def fit_sectors(
                 share,
                 cell.second[k],
             )
-            design[OFFSET, k] = cell.slope[k] - facing * sums[RISE, k] / sector.lever
+            design[OFFSET, k] = (
+                cell.slope[k] - facing * sums[RISE, k] * (ZONES[k] == EDGE) / sector.lever
+            )
             design[_DEPARTURE, k] = cell.residual[k] = cell.residual[k] - facing * added
             filled, at_edge = filled + (weight > 0), at_edge + weight * (abs(MIDDLES[k]) < 1.5)
         products(design, np.int64(5), np.int64(BINS), matrix)
@@ -103,7 +105,7 @@ def fit_sectors(
             spare = (weight > 0) + design[WEIGHTS, k] * spare  # 1 − its leverage.
             sums[_SQUARES, k + 1] += weight * left * left
             sums[_SPARE, k + 1] += spare
-            # Weighting by the slope gives the noise where it matters, if it changes with brightness.
+            # Noise may change with brightness. Weighting by the slope gives it where it matters.
             share = design[WEIGHTS, k] * g * g
             squares, total = squares + share * weight * left * left, total + share * spare
             fourth, lever = (
@@ -114,7 +116,7 @@ def fit_sectors(
             turn, aside = turn + weight * front * cell.residual[k], aside + weight * front * front
 
     noise = larger(squares / total, (_LEAST_NOISE * outline.contrast) ** 2)
-    outline.correlation = _correlation(outline, sectors, cells)
+    _weigh_correlation(outline, sectors, cells)
     outline.edge_noise, outline.noise_dof = noise * outline.correlation, total * total / fourth
     for k in range(BINS):
         squares = (
@@ -128,8 +130,8 @@ def fit_sectors(
 
 
 @internal
-def _correlation(outline: Struct, sectors: Array, cells: Array) -> float:
-    """The variance of sums as wide as the edge, over that of independent cells; 1 if that will do.
+def _weigh_correlation(outline: Struct, sectors: Array, cells: Array) -> None:
+    """The variance of sums as wide as the edge, and its ratio to that of independent cells.
 
     Differences between sectors two apart are used, which slow changes of level leave alone.
     """
@@ -151,7 +153,8 @@ def _correlation(outline: Struct, sectors: Array, cells: Array) -> float:
             total, square = total + information, square + information * information
     # Wilson and Hilferty's normal approximation to χ².
     ratio, spread = found / expected, 2 / (9 * larger(_INDEPENDENT * total * total / square, 1.0))
-    return ratio if ratio > (1 - spread + _CORRELATED * math.sqrt(spread)) ** 3 else 1.0
+    correlated = ratio > (1 - spread + _CORRELATED * math.sqrt(spread)) ** 3
+    outline.correlation, outline.slow_noise = ratio if correlated else 1.0, found / total
 
 
 @internal

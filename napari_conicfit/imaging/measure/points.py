@@ -3,17 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.edge_points import CrossSection, EdgePoints
 from ...core.fit.weighted import CONICS, fit_weighted
-from ..clipping import clipped_shares
+from ..clipping import clipped_shares, clipping_shift
 from ..frame import Frame
-from ..profiles.choice import WITHIN, Choice, misfit_in
+from ..profiles.choice import Choice
 from ..profiles.errors import own_errors, settle
 from ..profiles.populations import Population
+from ..profiles.survey import WITHIN, misfit_in
 from ..records import EDGE
 from .flags import Signs, flags_of, with_usual
 from .layout import is_ellipse, project
@@ -33,7 +33,6 @@ _SLIVER = (
     "Only a sliver of this outline is in view, so it may be no whole object's. Check it on the "
     "image, or leave out the objects that the frame cuts."
 )
-DEBUG = {}
 
 
 def edge_points(
@@ -48,6 +47,7 @@ def edge_points(
     """Those of each outline, or None where no edge was found. Of some, the search is `sure`."""
     outlines, sections, fits = measurement.outlines, measurement.sections, measurement.fits
     sectors, runs, owner = measurement.sectors, measurement.runs, measurement.runs.owner
+    _scale_correlated(measurement)
     live, variance = np.array(sectors["live"]), np.array(sectors["variance"])
     points, normals, home = (measurement.pairs(name) for name in ("point_", "normal_", "home_"))
     count = runs.sum(live)
@@ -62,20 +62,19 @@ def edge_points(
     evident &= (
         fits["variance"] + fits["doubt"] < (_FARTHEST * (sections["size"] + sections["since"])) ** 2
     )
-    anchored = _runs_away(measurement, evident)
-    evident &= ~anchored | (count < 0.9 * runs.lengths)
-
-    clipped, cut = _clipping(frame, measurement)
-    own, flags = _judged(measurement, populations, choices, evident, clipped, crowded)
-    shared = _shared_errors(measurement, normals, own + cut**2) * live[:, None]
-    shifts = np.array([0.0, *(each.shift for each in populations)])[(fits["model"] + 1) * evident]
-    points += (shifts[owner] * sectors["lever"])[:, None] * normals
+    anchored = _runs_away(measurement, evident, points, np.where(live, variance, np.inf))
     guessed = anchored[owner] & ~live
     vague = (sections["slack"] ** 2 * (runs.lengths - count).clip(1) / _ANCHORS)[owner]
-    points, sigma = (
-        np.where(guessed[:, None], home, points),
-        np.sqrt(np.where(guessed, vague, variance)),
-    )
+    points, variance = np.where(guessed[:, None], home, points), np.where(guessed, vague, variance)
+    evident &= ~_runs_away(measurement, anchored, points, variance)
+
+    clipped, cut = _clipping(frame, measurement)
+    own, flags = _judged(measurement, populations, choices, evident, clipped, cut, crowded)
+    evident &= own < (_FARTHEST * sections["size"]) ** 2 + cut**2
+    shared = _shared_errors(measurement, normals, own) * live[:, None]
+    shifts = np.array([0.0, *(each.shift for each in populations)])[(fits["model"] + 1) * evident]
+    points += (shifts[owner] * sectors["lever"])[:, None] * normals
+    sigma = np.sqrt(variance)
     moving = runs.max(np.abs(shared)) > 1e-3 * runs.quantile(sigma, live)[:, None]
     used = live | guessed
     # Where a neighbour touches, no edge was to be expected.
@@ -102,7 +101,6 @@ def edge_points(
         [distance, brightness, sections["weight"] ** -0.5, brightness - fits["residual"]], axis=1
     )
     options = [{"population": each.described()} for each in populations]
-    DEBUG.update(locals())
 
     found: list[EdgePoints | None] = [None] * len(runs)
     for i in np.flatnonzero(evident).tolist():
@@ -133,12 +131,25 @@ def edge_points(
     return found
 
 
+def _scale_correlated(measurement: Measurement) -> None:
+    """Texture beside an edge only bounds the noise on it. Within that, the scatter rules."""
+    outlines, sectors, runs = measurement.outlines, measurement.sectors, measurement.runs
+    chi2 = runs.sum(np.where(sectors["live"], sectors["offset"] ** 2 / sectors["variance"], 0))
+    dof = (runs.sum(sectors["live"]) - measurement.basis.shape[1] + 1).clip(1)
+    most = np.maximum(outlines["slow_noise"] / outlines["edge_noise"], 1)
+    scale = np.where(
+        outlines["correlation"] > 1, (chi2 / dof).clip(1 / outlines["correlation"], most), 1
+    )
+    sectors["variance"] *= scale[runs.owner]
+
+
 def _judged(
     measurement: Measurement,
     populations: list[Population],
     choices: list[Choice | None],
     evident: Array,
     clipped: Floats,
+    cut: Floats,
     crowded: Array,
 ) -> tuple[Floats, dict[int, dict[str, str]]]:
     """Settle the new populations, in place. Returns each size's own variance, and its flags."""
@@ -150,18 +161,26 @@ def _judged(
     unevenness = np.sqrt(
         runs.mean(np.nan_to_num(rise.clip(-1, 1)) ** 2, sectors["seen"] & ~sectors["hidden"])
     )
-    own, flags = np.zeros(len(runs)), {}
+    own = np.zeros(len(runs))
+    flags: dict[int, dict[str, str]] = {}
     for index, choice in enumerate(choices):
         if not len(rows := np.flatnonzero(evident & (fits["model"] == index))):
             continue
         population, members, weight = populations[index], fits[rows], sections["weight"][rows]
+        size = (sections["size"] + sections["since"])[rows]
+        # Clipping moves both sides of a line alike, which leaves its middle.
+        shift = cut[rows] * (population.model.name != "band")
+        usual_shift = np.median(shift)
         if choice is not None:
             number = max(each.number for each in populations) + 1
-            population = settle(replace(population, number=number), choice, members, weight)
+            population = settle(replace(population, number=number), choice, members, weight, size)
+            error = float(np.hypot(population.error, usual_shift))
+            population = replace(population, error=error)
         own[rows], difference = own_errors(
             population, members, weight, sections["correlation"][rows]
         )
-        size = (sections["size"] + sections["since"])[rows]
+        total = np.sqrt(members["variance"] + own[rows] + population.error**2)
+        own[rows] += (shift**2 - population.error**2).clip(0)
         inside = (
             misfit_in(WITHIN, members, sections)
             * population.model.solid
@@ -175,7 +194,9 @@ def _judged(
             difference,
             unevenness[rows],
             clipped[rows],
+            shift,
             crowded[rows],
+            total,
         )
         populations[index] = population if choice is None else with_usual(population, signs)
         flags |= zip(rows.tolist(), flags_of(populations[index], signs), strict=True)
@@ -183,46 +204,34 @@ def _judged(
 
 
 def _clipping(frame: Frame, measurement: Measurement) -> tuple[Floats, Floats]:
-    """The share of each outline's edge pixels that are clipped, and how far that may have moved it.
-
-    Clipping that begins z blurs from a step cuts off Φ(−z) of it. That moves its middle by half of
-    this over the slope, which is 1/√(2π) for each blur.
-    """
+    """The share of each outline's edge pixels that are clipped, and how far that has moved it."""
     runs, blur = measurement.runs, np.nan_to_num(measurement.outlines["resolution"]).clip(0.1)
-    reach, places = (
-        2.5 * blur + 0.5,
-        (np.nan_to_num(measurement.pairs(name)) for name in ("", "normal_")),
-    )
-    shares = runs.mean(
-        clipped_shares(frame, *places, reach[runs.owner]), measurement.sectors["live"]
-    )
-    return shares, (shares > 0) * np.sqrt(np.pi / 2) * blur * special.ndtr(
-        (2 * shares - 1) * reach / blur
-    )
+    nodes, normals = (np.nan_to_num(measurement.pairs(name)) for name in ("", "normal_"))
+    reach = 2.5 * blur + 0.5
+    each = clipped_shares(frame, nodes, normals, reach[runs.owner])
+    shares = runs.mean(each, measurement.sectors["live"])
+    return shares, (shares > 0) * blur * clipping_shift((1 - 2 * shares) * reach / blur)
 
 
-def _runs_away(measurement: Measurement, evident: Array) -> Array:
-    """Which closed curves their live points alone would open, or take far from the rough one."""
-    outlines, sectors, runs = measurement.outlines, measurement.sectors, measurement.runs
+def _runs_away(measurement: Measurement, among: Array, points: Floats, variance: Floats) -> Array:
+    """Which closed curves these points would open, leave vague, or take far from the rough one."""
+    outlines, runs = measurement.outlines, measurement.runs
     away = np.zeros(len(runs), bool)
-    doubted = evident & outlines["closed"]
-    if measurement.basis.shape == CONICS.shape and len(
-        chosen := np.flatnonzero(doubted)
-    ):  # Any arc fixes a circle.
+    chosen = np.flatnonzero(among & outlines["closed"])
+    if measurement.basis.shape == CONICS.shape and len(chosen):  # Any arc fixes a circle.
         some, rows = runs.select(chosen)
-        live, home = sectors["live"][rows], measurement.pairs("home_")[rows]
-        variance = sectors["variance"][rows] + outlines["roughness"][chosen][some.owner]
-        points = np.where(live[:, None], measurement.pairs("point_")[rows], home)
+        home, normals = measurement.pairs("home_")[rows], measurement.pairs("normal_")[rows]
+        variance = variance[rows] + outlines["roughness"][chosen][some.owner]
         fit = fit_weighted(
-            points, measurement.pairs("normal_")[rows], np.where(live, variance, np.inf), some
+            np.where(np.isfinite(variance)[:, None], points[rows], home), normals, variance, some
         )
-        conic, vague = fit.conic, np.sqrt(some.max((fit.modes**2).sum(axis=1)))
-        drift = some.max(np.hypot(*(project(conic, home, some) - home).T))
+        drift = np.hypot(*(project(fit.conic, home, some) - home).T)
+        doubt = some.max(np.maximum(drift, np.linalg.norm(fit.modes, axis=1)))
         limit = (
             np.maximum(2 * measurement.sections["slack"], _FARTHEST * outlines["scale"])
             + outlines["resolution"]
         )
-        away[chosen] = ~(is_ellipse(conic) & (np.maximum(drift, vague) < limit[chosen]))
+        away[chosen] = ~(is_ellipse(fit.conic) & (doubt < limit[chosen]))
     return away
 
 

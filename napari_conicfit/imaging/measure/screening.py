@@ -95,19 +95,15 @@ def _keep_clear(outline: Struct, sectors: Array, rough: bool) -> None:
     for i in range(count):
         sector = sectors[start + i]
         before, after = sectors[start + (i + count - 1) % count], sectors[start + (i + 1) % count]
-        ends = (
-            not (before.hidden and after.hidden)
-            if sector.hidden
-            else not rough and sector.bad and before.bad != after.bad
-        )
-        if ends:
-            gaps += 1
-            guard = 2.5 * outline.resolution + 0.5 if sector.hidden else 1.5 * outline.resolution
+        edge = before.hidden != after.hidden and (sector.hidden or sector.bad)
+        if edge or (not rough and sector.bad and before.bad != after.bad):
+            gaps += sector.hidden
+            guard = 2.5 * outline.resolution + 0.5 if edge else 1.5 * outline.resolution
             for j in range(start, stop):
                 other = sectors[j]
                 gap = math.sqrt((other.y - sector.y) ** 2 + (other.x - sector.x) ** 2)
                 other.offset = smaller(other.offset, gap - guard)
-                other.clearance = smaller(other.clearance, gap / 3 if sector.hidden else math.inf)
+                other.clearance = smaller(other.clearance, gap / 3 if edge else math.inf)
     good = clear = seen = 0
     for i in range(start, stop):
         seen += sectors[i].seen

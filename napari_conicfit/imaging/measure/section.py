@@ -71,7 +71,7 @@ def form_section(
     add_terms(table, taps, model, fit, work, np.int64(BINS), np.int64(-1))
     for k in range(BINS):
         brightness[k] = fit.background + work.values[k] + lack[k]
-        # On an elongated outline, what the profile lacks differs between normals, the more so deep in.
+        # On an elongated outline, what the profile lacks differs between normals, most deep in.
         work.sums[_FLOOR, k] = (
             lack[k] * (1 - least / size) * (0.05 + smaller(larger(-place[k] / least, 0.0), 1.0))
         ) ** 2
@@ -90,9 +90,10 @@ def form_section(
     # The contrast is the greatest departure near the outline from the level just outside it.
     outside, contrast, found = 0.0, 1e-30, False
     for k in range(BINS - 2, 0, -1):
-        if weight[k] > 0 and ZONES[k] == EDGE:
+        if weight[k] > 0:
             low, high = k - (weight[k - 1] > 0), k + (weight[k + 1] > 0)
             rise[k] = (lack[high] - lack[low]) / (place[high] - place[low] + 1e-9)
+        if weight[k] > 0 and ZONES[k] == EDGE:
             level = work.values[k] + lack[k]
             outside, found = outside if found else level, True
             if k <= INNER_BINS + 1 and abs(level - outside) > abs(contrast):

@@ -13,9 +13,9 @@ from ...core.progress import stage
 from ..frame import Frame
 from ..outline import RoughOutline
 from ..profiles import SOLIDS
-from ..profiles.choice import NAMES, SPOT_GROWTH, STARTS, WITNESSES, Sections
 from ..profiles.models import Model, packed, starting_fits
 from ..profiles.populations import Population, group
+from ..profiles.survey import NAMES, SPOT_GROWTH, STARTS, WITNESSES, Sections
 from .illumination import fit_unevenness
 from .layout import is_ellipse, lay_out
 from .loop import refine
@@ -31,6 +31,7 @@ _CENTRING = [
 _STEP, _DOME, _LINE, _FLAT_RELIEF, _RELIEF, _SPOT = range(len(_CENTRING))
 _RESOLVED = 0.25  # The blur over the size. Beyond it, a size is left until the profile is known.
 _SPOT_LIKE = 0.45  # The same. The search gives a Gaussian 0.53.
+_IN_VIEW = 3.0  # Times the spread of its nodes. A stretch of a longer ellipse is an open curve.
 _SOLID = np.array([model.solid for model in STARTS])
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."
 _NO_EDGE = "No clear {} runs along this curve. Check feature, or give points nearer to it."
@@ -53,24 +54,29 @@ def measure_edges(
     found = [EdgePoints.failure(_UNSEEN, calibration=calibration)] * len(outlines)
     if not outlines:
         return found
-    kept, conic, *sectors = lay_out(outlines, frame.pixels.shape)
+    kept, conic, nodes, linked, runs = lay_out(outlines, frame.pixels.shape)
     if not len(kept):
         return found
     rough = [outlines[i] for i in kept]
     with np.errstate(all="ignore"):  # An outline with no edge may come to NaN, and then fails.
-        measurement = Measurement.start(rough, conic, *sectors, _basis(kind, calibration))
+        measurement = Measurement.start(
+            rough, conic, nodes, linked, runs, _basis(kind, calibration)
+        )
         with stage(0.0, 0.5):
             sections = _centre(frame.pixels, measurement, rough, profile)
         fit_unevenness(measurement)
         populations, choices, owner, fits = group(sections, measurement.outlines["ok"], known)
         _adopt(measurement, fits, owner)
+        models = packed([each.model for each in populations] or _CENTRING, testing=True)
+        refine(frame.pixels, measurement, *models, passes=0, within=0.0)  # It takes its new size.
+        measurement.sectors["offset"] = 0.0
         crowded = find_room(measurement)
         with stage(0.6, 1.0):
-            models = packed([each.model for each in populations] or _CENTRING, testing=True)
-            refine(frame.pixels, measurement, *models, passes=5, within=0.03)
+            refine(frame.pixels, measurement, *models, passes=5, within=0.01)
         sure = np.array([each.found for each in rough])
         measured = edge_points(frame, measurement, populations, choices, sure, crowded, calibration)
-    for i, each, edges, solid in zip(kept, rough, measured, is_ellipse(conic), strict=True):
+    solids = np.count_nonzero(sections.possible[:, _SOLID], axis=1)
+    for i, each, edges, solid in zip(kept, rough, measured, solids, strict=True):
         reason = _NO_EDGE.format(_FEATURES[each.feature])
         if profile in SOLIDS and not solid:
             reason = f"The profile of a {profile} needs an ellipse, and this curve is open."
@@ -92,14 +98,19 @@ def _centre(
     outlines, sections, auto = measurement.outlines, measurement.sections, profile == "auto"
     line, hole, side = np.array([(o.feature != "edge", o.hole, o.side) for o in rough], bool).T
     sign = np.array([{"edge": o.polarity, "bright": 1, "dark": -1}[o.feature] for o in rough])
-    relief = np.full(len(rough), profile == "relief")
-    if auto or profile == "relief":
-        seeming, outlines["heading"], level = reliefs(pixels, measurement)
-        relief |= seeming & ~line
-        outlines["level"] = level * relief
-    ellipse, softness = is_ellipse(measurement.conic), outlines["resolution"] / sections["size"]
+    relief, outlines["heading"], outlines["level"] = reliefs(pixels, measurement)
+    relief = relief & ~line if auto else np.full(len(rough), profile == "relief")
+    conic, runs, nodes = measurement.conic, measurement.runs, measurement.pairs()
+    reach = np.sqrt(
+        runs.mean(
+            ((nodes - runs.mean(nodes, np.ones(len(nodes)))[runs.owner]) ** 2).sum(axis=1),
+            np.ones(len(nodes)),
+        )
+    )
+    ellipse, softness = is_ellipse(conic), outlines["resolution"] / sections["size"]
     crowded = find_room(measurement)
     # The inner side of a wall passes for a solid body only if it is large enough to show that.
+    ellipse &= outlines["closed"] | (conic.geometry.semi_major < _IN_VIEW * reach / conic.scale)
     solid = ellipse & ~(auto & hole & (softness > _RESOLVED))
     body = solid & outlines["closed"] & ~line & ~relief
     spot = body & (softness > _SPOT_LIKE) & ((auto & ~crowded) | (profile == "spot"))
@@ -120,15 +131,8 @@ def _centre(
     possible &= (~line | ellipse)[:, None] | (NAMES == "band") | (not auto)
     allowed = possible & (auto | (profile == NAMES) | (WITNESSES & (profile == "step")))
     polarity = np.where(relief, 1, sign)
-    return Sections(
-        sections,
-        fits["blur"],
-        polarity,
-        polarity * ((hole | side) & ~line | relief),
-        spot,
-        possible,
-        allowed,
-    )
+    sign = polarity * ((hole | side) & ~line | relief)
+    return Sections(sections, fits["blur"], polarity, line, sign, spot, possible, allowed)
 
 
 def _adopt(measurement: Measurement, fits: Array, owner: Array) -> None:
@@ -136,8 +140,5 @@ def _adopt(measurement: Measurement, fits: Array, owner: Array) -> None:
     measurement.outlines["ok"] &= owner >= 0
     fits["model"], fits["search"], fits["sign"] = owner.clip(0), 0.0, 0.0
     fits["growth"] -= measurement.sections["since"]
-    measurement.fits, measurement.sectors["offset"], measurement.outlines["resized"] = (
-        fits,
-        0.0,
-        True,
-    )
+    measurement.fits = fits
+    measurement.sectors["offset"], measurement.outlines["resized"] = 0.0, True

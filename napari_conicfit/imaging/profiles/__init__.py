@@ -70,13 +70,16 @@ SUMS = {
     "step": Profile("step", (Term(DISC),), (Term(CHORD, "", -0.25, 1), *_OPTICS), 0.0),
     "ball": Profile("ball", (Term(CHORD),), (*_THICK, *_OPTICS)),
     "darkened limb": Profile(
-        "ball", (Term(CHORD), Term(DISC, "", 0, 1)), (_THICK[0], *_OPTICS), 4 + UNUSUAL
+        "ball", (Term(CHORD), Term(DISC, "", 0, 1)), (*_THICK, *_OPTICS), 4 + UNUSUAL
+    ),
+    "absorbing ball": Profile(
+        "ball", (Term(CHORD), Term(CHORD, "absorption", 0, 1.2)), (_THICK[1], *_OPTICS), 4 + UNUSUAL
     ),
     "shell": Profile("shell", (Term(SHELL),), (Term(DISC, "", -0.15, 0.3), *_OPTICS)),
     "filled shell": Profile(
         "shell", (Term(SHELL), Term(CHORD, "", 0, 1.3)), _OPTICS, 4 + 2 * UNUSUAL
     ),
-    "band": Profile("band", (Term(DISC, "line"), _SIDES), _OPTICS, shape=(0.4, 0.6, 0.005, 5.5)),
+    "band": Profile("band", (Term(DISC, "line"), _SIDES), _OPTICS, shape=(0.25, 0.6, 0.005, 5.5)),
     "defocused line": Profile(
         "band", (Term(DISC, "defocused line"), _SIDES), (), UNUSUAL, (0.05, 0.2, 0.005, 1.0)
     ),

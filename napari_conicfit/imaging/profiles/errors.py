@@ -13,7 +13,7 @@ from scipy import special
 from ...core.compiled import Array, Floats
 from ..records import EDGE, MIDDLES, ZONE_COUNT, ZONES
 from . import UNUSUAL
-from .choice import Choice, independent
+from .choice import Choice, ideal, independent
 from .fitting import COMPONENTS, MISFIT
 from .models import Model
 from .populations import Population
@@ -23,7 +23,9 @@ _IN_ZONE = np.eye(ZONE_COUNT)[ZONES]
 _FADING = special.ndtr(np.outer(MIDDLES, (-1, 1)) - 2.0) * (ZONES == EDGE)[:, None]
 
 
-def settle(population: Population, choice: Choice, fits: Array, weight: Floats) -> Population:
+def settle(
+    population: Population, choice: Choice, fits: Array, weight: Floats, size: Floats
+) -> Population:
     """A new population with its `lack`, `error` and `flags`, from the fits of its members."""
     residual, weight = _relative(fits, weight)
     # No member outweighs the usual one, since each has a misfit of its own.
@@ -32,7 +34,8 @@ def settle(population: Population, choice: Choice, fits: Array, weight: Floats) 
     lack, noise = (share * residual).sum(axis=0), (share**2 / (weight + 1e-300)).sum(axis=0)
     clear = np.argsort(fits["variance"] + fits["doubt"])[: (len(fits) + 1) // 2]
     common = np.median(_doubt(fits[clear], weight[clear], lack, noise))
-    variance = common + _untried(population.model, fits[clear]) + choice.variance
+    variance = common + max(_untried(population.model, fits[clear]), choice.variance)
+    variance += _width_or_blur(population.model, fits, size)
     flags = {}
     if choice.rivals:
         others = " or a ".join(f"{name} ({apart:+.2f} px)" for name, apart in choice.rivals.items())
@@ -70,7 +73,7 @@ def _relative(fits: Array, weight: Floats) -> tuple[Floats, Floats]:
 
 
 def _doubt(fits: Array, weight: Floats, part: Floats, noise: Floats) -> Floats:
-    """The variance of each size from a part of the residuals, where its `noise` does not explain it.
+    """The variance of each size from a part of the residuals that its `noise` does not explain.
 
     What is seen in a flank does not stop at the edge's zone: it fades into that over a blur's
     width, where the fit takes most of it for a change of size or level.
@@ -90,7 +93,7 @@ def _doubt(fits: Array, weight: Floats, part: Floats, noise: Floats) -> Floats:
 
 
 def _untried(model: Model, fits: Array) -> float:
-    """Σ p(δ² + v) over the sums with one more term, which would change the size by δ ± √v.
+    """The greatest p(δ² + v) of the sums with one more term, which would change the size by δ ± √v.
 
     Where the plain sum has not sufficed, a further term is no surprise.
     """
@@ -102,7 +105,20 @@ def _untried(model: Model, fits: Array) -> float:
     total = precision.sum(axis=0) + prior
     ratio = (precision * fits["trial"][:, tested] / main).sum(axis=0) / total
     rate = np.median(fits["leverage"][:, tested] * main, axis=0)
-    surprise = 0.0 if model.surprise > UNUSUAL or model.gained else UNUSUAL
-    odds = np.exp(np.minimum(ratio**2 * total - surprise, 100) / 2)
-    odds *= np.sqrt(prior / total) if surprise else 1.0  # Occam's factor.
-    return float(odds @ (rate**2 * (ratio**2 + 1 / total)) / (1 + odds.sum()))
+    own = np.median(fits["variance"]) / len(fits)
+    odds, change = np.exp(np.minimum(ratio**2 * total, 100) / 2), rate**2 * (ratio**2 + 1 / total)
+    if model.plain:
+        odds *= np.exp(-UNUSUAL / 2) * np.sqrt(prior / total)  # With Occam's factor.
+        odds /= (1 + rate**2 / total / own) ** ideal(fits)
+    return float(np.max(odds / (1 + odds) * change, initial=0))
+
+
+def _width_or_blur(model: Model, fits: Array, size: Floats) -> float:
+    """A band's width looks like a flat-topped blur, but only blur pulls it inwards, by κs²/2.
+
+    If the blur is no Gaussian, any share of the lesser of their variances may be the other's.
+    """
+    if model.name != "band" or not model.optical:
+        return 0.0
+    own = np.exp(-fits["shape"])
+    return float(np.median(fits["blur"] ** 2 * np.minimum(own, 1 - own) / (2 * size)) ** 2 / 3)

@@ -1,9 +1,9 @@
 """Fit a sum of densities to the mean cross-section of an outline, which gives its size.
 
 No real object follows a model exactly. So in each of five zones (the edge, and a near and a far
-flank on each side) the residuals' χ² above its expectation, E, may be put down to a misfit that lives in
-m smooth components. That raises the zone's variance by t = 1 + E/m, and its −2 ln likelihood is
-then m ln t, plus the surprise of there being a misfit, where that is less than E.
+flank on each side) the residuals' χ² above its expectation, E, may be put down to a misfit that
+lives in m smooth components. That raises the zone's variance by t = 1 + E/m, and its −2 ln
+likelihood is then m ln t, plus the surprise of there being a misfit, where that is less than E.
 """
 
 import math
@@ -87,6 +87,7 @@ def fit_section(
     while True:
         away = 2 * (step + 1) / scans + 1
         if step < 0:
+            fit.amplitude[0] = 0.0
             search[_TRIAL] = start + away * fit.search / unit
         for k in range(3):
             value = (
@@ -117,7 +118,9 @@ def fit_section(
             if varied == -1:
                 cost = _project(model, section, fit, work, design, 1 if step < 0 else 4)
                 if step < 0:  # Of two starts that fit alike, the nearer is the one that was meant.
-                    cost += 4 * away * away + _WRONG_SIGN * (fit.sign * fit.amplitude[0] < 0)
+                    main, sides = fit.amplitude[0], fit.amplitude[1] * model.banded
+                    wrong = fit.sign * main < 0 or abs(sides) > 1.5 * abs(main)
+                    cost += 4 * away * away + _WRONG_SIGN * wrong
                 improved = not cost > best or step == 0 or step == last
                 if step < 0 or not improved:
                     break
@@ -158,36 +161,30 @@ def _solve(
     design: Floats,
     rows: int,
     unknowns: int,
-) -> float:
-    """Solve the design for its first `unknowns`, under the model's priors. Returns their cost.
+) -> None:
+    """Solve the design for its first `unknowns`, under the model's priors.
 
     Those of the blur and the shape are Cauchy's, so that an object may be out of focus if its
-    pixels insist. Those of the amplitudes are normal, with the same peak, since they fix the outline.
+    pixels insist. Those of the amplitudes are normal, with the same peak: they fix the outline.
     """
-    matrix, last, cost, main = work.matrix, rows - 1, 0.0, fit.amplitude[0]
+    matrix, last, main = work.matrix, rows - 1, fit.amplitude[0]
     for k in range(BINS):
         design[WEIGHTS, k] = section.weight[k] / work.sums[_INFLATION, _ZONES[k]]
         design[last, k] = section.brightness[k]
     products(design, rows, np.int64(BINS), matrix)
-    for j in range(model.active + 1 if main else 2):
+    for j in range(model.active + 1):
         usual, spread = model.usual[j], model.spread[j]
-        value = work.sums[_SEARCH, _TRIAL + 1 + j] if j < 2 else fit.amplitude[j - 1] / main
-        square = spread * spread + (value - usual) ** 2
-        if spread:
-            cost += 2 * (square / spread**2 - 1 if j > 1 else math.log(square / spread**2))
-            if j > 1:
-                precision = 2 / (spread * main) ** 2
-                matrix[j, j] += precision
-                matrix[1, 1] += precision * usual * usual
-                matrix[j, 1] = matrix[1, j] = matrix[j, 1] - precision * usual
-            elif unknowns > model.active + 1:
-                row = model.active + 2 + j
-                matrix[row, row] += 2 / square
-                matrix[row, last] = matrix[last, row] = (
-                    matrix[row, last] + 2 * (usual - value) / square
-                )
+        if spread and j > 1 and main:
+            precision = 2 / (spread * main) ** 2
+            matrix[j, j] += precision
+            matrix[1, 1] += precision * usual * usual
+            matrix[j, 1] = matrix[1, j] = matrix[j, 1] - precision * usual
+        elif spread and j < 2 and unknowns > model.active + 1:
+            row, short = model.active + 2 + j, usual - work.sums[_SEARCH, _TRIAL + 1 + j]
+            precision = 2 / (spread * spread + short * short)
+            matrix[row, row] += precision
+            matrix[row, last] = matrix[last, row] = matrix[row, last] + precision * short
     sweep(matrix, rows, unknowns)
-    return cost
 
 
 @internal
@@ -197,8 +194,8 @@ def _project(
     """Fit the amplitudes and the zones' misfits in turn. Returns the cost."""
     sums, linear, cost = work.sums, 1 + model.active, 0.0
     for _ in range(rounds):
-        cost = _solve(model, section, fit, work, design, linear + 1, linear)
-        fit.background = work.matrix[0, linear]
+        _solve(model, section, fit, work, design, linear + 1, linear)
+        fit.background, cost = work.matrix[0, linear], 0.0
         for j in range(model.active):
             fit.amplitude[j] = work.matrix[j + 1, linear]
         for z in range(ZONE_COUNT):
@@ -222,6 +219,13 @@ def _project(
             sums[_INFLATION, z] = raised
         if steady:
             break
+    for j in range(model.active + 1):
+        if model.spread[j]:
+            value = (
+                sums[_SEARCH, _TRIAL + 1 + j] if j < 2 else fit.amplitude[j - 1] / fit.amplitude[0]
+            )
+            square = ((value - model.usual[j]) / model.spread[j]) ** 2
+            cost += 2 * (square if j > 1 else math.log(1 + square))
     return cost
 
 

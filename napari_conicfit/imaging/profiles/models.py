@@ -9,10 +9,13 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from ..records import FIT, MODEL, TAP, TERMS
 from . import SUMS, UNUSUAL, Profile, Term
-from .densities import DISC, SPOT
+from .densities import CHORD, CUBE, DISC, SPOT, SQUARE
 
 # Wider blurs, each with its share. The rings of an Airy pattern average to the second.
 _WIDER = {"wing": ((2.5, 1.0),), "diffraction": ((5.3, 0.84), (16.0, 0.16))}
+# What a chord h loses if it absorbs as (1 − exp(−2h))/2, in powers of h.
+_DEPTHS = np.linspace(0, 1, 17)
+_ABSORBED = np.linalg.pinv(_DEPTHS[:, None] ** [1, 2, 3]) @ (-np.expm1(-2 * _DEPTHS) / 2 - _DEPTHS)
 _STRIDE = 0.15  # Of the blur, for the difference that gives a relief's slope.
 # A disc with a soft rim and a variance of 1, as strips across the normal at the nodes of
 # Gauss–Chebyshev quadrature. A strip of half-length h has a variance of h²/3 along itself.
@@ -64,12 +67,22 @@ class Model:
         return self.profile.surprise + UNUSUAL * len(self.gained)
 
     @property
+    def plain(self) -> bool:
+        """Whether it is the simplest sum of its name."""
+        return not self.gained and self.surprise < UNUSUAL
+
+    @property
+    def optical(self) -> bool:
+        """Whether its blur is other than a Gaussian."""
+        return any(term.density is None or "defocus" in term.seen for term in self.terms)
+
+    @property
     def parameters(self) -> int:
         """How many it takes from each object, beside the size and the background."""
         return len(self.terms) + self.blurred + bool(self.profile.shape[1])
 
     def mimicry(self, ratios: Floats) -> Floats:
-        """From 0 to 1: how far (B, terms) amplitudes over the first are from those it stands for."""
+        """From 0 to 1: how far (B, terms) amplitudes over the first are from its own range."""
         least, most = np.array([(term.least, term.most) for term in self.terms]).T
         beyond = np.abs(2 * ratios[:, : len(least)] - least - most) / (most - least) - 1
         return beyond[:, 1:].max(axis=1, initial=0).clip(0, 1)
@@ -127,6 +140,10 @@ def _taps(term: Term, main: Array) -> Array:
         other = _defocused(main) if term.seen == "defocus" else _widened(main, _WIDER[term.seen])
         taps = np.concatenate([other, main])
         taps["weight"][len(other) :] *= -1
+        return taps
+    if term.seen == "absorption":
+        taps = np.repeat(main, len(_ABSORBED))
+        taps["density"], taps["weight"] = (CHORD, SQUARE, CUBE), _ABSORBED
         return taps
     taps = np.zeros(1 if term.seen in ("", "halo") else 2, TAP)
     taps["density"], taps["haloed"] = term.density, term.seen == "halo"

@@ -15,17 +15,16 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ..records import BINS, FIT
 from . import SUMS
-from .choice import DECISIVE, NEAR, WITNESSES, Choice, Sections, Survey, choose, misfit_in, ratios
+from .choice import Choice, choose
 from .models import Model
+from .survey import DECISIVE, NEAR, WITNESSES, Sections, Survey, misfit_in, ratios
 
 #: So many objects show what is usual in their population.
 FELLOWS = 5
 
 _SAMPLE = 16
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
-_UNSOLID = (
-    0.12  # Under a solid's sum, the outline rests on the inside, so this much is suspect too.
-)
+_UNSOLID = 0.12  # A solid's outline rests on its inside, so this much misfit is suspect too.
 _SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it.
 
 
@@ -34,8 +33,9 @@ class Population:
     """What like objects share.
 
     `misfit` is the usual one, over the contrast; `lack` is what the model lacks in each bin, on
-    the same scale; `shift` is added to each size, and `error` is that of the profile, in pixels. `flags` are true of every member.
-    `usual` has the medians by which a member is judged, if there were enough members for that.
+    the same scale; `shift` is added to each size, and `error` is that of the profile, in pixels.
+    `flags` are true of every member. `usual` has the medians by which a member is judged, if there
+    were enough members for that.
     """
 
     number: int
@@ -160,6 +160,6 @@ def _joining(survey: Survey, population: Population, rows: Array) -> tuple[Array
     most = min(_SUSPECT * population.misfit, _UNSOLID if model.solid else np.inf)
     unlike = (misfit_in(NEAR, fits, sections.records) > most) | (costs > fits["cost"] + DECISIVE)
     if (suspect := joins & unlike & (costs > DECISIVE)).any():
-        others: Floats = survey.make(rows[suspect], sections.allowed[rows[suspect]] & ~WITNESSES)
+        others: Floats = survey.costs(rows[suspect], sections.allowed[rows[suspect]] & ~WITNESSES)
         joins[suspect] = costs[suspect] < others.min(axis=1) + DECISIVE
     return rows[joins], fits[joins]

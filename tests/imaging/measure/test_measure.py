@@ -54,9 +54,9 @@ def test_drawings_without_noise(blur, fine, tolerance):
     noise = np.sqrt(stds(fit) ** 2 - np.array([0, 0, 1, 1]) * fit.profile_err**2)
     assert np.all((noise > 0) & (noise < tolerance))
     assert fit.profile_err < 2 * tolerance
-    assert bool(fit.flags) == (
-        fine == 1
-    )  # Whole pixels make a staircase, which is no blurred step.
+    assert not fit.flags
+    if fine == 1:  # Whole pixels make a staircase, which is no blurred step: the errors say so.
+        assert np.all(np.abs(values(fit) - TRUTH) < 2 * stds(fit))
 
 
 @settings(max_examples=15, deadline=None)
