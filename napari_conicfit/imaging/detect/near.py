@@ -27,6 +27,7 @@ _FIRST_WINDOW = 256  # Half of its side.
 _SAME = 2.0  # Pixels. Outlines that differ by less in centre and radius are one.
 _EXACT = 1.5  # Of `exactness`: under it, an outline is lumpy.
 _EXACT_MERIT = 0.3  # For each unit of it.
+_ROUND = 1.05  # The axis ratio under which a guess is a circle.
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +90,7 @@ class Hints:
                     best = self._exact_or(best, window, click)
                     return object_outlines(best, request, numbered=False)[0]
             elif len(tried := around(window.survey, click, request)):
-                rank = plausibility(tried) - self._unround(tried)
-                # A circle between an object's arcs and what hides it has more edge, but none exact.
-                rank += _EXACT_MERIT * exactness(tried).clip(0, _EXACT) * (request.kind == "circle")
-                guesses.append(tried[[rank.argmax()]])
+                guesses.append(tried[[self._rank(tried).argmax()]])
         if guesses:
             return object_outlines(
                 Objects.alone(guesses[0], request.line), request, numbered=False
@@ -103,6 +101,14 @@ class Hints:
             f"No outline was found around ({click.real:.0f}, {click.imag:.0f}). Check feature and "
             "size, or give a few points along the outline."
         )
+
+    def _rank(self, guesses: Candidates) -> Floats:
+        """A circle between an object's arcs and what hides it has more edge, but none exact."""
+        circles = (self._request.kind == "circle") & (
+            world_ratio(guesses.ellipses, self._request) < _ROUND
+        )
+        exact = exactness(guesses).clip(0, _EXACT) * circles
+        return plausibility(guesses) - self._unround(guesses) + _EXACT_MERIT * exact
 
     def _of_kind(self, outlines: Candidates) -> Array:
         return round_enough(outlines, self._request) | (self._request.kind != "circle")

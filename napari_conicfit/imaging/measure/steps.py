@@ -59,9 +59,8 @@ def measure_edges(
         return found
     rough = [outlines[i] for i in kept]
     with np.errstate(all="ignore"):  # An outline with no edge may come to NaN, and then fails.
-        measurement = Measurement.start(
-            rough, conic, nodes, linked, runs, _basis(kind, calibration)
-        )
+        basis = _basis(kind, calibration)
+        measurement = Measurement.start(rough, conic, nodes, linked, runs, basis)
         with stage(0.0, 0.5):
             sections = _centre(frame.pixels, measurement, rough, profile)
         fit_unevenness(measurement)
