@@ -16,6 +16,10 @@ from .common import print_table
 from .image_data import DATA
 
 PROFILES = ("step", "ball", "shell", "band", "halo", "relief", "spot")
+UNMODELLED = (
+    *("absorbing ball", "limb-darkened disc", "thick shell", "ball with a core", "cone"),
+    *("paraboloid", "bowl", "skirted step", "double rim"),
+)
 
 
 def _bias(found):
@@ -56,7 +60,7 @@ def crowds(count):
 
 def unmodelled(count):
     rows = []
-    for name in ("absorbing ball", "limb-darkened disc", "cone", "double rim"):
+    for name in UNMODELLED:
         found = trials.single_objects(name, count)
         shares = found.covered.mean(), found.flagged.mean(), found.safe
         rows.append([name, len(found.errors), _bias(found), *(f"{s:.0%}" for s in shares)])

@@ -43,6 +43,11 @@ DRAWINGS = {
     "flat relief": lambda t, rho, d: _slope(t, _covered(d)),
     "limb-darkened disc": lambda t, rho, d: _covered(d) * (0.4 + 0.6 * _chord(rho)),
     "cone": lambda t, rho, d: np.clip(1 - rho, 0, None),
+    "thick shell": lambda t, rho, d: _wall(t, rho, 0.14),
+    "ball with a core": lambda t, rho, d: _chord(rho) + 0.5 * _chord(rho / 0.5),
+    "bowl": lambda t, rho, d: _covered(d) * (0.5 + 0.5 * rho**2),
+    "paraboloid": lambda t, rho, d: np.clip(1 - rho**2, 0, None),
+    "skirted step": lambda t, rho, d: 0.8 * _covered(d) + 0.2 * np.exp(-d.clip(0) / 3),
     "double rim": lambda t, rho, d: _band(t, d, 1.5) + 0.7 * _band(t, d + 4, 1.5),
 }
 

@@ -38,7 +38,9 @@ def test_the_size_is_unbiased_and_its_interval_holds(name):
     assert_share(found.profiles == name, 0.9)
 
 
-@pytest.mark.parametrize("name", ["absorbing ball", "limb-darkened disc", "cone"])
+@pytest.mark.parametrize(
+    "name", ["absorbing ball", "limb-darkened disc", "cone", "ball with a core"]
+)
 def test_a_profile_that_has_no_model_is_covered_or_flagged(name):
     assert_share((found := trials.single_objects(name, 30, **SMALL)).covered[:, 0] | found.flagged)
 
@@ -142,3 +144,16 @@ def test_a_solid_profile_on_an_open_curve_is_refused_by_name(name):
     with pytest.raises(cf.FitError, match="needs an ellipse"):
         cf.fit_image(image, "parabola", profile=name)
     assert name not in [fit.profile for fit in cf.fit_image(image, "any", profile=name)]
+
+
+def test_an_off_centre_edge_nearby_does_not_pull_the_centre():
+    held = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        disc = thing("step", radius=24.0)
+        aside = 2.5 * np.array([np.cos(seed), np.sin(seed)])
+        inner = replace(disc, a=15.0, b=15.0, center=tuple(disc.center + aside))
+        image = disc.image(rng) + 0.6 * inner.picture(disc.side)
+        fit = trials.nearest(cf.fit_image(image, "circle"), disc)
+        held.append(abs(fit.center.value[0] - disc.center[0]) < 1.96 * fit.center.std[0])
+    assert_share(np.array(held))
