@@ -5,18 +5,21 @@ SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1600x1000x2
 KERNELS := $(shell grep -rlE '[@ ](compiled|internal|inlined)($$|.?_)' napari_conicfit --include='*.py')
 KERNELS += napari_conicfit/imaging/records.py
 
-.PHONY: demo test
+.PHONY: demo test system-libraries
 
 demo: .venv/installed .venv/kernels
 	@[ -z "$$DISPLAY" ] || sh .ci/system-libraries || true
 	$(BIN)/conicfit demo
 
-test: .venv/installed-test .venv/kernels
-	sh .ci/system-libraries
+test: .venv/installed-test .venv/kernels system-libraries
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest -q -n 2 --dist loadfile
+
+# A target of its own: make looks for xvfb-run before it runs any line of a recipe.
+system-libraries:
+	sh .ci/system-libraries
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
