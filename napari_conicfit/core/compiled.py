@@ -46,8 +46,11 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def internal(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `compiled`, for a function that only compiled code calls. It compiles sooner."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """Like `compiled`, for a function that only compiled code calls. It compiles sooner.
+
+    It may not allocate: it counts no references to its arrays, which would slow a short function.
+    """
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(error_model="numpy", fastmath=_FAST_MATH, **options)(function)
 
 

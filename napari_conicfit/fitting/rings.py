@@ -17,7 +17,6 @@ from ..core.rings.pattern import RingPattern
 from ..core.rings.records import fit_concentric, fit_separately
 from ..imaging.frame import prepare
 from ..imaging.rings.edges import ring_edges
-from ..imaging.rings.gaps import exclude_gaps
 from ..imaging.rings.patterns import trace_all
 from ..imaging.rings.tracing import Search
 from ..results.ring_fits import RingFits
@@ -106,7 +105,6 @@ def fit_rings(
     picture = load_picture(image, series=series, channel=channel, gamma=gamma, **scale)
     request, hint = _request(kind, picture.calibration, known), _hint(near)
     frame = prepare(picture.pixels, mask=load_regions(mask), channel=picture.channel, gamma=gamma)
-    exclude_gaps(frame.pixels)
     options = {
         "kind": kind,
         "feature": feature,

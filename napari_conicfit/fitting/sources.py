@@ -2,10 +2,12 @@
 
 import os
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.calibration import Calibration, calibrate
@@ -116,15 +118,18 @@ def open_file(path: Any, options: dict[str, Any]) -> Opened:
         elif source.spare_sample and options.get("channel") is None:
             source = source.then(first_three)
         options |= _calibration_in_file(source, options)
-    opened = Opened(source, options, whole, channel or 0)
-    if source.gamma is None or options.get("gamma") is not None:
-        return opened
-    encoding = "sRGB" if source.gamma == "srgb" else f"a gamma of {source.gamma}"
-    note = (
-        f"The file says that its brightness is encoded with {encoding}, which shifts edges "
-        f"towards their dark side. To undo that, give gamma={source.gamma!r}."
-    )
-    return replace(opened, notes=(note,))
+    notes = []
+    if source.dummy is not None:
+        low, high = source.dummy
+        source = source.then(partial(np.ma.masked_inside, v1=low, v2=high))
+        notes.append(f"Pixels that the file marks as no data ({(low + high) / 2:g}) are left out.")
+    if source.gamma is not None and options.get("gamma") is None:
+        encoding = "sRGB" if source.gamma == "srgb" else f"a gamma of {source.gamma}"
+        notes.append(
+            f"The file says that its brightness is encoded with {encoding}, which shifts edges "
+            f"towards their dark side. To undo that, give gamma={source.gamma!r}."
+        )
+    return Opened(source, options, whole, channel or 0, tuple(notes))
 
 
 def _calibration_in_file(source: Source, options: dict[str, Any]) -> dict[str, Any]:

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.compiled import Array
 from ..core.errors import FitError
 from .colour import LUMA, best_mixture
+from .defects import leave_out_defects
 
 _COLOURS = {"red": 0, "green": 1, "blue": 2}
 _LEAST_SIDE = 5
+_FEW_COUNTS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Frame:
     offset, scale
         The image's own value is offset + scale·pixel.
     notes
-        What the user should know of how the picture was turned grey.
+        What the user should know of how the picture was turned grey, and of what was left out.
     """
 
     pixels: NDArray[np.float32]
@@ -57,7 +59,7 @@ def prepare(
     """Check an image, undo its `gamma`, turn it grey, and set its excluded pixels to NaN.
 
     Excluded are pixels outside `mask`, those that are not finite, the masked ones of a masked
-    array, and the wholly transparent ones of an RGBA picture.
+    array, the wholly transparent ones of an RGBA picture, and those that hold no measurement.
     """
     _check_gamma(gamma)
     array = image if isinstance(image, np.ma.MaskedArray) else _as_numbers("image", image)
@@ -71,8 +73,12 @@ def prepare(
         if plane.dtype.kind == "f":
             usable &= np.isfinite(np.asarray(plane))
     planes = [_as_numbers("image", plane) for plane in planes]
+    defects = [phrase for plane in planes for phrase in leave_out_defects(plane, usable)]
+    notes = (f"Left out, as holding no measurement: {'; '.join(dict.fromkeys(defects))}.",) * bool(
+        defects
+    )
     if not usable.any():
-        return Frame(np.full(usable.shape, np.nan, np.float32))
+        return Frame(np.full(usable.shape, np.nan, np.float32), notes=notes)
 
     whole = bool(usable.all())
     ranges = [_range(plane if whole else plane[usable]) for plane in planes]
@@ -89,10 +95,9 @@ def prepare(
     pixels, offset, scale = _grey(planes, mixture, *limits.tolist())
     if not whole:
         pixels[~usable] = np.nan
-    notes: tuple[str, ...] = ()
     if len(planes) == 3 and mixture is not LUMA:
         red, green, blue = mixture
-        notes = (
+        notes += (
             "Some edges are between hues of equal brightness, so the colours were mixed as "
             f"{red:.2f} R {green:+.2f} G {blue:+.2f} B. To use one colour, give channel.",
         )
@@ -228,7 +233,8 @@ def _grey(
 def _mark_clipped(plane: Array, low: float, high: float, clipped: NDArray[np.bool_]) -> None:
     """Mark the extreme values if pixels pile up on them, which noise alone does not do.
 
-    A drawing without noise has flat extremes too, and those are not clipped.
+    A drawing without noise has flat extremes too, and those are not clipped. Nor is a count
+    of no photons.
     """
     rows = plane[:: max(1, plane.size // 50_000)].astype(np.float64)
     between = (rows > low) & (rows < high)
@@ -238,7 +244,8 @@ def _mark_clipped(plane: Array, low: float, high: float, clipped: NDArray[np.boo
     if turns <= 0.02 * np.count_nonzero(between):
         return
     inner = rows[between]
-    for extreme, neighbour in ((low, inner.min()), (high, inner.max())):
+    counts = low == 0 and high <= _FEW_COUNTS and bool((inner % 1 == 0).all())
+    for extreme, neighbour in ((low, inner.min()), (high, inner.max()))[counts:]:
         at_extreme = plane == extreme
         count = np.count_nonzero(at_extreme)
         if count >= 8 and count > 2 * np.count_nonzero(plane == neighbour):

@@ -11,12 +11,12 @@ from ..core.fit.edges import fit_edges
 from .detect.ellipses import Ellipses, as_complex
 from .detect.outlines import Found
 from .detect.request import Request
-from .detect.snapping import fit_ellipses
 from .detect.stand_ins import contour_points, stand_in
 from .frame import Frame
 from .measure import measure_edges
 
 _STRAYED = "The edge here does not keep to one curve."
+_NO_SIDE = "This line is too wide for its size to have the side that outlines asks for."
 _SAMPLES = 24
 
 
@@ -34,15 +34,12 @@ def measured(
     )
     rows = rows[: len(found)]
     for i, outline in enumerate(found):
-        if (strayed := _left_line(outline, rows[i])) or not rows[i].ok:
-            failure = (
-                EdgePoints.failure(_STRAYED, calibration=request.calibration)
-                if strayed
-                else rows[i]
-            )
-            rows[i] = stand_in(outline, request.calibration) or failure
+        if _left_line(outline, rows[i]):
+            rows[i] = EdgePoints.failure(_STRAYED, calibration=request.calibration)
         elif outline.side and rows[i].columns.get("profile") == "band":
             rows[i] = _side_of_band(rows[i], outline.side)
+        if not rows[i].ok:
+            rows[i] = stand_in(outline, request.calibration) or rows[i]
     return _rows(outlines, rows, request)
 
 
@@ -60,11 +57,14 @@ def _rows(
     remaining, rows = iter(edges), []
     for outline in outlines:
         if isinstance(outline, str):
-            row, columns = EdgePoints.failure(outline, calibration=request.calibration), {}
+            row = EdgePoints.failure(outline, calibration=request.calibration)
+            columns, flags = {}, row.flags
         else:
-            row, columns = next(remaining), outline.columns
+            row = next(remaining)
+            columns, flags = outline.columns, {**row.flags, **outline.flags}
         columns = {"profile": "", "population": -1, **row.columns, **columns}
-        rows.append(replace(row, columns=columns, options={**row.options, **request.options}))
+        options = {**row.options, **request.options}
+        rows.append(replace(row, columns=columns, flags=flags, options=options))
     return rows
 
 
@@ -83,10 +83,9 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
     half, error = (
         band.columns[name] / band.calibration.pixel_size / 2 for name in ("width", "width_err")
     )
-    if not np.isfinite(half + error) or -side * half > 0.7 * np.sqrt(
-        2 * np.linalg.eigvalsh(np.cov(band.points.T))[0]
-    ):
-        return band
+    minor, major = np.sqrt(2 * np.linalg.eigvalsh(np.cov(band.points.T)))
+    if not np.isfinite(half + error) or -side * half > min(0.7, minor / major) * minor:
+        return EdgePoints.failure(_NO_SIDE, calibration=band.calibration)
     section = band.section and replace(band.section, distance=band.section.distance - side * half)
     shared = np.column_stack([band.shared, np.full(len(band), error)])
     return replace(
@@ -109,7 +108,7 @@ def _samples(rows: list[EdgePoints]) -> Array:
 
 
 def _ellipses(points: Array) -> Ellipses:
-    return fit_ellipses(points, np.ones(points.shape), np.full(len(points), 1e-3))
+    return Ellipses.through(points, np.ones(points.shape), np.full(len(points), 1e-3))
 
 
 def right_size(rows: list[EdgePoints], request: Request) -> list[bool]:

@@ -14,8 +14,9 @@ INNER_BINS, BINS = 15, 28
 #: The bins' limits and middles, in resolutions: half of one wide at the outline, and wider away.
 LIMITS = 2.8 * np.sinh(0.18 * (np.arange(BINS + 1) - INNER_BINS))
 MIDDLES = (LIMITS[1:] + LIMITS[:-1]) / 2
+NEAR_FLANK = 7.0
 #: The zone of each bin: the far and the near flank inside, the edge, and the same outside.
-ZONES = np.digitize(MIDDLES, (-7.0, -3.3, 3.3, 7.0))
+ZONES = np.digitize(MIDDLES, (-NEAR_FLANK, -3.3, 3.3, NEAR_FLANK))
 EDGE, ZONE_COUNT = 2, 5
 
 TERMS = 7  # The most that a sum has.
@@ -24,7 +25,7 @@ ROWS = 14
 WEIGHTS = ROWS - 1
 
 
-def _record(**fields: Any) -> np.dtype:
+def record(**fields: Any) -> np.dtype:
     """Each field is given as its type, or as the shape of its floats."""
     return np.dtype(
         [
@@ -42,7 +43,7 @@ def _record(**fields: Any) -> np.dtype:
 _RAY = dict.fromkeys(("curvature", "bowing", "twist", "astigmatism", "facing", "aside"), float)
 
 #: One blurred density, as part of a term of a profile: see `profiles.densities`.
-TAP = _record(
+TAP = record(
     term=int,
     density=int,
     weight=float,
@@ -57,7 +58,7 @@ TAP = _record(
 
 #: A sum of densities. Its first `active` terms are fitted, and the rest are only tested.
 #: `usual` and `spread` are a prior for ln blur, the shape, and each further term over the first.
-MODEL = _record(
+MODEL = record(
     start=int,  # Its taps.
     stop=int,
     terms=int,
@@ -73,7 +74,7 @@ MODEL = _record(
 )
 
 #: The mean brightness across an outline, as on the normal of a sector of middling curvature.
-SECTION = _record(
+SECTION = record(
     curvature=float,
     bowing=float,
     twist=float,
@@ -89,7 +90,7 @@ SECTION = _record(
 )
 
 #: A model, as fitted to a section. Its outline is `growth` larger than the section's.
-FIT = _record(
+FIT = record(
     section=int,
     model=int,
     sign=float,  # That which the first term should have, or 0.
@@ -116,7 +117,7 @@ FIT = _record(
 )
 
 #: The conic is g·(u², uv, v², u, v, 1) with (u, v) = ((y, x) − origin)/scale, and rises outwards.
-OUTLINE = _record(
+OUTLINE = record(
     start=int,  # Its sectors.
     stop=int,
     g=6,
@@ -146,7 +147,7 @@ OUTLINE = _record(
     gain=float,  # How far the points move, if the true outline is stretched by one pixel.
 )
 
-SECTOR = _record(
+SECTOR = record(
     **_RAY,
     y=float,  # Its node, on the conic,
     x=float,
@@ -176,7 +177,7 @@ SECTOR = _record(
 )
 
 #: The cells of one sector.
-CELLS = _record(
+CELLS = record(
     pixels=BINS,
     brightness=BINS,
     distance=BINS,
@@ -189,7 +190,7 @@ CELLS = _record(
 )
 
 #: Scratch space. A profile is evaluated along this ray, at `distance`, into `values`.
-WORK = _record(
+WORK = record(
     **_RAY,
     distance=3 * BINS,
     values=3 * BINS,

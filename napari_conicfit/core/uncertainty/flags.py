@@ -27,13 +27,6 @@ def all_flags(record: Record) -> dict[str, str]:
             "The points fix the curve near them, but hardly its size or centre: trust the "
             f"intervals rather than the standard errors. {remedy}"
         )
-    if record.edges is not None and 2 * (used := np.count_nonzero(record.inliers)) < len(
-        record.points
-    ):
-        flags["mostly_rejected"] = (
-            f"Only {used} of the {len(record.points)} places that were looked at lie on this "
-            "curve, so it may be no object's outline. Check it on the image."
-        )
     with np.errstate(all="ignore"):
         radius = float(p.conic.geometry.latus * p.scale)
     if record.sigma > 0.5 * radius:

@@ -1,7 +1,8 @@
 """Finding the last frame's objects again in this one.
 
-`fit_image` looks for each near its last place, and measures it as its population was. Any
-other fitting function is given points of the last curve as `near`, and then asked for a search.
+With no hint, the frame is fitted as it would be alone, and its rows are linked to the tracks.
+Otherwise, and for tracks that are left over, `fit_image` looks for each object near its last place.
+Any other fitting function is given points of the last curve as `near`.
 """
 
 from collections.abc import Callable
@@ -70,13 +71,23 @@ def refit(
     if isinstance(fit, partial) and fit.func is fit_image and not fit.args:
         options, fit = fit.keywords | options, fit_image
     pointed = [options.pop(name, None) is not None for name in ("near", "labels", "example")]
-    if fit is fit_image:
-        records = _resumed(trails, image, options)
-    else:
-        records = _hinted(fit, trails, image, options)
-    if unaided and not any(pointed):
-        records += _newcomers(as_fits(fit(image, **options)), trails, records)
-    return ConicFits(records)
+    again = partial(_resumed if fit is fit_image else partial(_hinted, fit), image, options)
+    if any(pointed) or not unaided:
+        return ConicFits(again(trails, True))
+    fits = as_fits(fit(image, **options))
+    found = [record for record in fits._records if record.posterior.ok]
+    now = [Trail.of(record) for record in found]
+    links = _links(trails, now)
+    records = {i: found[j] for i, j in links.items()}
+    left, taken = [i for i in range(len(trails)) if i not in links], set(links.values())
+    for i, record in zip(
+        left, again([trails[i] for i in left], False) if left else [], strict=True
+    ):
+        twins = _same(Trail.of(record), now) if record.posterior.ok else set()
+        records[i] = _not_seen(record) if twins & taken else record
+        taken |= twins
+    newcomers = [record for j, record in enumerate(found) if j not in taken]
+    return ConicFits([records[i] for i in range(len(trails))] + newcomers, fits.notes)
 
 
 def as_fits(result: Any) -> ConicFits:
@@ -87,9 +98,45 @@ def as_fits(result: Any) -> ConicFits:
     return result
 
 
-def _resumed(trails: list[Trail], image: Any, options: dict[str, Any]) -> list[Record]:
+def _links(trails: list[Trail], now: list[Trail], far: bool = False) -> dict[int, int]:
+    """Which of `now` each trail leads to: the nearest pairs first, and lost objects last.
+
+    Unless `far`, a lost object is not taken to have gone further than it could in one frame.
+    """
+    seen = {j: trail.sighting for j, trail in enumerate(now) if trail.sighting}
+    if not seen:
+        return {}
+    ellipses, rows = Ellipses.join([each.ellipse for each in seen.values()]), list(seen)
+    pairs = []
+    for i, trail in enumerate(trails):
+        if before := trail.sighting:
+            costs = (before if far else replace(before, missed=0)).cost(ellipses)
+            pairs += [
+                (before.missed > 0, costs[k], i, rows[k]) for k in np.flatnonzero(costs < np.inf)
+            ]
+    links: dict[int, int] = {}
+    taken = set()
+    for _, _, i, j in sorted(pairs):
+        if i not in links and j not in taken and trails[i].leads_to(now[j]):
+            links[i] = j
+            taken.add(j)
+    return links
+
+
+def _same(trail: Trail, others: list[Trail]) -> set[int]:
+    """Those that are this outline."""
+    center, radius = _place(trail)
+    return {
+        j
+        for j, (other, size) in enumerate(map(_place, others))
+        if abs(other - center) < 0.6 * max(size, radius)
+        and (trail.sighting is None or abs(size - radius) < 1 + 0.2 * radius)
+    }
+
+
+def _resumed(image: Any, options: dict[str, Any], trails: list[Trail], far: bool) -> list[Record]:
     frame, request, _ = open_frame(image, **options)
-    sought = iter(seek(frame.pixels, [t.sighting for t in trails if t.sighting], request))
+    sought = iter(seek(frame.pixels, [t.sighting for t in trails if t.sighting], request, far))
     hints = Hints(frame.pixels, request, len(trails))
     answers = [next(sought) if trail.sighting else hints.outline(trail.points) for trail in trails]
     outlines = [_LOST if isinstance(each, np.ndarray) else each for each in answers]
@@ -101,51 +148,33 @@ def _resumed(trails: list[Trail], image: Any, options: dict[str, Any]) -> list[R
 
 
 def _hinted(
-    fit: Callable[..., Any], trails: list[Trail], image: Any, options: dict[str, Any]
+    fit: Callable[..., Any], image: Any, options: dict[str, Any], trails: list[Trail], far: bool
 ) -> list[Record]:
     seeded = as_fits(fit(image, near=[trail.points for trail in trails], **options))._records
     if len(seeded) != len(trails):
         raise FitError("To follow objects, fit must return one row for each hint in near.")
     records = list(map(_checked, seeded, trails))
-    if missing := [i for i, each in enumerate(records) if not each.posterior.ok]:
-        spare = _newcomers(as_fits(fit(image, **options)), [], records)
-        for i in missing:
-            costs = [_cost(trails[i], Trail.of(record)) for record in spare]
-            if min(costs, default=np.inf) < np.inf:
-                records[i] = spare.pop(int(np.argmin(costs)))
+    if far and (missing := [i for i, each in enumerate(records) if not each.posterior.ok]):
+        spare = [each for each in as_fits(fit(image, **options))._records if each.posterior.ok]
+        now = [Trail.of(each) for each in spare]
+        taken = set().union(*(_same(Trail.of(each), now) for each in records if each.posterior.ok))
+        free = [j for j in range(len(now)) if j not in taken]
+        for i, j in _links([trails[i] for i in missing], [now[j] for j in free], far).items():
+            records[missing[i]] = spare[free[j]]
     return records
 
 
-def _cost(before: Trail, now: Trail) -> float:
-    if before.sighting is None or now.sighting is None or not before.leads_to(now):
-        return np.inf
-    return float(before.sighting.cost(now.sighting.ellipse)[0])
-
-
 def _checked(record: Record, trail: Trail) -> Record:
-    if not record.posterior.ok or trail.leads_to(Trail.of(record)):
-        return record
+    is_it = not record.posterior.ok or trail.leads_to(Trail.of(record))
+    return record if is_it else _not_seen(record)
+
+
+def _not_seen(record: Record) -> Record:
     return failed_record(_LOST, calibration=record.calibration)
 
 
 def _lost(record: Record, bystanders: Array) -> Record:
     return replace(record, options={**record.options, "bystanders": as_pairs(bystanders).tolist()})
-
-
-def _newcomers(fits: ConicFits, trails: list[Trail], tracked: list[Record]) -> list[Record]:
-    """Those that are not just another outline of a tracked object, be that seen or hidden."""
-    lost = [
-        trail for trail, record in zip(trails, tracked, strict=False) if not record.posterior.ok
-    ]
-    known = [_place(trail) for trail in lost + [Trail.of(r) for r in tracked if r.posterior.ok]]
-    centers, radii = np.array([c for c, _ in known]), np.array([r for _, r in known])
-    records = [record for record in fits._records if record.posterior.ok]
-    places = (_place(Trail.of(record)) for record in records)
-    return [
-        record
-        for record, (center, radius) in zip(records, places, strict=True)
-        if (np.abs(centers - center) > 0.6 * np.maximum(radii, radius)).all()
-    ]
 
 
 def _place(trail: Trail) -> tuple[complex, float]:

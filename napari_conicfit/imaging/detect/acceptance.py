@@ -1,104 +1,169 @@
-"""The one test of evidence: is the shape that of an ellipse, and would noise not give it?"""
+"""Why an outline is accepted: it passes one test, and has odds of more than even.
+
+The test is of significance: would noise give such an outline? The odds are those of an object
+against things that are no noise either, such as letters, corners and gaps. Their logarithm is a
+weighted sum of `terms`, all from the pixels on and beside the outline. Other outlines enter
+gradually: fellows nearby move the weights from those for a lone outline to those for one among
+many, a raft of twins adds to the odds, and lying inside another object takes from them.
+
+The weights were fitted to labelled and simulated pictures. `benchmarks.finding_terms` shows what
+each is worth.
+"""
 
 import numpy as np
+from scipy.special import expit
 
 from ...core.compiled import Array, Floats
-from .evidence import Candidates
-from .snapping import reach_of
+from .candidates import contrast_of, ellipses_of, jitter
+from .likeness import count_alike
+from .nesting import enclosure
+from .selection import select
 
-SURE = 0.92  # The merit of an outline that needs no company: a whole, slightly lumpy one has it.
-FAIR = 0.6  # The merit that will do for one like others, or one that was pointed at.
-LEAST_MAJOR = 2.6  # Anything smaller may be a dot or a grain of noise, and needs company.
-_WIDEST_NOISE = 2.0  # In a level's pixels: the edges of white noise are narrower.
-_LOG_FALSE_ALARMS = -3.0  # One in twenty images of noise.
+#: For an outline that is alone; for one among many fellows; and before its fellows are known.
+WEIGHTS = {
+    "constant": (-20.5, -11.0, -11.3),
+    "share": (7.9, 15.5, 8.0),
+    "exactness": (1.5, 1.5, 1.0),
+    "size": (1.3, 2.0, 1.0),
+    "clutter": (-2.7, -0.9, -1.1),
+    "kinks": (-5.4, -5.4, -4.5),
+    "corners": (-63.0, -63.0, -55.0),
+    "hollow": (-9.8, -9.8, -8.0),
+}
+#: For one in a raft of twins; inside an object, and not its wall's inner side; and a spot on one.
+SETTINGS = {"raft": 10.0, "inside": -2.2, "spot": -6.9}
+#: The log odds that a user's word is worth.
+POINTED = 4.0
 
-
-def merit(candidates: Candidates) -> Floats:
-    """The share of the outline that shows, with credit for exactness and for size.
-
-    Size is counted in widths of the edge, since blur makes an ellipse of anything small.
-    Straight and stray stretches count against the share, and those outside the frame count half.
-    An outline that is not exact must also bound a region that differs from its surroundings.
-    """
-    c = candidates
-    exact = exactness(c)
-    share = (c.share - 0.4 * c.stray) / np.sqrt(np.maximum(c.visible, 0.4))
-    size = np.log(c.ellipses.radius / c.width / 4).clip(None, 1.5)
-    hollow = (1 - depth(c)).clip(0, 1) * np.exp(-exact)
-    return share + 0.2 * exact + 0.12 * size - 0.45 * (c.straight - 0.1) - 0.25 * hollow
-
-
-def exactness(candidates: Candidates) -> Floats:
-    """The log of how much nearer the edge keeps to the ellipse than the scans had room for."""
-    scatter = np.hypot(candidates.support.scatter, 0.05 * candidates.step)
-    return np.log(reach_of(candidates.ellipses, candidates.step) / (4 * scatter)).clip(0)
-
-
-def depth(candidates: Candidates) -> Floats:
-    """How much of the edge's contrast lasts from well inside to well outside. A rim has none."""
-    lasting = candidates.section[:, 1] - candidates.section[:, -1]
-    return np.nan_to_num(candidates.target.polarity * lasting / candidates.contrast, nan=1)
+_HOPELESS = -8.0
+# The log odds under which a row is marked as uncertain; and those for one that is alone in clutter,
+# as a round letter is.
+_SURE = 1.0, 5.0
+_FELLOWS = 2.5  # So many take the weights half of the way.
+_RAFT = (
+    1.0,
+    1.8,
+)  # Twins. Lettering and texture seldom give one, and spheres that touch two or more.
+_FALSE_ALARMS, _SIDE = 0.05, 300  # So many, in each square of noise with this side.
+_WIDEST_NOISE = 2.0  # Steps. The edges of white noise are narrower.
 
 
-def log_chance(candidates: Candidates, z: Floats) -> Floats:
+def terms(c: Array) -> dict[str, Floats]:
+    """What is weighed of each candidate. What the pixels' noise explains is left out."""
+    radius, noise, softness = c["radius"], c["noise"] / c["strength"], c["width"] / c["radius"]
+    depth = c["polarity"] * (c["section"][:, 1] - c["section"][:, -1]) / contrast_of(c)
+    hollow = np.nan_to_num(1 - depth).clip(0, 1) * (1 - 0.1 / softness).clip(0)
+    return {
+        "constant": np.ones(len(c)),
+        "share": _share(c),
+        "exactness": _exactness(c),
+        "size": np.log(radius),
+        "clutter": np.log(_clutter(c) + 0.02),
+        "kinks": _beyond(c["kinks"], 2.5 * noise),
+        "corners": _beyond(c["square"], jitter(c)) / radius,
+        # A small outline with no other level within it, in clutter, is a letter or a knot of lines.
+        "hollow": hollow * np.interp(_clutter(c), (0, 0.03), (0.3, 1)),
+    }
+
+
+def _share(c: Array) -> Floats:
+    """A stretch outside the frame counts half against it. A soft hill must show its foot, or it
+    is a swell of the light."""
+    swell = (c["width"] / c["radius"] - 0.15).clip(0, 0.3) * (1 - c["foot"])
+    return c["share"] / np.sqrt(c["visible"].clip(0.4)) - 0.6 * (1 - c["visible"]) ** 2 - 4 * swell
+
+
+def _clutter(c: Array) -> Floats:
+    return _beyond(c["clutter"], 0.9 * c["noise"] / c["strength"])
+
+
+def _exactness(c: Array) -> Floats:
+    """Neither sampling nor a wide blur lets an edge show that it is exact."""
+    least = np.maximum(0.05 * c["step"], 0.1 * (c["width"] - c["step"]))
+    return np.log(c["radius"] / np.hypot(_beyond(c["scatter"], jitter(c)), least))
+
+
+def _beyond(total: Floats, part: Floats) -> Floats:
+    return np.sqrt((total**2 - part**2).clip(0))
+
+
+def log_chance(c: Array, trust: Floats | float) -> Floats:
     """−n·ν·ln(1 + (z − 1.5)²/ν)/2: the log probability that noise gives one such outline.
 
-    z is the clarity, which on the crests of noise reaches 1.5. Noise is correlated over the width
-    w of the edges that it makes, so the outline holds n = length/3.5w independent samples. Texture
-    may make edges as wide as this one, but white noise only narrow ones; each counts by its
-    variance. The tail is Student's, since the noise is known only from the ν = 3n samples beside.
+    z is its slope over that of the texture beside it, which on the crests of noise reaches 1.5.
+    With a `trust` of 1 that texture is other objects, and only the pixels' noise counts.
+
+    Noise is correlated over the width w of the edges that it makes, so the outline holds
+    n = length/3.5w independent samples. Texture may make edges as wide as this one, but white noise
+    only narrow ones; each counts by its variance. The tail is Student's, since the noise is known
+    only from the ν = 3n samples beside.
     """
-    c = candidates
-    length = np.pi * (c.ellipses.major + c.ellipses.minor) * c.share
-    fine = c.white * (c.clarity / c.snr) ** 2
-    width = fine * np.minimum(c.width, _WIDEST_NOISE * c.step) + (1 - fine) * c.width
-    samples = length / (3.5 * width)
-    return -1.5 * samples**2 * np.log1p(np.maximum(z - 1.5, 0) ** 2 / (3 * samples))
+    noise = c["texture"] * (c["noise"] / c["texture"]) ** trust
+    white = (c["noise"] / noise) ** 2
+    width = white * np.minimum(c["width"], _WIDEST_NOISE * c["step"]) + (1 - white) * c["width"]
+    samples = 2 * np.pi * c["mean"] * c["share"] / (3.5 * width)
+    excess = (c["strength"] / noise - 1.5).clip(0)
+    return -1.5 * samples**2 * np.log1p(excess**2 / (3 * samples))
 
 
-def significant(candidates: Candidates, area: float) -> Array:
-    """True where, of all the ellipses that fit in `area` pixels, none would do as well by chance.
+def significance(c: Array, trust: Floats | float = 0.0) -> Floats:
+    """Positive where, of all the ellipses that might be tried, none would do as well by chance.
 
-    There is one for each centre, and (a + b)⁴ choices of shape and of the stretch that is seen.
+    There is one for each centre, and (a + b)⁴ choices of shape and of the stretch that is seen. As
+    far as such an object is to be expected, by `trust` from 0 to 1, there is no such choice.
     """
-    girth = (candidates.ellipses.major + candidates.ellipses.minor) / candidates.step
-    log_tests = np.log(area / candidates.step**2) + 4 * np.log(girth)
-    return log_tests + log_chance(candidates, candidates.clarity) < _LOG_FALSE_ALARMS
+    tries = 2 * np.log(_SIDE / c["step"]).clip(0) + 4 * np.log(2 * c["mean"] / c["step"])
+    return np.log(_FALSE_ALARMS) - (1 - trust) * tries - log_chance(c, trust)
 
 
-def discernible(candidates: Candidates) -> Array:
-    """True where noise would not do as well, at a place and of a size that are given."""
-    return log_chance(candidates, np.sqrt(candidates.clarity * candidates.snr)) < _LOG_FALSE_ALARMS
+def hopeful(c: Array) -> Array:
+    """Those that might pass, with the three sums of their terms."""
+    found = terms(c)
+    sums = np.array(list(WEIGHTS.values())).T @ np.array([found[name] for name in WEIGHTS])
+    c["alone"], c["among"], c["promise"] = sums
+    ellipses = ellipses_of(c)  # The longer it is, the less an arc says of the rest.
+    enough = found["share"] > (0.23 + 0.06 * ellipses.major / ellipses.minor).clip(None, 0.7)
+    return c[enough & (c["promise"] > _HOPELESS) & (significance(c, 1.0) > 0)]
 
 
-def well_shaped(candidates: Candidates) -> Array:
-    """False for polygons, for needles laid along a line, and for slow swells of the light."""
-    c, ellipses = candidates, candidates.ellipses
-    least = np.clip(0.23 + 0.05 * ellipses.major / ellipses.minor, 0.3, 0.85)
-    enough = c.share > least - 0.3 * (1 - np.sqrt(c.visible))
-    polygon = c.straight > 0.42
-    square = (c.square > 0.05) & (c.square * ellipses.radius > 1.2 * c.jitter)
-    # A Gaussian hill has radius/width = √2. It is an object only if its foot is in the frame.
-    # An edge that is over four of its level's pixels wide may be any wider.
-    soft = (ellipses.radius < 2.5 * c.width) | (c.width > 4 * c.step)
-    swell = soft & (c.step > 2) & (c.foot < 0.75)
-    bar = c.support.scatter > 0.22 * ellipses.minor + c.jitter  # Parallel sides give 0.25.
-    return enough & ~polygon & ~square & ~swell & ~bar
+def preference(c: Array) -> Floats:
+    """Of two that claim one edge: the likelier, exacter, clearer and smaller one."""
+    # Part of a soft hill's outline fits many ellipses exactly, so there the fit of all is better.
+    exact = 1.5 * _share(c) * _exactness(c) + 20 * c["lumpy"] * (
+        c["width"] / c["radius"] - 0.3
+    ).clip(0, 0.1)
+    # Noise is forgiven in the terms, which must not favour the level that has the most.
+    clear = np.tanh(significance(c) / 8) - 25 * (c["noise"] / c["strength"] - 0.1).clip(0)
+    return c["promise"] + exact + clear - 0.7 * np.log(c["radius"])
 
 
-def noise_allowance(candidates: Candidates) -> Floats:
-    """The merit that noise takes from a true ellipse, by spoiling its shape."""
-    c = candidates
-    jitter = c.jitter * np.maximum(c.clarity, 2) / c.snr / reach_of(c.ellipses, c.step)
-    return np.clip(np.maximum(1 / c.snr, jitter) - 0.05, 0, 0.2)
+def judged(c: Array, line: int) -> Array:
+    """The candidates that are selected, with their odds."""
+    rank = preference(c)
+    fellows, significant, twins = _company(c, c[select(c, rank, bool(line))])
+    among = fellows / (fellows + _FELLOWS)
+    kept = select(c, rank + 2 * among + 4 * twins / (twins + 1), bool(line))
+    c, among, raft = c[kept], among[kept], np.interp(twins[kept], _RAFT, (0, 1))
+    raft *= np.interp(c["radius"] / c["width"], (3, 5), (1, 0))  # Larger ones show their own shape.
+    wall, inside, spot = enclosure(c, expit(2 * (c["promise"] + 4 * among - 1.2)))
+    c["odds"] = c["alone"] + among * (c["among"] - c["alone"]) + SETTINGS["raft"] * raft
+    # An outline within another is a marking if it is rough; if smooth, that explains its clutter.
+    inside *= (1 - wall) * np.interp(c["kinks"], (0.15, 0.35), (-1, 1))
+    c["odds"] += SETTINGS["inside"] * inside + SETTINGS["spot"] * spot
+    c["trust"] = np.maximum(1 - 0.7 / (0.7 + significant[kept] + 3 * raft), 0.7 * wall)
+    c["sure"] = c["odds"] > np.interp((1 - 2 * among) * _clutter(c), (0, 0.03), _SURE)
+    return c
 
 
-def no_grain(candidates: Candidates) -> Array:
-    """False for what is hardly larger than its edge is wide, as the grains of a texture are."""
-    return candidates.ellipses.radius > 2.2 * candidates.width
+def _company(c: Array, models: Array) -> Floats:
+    """For each: its credible fellows; those that are significant too; and its regular twins."""
+    credible, significant = expit(1.5 * models["promise"] - 1), expit(significance(models) / 2)
+    regular = expit(10 * (models["share"] - models["kinks"] - 0.35))
+    weights = credible * (0.15 + 0.85 * significant), credible * significant, regular
+    return count_alike(c, models, np.array(weights))
 
 
-def resolved(candidates: Candidates) -> Array:
-    """False for a dot, whose outline is that of the blur: it has radius/width = √2."""
-    ellipses = candidates.ellipses
-    return (ellipses.major > LEAST_MAJOR) | (ellipses.radius > 1.65 * candidates.width)
+def accepted(c: Array, pointed: float = 0.0) -> Array:
+    """Those of the judged that pass, with a user's word from 0 to 1."""
+    trust = np.maximum(c["trust"], 0.7 * pointed)
+    return c[(c["odds"] + POINTED * pointed > 0) & (significance(c, trust) > 0)]

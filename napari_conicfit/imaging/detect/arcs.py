@@ -1,54 +1,29 @@
 """Proposals from arcs: chains are cut at their sharpest corners until ellipses fit the pieces."""
 
+import math
+
 import numpy as np
 
-from ...core.compiled import Array, Floats
-from .calipers import Target
+from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
+from ..records import ROWS, WEIGHTS, WORK, Struct
+from .candidates import CANDIDATE, PROPOSAL, fit_ellipse, locate
 from .chains import LEAST_EDGELS, Edgels, Pieces
-from .ellipses import dot
-from .snapping import Proposals, fit_ellipses
+from .ellipses import ROUNDNESS
 
 _SAMPLES = 17  # Points of a piece that are fitted.
-_LEAST_BOW = np.radians(25) / 8
+_LEAST_TURN = math.radians(25)
 _ROUGHEST = 0.12  # RMS distance over radius of a piece that is worth a try. A square has 0.11.
-_ROUND = 1e3  # A roughness at which nothing but a circle comes out.
 
 
-def arc_proposals(edgels: Edgels, pieces: Pieces, line: int) -> Proposals:
+def arc_proposals(edgels: Edgels, chains: Pieces, line: int, circles: bool = False) -> Array:
     """A short arc says little of its shape, so it is proposed as a circle wherever one fits."""
-    heading = headings(edgels)
-    parts: list[Proposals] = []
-    while not parts or len(pieces):
-        length = pieces.stop - pieces.start
-        trim = np.minimum((length - LEAST_EDGELS) // 6, 2)  # Blur bends the ends into the corners.
-        first, last = pieces.start + trim, pieces.stop - 1 - trim
-        places = np.linspace(first, last, _SAMPLES, axis=1)
-        points, step = _between(edgels.points, places), edgels.step[first]
-        turn, bend = np.abs(heading[last] - heading[first]), bow(points)
-
-        both = np.tile(points, (2, 1))
-        ellipses = fit_ellipses(both, np.ones(both.shape), np.append(0.1 / length, length + _ROUND))
-        with np.errstate(invalid="ignore"):
-            scatter = np.sqrt(np.mean(ellipses.distance(both) ** 2, axis=1)).reshape(2, -1)
-        size = np.minimum(ellipses.radius.reshape(2, -1), step * length / 2)
-        fits = scatter < 0.15 * step + 0.015 * size
-        rough = (scatter < _ROUGHEST * size) & (turn > np.pi / 2) & ~fits.any(axis=0)
-        is_long = turn > np.pi
-        wanted = [is_long | (fits[0] & (scatter[0] < 0.6 * scatter[1])), ~is_long]
-        chosen = np.flatnonzero((fits | rough) & wanted & (bend > _LEAST_BOW))
-        lumpy = (scatter > 0.15 * step + 0.03 * size).ravel()[chosen]
-        target = _target(edgels, places[chosen % len(pieces)], ellipses.center[chosen], line)
-        parts.append(Proposals(ellipses[chosen], target, lumpy))
-        pieces = split(pieces[~fits.any(axis=0) & (bend * length > 1)], heading)
-    return Proposals.join(parts)
-
-
-def _target(edgels: Edgels, places: Floats, centers: Array, line: int) -> Target:
-    """An edge like that of the edgels at these places along their chains."""
-    own = edgels[np.rint(places).astype(int)]
-    inward = dot(own.normals, centers[:, None] - own.points).sum(axis=1)
-    polarity = np.full(len(places), line) if line else np.where(inward > 0, 1, -1)
-    return Target(own.level[:, 0], polarity, own.strength.mean(axis=1))
+    proposals = np.zeros(2 * len(edgels) // LEAST_EDGELS + 2, PROPOSAL)
+    # Pieces wait on a stack, which begins with the chains.
+    stack = np.zeros((len(edgels) // LEAST_EDGELS + 2, 2), int)
+    stack[: len(chains), 0], stack[: len(chains), 1] = chains.start, chains.stop
+    columns = edgels.points, edgels.normals, edgels.strength, edgels.level, headings(edgels)
+    scratch = np.zeros(2, CANDIDATE), np.zeros(1, WORK), np.zeros((ROWS, _SAMPLES))
+    return proposals[: _cut(*columns, line, circles, stack, len(chains), proposals, *scratch)]
 
 
 def headings(edgels: Edgels) -> Floats:
@@ -57,30 +32,101 @@ def headings(edgels: Edgels) -> Floats:
     return np.append(0, np.cumsum(turns))
 
 
-def split(pieces: Pieces, heading: Floats) -> Pieces:
-    """Cut each where it turns most unlike its mean. Turning against the mean counts double."""
-    pieces = pieces[pieces.stop - pieces.start > LEAST_EDGELS]
-    length = pieces.stop - pieces.start
-    margin = np.maximum(2, length // 16)
-    count = length - 2 * margin
-    begin, owner = np.cumsum(count) - count, np.repeat(np.arange(len(pieces)), count)
-    at = np.arange(len(owner)) + (pieces.start + margin - begin)[owner]
-    mean = ((heading[pieces.stop - 1] - heading[pieces.start]) / length)[owner]
-    excess = heading[at + 2] - heading[at - 2] - 4 * mean
-    excess = np.abs(excess) * np.where(excess * mean < 0, 2, 1)
-    tops = np.flatnonzero(excess == np.maximum.reduceat(excess, begin)[owner])
-    corner = at[tops[np.unique(owner[tops], return_index=True)[1]]]
-    halves = Pieces(np.append(pieces.start, corner + 1), np.append(corner, pieces.stop))
-    return halves[halves.stop - halves.start >= LEAST_EDGELS]
+@compiled
+def corner(heading: Floats, start: int, stop: int) -> int:
+    """Where a piece turns most unlike its mean. Turning against the mean counts double."""
+    margin, mean = (
+        larger(2, (stop - start) // 16),
+        (heading[stop - 1] - heading[start]) / (stop - start),
+    )
+    most, found = -1.0, start + margin
+    for at in range(start + margin, stop - margin):
+        excess = heading[at + 2] - heading[at - 2] - 4 * mean
+        excess = abs(excess) * (2 if excess * mean < 0 else 1)
+        if excess > most:
+            most, found = excess, at
+    return found
 
 
-def bow(points: Array) -> Floats:
-    """How far each row strays from its chord, over its length. An arc that turns by θ has θ/8."""
-    chord = np.exp(1j * np.angle(points[:, -1:] - points[:, :1]))
-    aside = ((points - points[:, :1]) * chord.conj()).imag
-    return np.ptp(aside, axis=1) / np.abs(np.diff(points)).sum(axis=1)
+@compiled
+def _cut(
+    points: Array,
+    normals: Array,
+    strength: Floats,
+    levels: Array,
+    heading: Floats,
+    line: int,
+    circles: bool,
+    stack: Array,
+    waiting: int,
+    proposals: Array,
+    fits: Array,
+    works: Array,
+    design: Floats,
+) -> int:
+    """Write the proposals, and return their number."""
+    count = 0
+    while waiting:
+        waiting -= 1
+        start, stop = stack[waiting, 0], stack[waiting, 1]
+        length, step = stop - start, 1 << levels[start]
+        trim = smaller((length - LEAST_EDGELS) // 6, 2)  # Blur bends the ends into the corners.
+        first, last = start + trim, stop - 1 - trim
+        turn, size = abs(heading[last] - heading[first]), step * length / 2
+        for j in range(2):  # An ellipse and a circle.
+            roundness = 1e9 if j or circles else ROUNDNESS * (0.1 / length) ** 2
+            _fit_piece(fits[j], points, first, last, roundness, works[0], design)
+            fits[j].radius = smaller(size, fits[j].radius)
+            fits[j].share = fits[j].scatter < 0.15 * step + 0.015 * fits[j].radius
+        exact = fits[0].share + fits[1].share > 0
+        for j in range(2):
+            fit, proposal = fits[j], proposals[count]
+            rough = not exact and turn > math.pi / 2 and fit.scatter < _ROUGHEST * fit.radius
+            better = fit.share and fit.scatter < 0.6 * fits[1].scatter
+            wanted = turn <= math.pi if j else turn > math.pi or better
+            bent = last - first > _LEAST_TURN * fits[1].mean / step
+            if (fit.share or rough) and wanted and bent and count + 1 < len(proposals):
+                proposal.y, proposal.x, proposal.mean = fit.y, fit.x, fit.mean
+                proposal.stretch_y, proposal.stretch_x = fit.stretch_y, fit.stretch_x
+                inward = 0.0
+                for k in range(first, last + 1):
+                    inward += (fit.y - points[k].real) * normals[k].real
+                    inward += (fit.x - points[k].imag) * normals[k].imag
+                    proposal.strength += strength[k] / (last + 1 - first)
+                proposal.polarity = line if line else 1 if inward > 0 else -1
+                proposal.lumpy = fit.scatter > 0.15 * step + 0.03 * fit.radius
+                proposal.level, proposal.scatter, count = levels[start], fit.scatter, count + 1
+        # A close fit may yet run round a blunt corner, so only one within the noise is final.
+        closest = smaller(fits[1].scatter, fits[0].scatter) if exact else np.inf
+        if closest > 0.15 * step and length > LEAST_EDGELS:
+            at = corner(heading, start, stop)
+            for low, high in ((start, at), (at + 1, stop)):
+                stack[waiting, 0], stack[waiting, 1] = low, high
+                waiting += high - low >= LEAST_EDGELS
+    return count
 
 
-def _between(values: Array, places: Floats) -> Array:
-    below = np.minimum(places.astype(int), len(values) - 2)
-    return values[below] + (places - below) * (values[below + 1] - values[below])
+@internal
+def _fit_piece(
+    fit: Struct,
+    points: Array,
+    first: int,
+    last: int,
+    roundness: float,
+    work: Struct,
+    design: Floats,
+) -> None:
+    for k in range(_SAMPLES):
+        place = k * (last - first) / (_SAMPLES - 1)
+        below = smaller(np.int64(place), last - first - 1)
+        a, b, share = points[first + below], points[first + below + 1], place - below
+        design[0, k] = design[6, k] = a.real + share * (b.real - a.real)
+        design[1, k] = design[7, k] = a.imag + share * (b.imag - a.imag)
+        design[WEIGHTS, k] = 1.0
+    minor, square = fit_ellipse(fit, np.int64(_SAMPLES), roundness, work, design), 0.0
+    for k in range(_SAMPLES):
+        square += locate(fit, design[6, k], design[7, k])[0] ** 2
+    fit.radius, fit.scatter = (
+        math.sqrt(minor * (2 * fit.mean - minor)),
+        math.sqrt(square / _SAMPLES),
+    )

@@ -1,130 +1,128 @@
 """Calipers: short scans across a curve, each of which finds the edge or the line that it crosses.
 
 A step is a maximum of the slope along the scan. A line is an extremum of the brightness, and is as
-strong as the lesser slope of its two flanks, so the shoulder of a step is no line.
+strong as the lesser slope of its two flanks, so the shoulder of a step is no line. The scans are
+made `COUNT` at a time, in loops that vectorise.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, internal
-from .pyramid import Level
-from .rows import Rows
+from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
+from ..records import Struct, record
 
-MOST_REACH = 7  # In a level's pixels. What lies further off is left to a coarser level.
-ALIGNED = math.tan(math.radians(25))  # The tilt at which a crossing counts for about a third.
+COUNT = 32
+MOST_REACH = 7  # Steps. What lies further off is left to a later level.
+ALIGNED = math.tan(math.radians(25))  # The tilt at which a crossing counts for a half.
 
-
-@dataclass(frozen=True, eq=False)
-class Target(Rows):
-    """What the scans across each curve look for."""
-
-    level: Array  # An index into the list of levels.
-    polarity: Array  # +1 for bright inside or a bright line, −1 for dark, 0 for a step either way.
-    strength: Floats  # A steeper edge than this is no more attractive. May be infinite.
-
-
-@dataclass(frozen=True, eq=False)
-class Crossings(Rows):
-    """One row of scans for each curve."""
-
-    points: Array
-    offset: Floats  # Along the normal, in the image's pixels.
-    strength: Floats  # The slope across the curve: 0 for no crossing, NaN outside the frame.
-    tilt: Floats  # The tangent of the angle from the curve to the edge.
-
-
-def scan(
-    levels: list[Level], target: Target, line: bool, places: Array, normals: Array, reach: Floats
-) -> Crossings:
-    """The best crossing within `reach` of each of the places, preferring near and aligned ones."""
-    offset, strength, tilt = np.zeros((3, *places.shape))
-    for index in np.unique(target.level):
-        level, rows = levels[index], np.flatnonzero(target.level == index)
-        local = (places[rows] - level.origin) / level.step
-        within = np.minimum(reach[rows] / level.step, MOST_REACH)
-        polarity, enough = target.polarity[rows].astype(float), target.strength[rows]
-        found = np.zeros((3, *local.shape))
-        work = np.empty((2, 2 * MOST_REACH + 7))
-        _scan(level.smooth, local, normals[rows], within, polarity, enough, line, work, found)
-        offset[rows], strength[rows], tilt[rows] = found[0] * level.step, found[1], found[2]
-    return Crossings(places + offset * normals, offset, strength, tilt)
-
-
-def brightness(levels: list[Level], level_of: Array, places: Array) -> Floats:
-    """The smoothed image at each row of places, in that row's level; NaN outside the frame."""
-    values = np.empty(places.shape)
-    for index in np.unique(level_of):
-        level, rows = levels[index], level_of == index
-        local = (places[rows] - level.origin) / level.step
-        found = np.empty(local.size)
-        _sample(level.smooth, local.ravel(), found)
-        values[rows] = found.reshape(local.shape)
-    return values
+#: Each scan is at (y, x) and takes steps (dy, dx), in the image's pixels.
+CALIPERS = record(
+    origin_y=float,  # Those of the level that is scanned.
+    origin_x=float,
+    pitch=float,
+    y=COUNT,
+    x=COUNT,
+    dy=COUNT,
+    dx=COUNT,
+    reach=COUNT,  # In steps, as is the offset.
+    offset=COUNT,
+    slope=COUNT,  # 0 for no crossing, NaN outside the frame.
+    tilt=COUNT,  # The tangent of the angle from the curve to the edge.
+    best=COUNT,
+    place=(2, COUNT),
+    values=(2 * MOST_REACH + 5, COUNT),
+)
 
 
 @internal
-def _at(smooth: Array, place: complex) -> float:
-    y, x = place.real, place.imag
-    if not (0 <= y < smooth.shape[0] - 1 and 0 <= x < smooth.shape[1] - 1):
-        return np.nan
-    i, j = np.uint32(y), np.uint32(x)
-    upper = smooth[i, j] + (x - j) * (smooth[i, j + 1] - smooth[i, j])
-    lower = smooth[i + 1, j] + (x - j) * (smooth[i + 1, j + 1] - smooth[i + 1, j])
-    return upper + (y - i) * (lower - upper)
+def sample(smooth: Array, s: Struct, row: int, across: float, along: float) -> None:
+    """Set a row of `values`, so many steps from each scan's offset. It is NaN outside the frame."""
+    bottom, right, inverse = smooth.shape[0] - 1.000001, smooth.shape[1] - 1.000001, 1 / s.pitch
+    for k in range(COUNT):
+        reach = s.offset[k] + across
+        y = (s.y[k] + reach * s.dy[k] - along * s.dx[k] - s.origin_y) * inverse
+        x = (s.x[k] + reach * s.dx[k] + along * s.dy[k] - s.origin_x) * inverse
+        # In this order, the bounds also turn NaN into a safe index.
+        v, u = smaller(bottom, larger(0.0, y)), smaller(right, larger(0.0, x))
+        s.place[0, k], s.place[1, k] = v, u
+        s.values[np.uint64(row), k] = 0.0 if abs(v - y) + abs(u - x) < 1e-5 else np.nan
+    one = np.uint64(1)
+    for k in range(COUNT):
+        top, left = np.int32(s.place[0, k]), np.int32(s.place[1, k])
+        i, j = np.uint64(np.uint32(top)), np.uint64(np.uint32(left))
+        down, aside = np.float32(s.place[0, k] - top), np.float32(s.place[1, k] - left)
+        upper = smooth[i, j] + aside * (smooth[i, j + one] - smooth[i, j])
+        lower = smooth[i + one, j] + aside * (smooth[i + one, j + one] - smooth[i + one, j])
+        s.values[np.uint64(row), k] += upper + down * (lower - upper)
+
+
+@internal
+def cross(smooth: Array, s: Struct, sign: float, enough: float, line: bool) -> None:
+    """Find the best crossing within each scan's reach, preferring near ones.
+
+    `sign` is +1 for a fall or a bright line. A steeper edge than `enough` is no more attractive.
+    """
+    values, most = s.values, 0.0
+    for k in range(COUNT):
+        s.offset[k], s.best[k], most = 0.0, 0.0, larger(most, s.reach[k])
+    half = np.int64(smaller(most, MOST_REACH) + 0.5) + 2
+    for n in range(2 * half + 1):
+        sample(smooth, s, n, float(n - half), 0.0)
+    for k in range(COUNT):
+        s.slope[k] = 0.0 * (values[half - 1, k] - values[half + 1, k])
+    for n in range(2 * half - 3):
+        rows = values[n : n + 5]
+        for k in range(COUNT):
+            a, b, c, d, e = rows[0, k], rows[1, k], rows[2, k], rows[3, k], rows[4, k]
+            before, top = sign * (b if line else a - c), sign * (c if line else b - d)
+            after = sign * (d if line else c - e)
+            offset = n + 2 - half + 0.5 * (after - before) / (2 * top - before - after)
+            slope = 0.5 * (top - larger(sign * a, sign * e) if line else top)
+            square = s.reach[k] * s.reach[k]
+            merit = smaller(slope, enough) * square / (square + 4 * offset * offset)
+            better = (top > before) & (top >= after) & (merit > s.best[k])
+            s.best[k] = merit if better else s.best[k]
+            s.offset[k], s.slope[k] = (
+                offset if better else s.offset[k],
+                slope if better else s.slope[k],
+            )
+    for row in range(2 + 2 * line):  # Along the edge, or along both flanks of a line.
+        sample(smooth, s, row, line * (1.0 - row // 2 * 2), row % 2 * 2 - 1.0)
+    for k in range(COUNT):
+        rise = values[0, k] - values[1, k]
+        rise = 0.5 * (rise - values[2, k] + values[3, k]) if line else rise
+        tilt = 0.5 * sign * rise / s.slope[k]
+        s.tilt[k] = tilt if abs(tilt) < 100 else 100.0
 
 
 @compiled
-def _sample(smooth: Array, places: Array, values: Floats) -> None:
-    for k in range(len(places)):
-        values[k] = _at(smooth, places[k])
-
-
-@compiled
-def _scan(
+def scan_each(
     smooth: Array,
     places: Array,
-    normals: Array,
+    steps: Array,
     reach: Floats,
-    polarity: Floats,
-    enough: Floats,
+    sign: float,
     line: bool,
-    work: Floats,
     found: Floats,
+    calipers: Array,
 ) -> None:
-    for row in range(places.shape[0]):
-        half, sign = int(reach[row] + 0.5) + 2, polarity[row]
-        for k in range(places.shape[1]):
-            place, normal = places[row, k], normals[row, k]
-            for n in range(2 * half + 1):
-                work[0, n] = _at(smooth, place + (n - half) * normal)
-            for n in range(1, 2 * half):
-                fall = 0.5 * (work[0, n - 1] - work[0, n + 1])
-                work[1, n] = sign * work[0, n] if line else sign * fall if sign else abs(fall)
-            best, found[1, row, k] = 0.0, 0.0 * work[1, half]
-            for n in range(2, 2 * half - 1):
-                before, top, after = work[1, n - 1], work[1, n], work[1, n + 1]
-                if not (top > before and top >= after):
-                    continue
-                offset = n - half + 0.5 * (after - before) / (2 * top - before - after)
-                strength = top
-                if line:
-                    strength = 0.5 * (top - max(sign * work[0, n - 2], sign * work[0, n + 2]))
-                nearness = min(strength, enough[row]) / (1 + (2 * offset / reach[row]) ** 2)
-                if not nearness > best:
-                    continue
-                there, along = place + offset * normal, 1j * normal
-                if line:
-                    inner, outer = there - normal, there + normal
-                    rise = _at(smooth, outer - along) - _at(smooth, outer + along)
-                    rise -= _at(smooth, inner - along) - _at(smooth, inner + along)
-                    tilt = 0.25 * sign * rise / strength
-                else:
-                    rise = _at(smooth, there - along) - _at(smooth, there + along)
-                    tilt = rise / (work[0, n - 1] - work[0, n + 1])
-                merit = nearness / (1 + (tilt / ALIGNED) ** 2)
-                if merit > best:
-                    best = merit
-                    found[0, row, k], found[1, row, k], found[2, row, k] = offset, strength, tilt
+    """Write the offset, the slope and the tilt at each place; or its brightness, if `sign` is 0."""
+    s = calipers[0]
+    for first in range(0, len(places), COUNT):
+        for k in range(COUNT):
+            n = smaller(first + k, len(places) - 1)
+            s.y[k], s.x[k], s.dy[k], s.dx[k] = (
+                places[n].real,
+                places[n].imag,
+                steps[n].real,
+                steps[n].imag,
+            )
+            s.reach[k] = reach[n]
+        if sign:
+            cross(smooth, s, sign, np.inf, line)
+        else:
+            sample(smooth, s, np.int64(0), 0.0, 0.0)
+        for k in range(smaller(COUNT, len(places) - first)):
+            found[0, first + k] = s.offset[k] if sign else s.values[0, k]
+            found[1, first + k], found[2, first + k] = s.slope[k], s.tilt[k]

@@ -6,12 +6,11 @@ import numpy as np
 from skimage.feature import canny, hessian_matrix
 
 from ...core.compiled import Array, Floats, compiled
-from .calipers import Target, scan
-from .pyramid import Level, slopes
 from .rows import Rows
+from .scale_space import ScaleSpace
 
 LEAST_EDGELS = 6
-_LOW, _HIGH = 2.5, 4.0  # Hysteresis thresholds, in units of the noise.
+_LOW, _HIGH = 2.5, 5.0  # Hysteresis thresholds, in units of the noise.
 _SOBEL = 7.0  # Sobel's response to a unit slope is 8, less a little for its smoothing.
 
 
@@ -23,12 +22,7 @@ class Edgels(Rows):
     normals: Array
     strength: Floats
     level: Array
-    step: Floats  # That level's pixel size.
-
-    @property
-    def typical_strength(self) -> float:
-        """The mean, weighted by itself, so that the many edgels of noise count for little."""
-        return float(self.strength @ self.strength / (self.strength.sum() + 1e-300))
+    step: Floats  # That level's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,62 +33,72 @@ class Pieces(Rows):
     stop: Array
 
 
-def find_chains(levels: list[Level], which: list[int], line: int) -> tuple[Edgels, Pieces]:
-    """The edgels of these levels in order along their chains, and the chains.
+def find_chains(space: ScaleSpace, line: int) -> tuple[Edgels, Pieces]:
+    """The edgels of all levels in order along their chains, and the chains.
 
     `line` is +1 for bright lines, −1 for dark ones and 0 for steps.
     """
-    parts, lengths = zip(*(_chains(levels, index, line) for index in which), strict=True)
+    each = (_chains(space, index, line) for index in range(len(space.levels)))
+    parts, lengths = zip(*each, strict=True)
     length = np.concatenate(lengths)
     return Edgels.join(parts), Pieces(np.cumsum(length) - length, np.cumsum(length))
 
 
-def _chains(levels: list[Level], index: int, line: int) -> tuple[Edgels, Array]:
-    level = levels[index]
-    y, x, normals = _ridge_pixels(level, line) if line else _canny_pixels(level)
-    count = len(y)
+def _chains(space: ScaleSpace, index: int, line: int) -> tuple[Edgels, Array]:
+    level = space.levels[index]
+    stride = round(level.step / level.pitch)
+    grid = np.ascontiguousarray(level.smooth[::stride, ::stride])
+    if line:
+        y, x, normals = _ridge_pixels(line * grid)
+    else:
+        y, x, normals = _canny_pixels(grid, _SOBEL * _LOW * space.least_noise(level))
     places = level.origin + level.step * (y + 1j * x)
-    target = Target(np.full(count, index), np.full(count, line or -1), np.full(count, np.inf))
-    reach = np.full(count, level.step)
-    found = scan(levels, target, bool(line), places[:, None], normals[:, None], reach)
-    edgels = Edgels(found.points[:, 0], normals, found.strength[:, 0], target.level, reach)
-    kept = edgels.strength > _LOW * level.noise
-    edgels, y, x = edgels[kept], y[kept], x[kept]
+    noise, steepest = space.noise(level, places), np.abs(normals)
+    kept = np.flatnonzero(steepest > 0.9 * _LOW * noise)
+    y, x, places, noise, normals = (
+        y[kept],
+        x[kept],
+        places[kept],
+        noise[kept],
+        normals[kept] / steepest[kept],
+    )
+    offset, strength, _ = level.cross(places, normals, level.step, line or -1, bool(line))
+    kept, index_of = np.flatnonzero(strength > _LOW * noise), np.full(len(y), index)
+    edgels = Edgels(places + offset * normals, normals, strength, index_of, 2.0**index_of)
+    edgels, y, x, noise = edgels[kept], y[kept], x[kept], noise[kept]
 
-    edgel_at = np.full(level.smooth.shape, -1, np.int32)
+    edgel_at = np.full(grid.shape, -1, np.int32)
     edgel_at[y, x] = np.arange(len(y))
     links = np.full((len(y), 2), -1)
     _link(edgel_at, y, x, edgels.points, edgels.normals, bool(line), links)
-    own = np.arange(len(y))[:, None]
-    links[(links[links, 0] != own) & (links[links, 1] != own)] = -1  # Not mutual.
-    # A walk starts at an end, or else at the weakest place of a loop.
-    firsts = np.lexsort((edgels.strength, np.minimum(*links.T) >= 0))
     order, chain = np.empty(len(y), int), np.full(len(y), -1)
-    _walk(links, firsts, order, chain)
+    _walk(links, edgels.strength, order, chain)
     lengths = np.bincount(chain, minlength=1)
-    strong = np.bincount(chain, edgels.strength > _HIGH * level.noise, minlength=1)
+    strong = np.bincount(chain, edgels.strength > _HIGH * noise, minlength=1)
     good = (lengths >= LEAST_EDGELS) & (strong > 0)
     return edgels[order[good[chain[order]]]], lengths[good]
 
 
-def _canny_pixels(level: Level) -> tuple[Array, Array, Array]:
-    smooth, usable = level.smooth, np.isfinite(level.smooth)
-    low, high = (_SOBEL * level.noise * factor for factor in (_LOW, _HIGH))
-    marked = canny(smooth, 0, low, high, None if usable.all() else usable, mode="nearest")
+def _canny_pixels(smooth: Array, least: float) -> tuple[Array, Array, Array]:
+    """With their slopes. Canny's threshold holds for a whole image, so it is given the lowest."""
+    usable = np.isfinite(smooth)
+    marked = canny(smooth, 0, least, least, None if usable.all() else usable, mode="nearest")
     y, x = np.divmod(np.flatnonzero(marked), smooth.shape[1])
-    return y, x, np.exp(1j * np.angle(slopes(smooth, y, x)))
+    slope = smooth[y + 1, x] - smooth[y - 1, x] + 1j * (smooth[y, x + 1] - smooth[y, x - 1])
+    return y, x, slope.astype(complex) / 2
 
 
-def _ridge_pixels(level: Level, line: int) -> tuple[Array, Array, Array]:
+def _ridge_pixels(height: Array) -> tuple[Array, Array, Array]:
     """Those that top their neighbours along the row or the column that is nearer to the normal."""
-    height = line * level.smooth
     yy, yx, xx = hessian_matrix(height, 0, mode="nearest", use_gaussian_derivatives=False)
     middle = height[1:-1, 1:-1]
     down = (middle > height[:-2, 1:-1]) & (middle >= height[2:, 1:-1])
     across = (middle > height[1:-1, :-2]) & (middle >= height[1:-1, 2:])
     crest = np.where((yy < xx)[1:-1, 1:-1], down, across) & np.isfinite(yy + yx + xx)[1:-1, 1:-1]
     y, x = np.add(np.nonzero(crest), 1)
-    return y, x, np.exp(0.5j * np.arctan2(-2 * yx[y, x], xx[y, x] - yy[y, x]).astype(float))
+    yy, yx, xx = (each[y, x].astype(float) for each in (yy, yx, xx))
+    # No flank is steeper than twice the Hessian's norm.
+    return y, x, 2 * (abs(yy) + abs(xx) + abs(yx)) * np.exp(0.5j * np.arctan2(-2 * yx, xx - yy))
 
 
 @compiled
@@ -119,18 +123,32 @@ def _link(
                 least_ahead, links[here, 0] = cost, other
             elif move.imag < 0 and cost < least_behind:
                 least_behind, links[here, 1] = cost, other
+    for here in range(len(y)):
+        for side in range(2):
+            other = links[here, side]
+            if other >= 0 and links[other, 0] != here and links[other, 1] != here:
+                links[here, side] = -1
 
 
 @compiled
-def _walk(links: Array, firsts: Array, order: Array, chain: Array) -> None:
-    """Write the edgels to `order` chain by chain, and each one's chain to `chain`."""
+def _walk(links: Array, strength: Floats, order: Array, chain: Array) -> None:
+    """Write the edgels to `order` chain by chain, and each one's chain to `chain`.
+
+    A walk starts at an end. What is left is loops, which are cut by leaving out their weakest.
+    """
     count = chains = 0
-    for here in firsts:
-        if chain[here] >= 0:
-            continue
-        while here >= 0 and chain[here] < 0:
-            order[count], chain[here] = here, chains
-            count += 1
-            ahead = links[here, 0]
-            here = ahead if ahead >= 0 and chain[ahead] < 0 else links[here, 1]
-        chains += 1
+    for loops in range(2):
+        for first in range(len(chain)):
+            if chain[first] >= 0 or (not loops and links[first, 0] >= 0 and links[first, 1] >= 0):
+                continue
+            before, here, start = first, links[first, 0], first
+            while loops and here != first:
+                start = here if strength[here] < strength[start] else start
+                before, here = here, links[here, 1 if links[here, 0] == before else 0]
+            here = start
+            while here >= 0 and chain[here] < 0:
+                order[count], chain[here] = here, chains
+                count, chains = count + 1, chains + (loops == 1 and here == start)
+                ahead = links[here, 0]
+                here = ahead if ahead >= 0 and chain[ahead] < 0 else links[here, 1]
+            chains += 1

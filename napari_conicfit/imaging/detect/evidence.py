@@ -1,163 +1,102 @@
-"""What the image says for an ellipse: how complete, smooth, curved and strong its outline is."""
+"""What the image says for a snapped ellipse: its shape, its width, and what lies round it."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
-from .calipers import Target, brightness
-from .ellipses import Ellipses
-from .pyramid import Level
-from .rows import Rows
-from .snapping import STATIONS, Proposals, Support, find_support, reach_of, steps_of
+from ...core.compiled import Array, Floats, internal, larger, smaller
+from ..least_squares import quantile
+from ..records import Struct
+from .calipers import COUNT, MOST_REACH, sample
+from .candidates import COS, SECTION, SIN, on_ellipse
 
-SECTION = np.array([0.0, 0.35, 0.65, 0.85, 1.15, 1.35])  # Radii at which an object is sampled.
-_ACROSS = np.arange(-7.0, 8)  # Offsets at which an edge is sampled, in its level's pixels.
-_WHITE = 0.6  # A halving leaves 0.47 of the slope of white noise.
-_PROBES = slice(None, None, 3)
+_LAG = COUNT // 16  # The stations over which an edge's turn is taken.
 
 
-@dataclass(frozen=True, eq=False)
-class Candidates(Rows):
-    """Ellipses with their evidence. Lengths are in the image's pixels."""
-
-    ellipses: Ellipses
-    target: Target
-    lumpy: Array
-    support: Support
-    step: Floats
-    share: Floats  # Of the outline, how much has an edge along it,
-    visible: Floats  # how much is in the frame,
-    stray: Floats  # and how much has as strong an edge that goes another way.
-    straight: Floats  # Of what has an edge, how much is straight.
-    square: (
-        Floats  # The amplitude of cos 4t in the offsets over the radius, if they hold little else.
-    )
-    clarity: Floats  # The edge's slope over that of the noise and texture beside it.
-    snr: Floats  # The same over that of the noise alone.
-    white: Array  # Whether halving the image lessens that noise, as it does that of pixels.
-    width: Floats  # The σ of the blur that would make a step this wide.
-    foot: Floats  # The share of the ellipse twice as large that is in the frame.
-    section: Floats  # The median brightness at the radii `SECTION`.
-
-    @property
-    def contrast(self) -> Floats:
-        """The difference in brightness across the edge, whatever the blur and the level."""
-        return np.sqrt(2 * np.pi) * self.support.strength * self.width / self.step
-
-    @property
-    def flux(self) -> Floats:
-        """How much of the picture it makes: its area as far as it shows, weighted by contrast."""
-        return self.ellipses.radius**2 * self.share * np.sqrt(self.contrast)
-
-    @property
-    def jitter(self) -> Floats:
-        """The scatter that noise alone gives to the crossings, which says nothing of the shape."""
-        return 0.7 * self.width**2 / self.step / np.maximum(self.clarity, 2)
+@internal
+def weigh_shape(c: Struct, s: Struct) -> None:
+    """From the crossings, as the calipers have left them."""
+    pairs, mean, square, cos, sin = 1e-9, 0.0, 0.0, 0.0, 0.0
+    for k in range(COUNT):
+        j = (k + _LAG) % COUNT
+        inner, outer = s.dy[k] * s.dy[j] + s.dx[k] * s.dx[j], s.dy[k] * s.dx[j] - s.dx[k] * s.dy[j]
+        expected = 2 * outer / (c.step * c.step + inner)
+        turn = abs(s.tilt[j] - s.tilt[k]) / (1 + abs(s.tilt[j] * s.tilt[k])) / expected
+        both = c.weight[k] * c.weight[j]
+        pairs, c.kinks = pairs + both, c.kinks + both * smaller(turn, 3.0)
+        offset = c.offset[k] * (s.slope[k] > 0.6 * c.strength)
+        mean, square = mean + offset / COUNT, square + offset * offset / COUNT
+        cos += offset * COS[4 * k % COUNT] / COUNT
+        sin += offset * SIN[4 * k % COUNT] / COUNT
+    c.kinks /= pairs
+    power = 2 * (cos * cos + sin * sin)
+    c.square = math.sqrt(2 * power) * (power > 0.6 * (square - mean * mean))
 
 
-def weigh(levels: list[Level], proposals: Proposals, line: bool) -> Candidates:
-    support = find_support(levels, proposals, line)
-    worth = support.weight.mean(axis=1) > 0.15 + 0.2 * proposals.lumpy
-    proposals, support = proposals[worth], support[worth]
-    ellipses, target, found = proposals.ellipses, proposals.target, support.crossings
-    step, normals = steps_of(levels, target), ellipses.normals(STATIONS)
-    strong = found.strength > 0.6 * support.strength[:, None]
-    rings = ellipses.from_unit(np.outer(SECTION, STATIONS[_PROBES]).ravel())
-    section = brightness(levels, target.level, rings).reshape(len(step), len(SECTION), 16)
-    width = step * _edge_width(levels, target, support, normals, line)
-    noise = np.array([level.noise for level in levels])
-    return Candidates(
-        ellipses,
-        target,
-        proposals.lumpy,
-        support,
-        step,
-        share=support.weight.mean(axis=1),
-        visible=np.isfinite(found.strength).mean(axis=1),
-        stray=(strong * (1 - support.weight)).mean(axis=1),
-        straight=_straight_share(support, normals),
-        square=_squareness(support, strong) / ellipses.radius,
-        clarity=support.strength / _local_noise(levels, proposals, normals, width),
-        snr=support.strength / noise[target.level],
-        white=(noise[np.minimum(1, len(noise) - 1)] < _WHITE * noise[0]) & (target.level < 2),
-        width=width,
-        foot=np.isfinite(
-            brightness(levels, target.level, ellipses.from_unit(2 * STATIONS[_PROBES]))
-        ).mean(axis=1),
-        section=quantile(section, 0.5),
-    )
+@internal
+def weigh_width(smooth: Array, c: Struct, s: Struct, line: bool) -> None:
+    """The σ of a Gaussian that falls to half as soon as the mean slope across the outline."""
+    values, width = s.values, 0.0
+    for side in range(-1, 2, 2):
+        before = top = 1.0
+        for n in range(MOST_REACH + 2):  # Only as far as is needed.
+            sample(smooth, s, n, side * (n - 1.0 - line), 0.0)
+            if n < 2 + 2 * line:
+                continue
+            fall = 1e-30
+            for k in range(COUNT):
+                part = values[n, k] - values[n - 2, k]
+                part -= values[n - 2, k] - values[n - 4, k] if line else 0.0
+                fall += c.weight[k] * part if part == part else 0.0
+            if n == 2 + 2 * line:
+                top = fall
+                continue
+            width += smaller((before - 0.5) / larger(before - fall / top, 1e-9), 1.0)
+            before = fall / top
+            if not before > 0.5:
+                break
+    c.width = c.step * larger(0.8, width / 2.355)
 
 
-def quantile(values: Floats, share: float) -> Floats:
-    """Along the last axis, of the values that are not NaN."""
-    place = share * (np.isfinite(values).sum(axis=-1, keepdims=True) - 1)
-    ordered = np.sort(values, axis=-1)
-    below, above = (
-        np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil)
-    )
-    return (below + place % 1 * (above - below))[..., 0]
-
-
-def _straight_share(support: Support, normals: Array) -> Floats:
-    """Where the edge turns by less than a third as much as the ellipse, over 22° of that."""
-    found, lag = support.crossings, len(STATIONS) // 16
-    expected = np.angle(np.roll(normals, -lag, axis=1) * normals.conj())
-    tilt = np.arctan(found.tilt)
-    turn = 1 + (np.roll(tilt, -lag, axis=1) - tilt) / expected
-    both = support.weight * np.roll(support.weight, -lag, axis=1)
-    return (both / (1 + (turn / 0.35) ** 4)).sum(axis=1) / (both.sum(axis=1) + 1e-9)
-
-
-def _squareness(support: Support, strong: Array) -> Floats:
-    """What remains of a parallelogram when blur has taken its corners."""
-    offset, count = support.crossings.offset * strong, len(STATIONS)
-    offset = offset - offset.mean(axis=1, keepdims=True)
-    amplitude = 2 * np.abs(offset @ STATIONS**4) / count
-    return amplitude * (amplitude**2 / 2 > 0.6 * (offset**2).mean(axis=1))
-
-
-def _local_noise(
-    levels: list[Level], proposals: Proposals, normals: Array, width: Floats
-) -> Floats:
-    """The noise and texture around an outline, from the slope along it on either side.
+@internal
+def weigh_surroundings(smooth: Array, c: Struct, s: Struct, design: Floats) -> None:
+    """The texture is taken from the slope along the outline, on three curves beside it.
 
     That component is blind to the outline itself, and to any that are concentric with it.
     """
-    ellipses, level = proposals.ellipses, proposals.target.level
-    step, radius = steps_of(levels, proposals.target), ellipses.radius
-    normals, places = normals[:, _PROBES], ellipses.from_unit(STATIONS[_PROBES])
-    reach, blur = reach_of(ellipses, step), np.maximum(step, width / 1.3)
-    offsets = (-np.minimum(3 * blur, radius / 2), 2 * blur + reach / 3, 4 * blur + reach)
-    places = np.hstack([places + offset[:, None] * normals for offset in offsets])
-    normals = np.tile(normals, 3) * step[:, None]
-    along, across = (
-        (brightness(levels, level, places + way) - brightness(levels, level, places - way)) / 2
-        for way in (1j * normals, normals)
-    )
-    local = np.fmin(
-        quantile(np.abs(along), 0.4) / 0.524, quantile(np.hypot(along, across), 0.2) / 0.668
-    )
-    return np.fmax(local, np.array([each.noise for each in levels])[level])
+    values, blur, used = s.values, larger(1.0, c.width / c.step / 1.3), np.int64(0)
+    radius, outside, clutter = c.radius / c.step, 1e-9, 0.0
+    reach = smaller(0.7 + 0.25 * radius, MOST_REACH)
+    for k in range(COUNT):
+        s.offset[k] = 0.0
+        s.y[k], s.x[k], _, _ = on_ellipse(c, k, 1.0)
+    for ring in range(3):
+        away = (-smaller(3 * blur, radius / 2), 2 * blur + reach / 3, 4 * blur + reach)[ring]
+        for row in range(4):
+            side = row % 2 * 2 - 1.0
+            sample(smooth, s, row, away + side * (row > 1), side * (row < 2))
+        for k in range(COUNT):
+            along, across = abs(values[0, k] - values[1, k]) / 2, (values[2, k] - values[3, k]) / 2
+            design[0, used], design[1, used] = along, along * along + across * across
+            seen = design[1, used] >= 0
+            used += seen & (k % 2 == ring % 2)
+            outside, clutter = (
+                outside + (seen & (ring > 0)),
+                clutter + (along if seen and ring else 0.0),
+            )
+    c.clutter, texture = clutter / outside / c.strength, quantile(design, used, 0.4) / 0.524
+    for k in range(used):
+        design[0, k] = design[1, k]
+    c.texture = larger(c.noise, smaller(texture, math.sqrt(quantile(design, used, 0.2)) / 0.668))
 
-
-def _edge_width(
-    levels: list[Level], target: Target, support: Support, normals: Array, line: bool
-) -> Floats:
-    """The σ of a Gaussian that falls to half as soon as the mean slope across the outline."""
-    normals = normals[:, _PROBES] * steps_of(levels, target)[:, None]
-    places = support.crossings.points[:, _PROBES, None] + normals[..., None] * _ACROSS
-    profile = brightness(levels, target.level, places)
-    fall = np.nan_to_num(profile[..., :-2] - profile[..., 2:])
-    middle = fall.shape[-1] // 2
-    if line:
-        fall = fall[..., 2:] - fall[..., :-2]
-        middle -= 1
-    mean = np.einsum("ij,ijk->ik", support.weight[:, _PROBES] * np.sign(fall[..., middle]), fall)
-    mean /= mean[:, middle, None] + 1e-30
-    sides = []
-    for side in (mean[:, middle:], mean[:, middle::-1]):
-        side = np.minimum.accumulate(side, axis=1)
-        drop = side[:, :-1] - side[:, 1:]
-        sides.append(np.clip((side[:, :-1] - 0.5) / (drop + 1e-9), 0, 1).sum(axis=1))
-    return np.maximum(np.add(*sides) / 2.355, 0.8)
+    for k in range(COUNT):
+        s.dy[k], s.dx[k] = s.y[k] - c.y, s.x[k] - c.x
+    for j in range(len(SECTION) + 1):
+        sample(smooth, s, np.int64(0), SECTION[j] - 1 if j < len(SECTION) else 1.0, 0.0)
+        total = seen = 0.0
+        for k in range(COUNT):
+            known = values[0, k] == values[0, k]
+            total, seen = total + (values[0, k] if known else 0.0), seen + known
+        if j < len(SECTION):
+            c.section[j] = total / seen
+        c.foot = seen / COUNT

@@ -1,84 +1,105 @@
-"""All the objects that are like some examples."""
+"""All the objects that are like some examples.
+
+The examples give a cross-section, and the outlines that have it show how far it varies. Those are
+accepted on less evidence, and others not at all. Sizes may differ from the examples', as far as
+like objects lead there step by step.
+"""
 
 import numpy as np
 
-from ...core.compiled import Array
-from .acceptance import SURE, discernible, merit
-from .choice import FOUNDER, POPULATION, with_partners
-from .clicks import around, plausibility
-from .evidence import Candidates
-from .likeness import count_alike, lookalike_proposals
+from ...core.compiled import Array, Floats
+from .acceptance import significance
+from .candidates import CANDIDATE, contrast_of, ellipses_of
+from .clicks import looked_into, pointed_at
+from .likeness import appearance
 from .nesting import centred_pairs
 from .request import Request
-from .search import Survey
-from .selection import exclusive
+from .search import Search
+from .selection import select
 
-# The merit that will do for an object like an example: so far below its like, within these bounds.
-_BELOW_MEMBERS, _LIKE_EXAMPLE = 0.26, (0.5, 0.85)
-_CHAINED = 0.12  # The further merit needed by one that is only like others that are.
-_ALIKE = 0.1  # The merit that likeness is worth, against an outline of another sort.
-_AGREEMENT = 0.15  # The merit that an outline gains from each other example that has its like.
-_HOLE = 0.4  # A wall's outer side may have this much less merit than its hole.
-# Likeness leads no further than these factors from the examples' sizes: for an outline that needs
-# the examples' word, and for one that was found without it.
-_NEAR_SIZE, _SIZE_RANGE = 1.4, 3.0
+_SIZE_STEP, _SIZE_RANGE = 1.5, 8.0  # From one object to the next in size, and from the examples.
+_AGREEMENT = 4.0  # The log odds that an outline gains if the other examples have its like.
+_OUTSIDE = 5.0  # The log odds by which a wall's outer side may fall short of its hole.
+# The log odds of being just like the examples, and their fall for each standard deviation beyond 1.
+_ALIKE, _UNLIKE = 0.1, 1.4
+_SPREAD = 0.2  # That of each trait, until the members show their own.
+_ROUNDS = 6
 
 
-def like_examples(
-    survey: Survey, chosen: Candidates, clicks: Array, request: Request
-) -> tuple[Candidates | None, Array]:
-    """The outlines of the objects that are like those clicked, and which clicks found no object.
-
-    `chosen` are the outlines that need no hint. They supply each object's other outlines.
-    """
-    options = [around(survey, click, request) for click in clicks]
+def like_examples(found: Search, clicks: Array, request: Request) -> tuple[Array, Array]:
+    """The outlines of the objects that are like those clicked, and which clicks found no object."""
+    options = [pointed_at(looked_into(found, click, request), click) for click in clicks]
     missed = np.array([len(each) == 0 for each in options])
     if missed.all():
-        return None, missed
+        return found.candidates[:0], missed
     examples = _agreed([each for each in options if len(each)], request.side)
-    found = members = examples
-    for turn in range(5):
-        if turn in (0, 2):
-            survey = survey.extended(lookalike_proposals(survey, members, found))
-            # Objects of other sorts compete too, or their parts would pass for the sort wanted.
-            usable = Candidates.join([examples, chosen, survey.usable()])
-            radius, sizes = usable.ellipses.radius, examples.ellipses.radius
-            folds = np.maximum(sizes.min() / radius, radius / sizes.max())
-            is_example, is_known = (
-                np.arange(len(usable)) < len(examples) + n for n in (0, len(chosen))
-            )
-            score, seen = merit(usable), discernible(usable)
-            direct = count_alike(usable, examples) > 0
-        peers = count_alike(usable, members)
-        least = np.clip(np.median(merit(members)) - _BELOW_MEMBERS, *_LIKE_EXAMPLE)
-        alike = (direct & (score > least)) | (
-            (peers >= POPULATION - 1) & (score > least + _CHAINED)
-        )
-        alike &= seen & (folds < _NEAR_SIZE)
-        alike |= is_example | (is_known & (direct | (peers >= 2)) & (folds < _SIZE_RANGE))
-        rows = np.flatnonzero(alike | (is_known & (score > SURE)))
-        rank = score + 0.04 * np.log1p(peers * alike) + is_example + _ALIKE * alike
-        rows = rows[exclusive(usable[rows], rank[rows], bool(survey.line))]
-        rows = rows[alike[rows]]
-        found, members = usable[rows], usable[rows[(is_example | (score > FOUNDER))[rows]]]
-    return with_partners(found, chosen, bool(survey.line)), missed
+    c = np.concatenate([examples, found.selected], dtype=CANDIDATE)
+    kept = select(c, -np.arange(len(c), dtype=float), bool(found.line))
+    c, is_example = c[kept], kept < len(examples)
+    # The examples are fellows, and say that smallness is no fault.
+    odds = c["odds"] + (c["among"] - c["odds"]).clip(0, 6) / 2
+    odds = (odds + np.log(np.median(examples["radius"]) / c["radius"])).clip(None, 10)
+    significant = significance(c, np.maximum(c["trust"], 0.7)) > 0
+    traits, members = _traits(c, float(np.median(contrast_of(examples)))), is_example
+    for _ in range(_ROUNDS):
+        c["odds"] = odds + _ALIKE - _UNLIKE * (_distances(traits, members) - 1).clip(0)
+        members = is_example | ((c["odds"] > 0) & significant)
+        members &= _sized(c, members, examples)
+    c["sure"] = is_example | (c["odds"] > 1)
+    return _with_partners(c[members], found.outlines), missed
 
 
-def _agreed(options: list[Candidates], side: int) -> Candidates:
-    """Of the outlines about each click, the most plausible, given those about the other clicks."""
-    good = [each[plausibility(each) > plausibility(each).max() - 0.3] for each in options]
+def _traits(c: Array, contrast: float) -> Floats:
+    """The sign, contrast and cross-section; the greys within and without; and the softness."""
+    sign, strength, _, *section = appearance(c).T
+    greys = np.nan_to_num(c["section"][:, [1, 4]].T / contrast)
+    softness = c["width"] / c["radius"]
+    return np.vstack([5 * sign, 0.4 * strength, 1.8 * np.array(section), greys, 4 * softness]).T
+
+
+def _distances(traits: Floats, members: Array) -> Floats:
+    """Mahalanobis's, from the members. Their covariance starts from a prior worth three of them."""
+    apart, prior = traits - traits[members].mean(axis=0), _SPREAD**2 * np.eye(traits.shape[1])
+    covariance = (apart[members].T @ apart[members] + 3 * prior) / (members.sum() + 3) + prior / 9
+    return np.sqrt((apart * np.linalg.solve(covariance, apart.T).T).sum(axis=1))
+
+
+def _sized(c: Array, members: Array, examples: Array) -> Array:
+    """Which are of a size that the members lead to from the examples'."""
+    size, (least, most) = np.log(c["radius"]), np.log(np.sort(examples["radius"])[[0, -1]])
+    sizes = np.sort(size[members])
+    breaks = sizes[1:][np.diff(sizes) > np.log(_SIZE_STEP)]
+    run, given = (
+        np.searchsorted(breaks, each, "right") for each in (size, np.log(examples["radius"]))
+    )
+    return np.isin(run, given) & (np.maximum(least - size, size - most) < np.log(_SIZE_RANGE))
+
+
+def _with_partners(chosen: Array, others: Array) -> Array:
+    """With those of the others that are further outlines of the same objects."""
+    both = np.concatenate([chosen, others], dtype=CANDIDATE)
+    outer, inner = centred_pairs(ellipses_of(both))
+    mixed = (outer < len(chosen)) != (inner < len(chosen))
+    both = both[np.union1d(np.arange(len(chosen)), [outer[mixed], inner[mixed]])]
+    return both[select(both, -np.arange(len(both), dtype=float), False)]
+
+
+def _agreed(options: list[Array], side: int) -> Array:
+    """Of the outlines about each click, the likeliest, given those about the other clicks."""
+    looks = [np.c_[appearance(each), np.log(each["radius"])] for each in options]
     picks = []
-    for each in options:
-        agreement = np.mean([count_alike(each, other) > 0 for other in good], axis=0)
-        score = plausibility(each) + _AGREEMENT * min(len(options), 3) * agreement
+    for each, own in zip(options, looks, strict=True):
+        gaps = [np.linalg.norm(own[:, None] - other, axis=2).min(axis=1) for other in looks]
+        score = each["odds"].clip(None, 10) + _AGREEMENT * (1 - np.array(gaps) / 1.5).clip(0).sum(
+            axis=0
+        )
         best = score.argmax()
         # A click in a hole means the object round it, unless the inner side is asked for.
-        outer, inner = centred_pairs(each.ellipses, np.arange(len(each)) == best)
-        polarity = each.target.polarity
-        outer = outer[
-            (inner == best)
-            & (polarity[outer] != polarity[best])
-            & (score[outer] > score[best] - _HOLE)
+        outer, inner = centred_pairs(ellipses_of(each))
+        own_side, other_side = (inner, outer) if side >= 0 else (outer, inner)
+        others = other_side[
+            (own_side == best) & (each["polarity"][outer] != each["polarity"][inner])
         ]
-        picks.append(each[[outer[score[outer].argmax()] if len(outer) and side >= 0 else best]])
-    return Candidates.join(picks)
+        others = others[score[others] > score[best] - _OUTSIDE]
+        picks.append(each[[others[score[others].argmax()] if len(others) else best]])
+    return np.concatenate(picks, dtype=CANDIDATE)

@@ -9,11 +9,10 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ...core.geometry.conic import Conic
 from ...core.progress import report
-from .ellipses import as_complex, as_pairs
+from .candidates import STATIONS
+from .ellipses import Ellipses, as_complex, as_pairs, moment_ellipses
 from .outlines import Contour, Found, conic_through
-from .regions import moment_ellipses
 from .request import Request
-from .snapping import STATIONS, fit_ellipses
 
 _SLACK = 2.5  # Segmentations are drawn generously or tightly by about this much.
 _MARGIN = 3  # Pixels of background around a label, to compare it with.
@@ -49,7 +48,7 @@ def _one_outline(parts: Array) -> bool:
     points = as_complex(np.argwhere(rim & (parts > 0)))[None]
     if points.size < rim.sum() / 2:
         return False
-    ellipse = fit_ellipses(points, np.ones(points.shape), np.zeros(1))
+    ellipse = Ellipses.through(points, np.ones(points.shape), np.zeros(1))
     with np.errstate(invalid="ignore"):
         return bool(ellipse.distance(points).std() < 0.65 + 0.02 * ellipse.minor[0])
 
@@ -88,7 +87,7 @@ def _outline(
         if request.is_open:
             raise FitError(f"It does not follow any {request.kind}.")
         moments = moment_ellipses(inside.astype(int))[0]
-        contour = Contour(as_pairs(moments.from_unit(STATIONS[::6])[0]) + corner, guessed=True)
+        contour = Contour(as_pairs(moments.from_unit(STATIONS[::4])[0]) + corner, guessed=True)
         conic = conic_through(contour.points, request)
     slack = _SLACK + float(np.std(conic.distance(points)))
     polarity = _polarity(pixels, inside, background) if conic.is_closed else 0

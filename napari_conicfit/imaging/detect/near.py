@@ -9,32 +9,26 @@ from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
-from .acceptance import exactness, merit
-from .choice import choose
-from .clicks import around, holding, plausibility, tangent_circles
+from .candidates import ellipses_of
+from .clicks import holding, looked_into, pointed_at
 from .ellipses import Ellipses, as_complex, as_pairs
-from .evidence import Candidates
-from .nesting import Objects, group
+from .nesting import CONTAINER, Objects, group
 from .open_curves import open_outlines
-from .outlines import Found, object_outlines, path_outline, round_enough, world_ratio
-from .pyramid import build_pyramid
+from .outlines import Found, object_outlines, of_kind, path_outline
 from .request import Request
-from .search import Survey, search
-from .selection import exclusive
+from .scale_space import build_scale_space
+from .search import Search, search
 from .tracing import trace
 
 _FIRST_WINDOW = 256  # Half of its side.
 _SAME = 2.0  # Pixels. Outlines that differ by less in centre and radius are one.
-_EXACT = 1.5  # Of `exactness`: under it, an outline is lumpy.
-_EXACT_MERIT = 0.3  # For each unit of it.
-_ROUND = 1.05  # The axis ratio under which a guess is a circle.
 
 
 @dataclass(frozen=True, eq=False)
 class _Window:
     """A searched part of the image."""
 
-    survey: Survey
+    found: Search
     objects: Objects
 
 
@@ -64,8 +58,7 @@ class Hints:
         )
         given = len(found)
         for objects in self._seen:
-            wanted = request.may_admit(objects.ellipses.major) & self._of_kind(objects.edge)
-            found += object_outlines(objects[wanted], request)
+            found += object_outlines(objects[self._wanted(objects)], request)
         if len(found) == given:
             return []
         ellipses = Ellipses.of_each([each.conic for each in found])
@@ -76,25 +69,26 @@ class Hints:
         return [found[i] for i in range(given, len(found)) if i not in repeated]
 
     def _around(self, click: complex) -> Found:
-        """The smallest object that holds the click; failing that, the best guess at one."""
-        request, guesses = self._request, []
+        """The smallest object that holds the click."""
+        request = self._request
         for window in self._windows(click, 0):
-            objects = window.objects
-            objects = objects[
-                request.may_admit(objects.ellipses.major) & holding(objects.extent, click)
+            found = looked_into(window.found, click, request)
+            own = found.outlines[
+                holding(ellipses_of(found.outlines).scaled(2), click)
+            ]  # With its rims.
+            objects = group(self._pixels, own, request)
+            objects = objects[holding(objects.extent, click) & self._wanted(objects)]
+            # The click's help does not go to a mere detail of an object that needs none.
+            helped = pointed_at(found, click)
+            helped = helped[
+                helped["radius"] < CONTAINER * objects.ellipses.radius.min(initial=np.inf)
             ]
-            objects = objects[self._of_kind(objects.edge)]
+            if len(helped):
+                objects = Objects.alone(helped[:1], request.line)
             if len(objects):
                 best = objects[[objects.ellipses.radius.argmin()]]
                 if self._lies_within(best.ellipses, window):
-                    best = self._exact_or(best, window, click)
                     return object_outlines(best, request, numbered=False)[0]
-            elif len(tried := around(window.survey, click, request)):
-                guesses.append(tried[[self._rank(tried).argmax()]])
-        if guesses:
-            return object_outlines(
-                Objects.alone(guesses[0], request.line), request, numbered=False
-            )[0]
         if request.kind == "any":
             return self._nearest_open(click)
         raise FitError(
@@ -102,36 +96,9 @@ class Hints:
             "size, or give a few points along the outline."
         )
 
-    def _rank(self, guesses: Candidates) -> Floats:
-        """A circle between an object's arcs and what hides it has more edge, but none exact."""
-        circles = (self._request.kind == "circle") & (
-            world_ratio(guesses.ellipses, self._request) < _ROUND
-        )
-        exact = exactness(guesses).clip(0, _EXACT) * circles
-        return plausibility(guesses) - self._unround(guesses) + _EXACT_MERIT * exact
-
-    def _of_kind(self, outlines: Candidates) -> Array:
-        return round_enough(outlines, self._request) | (self._request.kind != "circle")
-
-    def _unround(self, outlines: Candidates) -> Floats:
-        """The merit that an outline has as an ellipse, but would not have as the circle wanted."""
-        ratio = world_ratio(outlines.ellipses, self._request)
-        return 2 * np.log(ratio) * (self._request.kind == "circle")
-
-    def _exact_or(self, best: Objects, window: _Window, click: complex) -> Objects:
-        """A lumpy outline may have borrowed what hides the object, whose own arcs are exact."""
-        if exactness(best.edge)[0] > _EXACT:
-            return best
-        tried = tangent_circles(window.survey, click)
-        tried = tried[
-            (exactness(tried) > _EXACT)
-            & holding(tried.ellipses, click)
-            & self._of_kind(tried)
-            & self._request.may_admit(tried.ellipses.major)
-        ]
-        both = Candidates.join([best.edge, tried])
-        kept = exclusive(both, merit(both) - self._unround(both), bool(self._request.line))
-        return best if 0 in kept else Objects.alone(both[kept[:1]], self._request.line)
+    def _wanted(self, objects: Objects) -> Array:
+        request = self._request
+        return request.may_admit(objects.ellipses.major) & of_kind(objects.edge, request)
 
     def _along(self, clicks: Floats) -> Found:
         """The curve that the clicks follow; all of it, if it is an ellipse that can be found."""
@@ -140,7 +107,7 @@ class Hints:
         if not request.is_open and not path.closed:
             points, extent = as_complex(path.points), np.ptp(path.points, axis=0).max()
             for window in self._windows(points.mean(), 2 * extent):
-                ellipses = window.objects.edge.ellipses
+                ellipses = ellipses_of(window.objects.edge)
                 gaps = np.abs(ellipses.distance(points[None]))
                 on_it = (gaps < 2 + 0.03 * ellipses.minor[:, None]).mean(axis=1) > 0.85
                 if on_it.any():
@@ -157,8 +124,8 @@ class Hints:
 
     @cached_property
     def _open(self) -> list[Found]:
-        levels = build_pyramid(self._pixels)
-        return open_outlines(levels, self._request) if levels else []
+        space = build_scale_space(self._pixels)
+        return open_outlines(space, self._request) if space else []
 
     def _windows(self, center: complex, least: float) -> Iterator[_Window]:
         """Ever larger windows about a point, ending with the whole frame. None is blank."""
@@ -177,15 +144,15 @@ class Hints:
         return self._search(self._pixels, 0j)
 
     def _search(self, pixels: Array, corner: complex) -> list[_Window]:
-        if not (levels := build_pyramid(pixels, corner)):
+        if (space := build_scale_space(pixels, corner)) is None:
             return []
-        survey, chosen = choose(search(levels, self._request.line, self._request.dots))
-        self._seen.append(group(self._pixels, chosen, self._request))
-        return [_Window(survey, self._seen[-1])]
+        found = search(space, self._request.line, self._request.dots)
+        self._seen.append(group(self._pixels, found.outlines, self._request))
+        return [_Window(found, self._seen[-1])]
 
     def _lies_within(self, one: Ellipses, window: _Window) -> bool:
         """False if the window, and not the frame, has cut it off."""
-        level = window.survey.levels[0]
+        level = window.found.space.levels[0]
         center, corner = (np.array([z.real, z.imag]) for z in (one.center[0], level.origin))
         low, high = (
             np.maximum(center - one.major, 0),

@@ -11,16 +11,22 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...core.compiled import Array
-from .calipers import brightness
+from ...core.compiled import Array, Floats
+from .candidates import STATIONS, contrast_of, ellipses_of
 from .ellipses import Ellipses
-from .evidence import Candidates, quantile
-from .pyramid import Level
+from .likeness import count_alike
 from .request import Request
-from .rows import Rows
-from .snapping import STATIONS
+from .rows import Rows, quantile
+from .scale_space import Level
+
+#: An outline over this many times smaller than another is in it, as in a dish, and not on its face.
+CONTAINER = 0.06
 
 _MOST_OFFSET = 0.3  # Between concentric outlines' centres, over the outer one's radius.
+# From the first of each to the second, an inner outline becomes a wall's side and no mere marking.
+_WALL_RATIO, _WALL_CONTRAST = (0.3, 0.5), (0.3, 0.6)
+_SPOT = 0.34  # Of its radius: the most that a spot on an object has.
+_RESOLVED = 5.0, 9.0  # Widths of its edge: from a highlight or a grain, to a thing with a shape.
 _LEAST_RATIO = 0.2  # Of their radii. Less is a dot on the object's face.
 # A thin wall is a rim unless it is clearly flat; a thick one only if it is clearly not.
 _THICKNESS, _SHARPNESS = (0.25, 0.4), (2.3, 1.55)
@@ -37,7 +43,7 @@ _ACROSS = np.linspace(-0.5, 1.5, 17)  # From the inner outline at 0 to the outer
 class Objects(Rows):
     """One row for each outline to be measured."""
 
-    edge: Candidates  # The outline that it rests on.
+    edge: Array  # The outline that it rests on.
     ellipses: Ellipses  # That one's ellipse, or the middle of the line that it is a side of.
     extent: Ellipses  # Where a click means this row.
     line: Array  # +1 for a bright line, −1 for a dark one, 0 for a step.
@@ -46,12 +52,12 @@ class Objects(Rows):
     hole: Array  # Whether it is the inner side of a wall.
 
     @classmethod
-    def alone(cls, edge: Candidates, line: int) -> "Objects":
-        polarity = edge.target.polarity * (not line)
+    def alone(cls, edge: Array, line: int) -> "Objects":
+        polarity = (edge["polarity"] * (not line)).astype(int)
         return cls(
             edge,
-            edge.ellipses,
-            edge.ellipses,
+            ellipses_of(edge),
+            ellipses_of(edge),
             np.full(len(edge), line),
             polarity,
             np.arange(len(edge)),
@@ -59,63 +65,94 @@ class Objects(Rows):
         )
 
 
-def nested_pairs(ellipses: Ellipses, among: Array | None = None) -> tuple[Array, Array]:
-    """The pairs (outer, inner) of which one lies mostly in the other, and just one is `among`."""
+def _nested_pairs(ellipses: Ellipses) -> tuple[Array, Array, Array]:
+    """The pairs (outer, inner) of which one lies mostly in the other, and which are concentric."""
     larger, smaller = ellipses.neighbours(1.0)
-    if among is not None:
-        larger, smaller = (each[among[larger] != among[smaller]] for each in (larger, smaller))
-    swap = ellipses.radius[larger] < ellipses.radius[smaller]
+    radius = ellipses.radius
+    swap = radius[larger] < radius[smaller]
     outer, inner = np.where(swap, smaller, larger), np.where(swap, larger, smaller)
-    within = ellipses[inner].share_within(ellipses[outer].grown(1.5)) > 0.85
-    return outer[within], inner[within]
-
-
-def centred_pairs(ellipses: Ellipses, among: Array | None = None) -> tuple[Array, Array]:
-    """Those of the nested pairs that are concentric."""
-    outer, inner = nested_pairs(ellipses, among)
+    kept = radius[inner] > CONTAINER * radius[outer]
+    outer, inner = outer[kept], inner[kept]
+    kept = ellipses[inner].share_within(ellipses[outer].grown(1.5)) > 0.85
+    outer, inner = outer[kept], inner[kept]
     offset = np.abs(ellipses[outer].to_unit(ellipses.center[inner, None]))[:, 0]
-    ratio = ellipses.radius[inner] / ellipses.radius[outer]
-    most = _MOST_OFFSET * np.minimum(1, 2 * ratio) + 1 / ellipses.radius[outer]
-    centred = (offset < most) & (ratio > _LEAST_RATIO)
+    ratio = radius[inner] / radius[outer]
+    most = _MOST_OFFSET * np.minimum(1, 2 * ratio) + 1 / radius[outer]
+    return outer, inner, (offset < most) & (ratio > _LEAST_RATIO)
+
+
+def centred_pairs(ellipses: Ellipses) -> tuple[Array, Array]:
+    outer, inner, centred = _nested_pairs(ellipses)
     return outer[centred], inner[centred]
 
 
-def components(count: int, first: Array, second: Array) -> Array:
+def enclosure(c: Array, credible: Floats) -> Floats:
+    """For each: how credible an outline is that holds it as a wall's inner side, as a lesser
+    outline of another sort, and as a small spot off its centre."""
+    outer, inner, centred = _nested_pairs(ellipses_of(c))
+    ratio, contrast = c["radius"][inner] / c["radius"][outer], contrast_of(c)
+    wall = (
+        centred
+        * (c["polarity"][outer] != c["polarity"][inner])
+        * np.interp(ratio, _WALL_RATIO, (0, 1))
+    )
+    wall *= np.interp(contrast[inner] / contrast[outer], _WALL_CONTRAST, (0, 1))
+    spot = (
+        ~centred * (ratio < _SPOT) * np.interp((c["radius"] / c["width"])[inner], _RESOLVED, (1, 0))
+    )
+    found = np.zeros((3, len(c)))
+    for row, share in zip(found, (wall, 1 - wall, spot), strict=True):
+        np.maximum.at(row, inner, share * credible[outer])
+    return found
+
+
+def lacking_side(outlines: Array, side: int) -> Array:
+    """Which are alone, and like the side of many walls that is not the one wanted."""
+    outer, inner = centred_pairs(ellipses_of(outlines))
+    opposite = outlines["polarity"][outer] != outlines["polarity"][inner]
+    sides = outer[opposite], inner[opposite]
+    wanted, unwanted = (
+        count_alike(outlines, outlines[each], np.ones(len(each)))[0] for each in sides[::side]
+    )
+    return (unwanted > 2 * wanted + 0.5) & ~np.isin(np.arange(len(outlines)), sides)
+
+
+def _components(count: int, first: Array, second: Array) -> Array:
     """For `count` items, the number of the group that these pairs join each to."""
     graph = coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
     return connected_components(graph, directed=False)[1]
 
 
-def group(pixels: Array, chosen: Candidates, request: Request) -> Objects:
+def group(pixels: Array, chosen: Array, request: Request) -> Objects:
     """The rows that are asked for. If their profile is a line's, any wall is one, however thick."""
-    ellipses, line, bands = chosen.ellipses, request.line, request.profile in ("band", "shell")
-    raw = Level(pixels, 1.0, 0j, 0.0)
-    number = components(len(chosen), *centred_pairs(ellipses))
+    ellipses, line, bands = ellipses_of(chosen), request.line, request.profile in ("band", "shell")
+    raw = Level(pixels, 0j)
+    number = _components(len(chosen), *centred_pairs(ellipses))
     order = np.lexsort((ellipses.radius, number))
     objects = replace(Objects.alone(chosen, line), number=number)[order]
     chosen, number = objects.edge, objects.number
     inner = np.flatnonzero(number[1:] == number[:-1])
-    opposite = chosen.target.polarity[inner] * chosen.target.polarity[inner + 1] < 0
+    opposite = chosen["polarity"][inner] * chosen["polarity"][inner + 1] < 0
     joined = ~_apart(raw, chosen[inner], chosen[inner + 1], bool(line)) | (bands & opposite)
     objects.hole[inner] = opposite & ~joined
-    rim = components(len(chosen), inner[joined], inner[joined] + 1)
+    rim = _components(len(chosen), inner[joined], inner[joined] + 1)
 
     # A rim is its steepest edge, or the line between that and a neighbour that mirrors it.
-    slope = chosen.support.strength / chosen.step * chosen.share
-    main = _greatest(slope * np.sqrt(chosen.flux), rim)
+    slope = chosen["strength"] / chosen["step"] * chosen["share"]
+    main = _greatest(slope * chosen["radius"], rim)
     other = main.copy()
     for side in (-1, 1):
         beside = (main + side).clip(0, len(chosen) - 1)
-        mirrors = chosen.target.polarity[beside] * chosen.target.polarity[main] < 0
+        mirrors = chosen["polarity"][beside] * chosen["polarity"][main] < 0
         mirrors &= (rim[beside] == rim[main]) & ((other == main) | (slope[beside] > slope[other]))
         other = np.where(mirrors, beside, other)
     if request.side:
         last = _greatest(request.side * main, number[main])
         sides = np.where(request.side * (other - main) > 0, other, main)[last]
         return replace(
-            objects[sides], extent=chosen.ellipses[_greatest(np.arange(len(chosen)), number)]
+            objects[sides], extent=objects.ellipses[_greatest(np.arange(len(chosen)), number)]
         )
-    rows = replace(objects[main], extent=chosen.ellipses[_greatest(np.arange(len(chosen)), rim)])
+    rows = replace(objects[main], extent=objects.ellipses[_greatest(np.arange(len(chosen)), rim)])
     if request.profile not in ("auto", "band", "shell"):
         return rows
     other = np.where(slope[other] > _BALANCED * slope[main], other, main)
@@ -131,7 +168,9 @@ def _greatest(values: Array, groups: Array) -> Array:
 def _middles(main: Objects, other: Objects, bands: bool) -> Objects:
     """Midway between the sides of each thin line."""
     a, b = main.ellipses, other.ellipses
-    thin = bands | (np.abs(a.radius - b.radius) < _THIN * (main.edge.width + other.edge.width))
+    thin = bands | (
+        np.abs(a.radius - b.radius) < _THIN * (main.edge["width"] + other.edge["width"])
+    )
     half = 0.5 * (thin & (a.radius != b.radius))
     growth = half * (b.radius - a.radius)
     middle = replace(a.grown(growth), center=a.center + half * (b.center - a.center))
@@ -139,21 +178,22 @@ def _middles(main: Objects, other: Objects, bands: bool) -> Objects:
     return replace(main, ellipses=middle, line=line, polarity=main.polarity * (half == 0))
 
 
-def _apart(raw: Level, inner: Candidates, outer: Candidates, line: bool) -> Array:
+def _apart(raw: Level, inner: Array, outer: Array, line: bool) -> Array:
     """Whether a flat level shows between each pair."""
     # Fringes, glows and shadows are faint, and lie close to their object's edge or outside it.
-    clear = outer.ellipses.radius - inner.ellipses.radius > _THIN * (inner.width + outer.width)
-    ratio = outer.contrast * outer.share / (inner.contrast * inner.share)
+    small, large = ellipses_of(inner), ellipses_of(outer)
+    clear = large.radius - small.radius > _THIN * (inner["width"] + outer["width"])
+    ratio = contrast_of(outer) * outer["share"] / (contrast_of(inner) * inner["share"])
     distinct = np.where(
         clear, ratio > _LEAST_IF_CLEAR, np.minimum(ratio, 1 / ratio) > _LEAST_CONTRAST
     )
     if line:
         return distinct
-    start = inner.ellipses.from_unit(STATIONS)
-    normals = inner.ellipses.normals(STATIONS)
-    gap = np.maximum(-outer.ellipses.distance(start), 0.1)
+    start = small.from_unit(STATIONS)
+    normals = small.normals(STATIONS)
+    gap = np.maximum(-large.distance(start), 0.1)
     places = start[..., None] + (gap * normals)[..., None] * _ACROSS
-    values = brightness([raw], np.zeros(len(inner), int), places)
+    values = raw.at(places)
     # Where a wall is foreshortened, its widest part shows what it is.
     values[gap < quantile(gap, 0.4)[:, None]] = np.nan
     section = quantile(values.transpose(0, 2, 1), 0.5)
@@ -171,7 +211,7 @@ def _apart(raw: Level, inner: Candidates, outer: Candidates, line: bool) -> Arra
     dome = np.abs(section[:, 8] - (section[:, 6] + section[:, 10]) / 2) / (
         steps.mean(axis=0) + 1e-30
     )
-    distinct &= (sharpness < _DEFOCUSED) | (dome < _DOME)
-    thickness = 1 - inner.ellipses.radius / outer.ellipses.radius
-    wide = outer.ellipses.major - inner.ellipses.major > 1.5 * np.maximum(inner.step, outer.step)
+    thickness = 1 - small.radius / large.radius
+    distinct &= (sharpness < _DEFOCUSED) | (dome < _DOME) | (thickness > 0.6)
+    wide = large.major - small.major > 1.5 * np.maximum(inner["step"], outer["step"])
     return distinct & wide & (sharpness > np.interp(thickness, _THICKNESS, _SHARPNESS))

@@ -5,17 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.compiled import Floats
+from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ...core.geometry.conic import Conic
 from ...core.progress import report
-from .arcs import bow, headings, split
-from .calipers import brightness
+from .arcs import corner, headings
 from .chains import Edgels, Pieces, find_chains
 from .ellipses import as_pairs, dot
 from .outlines import Found, conic_through, path_outline
-from .pyramid import Level
 from .request import Request
+from .scale_space import ScaleSpace
 
 _LEAST_EDGELS = 40
 _LONG = 55  # Edgels. No texture keeps a narrow line to one conic for so long.
@@ -25,11 +24,11 @@ _LEAST_BOW = 0.03  # Of its length.
 _LEAST_VERTEX_RADIUS = 5.0  # A sharper bend is a corner between two lines.
 
 
-def open_outlines(levels: list[Level], request: Request) -> list[Found]:
+def open_outlines(space: ScaleSpace, request: Request) -> list[Found]:
     """An outline for each branch, longest first. Stretches of one branch are joined across gaps."""
-    edgels, pieces = find_chains(levels, list(range(len(levels))), request.line)
+    edgels, pieces = find_chains(space, request.line)
     stretches = sorted(
-        _stretches(levels, edgels, pieces, request),
+        _stretches(space, edgels, pieces, request),
         key=lambda each: -len(each) * each.step[0] ** 0.75,
     )
     curves: list[Edgels] = []
@@ -68,41 +67,45 @@ def _continued(curve: Edgels, edgels: Edgels, pieces: Pieces, request: Request) 
 
 
 def _stretches(
-    levels: list[Level], edgels: Edgels, pieces: Pieces, request: Request
+    space: ScaleSpace, edgels: Edgels, pieces: Pieces, request: Request
 ) -> Iterator[Edgels]:
     heading = headings(edgels)
-    while len(pieces := pieces[pieces.stop - pieces.start >= _LEAST_EDGELS]):
-        again = np.zeros(len(pieces), bool)
-        for index, (start, stop) in enumerate(zip(pieces.start, pieces.stop, strict=True)):
-            stretch = edgels[start + 2 : stop - 2]
-            if not _stands_out(levels, stretch, request.line):
-                continue
-            bent = bow(stretch.points[None])[0] > max(_LEAST_BOW, 3 / len(stretch))
-            if bent and (conic := _fitted(stretch, request)) is not None:
-                # What only an ellipse fits has been judged by the search for those.
-                if not conic.is_closed or _fitted(stretch, request.of_kind("parabola")) is not None:
-                    yield stretch
-            else:
-                again[index] = bent and _fitted(stretch, request.of_kind("ellipse")) is None
-        pieces = split(pieces[again], heading)
+    waiting = np.column_stack([pieces.start, pieces.stop])
+    waiting = waiting[pieces.stop - pieces.start >= _LEAST_EDGELS].tolist()
+    while waiting:
+        start, stop = waiting.pop()
+        stretch = edgels[start + 2 : stop - 2]
+        if stop - start < _LEAST_EDGELS or not _stands_out(space, stretch, request.line):
+            continue
+        if not _bow(stretch.points) > max(_LEAST_BOW, 3 / len(stretch)):
+            continue
+        if (conic := _fitted(stretch, request)) is not None:
+            # What only an ellipse fits has been judged by the search for those.
+            if not conic.is_closed or _fitted(stretch, request.of_kind("parabola")) is not None:
+                yield stretch
+        elif _fitted(stretch, request.of_kind("ellipse")) is None:
+            at = corner(heading, start, stop)
+            waiting += [(start, at), (at + 1, stop)]
 
 
-def _stands_out(levels: list[Level], stretch: Edgels, line: int) -> bool:
+def _bow(points: Array) -> float:
+    """How far they stray from their chord, over their length. An arc that turns by θ has θ/8."""
+    aside = ((points - points[0]) * np.exp(-1j * np.angle(points[-1] - points[0]))).imag
+    return float(np.ptp(aside) / np.abs(np.diff(points)).sum())
+
+
+def _stands_out(space: ScaleSpace, stretch: Edgels, line: int) -> bool:
     """Whether it is far stronger than the noise beside it, and no mere slope of the light."""
     some = stretch[:: 1 + len(stretch) // 24]
     strength, across = np.median(some.strength), (some.normals * some.step)[:, None]
     places = some.points[:, None] + across * np.array([-6, -4, -2, 2, 4, 6])
+    level = space.levels[some.level[0]]
     rise, drift = (
-        (
-            brightness(levels, some.level, places + way)
-            - brightness(levels, some.level, places - way)
-        )
-        / 2
-        for way in (across, 1j * across)
+        (level.at(places + way) - level.at(places - way)) / 2 for way in (across, 1j * across)
     )
     if np.isnan(drift).all():
         return False
-    noise = levels[some.level[0]].noise
+    noise = np.median(space.noise(level, some.points))
     far, middle, near = np.abs(np.nan_to_num(rise[:, :3] - rise[:, :2:-1])).mean(axis=0)
     if not (line and len(stretch) >= _LONG and near > max(middle, far)):
         noise = max(np.nanquantile(np.abs(drift), 0.4) / 0.524, noise)

@@ -10,12 +10,16 @@ from ...core.errors import FitError
 from ...core.fit.points import fit_set
 from ...core.geometry.conic import Conic
 from ..outline import RoughOutline
+from .candidates import ellipses_of, jitter
 from .ellipses import Ellipses, as_pairs
-from .evidence import Candidates
 from .nesting import Objects
 from .request import LINES, Request
 
 _LEAST_SLACK = 1.5
+_UNCERTAIN = (
+    "This outline was only just accepted, so it may be a gap, a mark or a part of something else. "
+    "Check it on the image."
+)
 _FEATURES = {line: feature for feature, line in LINES.items()}
 
 
@@ -31,21 +35,21 @@ class Contour:
 class Found(RoughOutline):
     """A rough outline, with the columns of its row, and what stands in if it cannot be measured.
 
-    That is row `row` of `candidates`, a label's `contour`, or the `path` that was traced near a
+    That is the search's `candidate`, a label's `contour`, or the `path` that was traced near a
     user's points.
     """
 
     columns: dict[str, Any] = field(default_factory=dict)
-    candidates: Candidates | None = None
-    row: int = 0
+    flags: dict[str, str] = field(default_factory=dict)
+    candidate: Array | None = None
     contour: Contour | None = None
     path: Floats | None = None
 
 
 def object_outlines(objects: Objects, request: Request, numbered: bool = True) -> list[Found]:
     edge, ellipses = objects.edge, objects.ellipses
-    slack = np.maximum(_LEAST_SLACK, 0.3 * edge.step + 2.5 * edge.support.scatter)
-    blur = np.maximum(0.75 * edge.width, 1.0)
+    slack = np.maximum(_LEAST_SLACK, 0.3 * edge["step"] + 2.5 * edge["scatter"])
+    blur = np.maximum(0.75 * edge["width"], 1.0)
     if request.kind == "circle":
         slack = np.maximum(slack, 1 + ellipses.major * (1 - 1 / world_ratio(ellipses, request)) / 2)
     return [
@@ -56,8 +60,8 @@ def object_outlines(objects: Objects, request: Request, numbered: bool = True) -
             float(slack[row]),
             hole=bool(objects.hole[row]),
             columns={"object": int(objects.number[row])} if numbered else {},
-            candidates=edge,
-            row=row,
+            flags={} if edge["sure"][row] else {"uncertain_outline": _UNCERTAIN},
+            candidate=edge[row : row + 1],
             side=request.side,
             blur=float(blur[row]),
             found=True,
@@ -66,9 +70,13 @@ def object_outlines(objects: Objects, request: Request, numbered: bool = True) -
     ]
 
 
-def round_enough(candidates: Candidates, request: Request) -> Array:
-    """Which could be called circles in the world. Part of an outline says less about its shape."""
-    return world_ratio(candidates.ellipses, request) < np.where(candidates.share > 0.7, 1.25, 1.5)
+def of_kind(candidates: Array, request: Request) -> Array:
+    """If circles are wanted, which are round enough. Part of an outline says less of its shape."""
+    if request.kind != "circle":
+        return np.ones(len(candidates), bool)
+    most = np.where(candidates["share"] > 0.7, 1.25, 1.5)
+    most += 5 * jitter(candidates) / candidates["radius"]
+    return world_ratio(ellipses_of(candidates), request) < most
 
 
 def world_ratio(ellipses: Ellipses, request: Request) -> Floats:

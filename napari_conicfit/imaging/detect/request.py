@@ -46,6 +46,11 @@ class Request:
         return self.kind in ("parabola", "hyperbola")
 
     @property
+    def is_isotropic(self) -> bool:
+        """Whether what is round in the world is round in pixels."""
+        return bool(np.linalg.cond(self.calibration.linear) < 1.01)
+
+    @property
     def line(self) -> int:
         """+1 if bright lines are sought, −1 for dark ones and 0 for steps."""
         return LINES[self.feature]

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...core.compiled import Floats
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -30,3 +32,13 @@ class Rows:
         return cls(
             *(c[0].join(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns)
         )
+
+
+def quantile(values: Floats, share: float) -> Floats:
+    """Along the last axis, of the values that are not NaN. NumPy's own loops over the rows."""
+    place = share * (np.isfinite(values).sum(axis=-1, keepdims=True) - 1)
+    ordered = np.sort(values, axis=-1)
+    below, above = (
+        np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil)
+    )
+    return (below + place % 1 * (above - below))[..., 0]

@@ -2,72 +2,88 @@
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
-from .acceptance import SURE, merit
-from .ellipses import dot
-from .evidence import Candidates
-from .snapping import STATIONS
+from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
+from ..records import Struct
+from .calipers import COUNT
+from .candidates import locate, on_ellipse
 
 _MOST_LOST = 0.3  # The share of its edge that a candidate may have in common with better ones.
 _MOST_COVERED = 0.55  # The share of the smaller area that two inexact outlines may have in common.
-_EVERY = slice(None, None, 2)
+_EXACT = 3.2  # An outline with more promise may overlap others at will.
 
 
-def exclusive(candidates: Candidates, rank: Floats, line: bool) -> Array:
+def select(candidates: Array, rank: Floats, line: bool) -> Array:
     """The indices of those that are left when each, by falling rank, takes what is its own."""
     order = np.argsort(-rank, kind="stable")
-    order = order[_unrepeated(candidates[order])]
-    ranked = candidates[order]
-    pair = np.sort(ranked.ellipses.neighbours(), axis=0)
-    better, worse = pair[:, np.argsort(pair[1], kind="stable")]
-    shared, covered = _shared_edge(ranked, better, worse, line), _covered(ranked, better, worse)
-    weight = ranked.support.weight[:, _EVERY]
-    clash = covered | (shared.sum(axis=1) > 1)
-    better, worse, shared, covered = better[clash], worse[clash], shared[clash], covered[clash]
-    kept, starts = np.ones(len(ranked), bool), np.searchsorted(worse, np.arange(len(ranked) + 1))
-    for index in np.unique(worse):
-        rows = slice(starts[index], starts[index + 1])
-        standing = kept[better[rows]]
-        lost = weight[index] @ shared[rows][standing].any(axis=0)
-        kept[index] = lost <= _MOST_LOST * weight[index].sum() and not covered[rows][standing].any()
-    return order[kept]
+    boxes, kept = np.empty((3, len(order))), np.empty(len(order), int)
+    return kept[: _select(candidates, order, line, kept, boxes, np.empty(COUNT))]
 
 
-def _unrepeated(ranked: Candidates) -> Array:
-    """False for those that nearly coincide with a better one. It spares the closer look."""
-    ellipses, polarity = ranked.ellipses, ranked.target.polarity
-    better, worse = np.sort(ellipses.neighbours(0.1), axis=0)
-    gaps = ellipses[better].distance(ellipses[worse].from_unit(STATIONS[::6]))
-    same = np.abs(gaps).max(axis=1, initial=0) < 0.1 * ellipses.minor[worse]
-    return ~np.isin(np.arange(len(ranked)), worse[same & (polarity[better] == polarity[worse])])
+@compiled
+def _select(
+    candidates: Array,
+    order: Array,
+    line: bool,
+    kept: Array,
+    boxes: Floats,
+    lost: Floats,
+) -> int:
+    count = 0
+    for index in order:
+        c, beaten = candidates[index], False
+        reach = c.mean + (c.stretch_y**2 + c.stretch_x**2) ** 0.5 + c.width
+        for k in range(COUNT):
+            lost[k] = 0.0
+        for j in range(count):
+            if (boxes[0, j] - c.y) ** 2 + (boxes[1, j] - c.x) ** 2 < (boxes[2, j] + reach) ** 2:
+                better = candidates[kept[j]]
+                beaten = _lose_edge(c, better, line, lost) > _MOST_LOST * c.share
+                beaten = beaten or (c.promise < _EXACT and _covered(c, better))
+                if beaten:
+                    break
+        if not beaten:
+            kept[count], boxes[0, count], boxes[1, count], boxes[2, count] = index, c.y, c.x, reach
+            count += 1
+    return count
 
 
-def _shared_edge(ranked: Candidates, better: Array, worse: Array, line: bool) -> Array:
-    """For each pair, the crossings of the worse one that lie on the edge of the better."""
-    owner, points = ranked.ellipses[better], ranked.support.crossings.points[worse, _EVERY]
-    tolerance = 2.5 * ranked.support.scatter[better]
-    tolerance += np.maximum(ranked.width[better], ranked.width[worse])
-    unit = owner.to_unit(points)
-    station = np.rint(np.angle(unit) / np.angle(STATIONS[1])).astype(int)
-    shown = ranked.support.weight[better[:, None], station] > 0.3
-    agreement = dot(
-        owner.normals(STATIONS[station]), ranked.ellipses.normals(STATIONS[_EVERY])[worse]
+@internal
+def _lose_edge(c: Struct, better: Struct, line: bool, lost: Floats) -> float:
+    """Mark the crossings that lie on a better one's edge. Returns the share of all those lost."""
+    tolerance, total = 2.5 * better.scatter + larger(better.width, c.width), 0.0
+    sign = 0.0 if line else c.polarity * better.polarity
+    for k in range(COUNT):
+        y, x = c.point_y[k], c.point_x[k]
+        distance, dy, dx = locate(better, y, x)
+        if abs(distance) < tolerance and lost[k] < c.weight[k]:
+            _, _, v, u = on_ellipse(c, k, 1.0)
+            agreement = v * dy + u * dx
+            if (sign * agreement if sign else abs(agreement)) > 0.7:
+                nearest, shown = np.inf, 0.0
+                for j in range(COUNT):
+                    gap = (better.point_y[j] - y) ** 2 + (better.point_x[j] - x) ** 2
+                    shown, nearest = (
+                        better.weight[j] if gap < nearest else shown,
+                        smaller(nearest, gap),
+                    )
+                lost[k] = c.weight[k] * (shown > 0.3)
+        total += lost[k] / COUNT
+    return total
+
+
+@internal
+def _covered(c: Struct, better: Struct) -> bool:
+    """Whether they overlap too much for two objects, and yet one is not nested in the other."""
+    small, large = (c, better) if c.radius < better.radius else (better, c)
+    within = 0.0
+    for k in range(2 * COUNT):
+        y, x, _, _ = on_ellipse(small, k % (COUNT // 2) * 2, ((k // (COUNT // 2) + 0.5) / 4) ** 0.5)
+        within += (locate(large, y, x)[0] < 0) / (2 * COUNT)
+    ratio, opposite = small.radius / large.radius, c.polarity * better.polarity < 0
+    centred = (c.y - better.y) ** 2 + (c.x - better.x) ** 2 < (
+        3 * better.width if opposite else 0.1 * small.radius
+    ) ** 2
+    nested = (within > (0.8 if opposite else 0.9) and (opposite or ratio < 0.45)) or (
+        centred and (opposite or ratio < 0.8)
     )
-    sign = ranked.target.polarity[better] * ranked.target.polarity[worse] * (not line)
-    agreement = np.where(sign[:, None] == 0, np.abs(agreement), sign[:, None] * agreement)
-    return shown & (agreement > 0.7) & (np.abs(owner.distance(points)) < tolerance[:, None])
-
-
-def _covered(ranked: Candidates, better: Array, worse: Array) -> Array:
-    """For each pair, whether they overlap more than the worse one's merit makes credible."""
-    ellipses = ranked.ellipses
-    swap = ellipses.radius[better] < ellipses.radius[worse]
-    small, large = np.where(swap, better, worse), np.where(swap, worse, better)
-    rows = np.flatnonzero((merit(ranked) < SURE)[worse])
-    within = np.zeros(len(worse))
-    within[rows] = ellipses[small[rows]].share_within(ellipses[large[rows]])
-    ratio = ellipses.radius[small] / ellipses.radius[large]
-    opposite = ranked.target.polarity[better] * ranked.target.polarity[worse] < 0
-    sides = np.abs(ellipses.center[better] - ellipses.center[worse]) < 3 * ranked.width[better]
-    nested = ((within > 0.9) & (opposite | (ratio < 0.45))) | (opposite & sides & (ratio > 0.7))
-    return (within > _MOST_COVERED) & ~nested & ((ratio > 0.45) | ~swap)
+    return within > _MOST_COVERED and not nested and (ratio > 0.45 or c.radius < better.radius)

@@ -6,21 +6,22 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.edge_points import CrossSection
-from .acceptance import FAIR, discernible, merit, well_shaped
+from .acceptance import accepted
+from .candidates import ellipses_of
 from .ellipses import Ellipses
-from .evidence import Candidates
 from .nesting import Objects
 from .outlines import Found, object_outlines
-from .pyramid import Level, build_pyramid
 from .request import Request
-from .search import examine, search
-from .snapping import Proposals, propose
+from .scale_space import ScaleSpace, build_scale_space
+from .search import Search, search
+from .snapping import WORKING_RADIUS, propose
 
 STRIDE = 1.5  # The most that an object moves in one frame, in radii. A touching neighbour is at 2.
 _RANGE = 6.0  # And while it is hidden.
 _GROWTH = 1.3  # The most by which its size changes from one sighting to the next.
 _STEADY = 1.1  # Up to this, it need not keep its grey levels too: the light may flicker.
 _NEARBY = 0.4  # An outline that has moved by less, in radii, is taken without a wider search.
+_ODDS = 20.0  # The log odds that an outline must gain to be preferred a radius further off.
 _SAME = 0.1  # Two outlines that differ by less, in radii, are one.
 
 
@@ -57,7 +58,7 @@ class Sighting:
 
     @property
     def polarity(self) -> int:
-        """As for a `Target`, but 0 if it is not known, or changes round the outline."""
+        """As for a candidate, but 0 if it is not known, or changes round the outline."""
         fall = 0 if self.profile == "relief" else np.nan_to_num(self.greys[0] - self.greys[2])
         return self.line or int(np.sign(fall))
 
@@ -82,24 +83,28 @@ class Sighting:
         return bool(steady or not np.abs(now.greys - self.greys).max() > np.ptp(self.greys) / 2)
 
 
-def seek(pixels: Array, sightings: list[Sighting], request: Request) -> list[Found | Array]:
-    """For each, its outline in this frame; or else the centres of the bystanders around it."""
+def seek(
+    pixels: Array, sightings: list[Sighting], request: Request, far: bool
+) -> list[Found | Array]:
+    """For each, its outline in this frame; or else the centres of the bystanders around it.
+
+    If `far`, one that is not near its last place is searched for.
+    """
     # A spot is found at its steepest slope, at half of the size that it is measured at.
     sought = [
         replace(s, ellipse=s.ellipse.scaled(0.5 if s.profile == "spot" else 1)) for s in sightings
     ]
-    claims: dict[int, Candidates] = {}
+    claims: dict[int, Array] = {}
     others = {i: np.empty(0, complex) for i in range(len(sought))}
-    for wide in (False, True):
+    for wide in (False, True)[: 1 + far]:
         for line in {each.line for each in sought}:
             wanted = {i: s for i, s in enumerate(sought) if s.line == line and i not in claims}
-            if wanted and (
-                levels := _window(pixels, list(wanted.values()), _RANGE + 1.5 if wide else 1.5)
-            ):
-                found = examine(levels, _expected(levels, list(wanted.values())), line)
-                if wide:
-                    found = Candidates.join([found, search(levels, line, dots=True).candidates])
-                found = found[discernible(found) & (merit(found) > FAIR - 0.1) & well_shaped(found)]
+            if wanted and (space := _window(pixels, list(wanted.values()), wide)):
+                seen = search(space, line, True) if wide else Search(space, line, True)
+                found = seen.examine(_expected(space, list(wanted.values())))
+                found = seen.having(found, seen.candidates).candidates
+                found["odds"] = (found["alone"] + found["among"]) / 2  # Its past is a fellow.
+                found = accepted(found, 1.0)
                 _claim(found, wanted, claims, np.inf if wide else _NEARBY)
                 others |= {i: _like(found, each) for i, each in wanted.items() if wide}
     return [
@@ -108,39 +113,39 @@ def seek(pixels: Array, sightings: list[Sighting], request: Request) -> list[Fou
     ]
 
 
-def _window(pixels: Array, sightings: list[Sighting], reach: float) -> list[Level]:
-    """The levels of the part of the image that is within `reach` major axes of them."""
+def _window(pixels: Array, sightings: list[Sighting], wide: bool) -> ScaleSpace | None:
+    """The part of the image that is within reach of them."""
     ellipses = Ellipses.join([each.ellipse for each in sightings])
-    centers, margin = (
-        np.array([ellipses.center.real, ellipses.center.imag]),
-        reach * ellipses.major + 10,
-    )
+    centers = np.array([ellipses.center.real, ellipses.center.imag])
+    margin = (1.5 + _RANGE * wide) * ellipses.major + 10
     y, x = (centers - margin).min(axis=1).clip(0).astype(int)
     bottom, right = (centers + margin).max(axis=1).clip(0).astype(int)
-    part = pixels[y:bottom, x:right]
-    return build_pyramid(part, complex(y, x)) if min(part.shape) >= 5 else []
+    part, widest = (
+        pixels[y:bottom, x:right],
+        (1.5 + 6 * wide) * ellipses.mean.max() / WORKING_RADIUS,
+    )
+    return build_scale_space(part, complex(y, x), widest) if min(part.shape) >= 5 else None
 
 
-def _expected(levels: list[Level], sightings: list[Sighting]) -> Proposals:
+def _expected(space: ScaleSpace, sightings: list[Sighting]) -> Array:
     pairs = [
         (s.ellipse, sign) for s in sightings for sign in ((s.polarity,) if s.polarity else (1, -1))
     ]
     ellipses, signs = zip(*pairs, strict=True)
-    return propose(levels, Ellipses.join(ellipses), np.array(signs))
+    return propose(space, Ellipses.join(ellipses), np.array(signs))
 
 
 def _claim(
-    found: Candidates, wanted: dict[int, Sighting], claims: dict[int, Candidates], most: float
+    found: Array, wanted: dict[int, Sighting], claims: dict[int, Array], most: float
 ) -> None:
     """Give each sighting an outline that no other has, the nearest and best pairs first."""
-    pairs, score = [], merit(found)
+    pairs, ellipses = [], ellipses_of(found)
     for i, sighting in wanted.items():
-        cost = np.where(
-            found.target.polarity * sighting.polarity < 0, np.inf, sighting.cost(found.ellipses)
-        )
-        pairs += [(cost[row] - score[row], i, row) for row in np.flatnonzero(cost < most)]
-    taken = [(each.ellipses.center[0], each.ellipses.radius[0]) for each in claims.values()]
-    centers, radii = found.ellipses.center, found.ellipses.radius
+        cost = np.where(found["polarity"] * sighting.polarity < 0, np.inf, sighting.cost(ellipses))
+        rows = np.flatnonzero(cost < most)
+        pairs += [(cost[row] - found["odds"][row] / _ODDS, i, row) for row in rows]
+    taken = [(complex(c["y"], c["x"]), c["radius"]) for (c,) in claims.values()]
+    centers, radii = ellipses.center, found["radius"]
     for _, i, row in sorted(pairs):
         if i in claims:
             continue
@@ -151,12 +156,13 @@ def _claim(
             taken.append((centers[row], radii[row]))
 
 
-def _like(found: Candidates, sighting: Sighting) -> Array:
-    similar = np.abs(np.log(found.ellipses.radius / sighting.ellipse.radius)) < np.log(_GROWTH)
-    similar &= (found.target.polarity * sighting.polarity >= 0) & (found.share > 0.6)
-    return np.unique(np.round(found.ellipses.center[similar]))
+def _like(found: Array, sighting: Sighting) -> Array:
+    similar = np.abs(np.log(found["radius"] / sighting.ellipse.radius)) < np.log(_GROWTH)
+    similar &= (found["polarity"] * sighting.polarity >= 0) & (found["share"] > 0.6)
+    return np.unique(np.round(ellipses_of(found[similar]).center))
 
 
-def _outline(edge: Candidates, sighting: Sighting, request: Request) -> Found:
+def _outline(edge: Array, sighting: Sighting, request: Request) -> Found:
     (found,) = object_outlines(Objects.alone(edge, sighting.line), request, numbered=False)
-    return replace(found, polarity=0) if sighting.profile == "relief" else found
+    # Its track speaks for it.
+    return replace(found, flags={}, polarity=found.polarity * (sighting.profile != "relief"))

@@ -1,189 +1,173 @@
 """Pull proposed ellipses onto the edges near them, which also carries an arc across its gaps."""
 
-from dataclasses import dataclass, replace
+import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
-from ...core.fit.rough import rough_conics
+from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
 from ...core.progress import report
-from .calipers import ALIGNED, MOST_REACH, Crossings, Target, scan
-from .ellipses import Ellipses, as_pairs
-from .pyramid import Level
-from .rows import Rows
+from ..records import ROWS, WEIGHTS, WORK, Struct
+from .calipers import ALIGNED, COUNT, MOST_REACH, cross
+from .candidates import CANDIDATE, COS, PROPOSAL, SIN, fit_ellipse, locate, on_ellipse, set_ellipses
+from .ellipses import ROUNDNESS, Ellipses
+from .evidence import weigh_shape, weigh_surroundings, weigh_width
+from .scale_space import ScaleSpace
 
-STATIONS = np.exp(
-    2j * np.pi * np.arange(48) / 48
-)  # Where an outline is scanned, on the unit circle.
-LEAST_RADIUS = 3.5  # In a coarse level's pixels. Smoothing makes an ellipse of anything smaller.
-_ROUNDS, _LUMPY_ROUNDS = 5, 3
-_ELONGATION = 0.3  # The prior spread of (a² − b²)/(a² + b²). It matters only for short arcs.
-_LUMPS = 8  # Independent departures from an ellipse, along one stretch of outline.
-_BATCH = 1000
-_WORKING_RADIUS = (
-    6.0  # One to two times this, in a level's pixels, shows a shape but not its grain.
-)
+WORKING_RADIUS = 8.0  # Steps. An outline of this size shows its shape, but not its grain.
+
+_LEAST_RADIUS = 3.0  # Steps of a later level. Smoothing makes an ellipse of anything smaller.
+_ROUNDS = 5
 _LUMPINESS = 0.06  # The RMS offset, over its radius, that a lumpy outline is expected to have.
+_BATCH = 2000
 
 
-@dataclass(frozen=True, eq=False)
-class Proposals(Rows):
-    """A `lumpy` one is fitted to all of its edge; any other to the part that it fits exactly."""
-
-    ellipses: Ellipses
-    target: Target
-    lumpy: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Support(Rows):
-    """What the scans across each ellipse found, and how far each crossing counts, from 0 to 1."""
-
-    crossings: Crossings
-    weight: Floats
-    scatter: Floats  # The RMS offset of those that count, in the image's pixels.
-    strength: Floats  # Their typical slope.
-
-
-def propose(levels: list[Level], ellipses: Ellipses, polarity: Array | int) -> Proposals:
+def propose(space: ScaleSpace, ellipses: Ellipses, polarity: Array | float) -> Array:
     """Lumpy proposals, each in the level that suits its size."""
-    count = len(ellipses)
-    level = working_level(levels, ellipses.radius)
-    target = Target(level, np.full(count, polarity), np.full(count, np.inf))
-    return Proposals(ellipses, target, np.ones(count, bool))
+    proposals = np.zeros(len(ellipses), PROPOSAL)
+    set_ellipses(proposals, ellipses)
+    proposals["level"] = space.level_for(ellipses.radius / WORKING_RADIUS)
+    proposals["polarity"], proposals["lumpy"] = polarity, True
+    proposals["strength"] = proposals["scatter"] = np.inf
+    return proposals
 
 
-def working_level(levels: list[Level], radius: Floats) -> Array:
-    return np.clip(np.log2(radius / _WORKING_RADIUS), 0, len(levels) - 1).astype(int)
+def snap(space: ScaleSpace, proposals: Array, line: bool, circles: bool = False) -> Array:
+    """The candidates that these settle on, weighed. Those that find too little edge are dropped."""
+    found = [np.zeros(0, CANDIDATE)]
+    scratch = np.zeros(1, WORK), np.zeros((ROWS, 3 * COUNT))
+    largest = 2.0 * max(space.levels[0].smooth.shape)
+    for index, level in enumerate(space.levels):
+        rows = np.flatnonzero(proposals["level"] == index)
+        for first in range(0, len(rows), _BATCH):
+            some = proposals[rows[first : first + _BATCH]]
+            batch = np.zeros(len(some), CANDIDATE)
+            batch[list(PROPOSAL.names or ())], batch["step"] = some, level.step
+            batch["noise"] = space.noise(level, some["y"] + 1j * some["x"])
+            _snap_each(level.smooth, line, circles, largest, batch, level.calipers(), *scratch)
+            found.append(batch[batch["share"] > 0])
+            report((index + first / len(rows)) / len(space.levels))
+    return np.concatenate(found, dtype=CANDIDATE)
 
 
-def steps_of(levels: list[Level], target: Target) -> Floats:
-    return np.array([level.step for level in levels])[target.level]
+@compiled
+def _snap_each(
+    smooth: Array,
+    line: bool,
+    circles: bool,
+    largest: float,
+    candidates: Array,
+    calipers: Array,
+    works: Array,
+    design: Floats,
+) -> None:
+    s, work = calipers[0], works[0]
+    for n in range(len(candidates)):
+        c = candidates[n]
+        c.radius = math.sqrt(c.mean**2 - c.stretch_y**2 - c.stretch_x**2)
+        for turn in range(_ROUNDS):
+            reach = 0.7 * c.step + (0.5 if turn == 0 and c.lumpy else 0.25) * c.radius
+            reach = smaller(reach, MOST_REACH * c.step)
+            _scan(smooth, line, reach, c, s)
+            _weigh_crossings(c, reach, s)
+            enough = smaller(0.1 + 0.08 * turn, 0.27) + 0.25 * c.lumpy
+            y, x, mean, p, q, good = c.y, c.x, c.mean, c.stretch_y, c.stretch_x, True
+            for trial in range(2 - (c.lumpy or circles)):
+                good = c.share > enough * larger(c.visible, 0.5) and _refit(
+                    c, trial == 0 and not (c.lumpy or circles), circles, largest, s, work, design
+                )
+                if not good:
+                    break
+                _weigh_crossings(c, reach, s)
+            moved = (c.y - y) ** 2 + (c.x - x) ** 2 + (c.mean - mean) ** 2
+            moved += (c.stretch_y - p) ** 2 + (c.stretch_x - q) ** 2
+            if not good or moved < ((0.1 * c.step + 0.005 * c.radius) * (1 + c.lumpy)) ** 2:
+                break
+        if good and c.share > (0.3 + 0.15 * c.lumpy) * larger(c.visible, 0.5):
+            weigh_shape(c, s)
+            weigh_width(smooth, c, s, line)
+            weigh_surroundings(smooth, c, s, design)
+        else:
+            c.share = 0.0
 
 
-def fit_ellipses(points: Array, weights: Floats, roughness: Floats) -> Ellipses:
-    """One for each row of points. The rougher they are, over their radius, the rounder it is."""
-    roundness = (2 * roughness / _ELONGATION) ** 2 / _LUMPS
-    return Ellipses.of(rough_conics(as_pairs(points), weights, roundness))
+@internal
+def _scan(smooth: Array, line: bool, reach: float, c: Struct, s: Struct) -> None:
+    """Find the crossing at each station, and the typical slope of those that keep to the curve."""
+    for k in range(COUNT):
+        s.y[k], s.x[k], dy, dx = on_ellipse(c, k, 1.0)
+        s.dy[k], s.dx[k], s.reach[k] = c.step * dy, c.step * dx, reach / c.step
+    cross(smooth, s, c.polarity, c.strength, line)
+    first, second, seen = 1e-300, 0.0, 0.0
+    for k in range(COUNT):
+        offset, slope = s.offset[k], larger(0.0, s.slope[k])
+        c.point_y[k], c.point_x[k] = s.y[k] + offset * s.dy[k], s.x[k] + offset * s.dx[k]
+        c.offset[k], seen = offset * c.step, seen + (s.slope[k] >= 0)
+        # Weighted by itself, the slope is that of the edge, however much of the outline is noise.
+        weight = smaller(slope, c.strength) * _flat(s.tilt[k] / ALIGNED)
+        weight *= _peaked(2 * offset / s.reach[k])
+        first, second = first + weight, second + weight * slope
+    c.strength, c.visible = second / first, seen / COUNT
 
 
-def reach_of(ellipses: Ellipses, step: Floats) -> Floats:
-    """How far from an ellipse its edge is sought."""
-    return np.minimum(0.7 * step + 0.25 * ellipses.radius, MOST_REACH * step)
-
-
-def find_support(levels: list[Level], proposals: Proposals, line: bool) -> Support:
-    ellipses, target = proposals.ellipses, proposals.target
-    step = steps_of(levels, target)
-    places, normals = ellipses.from_unit(STATIONS), ellipses.normals(STATIONS)
-    reach = reach_of(ellipses, step)
-    found = scan(levels, target, line, places, normals, reach)
-    strength = np.fmax(found.strength, 0)
-    aligned = ALIGNED * (1 + 0.5 * proposals.lumpy[:, None])
-    weight = (strength > 0) / (1 + ((found.tilt / aligned) ** 2) ** 2)
-    near = weight * _closeness(found.offset, reach / 2)
-    # Weighted by itself, the strength is that of the edge, however much of the outline is noise.
-    typical = _mean(strength, near * np.minimum(strength, target.strength[:, None]) + 1e-30)
-    noise = np.array([level.noise for level in levels])[target.level]
-    faint = np.maximum(0.15 * typical, 2 * noise)[:, None]
-    weight *= np.clip(strength / faint - 0.5, 0, 1)
-    scatter, least = reach / 4, _LUMPINESS * ellipses.radius * proposals.lumpy
+@internal
+def _weigh_crossings(c: Struct, reach: float, s: Struct) -> None:
+    """Each counts as far as it is aligned, strong, and within the scatter of the others."""
+    faint = larger(0.15 * c.strength, 2 * c.noise)
+    for k in range(COUNT):
+        strong = smaller(larger(0.0, s.slope[k] / faint - 0.5), 1.0)
+        c.weight[k] = strong * _flat(s.tilt[k] / (ALIGNED * (1 + 0.5 * c.lumpy)))
+    # An exact arc may not give up its exactness at once, to gain the edges of other things.
+    c.scatter, width = (
+        reach / 4 if c.lumpy else smaller(reach / 4, 1.5 * c.scatter + 0.03 * c.step),
+        1.0,
+    )
+    most = reach if c.lumpy else c.scatter
     for _ in range(4):
-        width = 4 * np.maximum(scatter, least) + 0.25 * step
-        scatter = np.sqrt(_mean(found.offset**2, weight * _closeness(found.offset, width)))
-    weight /= 1 + ((found.offset / width[:, None]) ** 2) ** 2
-    return Support(found, weight, scatter, typical)
-
-
-def snap(levels: list[Level], proposals: Proposals, line: bool) -> Proposals:
-    """Scan and refit until each stops moving. Those that find too little edge are dropped."""
-    settled = [proposals[:0]]
-    for round_ in range(_ROUNDS):
-        proposals = _distinct(levels, proposals[_plausible(levels, proposals)])
-        moving = [proposals[:0]]
-        for first in range(0, len(proposals), _BATCH):
-            before = proposals[first : first + _BATCH]
-            after, share = _refitted(levels, before, line)
-            good = _plausible(levels, after) & (
-                share > min(0.1 + 0.08 * round_, 0.27) + 0.25 * after.lumpy
-            )
-            before, after = before[good], after[good]
-            moved = np.abs(after.ellipses.distance(before.ellipses.from_unit(STATIONS[::6])))
-            limit = 0.1 * steps_of(levels, after.target) + 0.005 * after.ellipses.radius
-            last = np.where(after.lumpy, _LUMPY_ROUNDS, _ROUNDS) - 1
-            still = (moved.max(axis=1) < limit * (1 + after.lumpy)) | (round_ == last)
-            settled.append(after[still])
-            moving.append(after[~still])
-            report((round_ + first / len(proposals)) / _ROUNDS)
-        proposals = Proposals.join(moving)
-        if not len(proposals):
-            break
-    return _distinct(levels, Proposals.join(settled))
-
-
-def _refitted(levels: list[Level], proposals: Proposals, line: bool) -> tuple[Proposals, Floats]:
-    """The ellipses through the crossings, and the share of each in the frame that has any."""
-    support = find_support(levels, proposals, line)
-    found, radius = support.crossings, proposals.ellipses.radius
-    step = steps_of(levels, proposals.target)
-    weight, scatter = support.weight.copy(), support.scatter.copy()
-    # The more the support keeps to one side, the less it says of the shape.
-    spread = 1 - np.abs(weight @ STATIONS) / (weight.sum(axis=1) + 1e-9)
-    doubt = (1.05 - weight.mean(axis=1)) * (1 + 0.3 / spread.clip(0.01)) / radius
-
-    if len(partial := np.flatnonzero(~proposals.lumpy & (weight.mean(axis=1) < 0.9))):
-        weight[partial], scatter[partial] = _carried_on(
-            support[partial], doubt[partial], step[partial]
+        width = (
+            4 * larger(smaller(c.scatter, most), _LUMPINESS * c.radius * c.lumpy) + 0.25 * c.step
         )
-    ellipses = fit_ellipses(found.points, weight + 1e-9, scatter * doubt)
-    seen = np.maximum(np.isfinite(found.strength).sum(axis=1), len(STATIONS) / 2)
-    target = replace(proposals.target, strength=support.strength)
-    return Proposals(ellipses, target, proposals.lumpy), support.weight.sum(axis=1) / seen
+        first, second = 1e-300, 0.0
+        for k in range(COUNT):
+            weight = c.weight[k] * _peaked(c.offset[k] / width)
+            first, second = first + weight, second + weight * c.offset[k] ** 2
+        c.scatter = math.sqrt(second / first)
+    c.share = 0.0
+    for k in range(COUNT):
+        c.weight[k] *= _flat(c.offset[k] / width)
+        c.share += c.weight[k] / COUNT
 
 
-def _carried_on(support: Support, doubt: Floats, step: Floats) -> tuple[Floats, Floats]:
-    """Weights and scatter after a trial fit, in which all aligned crossings pull a little.
+@internal
+def _refit(
+    c: Struct, reaching: bool, circle: bool, largest: float, s: Struct, work: Struct, design: Floats
+) -> bool:
+    """Fit the crossings, and say whether that is a plausible ellipse.
 
-    Those far from an arc's own stretch may be off only because the extrapolation is.
+    If it is `reaching`, all aligned crossings pull a little: those far from an arc's own stretch
+    may be off only because the extrapolation is.
     """
-    found = support.crossings
-    aligned = (found.strength > 0.4 * support.strength[:, None]) / (
-        1 + ((found.tilt / 0.3) ** 2) ** 2
-    )
-    trial = fit_ellipses(
-        found.points, np.maximum(support.weight, 0.1 * aligned) + 1e-9, support.scatter * doubt
-    )
-    with np.errstate(invalid="ignore"):
-        distance = np.nan_to_num(trial.distance(found.points))
-    scatter = np.minimum(np.sqrt(_mean(distance**2, support.weight)), support.scatter)
-    return np.maximum(support.weight, aligned) * _closeness(
-        distance, 3 * scatter + 0.1 * step
-    ), scatter
+    y = x = 0.0
+    for k in range(COUNT):
+        pull = 0.1 * (reaching & (s.slope[k] > 0.4 * c.strength)) * _flat(s.tilt[k] / 0.3)
+        design[0, k], design[1, k] = c.point_y[k], c.point_x[k]
+        design[WEIGHTS, k] = larger(c.weight[k], pull) + 1e-9
+        y, x = y + c.weight[k] * COS[k], x + c.weight[k] * SIN[k]
+    # The more the edge keeps to one side, the less it says of the shape.
+    spread = larger(1 - math.sqrt(y * y + x * x) / (COUNT * c.share), 0.01)
+    roughness = c.scatter / c.radius * (1.05 - c.share) * (1 + 0.3 / spread)
+    minor = fit_ellipse(c, np.int64(COUNT), ROUNDNESS * roughness**2 + 1e9 * circle, work, design)
+    c.radius = math.sqrt(minor * (2 * c.mean - minor))
+    for k in range(COUNT):
+        c.offset[k] = locate(c, c.point_y[k], c.point_x[k])[0]
+    least = _LEAST_RADIUS * c.step if c.step > 1 else 1.2
+    return c.radius > least and minor > c.step and 2 * c.mean - minor < largest
 
 
-def _plausible(levels: list[Level], proposals: Proposals) -> Array:
-    ellipses, step = proposals.ellipses, steps_of(levels, proposals.target)
-    large = ellipses.radius > np.where(step > 1, LEAST_RADIUS * step, 1.2)
-    return large & (ellipses.minor > step) & (ellipses.major < 2 * max(levels[0].smooth.shape))
+@internal
+def _flat(x: float) -> float:
+    return 1 / (1 + x * x * x * x)
 
 
-def _distinct(levels: list[Level], proposals: Proposals) -> Proposals:
-    """Without those that have met, and would only go on together."""
-    ellipses, target = proposals.ellipses, proposals.target
-    cell = steps_of(levels, target) * np.where(proposals.lumpy, 1.5, 0.5)
-    center = ellipses.center - levels[-1].origin
-    elongation = (ellipses.major - ellipses.minor) * ellipses.axis**2 / 2
-    sizes = [center.real, center.imag, ellipses.radius, elongation.real, elongation.imag]
-    key = np.vstack(
-        [np.rint(np.array(sizes) / cell), target.level, target.polarity, proposals.lumpy]
-    )
-    order = np.lexsort((ellipses.radius, *key))
-    return proposals[order[np.diff(key[:, order], prepend=np.inf).any(axis=0)]]
-
-
-def _closeness(distance: Floats, width: Floats) -> Floats:
-    return 1 / (1 + (distance / width[:, None]) ** 2) ** 2
-
-
-def _mean(values: Floats, weights: Floats) -> Floats:
-    return np.einsum("ij,ij->i", values, weights) / (weights.sum(axis=1) + 1e-300)
+@internal
+def _peaked(x: float) -> float:
+    return 1 / ((1 + x * x) * (1 + x * x))

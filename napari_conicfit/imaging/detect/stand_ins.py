@@ -3,14 +3,13 @@
 import numpy as np
 
 from ...core.calibration import Calibration
-from ...core.compiled import Floats
+from ...core.compiled import Array, Floats
 from ...core.edge_points import EdgePoints
 from ...core.geometry.conic import Conic
 from ...core.geometry.design import gradient_design
+from .candidates import STATIONS, ellipses_of, points_of
 from .ellipses import as_pairs
-from .evidence import Candidates
 from .outlines import Found
-from .snapping import STATIONS
 from .tracing import SMOOTHING
 
 _APPARENT = (
@@ -25,8 +24,8 @@ _GRID = 12**-0.5  # The standard deviation of a position that is rounded to a pi
 def stand_in(outline: Found, calibration: Calibration) -> EdgePoints | None:
     if outline.contour is not None:
         return contour_points(outline, calibration, {"label_outline": _LABEL})
-    if outline.candidates is not None:
-        return _apparent_points(outline.candidates[outline.row : outline.row + 1], calibration)
+    if outline.candidate is not None:
+        return _apparent_points(outline.candidate, calibration)
     return None if outline.path is None else _traced_points(outline, outline.path, calibration)
 
 
@@ -57,22 +56,24 @@ def _traced_points(outline: Found, path: Floats, calibration: Calibration) -> Ed
     return EdgePoints(path, normals, sigma, none, shift, 0.0, calibration, flags)
 
 
-def _apparent_points(one: Candidates, calibration: Calibration) -> EdgePoints:
+def _apparent_points(one: Array, calibration: Calibration) -> EdgePoints:
     """The crossings that the search found.
 
     Blur of width w has moved those by about w²κ/2, where the curvature is κ, and by no more than
     about w/2. That shift is a systematic error of each axis.
     """
-    kept = one.support.weight[0] >= min(0.3, np.sort(one.support.weight[0])[-8])
-    (major,), (minor,), (width,) = one.ellipses.major, one.ellipses.minor, one.width
+    ellipse, (weight,), (width,) = ellipses_of(one), one["weight"], one["width"]
+    kept = weight >= min(0.3, np.sort(weight)[-8])
+    (major,), (minor,) = ellipse.major, ellipse.minor
     shifts = np.minimum(width**2 * np.array([major / minor**2, 1 / minor]), width) / 2
-    systematic = as_pairs(STATIONS[kept]) ** 2 * shifts
+    systematic = as_pairs(STATIONS[kept] * np.exp(-0.5j * np.angle(ellipse.stretch))) ** 2 * shifts
     # Crossings share their noise over about 3.5 widths, and are often closer than that.
     spacing = np.pi * (major + minor) / len(STATIONS)
-    sigma = max(one.support.scatter[0], one.jitter[0]) * np.sqrt(max(3.5 * width / spacing, 1))
+    (jitter,) = 0.7 * width**2 / one["step"] * (one["texture"] / one["strength"]).clip(0, 0.5)
+    sigma = max(one["scatter"][0], jitter) * np.sqrt(max(3.5 * width / spacing, 1))
     return EdgePoints(
-        as_pairs(one.support.crossings.points[0, kept]),
-        as_pairs(one.ellipses.normals(STATIONS[kept])[0]),
+        as_pairs(points_of(one)[0, kept]),
+        as_pairs(ellipse.normals(STATIONS[kept])[0]),
         np.full(len(systematic), sigma),
         np.empty((len(systematic), 0)),
         systematic,

@@ -13,7 +13,7 @@ from scipy import ndimage
 from ...core.compiled import Array, Floats, compiled
 from ...core.errors import FitError
 from .guides import Guide, make_guides
-from .pyramid import smoothed
+from .scale_space import smoothed
 
 SMOOTHING = 1.5
 _LEAST_POINTS = 8
@@ -80,7 +80,7 @@ def _paths(smooth: Array, guide: Guide, reach: int, feature: str) -> Iterator[Tr
     usable = np.isfinite(responses[1] + along)
     if not usable.any():
         return
-    floor = 1e-5 * np.abs(ahead[usable]).max()
+    floor = 1e-5 * np.abs(ahead[usable]).max() + 1e-300
     rows = np.arange(len(band))
     for sign, response in responses.items():
         across = np.where(usable, response, 0)

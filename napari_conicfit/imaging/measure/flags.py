@@ -45,6 +45,11 @@ _SHARED = {
         "grains. The size may be off by the width of one.",
         "many have a texture as strong as their edge",
     ),
+    "mostly_rejected": (
+        "Under half of the places that were looked at lie on this curve, so it may be no object's "
+        "outline. Check it on the image.",
+        "many show a clear edge along only half of their outline",
+    ),
     "clipped": ("", "many are saturated or black at the edge, so change the exposure if you can"),
 }
 
@@ -52,7 +57,7 @@ _SHARED = {
 class Signs(NamedTuple):
     """What is judged of each member. `inside` is the misfit within a solid, `difference` is from
     the population's cross-section, and `unevenness` is the RMS of the edge's height round the
-    outline, over its mean.
+    outline, over its mean. `rejected` is the share of its sectors.
     """
 
     outlines: Array
@@ -64,6 +69,7 @@ class Signs(NamedTuple):
     clipped: Floats
     cut: Floats
     crowded: Array
+    rejected: Floats
     error: Floats
 
     def doubts(self, model: Model) -> dict[str, Floats]:
@@ -82,6 +88,7 @@ class Signs(NamedTuple):
             * np.sqrt(outlines["edge_noise"])
             / np.abs(outlines["contrast"])
             / _MOST_TEXTURE,
+            "mostly_rejected": self.rejected / 0.5,
             "clipped": self.clipped / MOST_CLIPPED,
         }
 
@@ -132,6 +139,8 @@ def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
         odd = (amount > max(usual.get("difference", 0.0), _FAR_OFF)) & (
             signs.fits["inflation"][:, EDGE] > 1
         )
+        # On an open curve, a misfit that changes along it moves the centre too.
+        odd |= ~signs.outlines["closed"] & _far_off(signs)
         for i in np.flatnonzero(
             signs.unevenness > max(_UNEVEN[0], _UNEVEN[1] * usual.get("unevenness", 1.0))
         ):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.compiled import Array, Floats, internal, larger, smaller
 from ..least_squares import products, sweep
-from ..records import BINS, EDGE, MIDDLES, WEIGHTS, ZONES, Struct
+from ..records import BINS, EDGE, MIDDLES, NEAR_FLANK, WEIGHTS, ZONES, Struct
 from .section import LACK, PLACE, RISE
 
 #: The rows of a sector's design. The first three are its own effects.
@@ -20,6 +20,7 @@ OUTSIDE, INSIDE, OFFSET, _WIDENING, _DEPARTURE = range(5)
 _SQUARES, _SPARE = 3, 4  # Rows of `work.sums`, with an entry for each bin, from 1.
 
 _UNEVEN = 4.5  # Standard deviations of χ², beyond which the levels are taken to vary.
+_COHERENT = 6.0  # Sectors in a row whose levels depart alike, so that what is left adds up.
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred densities.
 _POOLED = 30  # A bin's noise is drawn towards that of the edge, as if by this many cells.
 _CORRELATED = 1.645  # Standard deviations. A false alarm costs only wider intervals.
@@ -54,6 +55,8 @@ def fit_sectors(
         clear, facing = larger(sector.clearance, outline.reach) / unit, sector.facing
         inwards = outline.reach / unit if outline.level_variance[INSIDE] else clear
         outwards = outline.reach / unit if outline.level_variance[OUTSIDE] else clear
+        if fit.inflation[-1] > 1:  # Something else lies in the far flank.
+            outwards = smaller(outwards, larger(NEAR_FLANK, outline.reach / unit))
         filled = at_edge = 0.0
         for k in range(BINS):
             added = sums[LACK, k] + sums[RISE, k] * (
@@ -183,8 +186,8 @@ def set_offsets(model: Struct, outline: Struct, sectors: Array, free: bool) -> N
         mean_outside, mean_inside = mean_inside, first / total
     outline.level += mean_outside * model.relief
     outside, inside = (
-        varying[OUTSIDE] / noise + 1e9 * outline.tilted,
-        varying[INSIDE] / noise + 1e9 * outline.tilted,
+        _COHERENT * varying[OUTSIDE] / noise + 1e9 * outline.tilted,
+        _COHERENT * varying[INSIDE] / noise + 1e9 * outline.tilted,
     )
     for i in range(outline.start, outline.stop):
         sector = sectors[i]

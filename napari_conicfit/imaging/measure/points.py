@@ -68,17 +68,18 @@ def edge_points(
     points, variance = np.where(guessed[:, None], home, points), np.where(guessed, vague, variance)
     evident &= ~_runs_away(measurement, anchored, points, variance)
 
+    used = live | guessed
+    # Where a neighbour touches, no edge was to be expected.
+    rejected = ~used & sectors["seen"] & (sectors["room"][:, 1] > outlines["reach"][owner])
+    lost = runs.sum(rejected) / runs.sum(rejected | used).clip(1)
     clipped, cut = _clipping(frame, measurement)
-    own, flags = _judged(measurement, populations, choices, evident, clipped, cut, crowded)
+    own, flags = _judged(measurement, populations, choices, evident, clipped, cut, crowded, lost)
     evident &= own < (_FARTHEST * sections["size"]) ** 2 + cut**2
     shared = _shared_errors(measurement, normals, own) * live[:, None]
     shifts = np.array([0.0, *(each.shift for each in populations)])[(fits["model"] + 1) * evident]
     points += (shifts[owner] * sectors["lever"])[:, None] * normals
     sigma = np.sqrt(variance)
     moving = runs.max(np.abs(shared)) > 1e-3 * runs.quantile(sigma, live)[:, None]
-    used = live | guessed
-    # Where a neighbour touches, no edge was to be expected.
-    rejected = ~used & sectors["seen"] & (sectors["room"][:, 1] > outlines["reach"][owner])
     shown = np.where(sectors["hidden"][:, None], measurement.pairs(), points)
     turns = (
         np.abs(np.angle((normals @ (1, 1j))[runs.beside(1)] / (normals @ (1, 1j))))
@@ -151,6 +152,7 @@ def _judged(
     clipped: Floats,
     cut: Floats,
     crowded: Array,
+    lost: Floats,
 ) -> tuple[Floats, dict[int, dict[str, str]]]:
     """Settle the new populations, in place. Returns each size's own variance, and its flags."""
     outlines, sections, fits = measurement.outlines, measurement.sections, measurement.fits
@@ -196,7 +198,14 @@ def _judged(
             clipped[rows],
             shift,
             crowded[rows],
+            lost[rows],
             total,
+        )
+        # A dark grain at the edge passes for the outside, so strong texture bites from one side.
+        own[rows] += (
+            signs.doubts(population.model)["textured"].clip(0, 1) ** 2
+            * signs.outlines["roughness"]
+            / 4
         )
         populations[index] = population if choice is None else with_usual(population, signs)
         flags |= zip(rows.tolist(), flags_of(populations[index], signs), strict=True)

@@ -44,6 +44,7 @@ class _Tried(NamedTuple):
     total: float
     model: Model
     fits: Array
+    costs: Floats
     allowed: bool = True
 
     @property
@@ -70,9 +71,10 @@ def choose(survey: Survey, sample: Array) -> Choice | None:
 
     def tried_as(model: Model, fits: Array, costs: Floats, allowed: bool = True) -> _Tried:
         # One member may not outvote the others, but like objects may all be decisive.
-        apart = np.sort(np.minimum(costs - base, 2 * _HOPELESS))
-        middle = apart[len(apart) // 2]
-        total = count * apart.clip(middle - DECISIVE, middle + DECISIVE).mean() + model.surprise
+        apart = np.minimum(costs - base, 2 * _HOPELESS)
+        middle = np.sort(apart)[len(apart) // 2]
+        apart = apart.clip(middle - DECISIVE, middle + DECISIVE)
+        total = count * apart.mean() + model.surprise
         if model.name in PROFILES and not model.plain:
             # On an ideal object, a richer sum needs the more evidence, the more it blurs the size.
             plain = survey.fits(members, NAMES.tolist().index(model.name))
@@ -80,7 +82,7 @@ def choose(survey: Survey, sample: Array) -> Choice | None:
             total += clean * 2 * np.log(np.fmax(lost, 1)) - (1 - clean) * _EXPECTED * (
                 model.surprise > UNUSUAL
             )
-        return _Tried(total, model, fits, allowed)
+        return _Tried(total, model, fits, apart, allowed)
 
     allowed = np.asarray(sections.allowed[members].all(axis=0))
     tried = [
@@ -129,7 +131,13 @@ def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
     if (best := next((each for each in tried if each.eligible), None)) is None:
         return None
     others = [each for each in tried if each.allowed]
-    odds = np.exp((others[0].total - np.array([each.total for each in others])) / 2)
+    behind = np.array([each.total for each in others]) - others[0].total
+    if len(members) > 2:
+        # Where members disagree, another sample might choose otherwise: Student's t says how often.
+        gaps = np.array([each.costs for each in others]) - others[0].costs
+        scatter = gaps.var(axis=1, ddof=1) * len(members)
+        behind = np.minimum(behind, np.maximum(behind, gaps.sum(axis=1)) ** 2 / (scatter + 1e-9))
+    odds = np.exp(-behind / 2)
     likely, names = odds / odds.sum(), np.array([each.model.name for each in others])
     apart = np.median([each.fits["growth"] - best.fits["growth"] for each in others], axis=1)
     spread = np.median([each.fits["variance"] for each in others], axis=1) / len(members)

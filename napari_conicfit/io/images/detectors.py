@@ -22,9 +22,22 @@ def open_source(opening: Opening) -> Source:
         if len(image.shape) != 2:
             raise FitError(f"Its frames have the shape {image.shape}, not rows and columns.")
         limits.check_frame(*image.shape)
-        count, scale = image.nframes, _scale(image.header)
+        count, scale, dummy = image.nframes, _scale(image.header), _dummy(image.header)
     shape = (count,) * (count > 1)
-    return Source(shape, lambda index: partial(_read, opening.path, index), scale=scale)
+    return Source(
+        shape, lambda index: partial(_read, opening.path, index), scale=scale, dummy=dummy
+    )
+
+
+def _dummy(header: Any) -> tuple[float, float] | None:
+    """In ESRF's SAXS convention, a Dummy within its tolerance of zero means that there is none."""
+    keys = {str(key).lower(): value for key, value in header.items()}
+    try:
+        dummy, tolerance = (float(keys.get(name, 0)) for name in ("dummy", "ddummy"))
+    except ValueError:
+        return None
+    tolerance = abs(tolerance) + 1e-6 * abs(dummy)  # It may have been stored in single precision.
+    return (dummy - tolerance, dummy + tolerance) if abs(dummy) > tolerance else None
 
 
 def _scale(header: Any) -> Scale | None:

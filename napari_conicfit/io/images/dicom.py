@@ -30,7 +30,17 @@ def open_source(opening: Opening) -> Source:
         "" if times is None else "T",
         _scale(header, opening.notes),
         times,
+        dummy=_padding(header),
     )
+
+
+def _padding(header: Any) -> tuple[float, float] | None:
+    value = header.get("PixelPaddingValue")
+    if not isinstance(value, int) or header.get("PhotometricInterpretation") != "MONOCHROME2":
+        return None
+    limit = header.get("PixelPaddingRangeLimit")
+    ends = (value, limit if isinstance(limit, int) else value)
+    return min(ends), max(ends)
 
 
 def _scale(header: Any, notes: list[str]) -> Scale | None:

@@ -94,6 +94,8 @@ class Source:
         How many separate images the file holds.
     members
         The files that the frames are in, if the file is one of a set.
+    dummy
+        The least and the greatest value that the file declares to mean "no data".
     """
 
     shape: Index
@@ -105,6 +107,7 @@ class Source:
     spare_sample: bool = False
     series_count: int = 1
     members: tuple[str, ...] = ()
+    dummy: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         count = int(np.prod(self.shape, dtype=object))

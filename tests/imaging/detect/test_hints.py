@@ -34,9 +34,9 @@ def test_a_click_gives_the_smallest_object_around_it(click, radius):
     assert fit.radius.value == pytest.approx(radius, abs=0.1)
 
 
-def test_a_click_accepts_a_shape_too_rough_to_be_found_alone():
+def test_a_click_accepts_a_shape_too_rough_to_be_sure_of_alone():
     image = noisy(scenes.fill(SHAPE, scenes.ellipse_outline((70, 90), 40, lumps=4.0, lobes=4)))
-    assert len(cf.fit_image(image)) == 0
+    assert cf.fit_image(image).doubtful.all()
     (fit,) = cf.fit_image(image, near=(75, 85))
     assert fit.center.value == pytest.approx((70, 90), abs=2)
 

@@ -133,7 +133,7 @@ def test_hidden_points_are_outliers_and_masked_ones_are_absent():
     image = noisy(OVAL)
     right = np.indices(SHAPE)[1] > 42
     (masked,) = fits(np.where(right, 50.0, image), [RoughOutline(ROUGH)], mask=~right)
-    (hidden,) = fits(np.where(right, 0.4, image), [RoughOutline(ROUGH)])
+    (hidden,) = fits(noisy(np.where(right, 0.4, OVAL)), [RoughOutline(ROUGH)])
     assert masked.points[:, 1].max() < 44
     assert hidden.points[hidden.inliers, 1].max() < 43 < hidden.points[~hidden.inliers, 1].max()
     for fit in masked, hidden:

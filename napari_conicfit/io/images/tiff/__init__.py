@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from ....core.errors import FitError
@@ -12,7 +13,7 @@ from .layout import appended_layout, series_layout
 from .metadata import companion_xml, scale_and_times
 from .samples import samples_of
 
-_ICC_PROFILE = 34675
+_ICC_PROFILE, _GDAL_NODATA = 34675, 42113
 
 
 def open_source(opening: Opening) -> Source:
@@ -49,7 +50,18 @@ def _source(file: tifffile.TiffFile, opening: Opening) -> Source:
         spare_sample=samples.spare,
         series_count=count,
         members=layout.members,
+        dummy=None if samples.to_brightness else _no_data(page),
     )
+
+
+def _no_data(page: Any) -> tuple[float, float] | None:
+    """tifffile's own `nodata` is 0 where the tag is missing or cannot be read."""
+    try:
+        value = float(page.tags.valueof(_GDAL_NODATA))
+    except (TypeError, ValueError):
+        return None
+    rounding = 1e-7 * abs(value)
+    return (value - rounding, value + rounding) if np.isfinite(value) else None
 
 
 def _were_appended(every: list[Any]) -> bool:

@@ -1,0 +1,195 @@
+"""The image under a blur that doubles from level to level, and its noise from place to place.
+
+A faint, blurred or grainy outline that breaks up in one level is whole in a later one. The first
+levels keep every pixel, so that they move exactly with the picture when it is cropped or turned.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from skimage.filters import gaussian
+
+from ...core.compiled import Array, Floats, compiled, indices, larger, smaller
+from .calipers import CALIPERS, scan_each
+
+SMOOTHING = 0.85  # The blur of each level, in its steps.
+
+_OVERSAMPLING = 4  # A level keeps up to this many samples for each step.
+_LEAST_SIDE = 12  # Steps.
+_BLOCK, _WINDOW = 8, 2.0  # The noise is averaged over such blocks of pixels, and so many of those.
+# The slope of white noise, over the squared mean root of its ∂⁴/∂x²∂y².
+_SLOPE_OF_NOISE = 1.06
+_ROUNDING = 0.15  # The slope of the terraces that rounding leaves, for each grey step.
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Sample p lies at origin + pitch·p in the image. Slopes are taken over one `step`."""
+
+    smooth: Array
+    origin: complex
+    pitch: float = 1.0
+    step: float = 1.0
+
+    def calipers(self) -> Array:
+        calipers = np.zeros(1, CALIPERS)
+        calipers[["origin_y", "origin_x", "pitch"]] = self.origin.real, self.origin.imag, self.pitch
+        return calipers
+
+    def at(self, places: Array) -> Floats:
+        """The brightness; NaN outside the frame."""
+        return self.cross(places, places, 0.0, 0.0, False)[0]
+
+    def cross(
+        self, places: Array, normals: Array, reach: Floats | float, sign: float, line: bool
+    ) -> Floats:
+        """The offset, the slope and the tilt of the best crossing near each place."""
+        found, within = np.empty((3, places.size)), np.full(places.shape, reach / self.step)
+        scans = places.ravel(), (normals * self.step).ravel(), within.ravel()
+        scan_each(self.smooth, *scans, float(sign), line, found, self.calipers())
+        found[0] *= self.step if sign else 1.0
+        return found.reshape(3, *places.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleSpace:
+    """The `levels`, with a map of the `noises` of the first two. Later ones halve the second's.
+
+    Noise is the standard deviation of one component of a level's slope, from the camera alone.
+    """
+
+    levels: list[Level]
+    noises: list[Level]
+    rounding: float  # The least noise.
+
+    def noise(self, level: Level, places: Array) -> Floats:
+        found = self.noises[level.step > 1].at(places) * min(2 / level.step, 1)
+        return np.fmax(found, self.rounding)
+
+    def least_noise(self, level: Level) -> float:
+        least = float(self.noises[level.step > 1].smooth.min()) * min(2 / level.step, 1)
+        return max(least, self.rounding)
+
+    def level_for(self, step: Floats) -> Array:
+        """The index of the level whose step is nearest."""
+        return np.rint(np.log2(step)).clip(0, len(self.levels) - 1).astype(int)
+
+
+def build_scale_space(
+    pixels: Array, corner: complex = 0j, widest: float = np.inf
+) -> ScaleSpace | None:
+    """None if `pixels`, which start at `corner`, are blank. No step is wider than `widest`."""
+    image = np.array(pixels, order="C")
+    _replace_hot_pixels(np.ascontiguousarray(pixels), image)
+    span = float(np.fmax.reduce(image, axis=None) - np.fmin.reduce(image, axis=None))
+    if not span > 0:
+        return None
+    # The few greys of a drawing are not the rounding of anything, but lone photons are.
+    quantum = _grey_step(pixels, span)
+    photons = np.count_nonzero(image < pixels) > 1e-3 * pixels.size
+    rounding = _ROUNDING * min(quantum, span / (2 if photons else 16))
+    levels = [level := Level(smoothed(image, SMOOTHING), corner)]
+    while 2 * level.step <= min(min(pixels.shape) / _LEAST_SIDE, widest):
+        stride = round(level.step / level.pitch)
+        skip = 2 if stride == _OVERSAMPLING else 1
+        smooth = smoothed(level.smooth[::skip, ::skip], 3**0.5 * SMOOTHING, stride // skip)
+        levels.append(level := Level(smooth, corner, skip * level.pitch, 2 * level.step))
+    noises = [_noise_map(level) for level in levels[:2]]
+    # Halving leaves half of white noise, and more of a camera's; but small objects pass for it.
+    np.clip(noises[-1].smooth, noises[0].smooth / 2, 1.5 * noises[0].smooth, out=noises[-1].smooth)
+    return ScaleSpace(levels, noises, rounding)
+
+
+def smoothed(image: Array, sigma: float, stride: int = 1) -> Array:
+    """A Gaussian mean of the usable pixels, so that the border of a mask makes no edge.
+
+    It takes every `stride`th pixel, in which unit `sigma` is: the "à trous" filter.
+    """
+    reach = int(2.7 * sigma + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    taps = (taps / taps.sum()).astype(np.float32)
+
+    def convolved(values: Array) -> Array:
+        result = np.zeros(image.shape, np.float32)
+        row = np.empty(image.shape[1] + 2 * reach * stride, np.float32)
+        _convolve(np.ascontiguousarray(values, np.float32), taps, stride, row, result)
+        return result
+
+    if (usable := np.isfinite(image)).all():
+        return convolved(image)
+    weight = convolved(usable)
+    weight[weight < 0.55] = np.nan
+    return convolved(np.where(usable, image, 0)) / weight
+
+
+def _noise_map(level: Level) -> Level:
+    """From the fourth mixed difference (Immerkær, 1996), to which blurred edges add little."""
+    # Two empty blocks on each side give the map a value all over the frame.
+    blocks = np.zeros((2, *(4 - np.array(level.smooth.shape) // -_BLOCK)))
+    _sum_roughness(
+        level.smooth, round(level.step), np.zeros((2, level.smooth.shape[1]), np.float32), blocks
+    )
+    total, count = gaussian(blocks, _WINDOW, channel_axis=0, mode="constant")
+    noise = _SLOPE_OF_NOISE * (total / (count + 1e-30)) ** 2
+    noise[count == 0] = noise.max()
+    return Level(noise.astype(np.float32), level.origin - (1.5 * _BLOCK + 0.5) * (1 + 1j), _BLOCK)
+
+
+@compiled
+def _sum_roughness(smooth: Array, stride: int, sums: Array, blocks: Floats) -> None:
+    """Add the roots of the differences to their blocks, and count them."""
+    rows, columns = smooth.shape
+    one, two = np.uint64(stride), np.uint64(2 * stride)
+    for y in range(stride, rows - stride):
+        above, row, below = smooth[y - stride], smooth[y], smooth[y + stride]
+        for x in indices(columns - 2 * stride):
+            corners = above[x] + above[x + two] + below[x] + below[x + two]
+            sides = above[x + one] + below[x + one] + row[x] + row[x + two]
+            root = np.sqrt(abs(corners - np.float32(2) * sides + np.float32(4) * row[x + one]))
+            sums[0, x + one] += root if root == root else np.float32(0)
+            sums[1, x + one] += np.float32(root == root)
+        if (y + 1) % _BLOCK == 0 or y == rows - stride - 1:
+            for j in range(2):
+                for x in range(columns):
+                    blocks[j, 2 + y // _BLOCK, 2 + x // _BLOCK] += sums[j, x]
+                    sums[j, x] = 0.0
+
+
+def _grey_step(pixels: Array, span: float) -> float:
+    """The least difference between grey values that counts."""
+    steps = np.abs(np.diff(pixels[:: max(1, pixels.size // 50_000)], axis=1))
+    return max(float(np.min(steps, where=steps > 0, initial=span)), 1e-4 * span)
+
+
+@compiled
+def _convolve(image: Array, taps: Array, stride: int, row: Array, result: Array) -> None:
+    rows, columns = image.shape
+    margin = len(taps) // 2 * stride
+    for y in range(rows):
+        for x in indices(len(row)):
+            row[x] = 0.0
+        for k in range(len(taps)):
+            tap, source = taps[k], np.uint64(smaller(larger(y + k * stride - margin, 0), rows - 1))
+            for x in indices(columns):
+                row[x + np.uint64(margin)] += tap * image[source, x]
+        for x in range(margin):
+            row[x], row[margin + columns + x] = row[margin], row[margin + columns - 1]
+        for k in range(len(taps)):
+            tap, shift = taps[k], np.uint64(k * stride)
+            for x in indices(columns):
+                result[np.uint64(y), x] += tap * row[x + shift]
+
+
+@compiled
+def _replace_hot_pixels(pixels: Array, result: Array) -> None:
+    """Replace each pixel that lies beyond all eight neighbours by more than twice their range."""
+    for y in range(1, pixels.shape[0] - 1):
+        above, row, below, out = pixels[y - 1], pixels[y], pixels[y + 1], result[y]
+        for x in range(pixels.shape[1] - 2):
+            low, high = min(row[x], row[x + 2]), max(row[x], row[x + 2])
+            for k in range(3):
+                low = min(low, min(above[x + k], below[x + k]))
+                high = max(high, max(above[x + k], below[x + k]))
+            middle = np.float32(0.5) * (low + high)
+            hot = abs(row[x + 1] - middle) > np.float32(2.5) * (high - low)
+            out[x + 1] = middle if hot else row[x + 1]
