@@ -115,8 +115,8 @@ def fit_image(
     >>> len(fits)
     24
     >>> coin = fit_image(data.coins(), "circle", near=(45, 335))[0]
-    >>> round(float(coin.radius))
-    29
+    >>> int(float(coin.radius))
+    28
     """
     edges, request = _find(**locals())
     return ConicFits(fit_edges(edges, request.fit), edges.notes)

@@ -60,8 +60,11 @@ def _stuck_lines(plane: Array, usable: Array) -> Array:
     stuck, columns = np.zeros((len(plane), 1), bool), plane.shape[1]
     # A few columns rule out nearly all rows.
     some = np.linspace(0, columns - 2, min(columns - 1, 32)).astype(int)
-    level = (plane[:, some] == plane[:, some + 1]).mean(axis=1) > 0.7
-    if columns < _LEAST_LENGTH or not level.any():
+    level = (plane[:, some] == plane[:, some + 1]).mean(axis=1)
+    if (
+        columns < _LEAST_LENGTH
+        or not (np.abs(np.diff(level))[np.maximum(level[1:], level[:-1]) > 0.7] > 0.25).any()
+    ):
         return stuck
     same = ((plane[:, 1:] == plane[:, :-1]) & usable[:, 1:]).sum(axis=1) / usable.sum(axis=1).clip(
         1

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.compiled import Array
 from ..core.edge_points import EdgePoints
 from ..core.fit.edges import fit_edges
+from .detect.candidates import ellipses_of
 from .detect.ellipses import Ellipses, as_complex
 from .detect.outlines import Found
 from .detect.request import Request
@@ -34,10 +35,10 @@ def measured(
     )
     rows = rows[: len(found)]
     for i, outline in enumerate(found):
-        if _left_line(outline, rows[i]):
-            rows[i] = EdgePoints.failure(_STRAYED, calibration=request.calibration)
-        elif outline.side and rows[i].columns.get("profile") == "band":
+        if outline.side and rows[i].columns.get("profile") == "band":
             rows[i] = _side_of_band(rows[i], outline.side)
+        if _strayed(outline, rows[i]):
+            rows[i] = EdgePoints.failure(_STRAYED, calibration=request.calibration)
         if not rows[i].ok:
             rows[i] = stand_in(outline, request.calibration) or rows[i]
     return _rows(outlines, rows, request)
@@ -93,9 +94,15 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
     )
 
 
-def _left_line(outline: Found, row: EdgePoints) -> bool:
-    """Whether the measurement of a stretch of line has gone over to the one beside it."""
-    if not row.ok or outline.span is None or outline.feature == "edge":
+def _strayed(outline: Found, row: EdgePoints) -> bool:
+    """Whether the measurement has gone over to the line beside it, or to another object's edge."""
+    if not row.ok or row.columns["profile"] == "spot":
+        return False
+    if outline.candidate is not None:
+        ellipse = ellipses_of(outline.candidate)
+        moved = abs(np.median(ellipse.distance(as_complex(row.points)[None])))
+        return bool(moved > outline.slack + 3 * outline.blur + 0.2 * ellipse.mean[0])
+    if outline.span is None or outline.feature == "edge":
         return False
     return bool(np.median(np.abs(outline.conic.distance(row.points))) > outline.slack)
 

@@ -21,24 +21,26 @@ from .selection import select
 
 #: For an outline that is alone; for one among many fellows; and before its fellows are known.
 WEIGHTS = {
-    "constant": (-20.5, -11.0, -11.3),
-    "share": (7.9, 15.5, 8.0),
+    "constant": (-18.6, -10.7, -11.3),
+    "share": (4.6, 10.2, 8.0),
     "exactness": (1.5, 1.5, 1.0),
-    "size": (1.3, 2.0, 1.0),
-    "clutter": (-2.7, -0.9, -1.1),
-    "kinks": (-5.4, -5.4, -4.5),
-    "corners": (-63.0, -63.0, -55.0),
-    "hollow": (-9.8, -9.8, -8.0),
+    "size": (2.0, 2.0, 1.0),
+    "clutter": (-1.55, -1.7, -1.1),
+    "kinks": (-4.4, -4.4, -4.5),
+    "corners": (-48.0, -48.0, -55.0),
+    "hollow": (-16.4, -16.4, -8.0),
+    "softness": (8.8, 8.8, 0.0),
+    "elongation": (-0.9, -0.9, 0.0),
 }
 #: For one in a raft of twins; inside an object, and not its wall's inner side; and a spot on one.
-SETTINGS = {"raft": 10.0, "inside": -2.2, "spot": -6.9}
+SETTINGS = {"raft": 9.3, "inside": -3.0, "spot": -9.5}
 #: The log odds that a user's word is worth.
 POINTED = 4.0
 
 _HOPELESS = -8.0
 # The log odds under which a row is marked as uncertain; and those for one that is alone in clutter,
 # as a round letter is.
-_SURE = 1.0, 5.0
+_SURE = 1.0, 4.0
 _FELLOWS = 2.5  # So many take the weights half of the way.
 _RAFT = (
     1.0,
@@ -52,6 +54,7 @@ def terms(c: Array) -> dict[str, Floats]:
     """What is weighed of each candidate. What the pixels' noise explains is left out."""
     radius, noise, softness = c["radius"], c["noise"] / c["strength"], c["width"] / c["radius"]
     depth = c["polarity"] * (c["section"][:, 1] - c["section"][:, -1]) / contrast_of(c)
+    ellipses = ellipses_of(c)
     hollow = np.nan_to_num(1 - depth).clip(0, 1) * (1 - 0.1 / softness).clip(0)
     return {
         "constant": np.ones(len(c)),
@@ -62,15 +65,20 @@ def terms(c: Array) -> dict[str, Floats]:
         "kinks": _beyond(c["kinks"], 2.5 * noise),
         "corners": _beyond(c["square"], jitter(c)) / radius,
         # A small outline with no other level within it, in clutter, is a letter or a knot of lines.
-        "hollow": hollow * np.interp(_clutter(c), (0, 0.03), (0.3, 1)),
+        "hollow": hollow * np.interp(_clutter(c), (0.02, 0.05), (0.3, 1)),
+        "softness": softness.clip(None, 0.6),  # Blur alone makes a small body look hollow.
+        "elongation": np.log(ellipses.major / ellipses.minor),
     }
 
 
 def _share(c: Array) -> Floats:
-    """A stretch outside the frame counts half against it. A soft hill must show its foot, or it
-    is a swell of the light."""
-    swell = (c["width"] / c["radius"] - 0.15).clip(0, 0.3) * (1 - c["foot"])
-    return c["share"] / np.sqrt(c["visible"].clip(0.4)) - 0.6 * (1 - c["visible"]) ** 2 - 4 * swell
+    """A stretch outside the frame counts partly against it."""
+    return c["share"] / np.sqrt(c["visible"].clip(0.4)) - 0.6 * (1 - c["visible"]) ** 2 - _swell(c)
+
+
+def _swell(c: Array) -> Floats:
+    """A soft hill must show its foot, or it is a swell of the light."""
+    return 4 * (c["width"] / c["radius"] - 0.15).clip(0, 0.3) * (1 - c["foot"])
 
 
 def _clutter(c: Array) -> Floats:
@@ -121,8 +129,9 @@ def hopeful(c: Array) -> Array:
     found = terms(c)
     sums = np.array(list(WEIGHTS.values())).T @ np.array([found[name] for name in WEIGHTS])
     c["alone"], c["among"], c["promise"] = sums
-    ellipses = ellipses_of(c)  # The longer it is, the less an arc says of the rest.
-    enough = found["share"] > (0.23 + 0.06 * ellipses.major / ellipses.minor).clip(None, 0.7)
+    # The longer it is, the less an arc says of the rest.
+    least = (0.23 + 0.06 * np.exp(found["elongation"])).clip(None, 0.7)
+    enough = c["share"] - _swell(c) > least * np.sqrt(c["visible"].clip(0.3))
     return c[enough & (c["promise"] > _HOPELESS) & (significance(c, 1.0) > 0)]
 
 
@@ -151,7 +160,10 @@ def judged(c: Array, line: int) -> Array:
     inside *= (1 - wall) * np.interp(c["kinks"], (0.15, 0.35), (-1, 1))
     c["odds"] += SETTINGS["inside"] * inside + SETTINGS["spot"] * spot
     c["trust"] = np.maximum(1 - 0.7 / (0.7 + significant[kept] + 3 * raft), 0.7 * wall)
-    c["sure"] = c["odds"] > np.interp((1 - 2 * among) * _clutter(c), (0, 0.03), _SURE)
+    unaided = c["odds"] - SETTINGS["inside"] * inside.clip(
+        None, 0
+    )  # A letter's hole is smooth too.
+    c["sure"] = unaided > np.interp((1 - 2 * among) * _clutter(c), (0, 0.03), _SURE)
     return c
 
 

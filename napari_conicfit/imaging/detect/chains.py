@@ -46,13 +46,13 @@ def find_chains(space: ScaleSpace, line: int) -> tuple[Edgels, Pieces]:
 
 def _chains(space: ScaleSpace, index: int, line: int) -> tuple[Edgels, Array]:
     level = space.levels[index]
-    stride = round(level.step / level.pitch)
-    grid = np.ascontiguousarray(level.smooth[::stride, ::stride])
+    thinned = level.thinned(round(level.step / level.pitch))
+    grid = thinned.smooth
     if line:
         y, x, normals = _ridge_pixels(line * grid)
     else:
         y, x, normals = _canny_pixels(grid, _SOBEL * _LOW * space.least_noise(level))
-    places = level.origin + level.step * (y + 1j * x)
+    places = thinned.origin + level.step * (y + 1j * x)
     noise, steepest = space.noise(level, places), np.abs(normals)
     kept = np.flatnonzero(steepest > 0.9 * _LOW * noise)
     y, x, places, noise, normals = (

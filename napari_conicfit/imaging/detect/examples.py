@@ -20,8 +20,7 @@ from .selection import select
 _SIZE_STEP, _SIZE_RANGE = 1.5, 8.0  # From one object to the next in size, and from the examples.
 _AGREEMENT = 4.0  # The log odds that an outline gains if the other examples have its like.
 _OUTSIDE = 5.0  # The log odds by which a wall's outer side may fall short of its hole.
-# The log odds of being just like the examples, and their fall for each standard deviation beyond 1.
-_ALIKE, _UNLIKE = 0.1, 1.4
+_UNLIKE = 1.4  # The log odds that are lost for each standard deviation beyond 1.
 _SPREAD = 0.2  # That of each trait, until the members show their own.
 _ROUNDS = 6
 
@@ -42,7 +41,7 @@ def like_examples(found: Search, clicks: Array, request: Request) -> tuple[Array
     significant = significance(c, np.maximum(c["trust"], 0.7)) > 0
     traits, members = _traits(c, float(np.median(contrast_of(examples)))), is_example
     for _ in range(_ROUNDS):
-        c["odds"] = odds + _ALIKE - _UNLIKE * (_distances(traits, members) - 1).clip(0)
+        c["odds"] = odds - _UNLIKE * (_distances(traits, members) - 1).clip(0)
         members = is_example | ((c["odds"] > 0) & significant)
         members &= _sized(c, members, examples)
     c["sure"] = is_example | (c["odds"] > 1)

@@ -1,10 +1,11 @@
 """The image under a blur that doubles from level to level, and its noise from place to place.
 
 A faint, blurred or grainy outline that breaks up in one level is whole in a later one. The first
-levels keep every pixel, so that they move exactly with the picture when it is cropped or turned.
+levels keep every pixel, and coarser grids are laid through the sharpest pixel and not through a
+corner, so that they move with the picture when it is cropped or turned.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from skimage.filters import gaussian
@@ -24,12 +25,24 @@ _ROUNDING = 0.15  # The slope of the terraces that rounding leaves, for each gre
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """Sample p lies at origin + pitch·p in the image. Slopes are taken over one `step`."""
+    """Sample p lies at origin + pitch·p in the image. Slopes are taken over one `step`.
+
+    The sample `anchor` is kept by any coarser grid.
+    """
 
     smooth: Array
     origin: complex
     pitch: float = 1.0
     step: float = 1.0
+    anchor: tuple[int, int] = (0, 0)
+
+    def thinned(self, skip: int) -> "Level":
+        """With one sample of every `skip`, each way."""
+        (row, y), (column, x) = (divmod(place, skip) for place in self.anchor)
+        origin, smooth = self.origin + self.pitch * complex(y, x), self.smooth[y::skip, x::skip]
+        return Level(
+            np.ascontiguousarray(smooth), origin, skip * self.pitch, self.step, (row, column)
+        )
 
     def calipers(self) -> Array:
         calipers = np.zeros(1, CALIPERS)
@@ -88,12 +101,12 @@ def build_scale_space(
     quantum = _grey_step(pixels, span)
     photons = np.count_nonzero(image < pixels) > 1e-3 * pixels.size
     rounding = _ROUNDING * min(quantum, span / (2 if photons else 16))
-    levels = [level := Level(smoothed(image, SMOOTHING), corner)]
+    smooth = smoothed(image, SMOOTHING)
+    levels = [level := Level(smooth, corner, anchor=_sharpest(image, smooth))]
     while 2 * level.step <= min(min(pixels.shape) / _LEAST_SIDE, widest):
-        stride = round(level.step / level.pitch)
-        skip = 2 if stride == _OVERSAMPLING else 1
-        smooth = smoothed(level.smooth[::skip, ::skip], 3**0.5 * SMOOTHING, stride // skip)
-        levels.append(level := Level(smooth, corner, skip * level.pitch, 2 * level.step))
+        level = level.thinned(2) if level.step == _OVERSAMPLING * level.pitch else level
+        smooth = smoothed(level.smooth, 3**0.5 * SMOOTHING, round(level.step / level.pitch))
+        levels.append(level := replace(level, smooth=smooth, step=2 * level.step))
     noises = [_noise_map(level) for level in levels[:2]]
     # Halving leaves half of white noise, and more of a camera's; but small objects pass for it.
     np.clip(noises[-1].smooth, noises[0].smooth / 2, 1.5 * noises[0].smooth, out=noises[-1].smooth)
@@ -120,6 +133,14 @@ def smoothed(image: Array, sigma: float, stride: int = 1) -> Array:
     weight = convolved(usable)
     weight[weight < 0.55] = np.nan
     return convolved(np.where(usable, image, 0)) / weight
+
+
+def _sharpest(image: Array, smooth: Array) -> tuple[int, int]:
+    margin = min(4, (min(image.shape) - 1) // 2)  # Smoothing feels the border this far in.
+    inner = (slice(margin, -margin),) * 2
+    detail = np.fmax(np.abs(image[inner] - smooth[inner]), 0)
+    y, x = divmod(int(detail.argmax()), detail.shape[1])
+    return y + margin, x + margin
 
 
 def _noise_map(level: Level) -> Level:

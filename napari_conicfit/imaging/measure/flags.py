@@ -139,8 +139,6 @@ def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
         odd = (amount > max(usual.get("difference", 0.0), _FAR_OFF)) & (
             signs.fits["inflation"][:, EDGE] > 1
         )
-        # On an open curve, a misfit that changes along it moves the centre too.
-        odd |= ~signs.outlines["closed"] & _far_off(signs)
         for i in np.flatnonzero(
             signs.unevenness > max(_UNEVEN[0], _UNEVEN[1] * usual.get("unevenness", 1.0))
         ):

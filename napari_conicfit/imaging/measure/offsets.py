@@ -21,6 +21,7 @@ _SQUARES, _SPARE = 3, 4  # Rows of `work.sums`, with an entry for each bin, from
 
 _UNEVEN = 4.5  # Standard deviations of χ², beyond which the levels are taken to vary.
 _COHERENT = 6.0  # Sectors in a row whose levels depart alike, so that what is left adds up.
+_GROSS = 30.0  # The inflation of a flank that holds another edge.
 _LEAST_NOISE = 2e-4  # Of the contrast: the accuracy of the blurred densities.
 _POOLED = 30  # A bin's noise is drawn towards that of the edge, as if by this many cells.
 _CORRELATED = 1.645  # Standard deviations. A false alarm costs only wider intervals.
@@ -55,7 +56,7 @@ def fit_sectors(
         clear, facing = larger(sector.clearance, outline.reach) / unit, sector.facing
         inwards = outline.reach / unit if outline.level_variance[INSIDE] else clear
         outwards = outline.reach / unit if outline.level_variance[OUTSIDE] else clear
-        if fit.inflation[-1] > 1:  # Something else lies in the far flank.
+        if fit.inflation[-1] > _GROSS:  # Something else lies in the far flank.
             outwards = smaller(outwards, larger(NEAR_FLANK, outline.reach / unit))
         filled = at_edge = 0.0
         for k in range(BINS):
@@ -184,10 +185,11 @@ def set_offsets(model: Struct, outline: Struct, sectors: Array, free: bool) -> N
         if free:
             varying[side] = excess * count / (total * (count - 1)) if uneven else 0.0
         mean_outside, mean_inside = mean_inside, first / total
+    coherent = larger(_COHERENT / outline.correlation**2, 1.0)  # Slow noise has been allowed for.
     outline.level += mean_outside * model.relief
     outside, inside = (
-        _COHERENT * varying[OUTSIDE] / noise + 1e9 * outline.tilted,
-        _COHERENT * varying[INSIDE] / noise + 1e9 * outline.tilted,
+        coherent * varying[OUTSIDE] / noise + 1e9 * outline.tilted,
+        coherent * varying[INSIDE] / noise + 1e9 * outline.tilted,
     )
     for i in range(outline.start, outline.stop):
         sector = sectors[i]
