@@ -40,12 +40,9 @@ POINTED = 4.0
 _HOPELESS = -8.0
 # The log odds under which a row is marked as uncertain; and those for one that is alone in clutter,
 # as a round letter is.
-_SURE = 1.0, 4.0
+_SURE = 1.0, 5.0
 _FELLOWS = 2.5  # So many take the weights half of the way.
-_RAFT = (
-    1.0,
-    1.8,
-)  # Twins. Lettering and texture seldom give one, and spheres that touch two or more.
+_RAFT = 1.0, 1.8  # Twins. Lettering and texture seldom give one; spheres that touch, two or more.
 _FALSE_ALARMS, _SIDE = 0.05, 300  # So many, in each square of noise with this side.
 _WIDEST_NOISE = 2.0  # Steps. The edges of white noise are narrower.
 
@@ -163,7 +160,9 @@ def judged(c: Array, line: int) -> Array:
     unaided = c["odds"] - SETTINGS["inside"] * inside.clip(
         None, 0
     )  # A letter's hole is smooth too.
-    c["sure"] = unaided > np.interp((1 - 2 * among) * _clutter(c), (0, 0.03), _SURE)
+    c["sure"] = unaided > np.interp(
+        np.interp(among, (0.45, 0.52), (1, 0)) * _clutter(c), (0, 0.03), _SURE
+    )
     return c
 
 
