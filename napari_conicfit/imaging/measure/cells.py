@@ -101,9 +101,9 @@ def gather(pixels: Array, outline: Struct, sectors: Array, cells: Array, unit: f
                     value = pixels[np.uint64(row), np.uint64(column)]
                     if low <= distance < high and value == value:
                         distance += change * (along / larger(lever, 0.5)) ** 3 - lump
-                        tick = smaller(
-                            larger(distance * ticks - LIMITS[0] * _TICKS, 0.0), len(_BINS) - 1.0
-                        )
+                        # In this order, the bounds also turn NaN into a safe index.
+                        tick = larger(0.0, distance * ticks - LIMITS[0] * _TICKS)
+                        tick = smaller(len(_BINS) - 1.0, tick)
                         j = _BINS[np.uint64(np.int64(tick))]
                         cell.pixels[j] += 1
                         cell.brightness[j] += value
