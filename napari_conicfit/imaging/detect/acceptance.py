@@ -21,7 +21,7 @@ from .selection import select
 
 #: For an outline that is alone; for one among many fellows; and before its fellows are known.
 WEIGHTS = {
-    "constant": (-18.6, -10.7, -11.3),
+    "constant": (-18.6, -11.1, -11.3),
     "share": (4.6, 10.2, 8.0),
     "exactness": (1.5, 1.5, 1.0),
     "size": (2.0, 2.0, 1.0),
@@ -41,6 +41,7 @@ _HOPELESS = -8.0
 # The log odds under which a row is marked as uncertain; and those for one that is alone in clutter,
 # as a round letter is.
 _SURE = 1.0, 5.0
+_LARGE = 55.0  # Pixels. Beyond this, size alone says no more for an outline.
 _FELLOWS = 2.5  # So many take the weights half of the way.
 _RAFT = 1.0, 1.8  # Twins. Lettering and texture seldom give one; spheres that touch, two or more.
 _FALSE_ALARMS, _SIDE = 0.05, 300  # So many, in each square of noise with this side.
@@ -57,7 +58,7 @@ def terms(c: Array) -> dict[str, Floats]:
         "constant": np.ones(len(c)),
         "share": _share(c),
         "exactness": _exactness(c),
-        "size": np.log(radius),
+        "size": np.log(radius.clip(None, _LARGE)),
         "clutter": np.log(_clutter(c) + 0.02),
         "kinks": _beyond(c["kinks"], 2.5 * noise),
         "corners": _beyond(c["square"], jitter(c)) / radius,
@@ -160,9 +161,8 @@ def judged(c: Array, line: int) -> Array:
     unaided = c["odds"] - SETTINGS["inside"] * inside.clip(
         None, 0
     )  # A letter's hole is smooth too.
-    c["sure"] = unaided > np.interp(
-        np.interp(among, (0.45, 0.52), (1, 0)) * _clutter(c), (0, 0.03), _SURE
-    )
+    lone = np.interp(among, (0.45, 0.52), (1, 0)) * (raft == 0)
+    c["sure"] = unaided > np.interp(lone * _clutter(c), (0, 0.03), _SURE)
     return c
 
 

@@ -20,7 +20,8 @@ from .selection import select
 _SIZE_STEP, _SIZE_RANGE = 1.5, 8.0  # From one object to the next in size, and from the examples.
 _AGREEMENT = 4.0  # The log odds that an outline gains if the other examples have its like.
 _OUTSIDE = 5.0  # The log odds by which a wall's outer side may fall short of its hole.
-_UNLIKE = 1.4  # The log odds that are lost for each standard deviation beyond 1.
+# The log odds of being just like the examples, and their fall for each standard deviation beyond 1.
+_ALIKE, _UNLIKE = 0.5, 1.4
 _SPREAD = 0.2  # That of each trait, until the members show their own.
 _ROUNDS = 6
 
@@ -36,7 +37,7 @@ def like_examples(found: Search, clicks: Array, request: Request) -> tuple[Array
     kept = select(c, -np.arange(len(c), dtype=float), bool(found.line))
     c, is_example = c[kept], kept < len(examples)
     # The examples are fellows, and say that smallness is no fault.
-    odds = c["odds"] + (c["among"] - c["odds"]).clip(0, 6) / 2
+    odds = c["odds"] + (c["among"] - c["odds"]).clip(0, 6) / 2 + _ALIKE
     odds = (odds + np.log(np.median(examples["radius"]) / c["radius"])).clip(None, 10)
     significant = significance(c, np.maximum(c["trust"], 0.7)) > 0
     traits, members = _traits(c, float(np.median(contrast_of(examples)))), is_example
