@@ -39,8 +39,9 @@ def with_reliefs(space: ScaleSpace, chosen: Array, others: Array) -> Array:
     if not len(reliefs := np.concatenate(found, dtype=CANDIDATE)):
         return chosen
     reliefs = reliefs[select(reliefs, reliefs["share"] * reliefs["strength"], True)]
-    own, other = (each.ravel() for each in np.indices((len(chosen), len(reliefs))))
-    parts, wholes = ellipses_of(chosen)[own], ellipses_of(reliefs)[other]
+    parts, wholes = ellipses_of(chosen), ellipses_of(reliefs)
+    own, other = np.nonzero(abs(parts.center[:, None] - wholes.center) < 2 * wholes.major)
+    parts, wholes = parts[own], wholes[other]
     inside = (parts.share_within(wholes.scaled(1.1)) > _SAME) | (wholes.overlap(parts) > _SAME / 2)
     return np.concatenate([np.delete(chosen, own[inside]), reliefs], dtype=CANDIDATE)
 

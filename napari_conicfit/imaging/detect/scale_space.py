@@ -103,6 +103,7 @@ def build_scale_space(
     rounding = _ROUNDING * min(quantum, span / (2 if photons else 16))
     smooth = smoothed(image, SMOOTHING)
     levels = [level := Level(smooth, corner, anchor=_sharpest(image, smooth))]
+    del image
     while 2 * level.step <= min(min(pixels.shape) / _LEAST_SIDE, widest):
         level = level.thinned(2) if level.step == _OVERSAMPLING * level.pitch else level
         smooth = smoothed(level.smooth, 3**0.5 * SMOOTHING, round(level.step / level.pitch))

@@ -18,6 +18,7 @@ from .snapping import snap
 
 # Pixels. Under the first, an outline is a dot unless it is sharper; under the second, always.
 _LEAST_MAJOR, _LEAST_RADIUS = 2.6, 1.8
+_BATCH = 20_000  # Proposals. Most are hopeless, and need not be kept until the end.
 _WIDEST = 4.5  # Steps. A wider edge may be any wider, and belongs to a later level.
 
 
@@ -70,5 +71,8 @@ def search(space: ScaleSpace, line: int, dots: bool = False) -> Search:
         arcs = arc_proposals(*chains, line)
         proposals = np.concatenate([arcs, blob_proposals(space, line)], dtype=PROPOSAL)
     start = Search(space, line, dots, chains)
-    with stage(0.3, 1.0):
-        return start.having(start.examine(proposals))
+    found = [start.candidates]
+    for first in range(0, count := len(proposals), _BATCH):
+        with stage(0.3 + 0.7 * first / count, 0.3 + 0.7 * min(first + _BATCH, count) / count):
+            found.append(start.examine(proposals[first : first + _BATCH]))
+    return start.having(*found)
