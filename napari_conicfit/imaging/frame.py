@@ -74,9 +74,8 @@ def prepare(
             usable &= np.isfinite(np.asarray(plane))
     planes = [_as_numbers("image", plane) for plane in planes]
     defects = [phrase for plane in planes for phrase in leave_out_defects(plane, usable)]
-    notes = (f"Left out, as holding no measurement: {'; '.join(dict.fromkeys(defects))}.",) * bool(
-        defects
-    )
+    listed = "; ".join(dict.fromkeys(defects))
+    notes: tuple[str, ...] = (f"Left out, as holding no measurement: {listed}.",) if listed else ()
     if not usable.any():
         return Frame(np.full(usable.shape, np.nan, np.float32), notes=notes)
 

@@ -71,7 +71,11 @@ def terms(c: Array) -> dict[str, Floats]:
 
 def _share(c: Array) -> Floats:
     """A stretch outside the frame counts partly against it."""
-    return c["share"] / np.sqrt(c["visible"].clip(0.4)) - 0.6 * (1 - c["visible"]) ** 2 - _swell(c)
+    return _share_in_view(c) - 0.6 * (1 - c["visible"]) ** 2 - _swell(c)
+
+
+def _share_in_view(c: Array) -> Floats:
+    return c["share"] / np.sqrt(c["visible"].clip(0.4))
 
 
 def _swell(c: Array) -> Floats:
@@ -135,10 +139,9 @@ def hopeful(c: Array) -> Array:
 
 def preference(c: Array) -> Floats:
     """Of two that claim one edge: the likelier, exacter, clearer and smaller one."""
+    exact = 1.5 * _share_in_view(c) * _exactness(c)
     # Part of a soft hill's outline fits many ellipses exactly, so there the fit of all is better.
-    exact = 1.5 * _share(c) * _exactness(c) + 20 * c["lumpy"] * (
-        c["width"] / c["radius"] - 0.3
-    ).clip(0, 0.1)
+    exact += 20 * c["lumpy"] * (c["width"] / c["radius"] - 0.3).clip(0, 0.1)
     # Noise is forgiven in the terms, which must not favour the level that has the most.
     clear = np.tanh(significance(c) / 8) - 25 * (c["noise"] / c["strength"] - 0.1).clip(0)
     return c["promise"] + exact + clear - 0.7 * np.log(c["radius"])

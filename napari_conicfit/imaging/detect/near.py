@@ -73,10 +73,8 @@ class Hints:
         request = self._request
         for window in self._windows(click, 0):
             found = looked_into(window.found, click, request)
-            own = found.outlines[
-                holding(ellipses_of(found.outlines).scaled(2), click)
-            ]  # With its rims.
-            objects = group(self._pixels, own, request)
+            with_rims = holding(ellipses_of(found.outlines).scaled(2), click)
+            objects = group(self._pixels, found.outlines[with_rims], request)
             objects = objects[holding(objects.extent, click) & self._wanted(objects)]
             # The click's help does not go to a mere detail of an object that needs none.
             helped = pointed_at(found, click)
