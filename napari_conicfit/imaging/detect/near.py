@@ -108,6 +108,8 @@ class Hints:
                 ellipses = ellipses_of(window.objects.edge)
                 gaps = np.abs(ellipses.distance(points[None]))
                 on_it = (gaps < 2 + 0.03 * ellipses.minor[:, None]).mean(axis=1) > 0.85
+                if request.kind == "any":  # An arc that the frame cuts may be of an open curve.
+                    on_it &= window.objects.nearly_whole
                 if on_it.any():
                     return object_outlines(window.objects[on_it], request, numbered=False)[0]
                 break

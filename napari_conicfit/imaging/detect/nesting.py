@@ -51,6 +51,11 @@ class Objects(Rows):
     number: Array  # Of its object.
     hole: Array  # Whether it is the inner side of a wall.
 
+    @property
+    def nearly_whole(self) -> Array:
+        """Which are seen so far round that they are no part of an open curve."""
+        return np.asarray(self.edge["share"] > 0.7)
+
     @classmethod
     def alone(cls, edge: Array, line: int) -> "Objects":
         polarity = (edge["polarity"] * (not line)).astype(int)

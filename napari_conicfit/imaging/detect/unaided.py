@@ -44,7 +44,7 @@ def find_outlines(
     suited = of_kind(objects.edge, request)
     notes += left_out(int((~suited).sum()), "for not being round")
     # An ellipse that shows only in part may be any conic.
-    partial = request.kind == "any" and examples is None and not (objects.edge["share"] > 0.7).any()
+    partial = request.kind == "any" and examples is None and not objects.nearly_whole.any()
     if partial and (curves := open_outlines(space, request)):
         return curves, []
     return object_outlines(objects[suited], request), notes
