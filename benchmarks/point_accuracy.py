@@ -10,7 +10,7 @@ import napari_conicfit as cf
 from benchmarks import point_peers as peers
 from benchmarks.common import percent, print_table
 from napari_conicfit.core.geometry.conic import Conic
-from napari_conicfit.core.geometry.design import conic_design
+from napari_conicfit.core.paper.conics import conic_design
 from tests.core.cases import (
     CASES,
     OUTLIER_CURVES,

@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 from skimage.measure import EllipseModel
 
 from napari_conicfit.core.geometry.conic import Conic
-from napari_conicfit.core.geometry.design import conic_design, gradient_design
+from napari_conicfit.core.paper.conics import conic_design, gradient_design
 
 _PIXELS = 1000  # OpenCV works in float32, with thresholds that suit pixel coordinates.
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .core.edge_points import EdgePoints
     from .core.errors import FitError
-    from .core.fit.implicit import fit_implicit
+    from .core.points.implicit import fit_implicit
     from .core.uncertainty.estimate import Estimate
     from .fitting.image import find_edges, fit_image
     from .fitting.points import fit_conic, fit_conics
@@ -58,7 +58,7 @@ _HOMES = {
     "fit_conic": "fitting.points",
     "fit_conics": "fitting.points",
     "fit_image": "fitting.image",
-    "fit_implicit": "core.fit.implicit",
+    "fit_implicit": "core.points.implicit",
     "fit_rings": "fitting.rings",
     "fit_stack": "fitting.stack",
     "load": "results.loading",

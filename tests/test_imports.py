@@ -8,6 +8,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import napari_conicfit as cf
+from napari_conicfit.core.cache import sources_of
 
 PACKAGE = Path(cf.__file__).parent
 RANKS = {"core": 0, "imaging": 1, "io": 2, "plot": 2, "samples": 2, "results": 3, "fitting": 4}
@@ -41,6 +42,25 @@ def test_imports_run_one_way():
     pairs = [(name, other) for name, others in GRAPH.items() for other in others]
     assert len(pairs) > 100
     assert [p for p in pairs if RANKS[p[1].split(".")[1]] > RANKS[p[0].split(".")[1]]] == []
+
+
+def test_so_do_those_within_the_core():
+    order = ["paper", "geometry", "kernel", "points", "uncertainty", "rings"]
+    folders = {name: name.split(".")[2:3] for name in MODULES if ".core." in name}
+    ranks = {name: order.index(f) for name, (f,) in folders.items() if f in order}
+    pairs = [(name, other) for name in ranks for other in GRAPH[name] if other in ranks]
+    assert len(pairs) > 100
+    assert [(name, other) for name, other in pairs if ranks[other] > ranks[name]] == []
+
+
+def test_the_cache_sees_every_import_of_a_compiled_file():
+    compiled = [name for name in MODULES if "\n@compiled" in MODULES[name].read_text("utf-8")]
+    assert len(compiled) > 10
+    for name in compiled:
+        reached = [name]
+        for each in reached:
+            reached += GRAPH[each] - set(reached)
+        assert {MODULES[each] for each in reached} <= set(sources_of(MODULES[name])), name
 
 
 def test_imports_form_no_cycle():

@@ -15,7 +15,7 @@ from ..fitting.image import fit_image
 from ..fitting.rings import fit_rings
 from ..fitting.stack import check_options
 from ..fitting.stack.checkpoint import Checkpoint
-from ..fitting.stack.frames import Frame, Stack
+from ..fitting.stack.frames import Stack, StackFrame
 from ..fitting.stack.run import Outcome, fit_frames, gather
 from ..imaging.frame import prepare
 from ..io.images.lazy import lazy_frames
@@ -87,17 +87,17 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def _title(frame: Frame) -> str:
+def _title(frame: StackFrame) -> str:
     return f"{Path(str(frame.part.file)).name}{list(frame.index) if frame.index else ''}"
 
 
-def _pixels(frame: Frame) -> Any:
+def _pixels(frame: StackFrame) -> Any:
     pixels = frame.part.source.loader(frame.index)()
     channel = frame.part.options.get("channel")
     return pixels if channel is None else prepare(pixels, channel=channel).pixels
 
 
-def _movie(frames: list[Frame], first: Scene) -> Any:
+def _movie(frames: list[StackFrame], first: Scene) -> Any:
     """The image, or a lazy stack in which frames that are unlike the `first` are blank."""
     sample = first.image()
     if len(frames) == 1:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..core.errors import FitError
-from ..core.record import Record, failed_record
+from ..core.points.record import Record, failed_record
 from ..fitting.points import fit_conics
 from ..io.points import read_points
 from ..io.units import convert

@@ -12,6 +12,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from .cache import is_cached, remove_outdated, stamped
 from .uncompiled import run_uncompiled
 
 Array = NDArray[Any]
@@ -27,12 +28,14 @@ _TOTAL_SECONDS, _CALL_SECONDS = 1.0, 3.0
 _compiling_threads: set[int] = set()
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
     options.update(nogil=True, error_model="numpy", fastmath=_FAST_MATH)
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
+        dispatcher = numba.njit(cache=True, **options)(stamped(function))
+    except (RuntimeError, OSError):  # There is no source, or no folder that is writable.
         return numba.njit(**options)(function)
+    remove_outdated(dispatcher)
+    return dispatcher
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -106,8 +109,7 @@ class _Kernel:
 
     def is_ready(self) -> bool:
         """Whether the machine code is in memory or on disk."""
-        index = getattr(getattr(self.dispatcher, "_cache", None), "_cache_file", None)
-        return self.loaded or bool(getattr(index, "_load_index", dict)())
+        return self.loaded or is_cached(self.dispatcher)
 
 
 def compiled_when_hot(seconds: Callable[..., float]) -> Callable[[Callable[..., Any]], _Kernel]:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..core.edge_points import EdgePoints
 from ..core.errors import FitError
-from ..core.fit.edges import fit_edges
+from ..core.points.edges.fit import fit_edges
 from ..core.progress import report, stage
 from ..imaging.detect.labels import label_outlines, split_mask
 from ..imaging.detect.near import Hints
-from ..imaging.detect.request import Request, as_examples, as_hints, as_labels, make_request
+from ..imaging.detect.request import ImageRequest, as_examples, as_hints, as_labels, image_request
 from ..imaging.detect.unaided import find_outlines, left_out
 from ..imaging.frame import Frame, prepare
 from ..imaging.measured import (
@@ -176,11 +176,11 @@ def open_frame(
     known: Any = None,
     gamma: float | str | None = None,
     **source: Any,
-) -> tuple[Frame, Request, list[str]]:
+) -> tuple[Frame, ImageRequest, list[str]]:
     """The pixels and the checked options of a call, and the notes on how they were read."""
     picture = load_picture(image, gamma=gamma, **source)
     profile, populations = inherited(profile)
-    request = make_request(kind, feature, profile, outlines, size, known, picture.calibration)
+    request = image_request(kind, feature, profile, outlines, size, known, picture.calibration)
     request = replace(request, populations=populations)
     frame = prepare(picture.pixels, mask=load_regions(mask), channel=picture.channel, gamma=gamma)
     given = {"channel": source.get("channel"), "gamma": gamma}
@@ -188,7 +188,7 @@ def open_frame(
     return frame, replace(request, options=request.options | given), [*picture.notes, *frame.notes]
 
 
-def _find(near: Any, labels: Any, example: Any, **options: Any) -> tuple[FoundEdges, Request]:
+def _find(near: Any, labels: Any, example: Any, **options: Any) -> tuple[FoundEdges, ImageRequest]:
     hints = {"near": near, "labels": labels, "example": example}
     if len(given := [name for name, hint in hints.items() if hint is not None]) > 1:
         raise FitError(f"Give either {given[0]} or {given[1]}, not both.")
@@ -208,7 +208,9 @@ def _find(near: Any, labels: Any, example: Any, **options: Any) -> tuple[FoundEd
     return edges, request
 
 
-def _from_labels(frame: Frame, labels: Any, request: Request) -> tuple[list[EdgePoints], list[str]]:
+def _from_labels(
+    frame: Frame, labels: Any, request: ImageRequest
+) -> tuple[list[EdgePoints], list[str]]:
     labels = as_labels(labels, frame.pixels.shape)
     by_itself = frame.shows_only(labels)
     labels, notes = split_mask(labels)
@@ -227,7 +229,9 @@ def _from_labels(frame: Frame, labels: Any, request: Request) -> tuple[list[Edge
     return kept, notes + left_out(len(rows) - len(kept), "for being outside size")
 
 
-def _from_hints(frame: Frame, near: Any, request: Request) -> tuple[list[EdgePoints], list[str]]:
+def _from_hints(
+    frame: Frame, near: Any, request: ImageRequest
+) -> tuple[list[EdgePoints], list[str]]:
     hints = as_hints(near, frame.pixels.shape)
     answers, found = Hints(frame.pixels, request, len(hints)), []
     for done, hint in enumerate(hints):
@@ -242,7 +246,9 @@ def _from_hints(frame: Frame, near: Any, request: Request) -> tuple[list[EdgePoi
     ], [] if hints else ["near holds no point."]
 
 
-def _searched(frame: Frame, example: Any, request: Request) -> tuple[list[EdgePoints], list[str]]:
+def _searched(
+    frame: Frame, example: Any, request: ImageRequest
+) -> tuple[list[EdgePoints], list[str]]:
     examples = None
     if example is not None:
         examples = as_examples(example, frame.pixels.shape, request)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ..core.errors import FitError
-from ..core.record import Record
+from ..core.points.record import Record
 from ..imaging.profiles.populations import Population
 from ..results.base import Result
 

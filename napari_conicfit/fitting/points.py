@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from ..core.calibration import calibrate
 from ..core.edge_points import EdgePoints
 from ..core.errors import FitError
-from ..core.fit.edge_input import fit_given_edges, holds_edges
-from ..core.fit.points import fit_set, fit_sets
-from ..core.fit.request import make_request
+from ..core.points.edges.inputs import fit_given_edges, holds_edges
+from ..core.points.fit import fit_set, fit_sets
+from ..core.points.request import fit_request
 from ..results.conic_fit import ConicFit
 from ..results.conic_fits import ConicFits
 
@@ -87,7 +87,7 @@ def fit_conic(
     """
     calibration = calibrate(unit, spacing, transform)
     centred = center is not None
-    request = make_request(
+    request = fit_request(
         kind, weighting, curvature_correction, robust, centred, calibration, known
     )
     arguments = request, sigma, center, point_covariance, nan_policy
@@ -143,7 +143,7 @@ def fit_conics(
     """
     calibration = calibrate(unit, spacing, transform)
     centred = center is not None
-    request = make_request(
+    request = fit_request(
         kind, weighting, curvature_correction, robust, centred, calibration, known
     )
     if sigma is None and point_covariance is None:  # As `read_points` finds them in a file.

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from ..core.calibration import Calibration
 from ..core.compiled import Floats
 from ..core.errors import FitError, check_choice
-from ..core.fit.request import Request, make_request
+from ..core.points.request import FitRequest, fit_request
 from ..core.progress import stage
 from ..core.rings.pattern import RingPattern
 from ..core.rings.records import fit_concentric, fit_separately
 from ..imaging.frame import prepare
 from ..imaging.rings.edges import ring_edges
 from ..imaging.rings.patterns import trace_all
-from ..imaging.rings.tracing import Search
+from ..imaging.rings.tracing import RingSearch
 from ..results.ring_fits import RingFits
 from .sources import load_picture, load_regions
 
@@ -122,7 +122,7 @@ def fit_rings(
 
     polarity = 1 if feature == "bright" else -1
     pixels = polarity * frame.pixels
-    search = Search.of(pixels, polarity, _SADDLES.get(kind, (False,)))
+    search = RingSearch.of(pixels, polarity, _SADDLES.get(kind, (False,)))
     with stage(0, 0.9):
         traces = trace_all(pixels, search) if patterns == "all" else [search.trace(pixels, hint)]
     records, notes = [], [*picture.notes, *frame.notes]
@@ -153,8 +153,8 @@ def _nothing(kind: str, feature: str) -> str:
     )
 
 
-def _request(kind: str, calibration: Calibration, known: Mapping[str, Any] | None) -> Request:
-    request = make_request(kind, calibration=calibration, known=known)
+def _request(kind: str, calibration: Calibration, known: Mapping[str, Any] | None) -> FitRequest:
+    request = fit_request(kind, calibration=calibration, known=known)
     if own := sorted(set(request.known.names if request.known else ()) - set(_SHARED)):
         raise FitError(
             f"Each ring has its own {own[0]}, so one cannot be known for the pattern. Known may be "

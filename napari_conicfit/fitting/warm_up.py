@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..core.compiled import compiling
-from ..core.fit.kernel.driver import fit_sets
-from ..core.fit.posterior import condition
+from ..core.kernel.driver import fit_sets
+from ..core.points.posterior import condition
 from ..core.uncertainty.bands import band_mesh
 from .image import fit_image
 from .points import fit_conic

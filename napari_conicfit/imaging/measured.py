@@ -7,11 +7,11 @@ import numpy as np
 
 from ..core.compiled import Array
 from ..core.edge_points import EdgePoints
-from ..core.fit.edges import fit_edges
+from ..core.points.edges.fit import fit_edges
 from .detect.candidates import ellipses_of
 from .detect.ellipses import Ellipses, as_complex
 from .detect.outlines import Found
-from .detect.request import Request
+from .detect.request import ImageRequest
 from .detect.stand_ins import contour_points, stand_in
 from .frame import Frame
 from .measure import measure_edges
@@ -22,7 +22,10 @@ _SAMPLES = 24
 
 
 def measured(
-    frame: Frame, outlines: Sequence[Found | str], request: Request, others: Sequence[Found] = ()
+    frame: Frame,
+    outlines: Sequence[Found | str],
+    request: ImageRequest,
+    others: Sequence[Found] = (),
 ) -> list[EdgePoints]:
     """Edge points for each outline, and a failure for each reason that stands in for one.
 
@@ -44,7 +47,7 @@ def measured(
     return _rows(outlines, rows, request)
 
 
-def label_boundaries(outlines: Sequence[Found | str], request: Request) -> list[EdgePoints]:
+def label_boundaries(outlines: Sequence[Found | str], request: ImageRequest) -> list[EdgePoints]:
     """As `measured`, for a segmentation that is fitted by itself."""
     found = (each for each in outlines if isinstance(each, Found))
     return _rows(
@@ -53,7 +56,7 @@ def label_boundaries(outlines: Sequence[Found | str], request: Request) -> list[
 
 
 def _rows(
-    outlines: Sequence[Found | str], edges: list[EdgePoints], request: Request
+    outlines: Sequence[Found | str], edges: list[EdgePoints], request: ImageRequest
 ) -> list[EdgePoints]:
     remaining, rows = iter(edges), []
     for outline in outlines:
@@ -118,7 +121,7 @@ def _ellipses(points: Array) -> Ellipses:
     return Ellipses.through(points, np.ones(points.shape), np.full(len(points), 1e-3))
 
 
-def right_size(rows: list[EdgePoints], request: Request) -> list[bool]:
+def right_size(rows: list[EdgePoints], request: ImageRequest) -> list[bool]:
     """False only for a row whose semi-major axis is known, and outside `size`."""
     if request.size == (0, np.inf):
         return [True] * len(rows)

@@ -12,7 +12,7 @@ from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from ..core.compiled import Floats
 from ..core.errors import FitError
-from ..core.record import Record
+from ..core.points.record import Record
 from ..core.uncertainty.marginals import Marginals
 from .atomic import replacing
 from .limits import FilePath

@@ -10,7 +10,7 @@ from ..core.compiled import Floats
 from ..core.errors import check_choice
 from ..core.geometry.kinds import KINDS, PARABOLA
 from ..core.geometry.parameters import wrap
-from ..core.record import Record
+from ..core.points.record import Record
 from ..core.uncertainty.estimate import round_to_error
 from ..core.uncertainty.flags import all_flags
 from ..core.uncertainty.marginals import Marginals

@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from ..core.calibration import PIXELS, Calibration
 from ..core.compiled import Array
-from ..core.record import Record
+from ..core.points.record import Record
 from .charts import axis_label
 from .fits import for_display, magnification, plot_fits
 from .palette import NAMED, PALETTE, RAMP, Coloring, color_rows

@@ -17,7 +17,7 @@ from matplotlib.path import Path as Outline
 from ..core.calibration import PIXELS, Calibration
 from ..core.compiled import Array, Floats
 from ..core.errors import FitError
-from ..core.record import Record, common_unit
+from ..core.points.record import Record, common_unit
 from ..core.uncertainty.bands import band_mesh, band_width
 from ..core.uncertainty.center_regions import center_mesh
 from ..core.uncertainty.marginals import Marginals

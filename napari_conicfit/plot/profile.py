@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ..core.edge_points import CrossSection, EdgePoints
 from ..core.errors import FitError
-from ..core.record import Record
+from ..core.points.record import Record
 from ..imaging.profiles import PROFILES
 from .palette import NAMED
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.compiled import Floats
-from ..core.fit.posterior import Posterior
 from ..core.geometry.kinds import CIRCLE, KINDS, PARABOLA
 from ..core.levels import below
-from ..core.record import Record
+from ..core.points.posterior import Posterior
+from ..core.points.record import Record
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.marginals import Marginals
 from ..core.uncertainty.on_curve import Crossings, curvatures, line_crossings

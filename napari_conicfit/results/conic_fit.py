@@ -12,10 +12,10 @@ from ..core.calibration import calibrate
 from ..core.compiled import Array, Floats
 from ..core.edge_points import EdgePoints
 from ..core.errors import FitError
-from ..core.fit.posterior import Posterior
 from ..core.geometry.conic import Conic, world_basis
 from ..core.inputs import as_positions, check_count
-from ..core.record import Record
+from ..core.points.posterior import Posterior
+from ..core.points.record import Record
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.flags import all_flags
 from ..core.uncertainty.marginals import Marginals, only_row

@@ -12,11 +12,11 @@ from ..core.calibration import calibrate
 from ..core.compiled import Array, Floats
 from ..core.edge_points import EdgePoints
 from ..core.errors import FitError
-from ..core.fit.batch import Batch
-from ..core.fit.posterior import Posterior
 from ..core.geometry.conic import Conic
 from ..core.inputs import as_positions
-from ..core.record import Record, common_unit
+from ..core.points.batch import Batch
+from ..core.points.posterior import Posterior
+from ..core.points.record import Record, common_unit
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.marginals import Marginals
 from ..io.saved import Contents

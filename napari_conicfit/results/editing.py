@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import FitError
-from ..core.record import Record, common_unit
+from ..core.points.record import Record, common_unit
 from .populations import numbered_alike
 
 #: These columns number things within one result, so another result's numbers mean nothing in it.

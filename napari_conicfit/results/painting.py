@@ -7,11 +7,11 @@ import numpy as np
 
 from ..core.compiled import Array
 from ..core.errors import FitError
-from ..core.fit.posterior import Posterior
 from ..core.geometry.conic import Conic
-from ..core.geometry.design import conic_design
 from ..core.geometry.kinds import CIRCLE, ELLIPSE
-from ..core.record import Record
+from ..core.paper.conics import conic_design
+from ..core.points.posterior import Posterior
+from ..core.points.record import Record
 
 _BAND = 256  # Rows painted at a time, which bounds the memory that a huge ellipse takes.
 

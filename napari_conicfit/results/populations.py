@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..core.record import Record
+from ..core.points.record import Record
 
 
 def numbered_alike(records: Sequence[Record]) -> list[Record]:

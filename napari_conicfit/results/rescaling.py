@@ -14,12 +14,13 @@ import numpy as np
 from ..core.calibration import Calibration
 from ..core.compiled import Floats
 from ..core.errors import FitError
-from ..core.fit.known import rescale_known
-from ..core.fit.posterior import Posterior
-from ..core.geometry.design import gradient_design, substitution
+from ..core.geometry.design import substitution
 from ..core.geometry.kinds import CIRCLE
 from ..core.geometry.measures import MEASURES
-from ..core.record import Record
+from ..core.paper.conics import gradient_design
+from ..core.points.known.measures import rescale_known
+from ..core.points.posterior import Posterior
+from ..core.points.record import Record
 
 LENGTH_COLUMNS = ("profile_err", "width", "width_err", "roughness")
 _ROUNDING = 1e-9

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.compiled import Array, Floats
 from ..core.errors import FitError
-from ..core.record import Record
+from ..core.points.record import Record
 from ..core.rings.pattern import RingPattern, pattern_numbers
 from ..core.rings.records import own_squares
 from ..core.uncertainty.estimate import Estimate

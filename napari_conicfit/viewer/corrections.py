@@ -10,7 +10,7 @@ from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QShortcut
 
 from ..core.errors import FitError
-from ..core.record import Record
+from ..core.points.record import Record
 from ..results.conic_fit import ConicFit
 from ..results.conic_fits import ConicFits
 from ..results.painting import frame_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.compiled import Floats
-from ..core.record import Record
+from ..core.points.record import Record
 from ..core.uncertainty.bands import band_mesh, limiting_parabola
 from ..core.uncertainty.center_regions import center_mesh
 from ..core.uncertainty.mesh import Mesh

@@ -18,7 +18,7 @@ def test_a_second_process_does_not_compile_again():
     compile_all(images=False)
     script = (
         "import napari_conicfit as cf\n"
-        "from napari_conicfit.core.fit.kernel.driver import fit_sets\n"
+        "from napari_conicfit.core.kernel.driver import fit_sets\n"
         "cf.fit_conic([(0, 1), (1, 0), (2, 1)], 'circle', sigma=0.1)\n"
         "cf.fit_conics([[(0, 1), (1, 0), (2, 1)]] * 2, center=(1, 1), sigma=[1, 2, 3], spacing=2)\n"
         "stats = fit_sets.dispatcher.stats\n"
@@ -26,6 +26,31 @@ def test_a_second_process_does_not_compile_again():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["1", "0"], done.stderr
+
+
+def test_an_upgrade_never_runs_the_old_machine_code(tmp_path):
+    package = tmp_path / "upgraded"
+    package.mkdir()
+    head = "from napari_conicfit.core.compiled import compiled, internal\n"
+    (package / "caller.py").write_text(
+        f"{head}from .callee import callee\n@compiled\ndef caller(x):\n    return callee(x)\n"
+    )
+    (package / "callee.py").write_text(
+        f"{head}from .constants import K\n@internal\ndef callee(x):\n    return K * x\n"
+    )
+    script = (
+        f"import sys; sys.path.append({str(tmp_path)!r})\n"
+        "from upgraded.caller import caller\n"
+        "print(caller(1), len(caller.stats.cache_hits))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = []
+    for factor in (2, 2, 30):
+        (package / "constants.py").write_text(f"K = {factor}\n")
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
+        printed.append(done.stdout.decode().strip() or done.stderr)
+    assert printed == ["2 0", "2 1", "30 0"]
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
 
 
 def test_with_nowhere_to_write_a_cache_it_still_compiles(monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 import napari_conicfit as cf
-from napari_conicfit.core.geometry.design import gradient_design
+from napari_conicfit.core.paper.conics import gradient_design
 from tests.core.cases import (
     CASES,
     band_coverage,

@@ -1,11 +1,11 @@
-"""The general fit, by itself and as the oracle of the compiled one."""
+"""The general fit, by itself and as an oracle of the compiled one."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import napari_conicfit as cf
-from napari_conicfit.core.geometry.design import conic_design
+from napari_conicfit.core.paper.conics import conic_design
 from tests.core.cases import CASES, ellipse_points, sampling_error
 
 

@@ -6,10 +6,10 @@ from scipy import optimize, stats
 from skimage import draw, measure
 
 import napari_conicfit as cf
-from napari_conicfit.core.fit.posterior import condition
 from napari_conicfit.core.geometry.conic import Conic
-from napari_conicfit.core.geometry.design import conic_design, gradient_design
-from napari_conicfit.core.geometry.kinds import discriminant
+from napari_conicfit.core.paper.conics import conic_design, gradient_design
+from napari_conicfit.core.paper.parabola import discriminant
+from napari_conicfit.core.points.posterior import condition
 from napari_conicfit.core.uncertainty.bands import limiting_parabola
 from tests.core.cases import (
     CASES,

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import napari_conicfit as cf
-from napari_conicfit.core.fit.constrained import impose
-from napari_conicfit.core.fit.known import COMPONENTS
-from napari_conicfit.core.fit.request import make_request
 from napari_conicfit.core.geometry.conic import Conic
 from napari_conicfit.core.geometry.kinds import KINDS
 from napari_conicfit.core.geometry.measures import SOURCES
 from napari_conicfit.core.geometry.surface import Tangents, surface_code
+from napari_conicfit.core.points.known.fit import impose
+from napari_conicfit.core.points.known.measures import COMPONENTS
+from napari_conicfit.core.points.request import fit_request
 from tests.core.cases import band_coverage, coverage, rotation, sampling_error
 from tests.core.known_cases import (
     ARC,
@@ -185,7 +185,7 @@ def test_one_bad_set_does_not_stop_a_batch():
 def test_an_estimate_made_elsewhere_takes_the_same_constraint():
     points = KnownCase(*ellipse(50, 30, 0, 200, 30), 0.05).noisy(1)[0]
     free, known = cf.fit_conic(points, sigma=0.05)._posterior, {"axis_ratio": 5 / 3, "angle": 0.3}
-    request = make_request("ellipse", known=known)
+    request = fit_request("ellipse", known=known)
     found, flags = impose(request, free.conic, free.covariance, np.inf, points)
     direct = cf.fit_conic(points, "ellipse", sigma=0.05, known=known)
     assert not flags

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import napari_conicfit as cf
-from napari_conicfit.core.fit import solve
 from napari_conicfit.core.geometry.kinds import KINDS
+from napari_conicfit.core.points import solve
 from napari_conicfit.core.uncertainty.delta_method import DeltaMethod
 from napari_conicfit.core.uncertainty.estimate import round_to_error
 from tests.core.cases import CASES, ellipse_case, ellipse_points, rotation

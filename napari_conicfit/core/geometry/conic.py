@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiled import Floats
+from ..paper.parabola import discriminant
 from .design import rescaling, substitution
-from .kinds import CIRCLE, ELLIPSE, HYPERBOLA, KINDS, PARABOLA, discriminant
+from .kinds import CIRCLE, ELLIPSE, HYPERBOLA, KINDS, PARABOLA
 from .measures import CONSTANTS, MEASURES, SOURCES, components_last
 from .nearest import steps_to_curve
 from .outline import trace_outline

@@ -1,23 +1,8 @@
-"""The conic's design vector, and how coefficients change with the coordinates."""
+"""Matrices on a conic's coefficients: their mean square gradient, and changes of coordinates."""
 
 import numpy as np
 
 from ..compiled import Floats
-
-
-def conic_design(points: Floats) -> Floats:
-    """D = (u², uv, v², u, v, 1) for points (..., 2), so that the conic is Z = g·D = 0."""
-    u, v = points[..., 0], points[..., 1]
-    return np.stack([u * u, u * v, v * v, u, v, np.ones_like(u)], axis=-1)
-
-
-def gradient_design(points: Floats) -> Floats:
-    """∂D/∂u and ∂D/∂v, as (..., 2, 6), so that ∇Z = gradient_design @ g."""
-    u, v = points[..., 0], points[..., 1]
-    zero, one = np.zeros_like(u), np.ones_like(u)
-    along_u = np.stack([2 * u, v, zero, one, zero, zero], axis=-1)
-    along_v = np.stack([zero, u, 2 * v, zero, one, zero], axis=-1)
-    return np.stack([along_u, along_v], axis=-2)
 
 
 def gradient_products(moments: Floats) -> Floats:

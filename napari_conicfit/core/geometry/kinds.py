@@ -1,4 +1,4 @@
-"""The kinds of conic, and the two invariants that tell them apart.
+"""The kinds of conic, and what tells them apart besides the discriminant.
 
 Coefficients g multiply (u², uv, v², u, v, 1). Here they lie along the first axis of an array.
 """
@@ -8,14 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Floats
+from ..paper.parabola import discriminant
 
 KINDS = ("any", "ellipse", "parabola", "hyperbola", "circle")
 ANY, ELLIPSE, PARABOLA, HYPERBOLA, CIRCLE = range(5)
-
-
-def discriminant(g: Floats) -> Any:
-    """4g₁g₃ − g₂²: positive for an ellipse, zero for a parabola, negative for a hyperbola."""
-    return 4 * g[0] * g[2] - g[1] * g[1]
 
 
 def determinant(g: Floats) -> Any:

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import special
 
 from ..compiled import Floats
-from .kinds import determinant, discriminant
+from ..paper.parabola import discriminant
+from ..paper.parameters import center
+from .kinds import determinant
 
 
 class Geometry:
@@ -41,9 +43,7 @@ class Geometry:
 
     @cached_property
     def center(self) -> Floats:
-        g = self.g
-        moments = [g[1] * g[4] - 2 * g[2] * g[3], g[1] * g[3] - 2 * g[0] * g[4]]
-        return np.array(moments) / self.discriminant
+        return center(self.g)
 
     @cached_property
     def latus(self) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Floats
-from .design import conic_design, gradient_design
+from ..paper.conics import conic_design, gradient_design
 from .kinds import CIRCLE, ELLIPSE, PARABOLA
 from .measures import SOURCES
 from .parameters import Geometry

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from ..compiled import Array, Floats
-from ..fit.residuals import exceeds, excess_variance, slow_scatter
+from ..points.edges.residuals import exceeds, excess_variance, slow_scatter
 from ..runs import Runs
 from .joint import SHARED, JointFit, RingPoints
 

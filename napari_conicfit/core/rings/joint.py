@@ -17,12 +17,12 @@ from scipy.optimize import least_squares
 
 from ..calibration import PIXELS, Calibration
 from ..compiled import Array, Floats
-from ..fit.scatter import solve_scatter
-from ..fit.weighted import CIRCLES, CONICS, slopes_along
 from ..geometry.conic import Conic
-from ..geometry.design import conic_design
-from ..geometry.kinds import discriminant
 from ..geometry.parameters import Geometry
+from ..paper.algorithm import self_normalised_fit
+from ..paper.conics import CIRCLES, CONICS, conic_design
+from ..paper.parabola import discriminant
+from ..points.edges.weighted import slopes_along
 from ..runs import Runs
 from .family import Family
 
@@ -208,15 +208,17 @@ class _Model:
         for _ in range(2):
             w = self.weights / rise**2
             centred = points.centred(design, w)
-            solution = solve_scatter(centred, slopes[:, None], w, 1 / self.weights)
-            rise = slopes @ solution.coefficients
+            solution, _, inverse = self_normalised_fit(
+                centred, slopes[:, None], w, 1 / self.weights
+            )
+            rise = slopes @ solution
             rise += 1e-9 * (rise == 0)
-        g, residuals = self.basis @ solution.coefficients, centred @ solution.coefficients / rise
+        g, residuals = self.basis @ solution, centred @ solution / rise
 
         # Each row is a change of Z; the solution undoes it by least squares.
         response = np.zeros((SHARED.stop, len(rise)))
-        undo = -solution.inverse @ (centred.T * w)
-        steps = np.linalg.svd(solution.inverse)[0][:, :-1]
+        undo = -inverse @ (centred.T * w)
+        steps = np.linalg.svd(inverse)[0][:, :-1]
         modes, means = centred @ steps, np.zeros((len(runs), SHARED.stop))
         means[:, SHARED] = runs.mean(conic_design(mapped)[:, :5], w)
         if tilted:

@@ -23,7 +23,7 @@ class Sizes(NamedTuple):
     dof: float
 
 
-class Line(NamedTuple):
+class LineFit(NamedTuple):
     """A fit to the rings in `rows`, whose `coefficients` are `response` @ their values.
 
     Attributes
@@ -50,7 +50,7 @@ class Line(NamedTuple):
         return float(fdtrc(1, self.dof, self.coefficients[-1] ** 2 / self.covariance[-1, -1]))
 
 
-def robust_line(design: Floats, sizes: Sizes) -> Line:
+def robust_line(design: Floats, sizes: Sizes) -> LineFit:
     """The fit without the strays.
 
     The worst rings are removed one at a time. All up to the last that was a significant stray from
@@ -72,7 +72,7 @@ def robust_line(design: Floats, sizes: Sizes) -> Line:
     return best
 
 
-def _fit_line(design: Floats, sizes: Sizes, rows: Array, extra: float | None = None) -> Line:
+def _fit_line(design: Floats, sizes: Sizes, rows: Array, extra: float | None = None) -> LineFit:
     """Generalised least squares on some rings, each with an `extra` variance.
 
     Unless it is given, that is zero if the rings' own errors explain their scatter, and otherwise
@@ -102,4 +102,6 @@ def _fit_line(design: Floats, sizes: Sizes, rows: Array, extra: float | None = N
     blur = response @ axes.T @ sizes.blur[rows]
     covariance = (response * variances) @ response.T + np.outer(blur, blur)
     dof = min(dof, spare) if extra else dof
-    return Line(rows, response @ values, covariance, response @ axes.T, dof, scores, extra, chance)
+    return LineFit(
+        rows, response @ values, covariance, response @ axes.T, dof, scores, extra, chance
+    )

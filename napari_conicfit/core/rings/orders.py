@@ -11,7 +11,7 @@ to need, so that what it leaves out is small beside the error that the last term
 import numpy as np
 
 from ..compiled import Floats
-from .line import SIGNIFICANT, Line, Sizes, robust_line
+from .line import SIGNIFICANT, LineFit, Sizes, robust_line
 
 NEGLIGIBLE = 1e-4  # Of an order. Pixels place a fringe no better, even without noise.
 
@@ -26,7 +26,7 @@ def distortion_terms(squares: Floats, terms: int) -> Floats:
     return reduced * abs(reduced) ** np.arange(1, terms + 1)
 
 
-def distorted_line(ladder: Floats, sizes: Sizes) -> tuple[Floats, Line]:
+def distorted_line(ladder: Floats, sizes: Sizes) -> tuple[Floats, LineFit]:
     """The design with its terms of distortion, and its fit."""
     squares, spare = sizes.values, len(ladder) - ladder.shape[1]
     for terms in range(1, min(_MOST_TERMS, max(spare - 2, 1)) + 1):
@@ -41,7 +41,7 @@ def distorted_line(ladder: Floats, sizes: Sizes) -> tuple[Floats, Line]:
     return design, robust_line(design, Sizes(squares, covariance, sizes.blur * gain, sizes.dof))
 
 
-def line_flags(design: Floats, sizes: Sizes, line: Line, *, straight: bool) -> dict[str, str]:
+def line_flags(design: Floats, sizes: Sizes, line: LineFit, *, straight: bool) -> dict[str, str]:
     slope, spare = line.coefficients[0], len(design) - design.shape[1]
     strays = np.setdiff1d(np.arange(len(design)), line.rows)
     worst = abs(sizes.values - design @ line.coefficients)[strays].max(initial=0) / slope

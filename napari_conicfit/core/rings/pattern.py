@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..compiled import Array, Floats
-from ..record import Record
+from ..points.record import Record
 
 
 def pattern_numbers(records: Iterable[Record]) -> Array:

@@ -9,15 +9,15 @@ import numpy as np
 from ..compiled import Floats
 from ..edge_points import EdgePoints
 from ..errors import FitError
-from ..fit.constrained import impose, linearised
-from ..fit.diagnostics import circle_flags
-from ..fit.edges import fit_edges
-from ..fit.posterior import Posterior
-from ..fit.request import Request
-from ..fit.residuals import excess_variance
 from ..geometry.conic import Conic
 from ..geometry.parameters import Geometry
-from ..record import Record
+from ..points.diagnostics import circle_flags
+from ..points.edges.fit import fit_edges
+from ..points.edges.residuals import excess_variance
+from ..points.known.fit import impose, linearised
+from ..points.posterior import Posterior
+from ..points.record import Record
+from ..points.request import FitRequest
 from .errors import JointErrors, joint_errors, point_variances
 from .flags import center_flags, misfits, scatter_flags
 from .joint import SHARED, JointFit, RingPoints, fit_jointly
@@ -66,7 +66,7 @@ def solve_rings(
 
 
 def fit_concentric(
-    edges: Sequence[EdgePoints], request: Request, pattern: RingPattern
+    edges: Sequence[EdgePoints], request: FitRequest, pattern: RingPattern
 ) -> tuple[list[Record], RingPattern]:
     """One centre and shape for all. `pattern` has the radial profile, and gains the rest."""
     solved = solve_rings(edges, circle=request.kind == "circle")
@@ -121,7 +121,7 @@ def _beam_offset(fit: JointFit, edges: Sequence[EdgePoints], horizon: Floats | N
 
 
 def fit_separately(
-    edges: Sequence[EdgePoints], request: Request, pattern: RingPattern
+    edges: Sequence[EdgePoints], request: FitRequest, pattern: RingPattern
 ) -> tuple[list[Record], RingPattern]:
     """A conic for each ring that fixes one, and the centre of the tilted family through all."""
     fitted = fit_edges(edges, request)
@@ -157,7 +157,7 @@ def own_squares(records: Sequence[Record]) -> tuple[Floats, Floats]:
         return squares, (((above - below) / (2 * step)) ** 2).sum(axis=0)
 
 
-def _center(center: Floats, changes: Floats, request: Request) -> tuple[Floats, Floats]:
+def _center(center: Floats, changes: Floats, request: FitRequest) -> tuple[Floats, Floats]:
     """One that is known exactly comes back as it was given, and not merely to within rounding."""
     known = request.known
     if known and "center" in known.names and not np.any(known.error("center")):
@@ -166,13 +166,13 @@ def _center(center: Floats, changes: Floats, request: Request) -> tuple[Floats, 
 
 
 def _posteriors(
-    solved: Solved, request: Request, edges: Sequence[EdgePoints]
+    solved: Solved, request: FitRequest, edges: Sequence[EdgePoints]
 ) -> tuple[Posterior, list[dict[str, str]]]:
     sets = [each.calibration.to_world(each.points) for each in edges]
     return impose(request, *solved.fit.conics(solved.root), solved.errors.dof, sets)
 
 
-def _with_known(solved: Solved, request: Request) -> tuple[Floats, Floats]:
+def _with_known(solved: Solved, request: FitRequest) -> tuple[Floats, Floats]:
     """The joint vector and its root, given the known measures, which all the rings share."""
     fit, root, first = solved.fit, solved.root, slice(SHARED.start, SHARED.stop + 1)
     if request.known is None:

@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiled import Array, Floats
-from ..fit.posterior import Posterior
 from ..geometry.conic import Conic
-from ..geometry.design import conic_design, gradient_design, substitution
+from ..geometry.design import substitution
 from ..geometry.kinds import ELLIPSE, HYPERBOLA, PARABOLA, crossings
 from ..geometry.outline import Branch, branches
 from ..levels import probability, threshold
-from ..record import Record
+from ..paper.conics import conic_design, gradient_design
+from ..points.posterior import Posterior
+from ..points.record import Record
 from .mesh import WIDEST, Mesh, fading
 from .rays import REACH, Shading, cast_normals
 from .view import local_box

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiled import Floats
-from ..fit.posterior import Posterior
-from ..geometry.design import gradient_design
 from ..geometry.kinds import ANY, PARABOLA
 from ..levels import mahalanobis_2d, probability, threshold_2d
-from ..record import Record
+from ..paper.conics import gradient_design
+from ..points.posterior import Posterior
+from ..points.record import Record
 from .mesh import WIDEST, Mesh, fading
 from .view import local_box
 

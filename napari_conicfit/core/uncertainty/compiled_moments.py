@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ..compiled import Array, Floats, compiled_when_hot, internal
-from ..fit.kernel.layout import determinant, determinant_change, discriminant
 from ..geometry.kinds import ELLIPSE, HYPERBOLA
+from ..kernel.layout import determinant, determinant_change, discriminant
 from .propagation import LONGEST_STEP, STEP_SHARE
 from .roundness import ROUND
 

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Floats
-from ..fit.known import columns_of
-from ..fit.posterior import Posterior
 from ..geometry.kinds import CIRCLE, ELLIPSE, PARABOLA
 from ..geometry.measures import CONSTANTS, MEASURES, SOURCES, components_last
 from ..geometry.parameters import Geometry, wrap
 from ..levels import threshold, threshold_2d
+from ..paper.parameters import Expansion, covariance_of
+from ..points.known.measures import columns_of
+from ..points.posterior import Posterior
 from .priors import effective_dof, prior_moves
-from .propagation import Expansion, Stencil, covariance_of
+from .propagation import Stencil
 from .roundness import AFFECTED, ROUND, angle_half_width, eccentricity_of, expand_round
 from .sampling import spread_evenly
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..compiled import Floats
 from ..errors import FitError
-from ..fit.posterior import Posterior
 from ..geometry.conic import Conic
 from ..levels import threshold
+from ..paper.parameters import covariance_of
+from ..points.posterior import Posterior
 from .delta_method import hull, is_round, is_skewed, quantiles
 from .estimate import Estimate
 from .priors import effective_dof, prior_moves
-from .propagation import Stencil, covariance_of
+from .propagation import Stencil
 from .sampling import spread_evenly
 
 #: From one posterior and local coefficients (6, M) near it, to values (..., M).

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..fit.diagnostics import CERTAIN, contradiction
 from ..geometry.kinds import CIRCLE, ELLIPSE, HYPERBOLA, KINDS, PARABOLA
 from ..levels import below, threshold
-from ..record import Record
+from ..points.diagnostics import CERTAIN, contradiction
+from ..points.record import Record
 
 _WHOLE = 2.5  # The clearance at which the size is known to a fifth of itself.
 

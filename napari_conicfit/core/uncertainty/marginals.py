@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Array, Floats
-from ..fit.batch import Batch
-from ..fit.posterior import Posterior
 from ..geometry.conic import Conic
 from ..geometry.kinds import PARABOLA
 from ..geometry.measures import MEASURES, SOURCES
-from ..record import Record
+from ..points.batch import Batch
+from ..points.posterior import Posterior
+from ..points.record import Record
 from .compiled_moments import axis_moments
 from .delta_method import DeltaMethod
 from .derived import derive, of_plain_conics

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from ..compiled import Floats
 from ..errors import FitError
-from ..fit.posterior import Posterior
-from ..geometry.design import conic_design, gradient_design
 from ..geometry.kinds import determinant
 from ..geometry.nearest import steps_to_curve
 from ..geometry.parameters import Geometry
 from ..inputs import as_positions
+from ..paper.conics import conic_design, gradient_design
+from ..points.posterior import Posterior
 from .derived import derive
 from .estimate import Estimate
 

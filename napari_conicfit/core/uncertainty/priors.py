@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Floats
-from ..fit.constraints import local_units
-from ..fit.known import COMPONENTS
-from ..fit.posterior import Posterior
+from ..points.known.constraints import local_units
+from ..points.known.measures import COMPONENTS
+from ..points.posterior import Posterior
 
 
 def prior_moves(p: Posterior) -> Floats | None:

@@ -10,7 +10,8 @@ import numpy as np
 from ..compiled import Floats
 from ..geometry.parameters import Geometry
 from ..levels import threshold, threshold_2d
-from .propagation import Expansion, Stencil
+from ..paper.parameters import Expansion
+from .propagation import Stencil
 
 #: Ellipses fewer standard deviations than this from a circle count as round.
 ROUND = 4.0

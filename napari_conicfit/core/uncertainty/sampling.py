@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from ..compiled import Floats
-from ..fit.constraints import follow_surface
-from ..fit.posterior import Posterior
-from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA, crossings, discriminant
+from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA, crossings
+from ..paper.parabola import discriminant
+from ..points.known.constraints import follow_surface
+from ..points.posterior import Posterior
 from .priors import prior_moves
 
 _DRAWS = 4096
@@ -60,9 +61,16 @@ def _student(posterior: Posterior, normal: Floats, noise: Floats | float) -> Flo
     """Normal deviates over draws of the estimated noise, which does not scale a prior's part."""
     if (moves := prior_moves(posterior)) is None:
         return normal / noise
+    moves = moves * _signs(posterior)[:, None]
     shares, axes = np.linalg.eigh(moves @ moves.T)
     shares = shares.clip(0, 1)
     return (normal @ axes * np.sqrt(shares + (1 - shares) / noise**2)) @ axes.T
+
+
+def _signs(posterior: Posterior) -> Floats:
+    """For the root's columns, so that the draws turn and reflect with the points."""
+    g, root = posterior.mean, posterior.root
+    return np.copysign(1.0, root[0] + root[2]) * np.copysign(1.0, g[0] + g[2])
 
 
 def _place(posterior: Posterior, deviates: Floats, uniform: Floats, truncate: bool) -> Floats:
@@ -75,10 +83,8 @@ def _place(posterior: Posterior, deviates: Floats, uniform: Floats, truncate: bo
 
 
 def _of_kind(posterior: Posterior, deviates: Floats, uniform: Floats, truncate: bool) -> Floats:
-    code, root, pencil = posterior.code, posterior.root, posterior.pencil[:, None]
-    g = posterior.mean
-    # Columns that all lean the same way, so that the draws turn and reflect with the points.
-    root = root * np.copysign(1.0, root[0] + root[2]) * np.copysign(1.0, g[0] + g[2])
+    code, g, pencil = posterior.code, posterior.mean, posterior.pencil[:, None]
+    root = posterior.root * _signs(posterior)
     steps = root @ deviates.T
     if code == PARABOLA:
         g = onto_parabolas(g[:, None] + steps, pencil)

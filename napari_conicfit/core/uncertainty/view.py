@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..compiled import Floats
 from ..geometry.outline import branches
-from ..record import Record
+from ..points.record import Record
 
 
 def default_bounds(record: Record) -> Floats:

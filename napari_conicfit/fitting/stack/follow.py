@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.compiled import Floats
 from ...core.errors import FitError
-from ...core.record import Record
+from ...core.points.record import Record
 from ...results.conic_fits import ConicFits
 from ...results.ring_fits import RingFits
 from .refit import Trail, refit

@@ -30,7 +30,7 @@ class Part(Opened):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class StackFrame:
     part: Part
     index: Index
     """The place within its part."""
@@ -68,35 +68,35 @@ class Stack:
     def __len__(self) -> int:
         return sum(prod(part.source.shape) for part in self.parts)
 
-    def __iter__(self) -> Iterator[Frame]:
+    def __iter__(self) -> Iterator[StackFrame]:
         number = 0
         for at, part in enumerate(self.parts):
             for index in np.ndindex(part.source.shape):
                 padding = (0,) * (self._depth - len(index))
                 plane = part.plane(index) if len(self.parts) == 1 else None
-                yield Frame(part, index, (at,) * self._listed + index + padding, number, plane)
+                yield StackFrame(part, index, (at,) * self._listed + index + padding, number, plane)
                 number += 1
 
-    def series(self) -> list[list[Frame]]:
+    def series(self) -> list[list[StackFrame]]:
         """The runs of frames to follow: along time or else the first axis, within each file."""
         axes = max((part.source.axes for part in self.parts), key=len)
         lengths = max((part.source.shape for part in self.parts), key=len)
         moving = [axis for axis, length in enumerate(lengths) if length > 1]
         within = next((axis for axis in moving if axes[axis] == "T"), moving[0] if moving else -1)
         along = max(within + self._listed, 0)
-        runs: dict[Index, list[Frame]] = {}
+        runs: dict[Index, list[StackFrame]] = {}
         for frame in self:
             runs.setdefault(frame.place[:along] + frame.place[along + 1 :], []).append(frame)
         return list(runs.values())
 
-    def inputs(self, frame: Frame) -> dict[str, Any]:
+    def inputs(self, frame: StackFrame) -> dict[str, Any]:
         """The frame's image, mask and labels, each as a dask array or a function that reads it."""
         inputs = {"image": frame.part.source.loader(frame.index)}
         for name, source in self._per_pixel.items():
             inputs[name] = source.loader(frame.place[len(frame.place) - len(source.shape) :])
         return inputs
 
-    def files(self, frame: Frame) -> list[str]:
+    def files(self, frame: StackFrame) -> list[str]:
         """The files that the frame's inputs are read from."""
         own = [frame.part.file] if frame.part.file else []
         return [*own, *frame.part.source.members, *self._files]

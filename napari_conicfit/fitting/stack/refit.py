@@ -14,8 +14,8 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
-from ...core.fit.edges import fit_edges
-from ...core.record import Record, failed_record
+from ...core.points.edges.fit import fit_edges
+from ...core.points.record import Record, failed_record
 from ...imaging.detect.ellipses import Ellipses, as_complex, as_pairs
 from ...imaging.detect.near import Hints
 from ...imaging.detect.sightings import Sighting, seek

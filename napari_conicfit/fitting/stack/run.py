@@ -8,15 +8,15 @@ from typing import Any
 import dask
 
 from ...core.errors import FitError
-from ...core.record import Record, failed_record
+from ...core.points.record import Record, failed_record
 from ...results.conic_fits import ConicFits
 from ...results.populations import numbered_alike
 from ..sources import calibration_of
 from .checkpoint import Checkpoint
 from .follow import Follower
-from .frames import Frame, Stack
-from .heritage import Heritage
+from .frames import Stack, StackFrame
 from .refit import as_fits
+from .shared_profiles import SharedProfiles
 from .workers import Workers
 
 Fit = Callable[..., Any]
@@ -27,7 +27,7 @@ _HEARTBEAT = 0.2  # Seconds between calls of `progress` while no frame ends.
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    frame: Frame
+    frame: StackFrame
     fits: ConicFits
     tracks: list[tuple[int, int]] | None = None
     """For each fit, the number of its series' first frame and its track within the series."""
@@ -48,14 +48,14 @@ def fit_frames(
     stack: Stack, fit: Fit, follow: bool, progress: Progress | None, checkpoint: Checkpoint | None
 ) -> Iterator[Outcome]:
     """Yield each frame's outcome as it ends. Frames that are followed wait for their forerunner."""
-    waiting: Iterator[tuple[Iterator[Frame], Follower | None]]
+    waiting: Iterator[tuple[Iterator[StackFrame], Follower | None]]
     if follow:
         waiting = ((iter(run), Follower(run[0].number)) for run in stack.series())
     else:
         waiting = ((iter([frame]), None) for frame in stack)
-    ready: list[tuple[Iterator[Frame], Follower | None]] = []
+    ready: list[tuple[Iterator[StackFrame], Follower | None]] = []
     workers, done, total = Workers(), 0, len(stack)
-    heritage = Heritage(fit, follow)
+    profiles = SharedProfiles(fit, follow)
     try:
         while done < total:
             if progress:
@@ -64,11 +64,11 @@ def fit_frames(
             while (
                 not ended
                 and workers.has_room
-                and not heritage.awaited
+                and not profiles.awaited
                 and (run := ready.pop() if ready else next(waiting, None))
             ):
                 if frame := next(run[0], None):
-                    ended = _start(stack, frame, run, fit, workers, checkpoint, heritage)
+                    ended = _start(stack, frame, run, fit, workers, checkpoint, profiles)
             restored = ended is not None
             if not (ended := ended or workers.finished(_HEARTBEAT)):
                 continue
@@ -78,7 +78,7 @@ def fit_frames(
             elif checkpoint and not restored:
                 checkpoint.add(key, result)
             tracks = None
-            heritage.learn(run[1], result)
+            profiles.learn(run[1], result)
             if follower := run[1]:
                 result, tracks = follower.link(result, failed)
                 ready.append(run)
@@ -92,15 +92,15 @@ def fit_frames(
 
 def _start(
     stack: Stack,
-    frame: Frame,
+    frame: StackFrame,
     run: Any,
     fit: Fit,
     workers: Workers,
     checkpoint: Checkpoint | None,
-    heritage: Heritage,
+    profiles: SharedProfiles,
 ) -> tuple[Any, ConicFits] | None:
     """Start the frame's task, unless the checkpoint has its result: then return that."""
-    options, inputs = heritage.options(frame, run[1]), stack.inputs(frame)
+    options, inputs = profiles.options(frame, run[1]), stack.inputs(frame)
     unaided = options.get("near") is None and "labels" not in inputs
     if run[1] and (seeded := run[1].seeded(fit, unaided)):
         fit, options = seeded, {name: value for name, value in options.items() if name != "near"}
@@ -127,7 +127,7 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, FitError) else f"{type(error).__name__}: {error}"
 
 
-def _failure(error: Exception, frame: Frame) -> ConicFits:
+def _failure(error: Exception, frame: StackFrame) -> ConicFits:
     return ConicFits(
         [failed_record(_reason(error), calibration=calibration_of(frame.part.options))]
     )
@@ -154,4 +154,4 @@ def gather(outcomes: Iterable[Outcome], remarks: Iterable[str] = ()) -> ConicFit
 
 def _list(frames: list[int]) -> str:
     more = f", … ({len(frames)} in all)" if len(frames) > 10 else ""
-    return f"Frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:10]))}{more}"
+    return f"StackFrame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:10]))}{more}"

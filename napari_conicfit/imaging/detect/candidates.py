@@ -106,7 +106,7 @@ def locate(e: Struct, y: float, x: float) -> tuple[float, float, float]:
 
 @internal
 def fit_ellipse(e: Struct, count: int, roundness: float, work: Struct, design: Floats) -> float:
-    """Fit the weighted points in the design's first two rows, as `core.fit.rough` does.
+    """Fit the weighted points in the design's first two rows, as `core.points.rough` does.
 
     Returns the semi-minor axis, or NaN if the conic is no ellipse.
     """

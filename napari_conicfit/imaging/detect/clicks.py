@@ -7,7 +7,7 @@ from .acceptance import accepted, preference
 from .candidates import PROPOSAL, ellipses_of
 from .ellipses import Ellipses
 from .outlines import of_kind
-from .request import Request
+from .request import ImageRequest
 from .search import Search
 from .snapping import propose
 
@@ -19,7 +19,7 @@ def holding(ellipses: Ellipses, click: complex) -> Array:
     return np.abs(ellipses.grown(1.5).to_unit(np.full((len(ellipses), 1), click)))[:, 0] < 1
 
 
-def looked_into(found: Search, click: complex, request: Request) -> Search:
+def looked_into(found: Search, click: complex, request: ImageRequest) -> Search:
     """The search with more tries round a click, and with only the wanted kind and size there."""
     held = [
         found.candidates[holding(ellipses_of(found.candidates), click)],
@@ -36,7 +36,7 @@ def pointed_at(found: Search, click: complex) -> Array:
     return passed[np.argsort(-preference(passed))]
 
 
-def _tried(found: Search, click: complex, request: Request) -> list[Array]:
+def _tried(found: Search, click: complex, request: ImageRequest) -> list[Array]:
     """From circles of all sizes about the click; and as circles, if those are wanted."""
     radii = 3 * 1.25 ** np.arange(
         np.log(max(found.space.levels[0].smooth.shape) / 4) / np.log(1.25)

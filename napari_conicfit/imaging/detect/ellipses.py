@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
-from ...core.fit.rough import rough_conics
 from ...core.geometry.conic import Conic
+from ...core.points.rough import rough_conics
 from .rows import Rows
 
 #: The prior that draws a fit towards a circle, over the square of its points' roughness. It is for

@@ -13,7 +13,7 @@ from .candidates import CANDIDATE, contrast_of, ellipses_of
 from .clicks import looked_into, pointed_at
 from .likeness import appearance
 from .nesting import centred_pairs
-from .request import Request
+from .request import ImageRequest
 from .search import Search
 from .selection import select
 
@@ -26,7 +26,7 @@ _SPREAD = 0.2  # That of each trait, until the members show their own.
 _ROUNDS = 6
 
 
-def like_examples(found: Search, clicks: Array, request: Request) -> tuple[Array, Array]:
+def like_examples(found: Search, clicks: Array, request: ImageRequest) -> tuple[Array, Array]:
     """The outlines of the objects that are like those clicked, and which clicks found no object."""
     options = [pointed_at(looked_into(found, click, request), click) for click in clicks]
     missed = np.array([len(each) == 0 for each in options])

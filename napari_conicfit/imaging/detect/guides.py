@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from ...core.compiled import Floats
 from ...core.errors import FitError
-from ...core.fit.points import plain_fit
+from ...core.points.fit import plain_fit
 
 _MOST_STATIONS = 200
 _MOST_CLICKS = 60

@@ -12,7 +12,7 @@ from ...core.progress import report
 from .candidates import STATIONS
 from .ellipses import Ellipses, as_complex, as_pairs, moment_ellipses
 from .outlines import Contour, Found, conic_through
-from .request import Request
+from .request import ImageRequest
 
 _SLACK = 2.5  # Segmentations are drawn generously or tightly by about this much.
 _MARGIN = 3  # Pixels of background around a label, to compare it with.
@@ -53,7 +53,7 @@ def _one_outline(parts: Array) -> bool:
         return bool(ellipse.distance(points).std() < 0.65 + 0.02 * ellipse.minor[0])
 
 
-def label_outlines(labels: Array, pixels: Array, request: Request) -> dict[int, Found | str]:
+def label_outlines(labels: Array, pixels: Array, request: ImageRequest) -> dict[int, Found | str]:
     """For each label, in rising order, its outline or the reason why it has none."""
     values = None
     if labels.max() > labels.size:  # Labels such as hashes or track numbers are sparse.
@@ -78,7 +78,7 @@ def label_outlines(labels: Array, pixels: Array, request: Request) -> dict[int, 
 
 
 def _outline(
-    inside: Array, background: Array, pixels: Array, corner: Array, request: Request
+    inside: Array, background: Array, pixels: Array, corner: Array, request: ImageRequest
 ) -> Found:
     points = _boundary(inside, background) + corner
     conic = _conic(points, request) if np.count_nonzero(inside) >= _LEAST_PIXELS else None
@@ -95,7 +95,7 @@ def _outline(
     return Found(conic, request.feature, polarity, slack, span, contour=contour, side=request.side)
 
 
-def _conic(points: Floats, request: Request) -> Conic | None:
+def _conic(points: Floats, request: ImageRequest) -> Conic | None:
     try:
         conic = conic_through(points, request)
     except FitError:

@@ -15,7 +15,7 @@ from .ellipses import Ellipses, as_complex, as_pairs
 from .nesting import CONTAINER, Objects, group
 from .open_curves import open_outlines
 from .outlines import Found, object_outlines, of_kind, path_outline
-from .request import Request
+from .request import ImageRequest
 from .scale_space import build_scale_space
 from .search import Search, search
 from .tracing import trace
@@ -35,7 +35,7 @@ class _Window:
 class Hints:
     """Answers the hints on one frame. A large frame is searched only around them."""
 
-    def __init__(self, pixels: Array, request: Request, count: int) -> None:
+    def __init__(self, pixels: Array, request: ImageRequest, count: int) -> None:
         self._pixels, self._request = pixels, request
         self._seen: list[Objects] = []
         self._local = pixels.size > 2 * count * (2 * _FIRST_WINDOW) ** 2

@@ -15,7 +15,7 @@ from ...core.compiled import Array, Floats
 from .candidates import STATIONS, contrast_of, ellipses_of
 from .ellipses import Ellipses
 from .likeness import count_alike
-from .request import Request
+from .request import ImageRequest
 from .rows import Rows, quantile
 from .scale_space import Level
 
@@ -128,7 +128,7 @@ def _components(count: int, first: Array, second: Array) -> Array:
     return connected_components(graph, directed=False)[1]
 
 
-def group(pixels: Array, chosen: Array, request: Request) -> Objects:
+def group(pixels: Array, chosen: Array, request: ImageRequest) -> Objects:
     """The rows that are asked for. If their profile is a line's, any wall is one, however thick."""
     ellipses, line, bands = ellipses_of(chosen), request.line, request.profile in ("band", "shell")
     raw = Level(pixels, 0j)

@@ -13,7 +13,7 @@ from .arcs import corner, headings
 from .chains import Edgels, Pieces, find_chains
 from .ellipses import as_pairs, dot
 from .outlines import Found, conic_through, path_outline
-from .request import Request
+from .request import ImageRequest
 from .scale_space import ScaleSpace
 
 _LEAST_EDGELS = 40
@@ -24,7 +24,7 @@ _LEAST_BOW = 0.03  # Of its length.
 _LEAST_VERTEX_RADIUS = 5.0  # A sharper bend is a corner between two lines.
 
 
-def open_outlines(space: ScaleSpace, request: Request) -> list[Found]:
+def open_outlines(space: ScaleSpace, request: ImageRequest) -> list[Found]:
     """An outline for each branch, longest first. Stretches of one branch are joined across gaps."""
     edgels, pieces = find_chains(space, request.line)
     stretches = sorted(
@@ -50,7 +50,7 @@ def open_outlines(space: ScaleSpace, request: Request) -> list[Found]:
     ]
 
 
-def _continued(curve: Edgels, edgels: Edgels, pieces: Pieces, request: Request) -> Edgels:
+def _continued(curve: Edgels, edgels: Edgels, pieces: Pieces, request: ImageRequest) -> Edgels:
     """With the chains that go on from it after a short break, however straight or faint."""
     pieces = pieces[pieces.stop - pieces.start >= _LEAST_SEQUEL]
     pieces = pieces[edgels.level[pieces.start] == curve.level[0]]
@@ -67,7 +67,7 @@ def _continued(curve: Edgels, edgels: Edgels, pieces: Pieces, request: Request) 
 
 
 def _stretches(
-    space: ScaleSpace, edgels: Edgels, pieces: Pieces, request: Request
+    space: ScaleSpace, edgels: Edgels, pieces: Pieces, request: ImageRequest
 ) -> Iterator[Edgels]:
     heading = headings(edgels)
     waiting = np.column_stack([pieces.start, pieces.stop])
@@ -114,7 +114,7 @@ def _stands_out(space: ScaleSpace, stretch: Edgels, line: int) -> bool:
     return bool(strength > _LEAST_CLARITY * noise and (line or beside < strength / 2))
 
 
-def _fitted(stretch: Edgels, request: Request) -> Conic | None:
+def _fitted(stretch: Edgels, request: ImageRequest) -> Conic | None:
     """The conic of the kind asked for, if it fits closely and about as well as any other."""
     points, step = as_pairs(stretch.points), stretch.step.max()
     try:
@@ -127,7 +127,7 @@ def _fitted(stretch: Edgels, request: Request) -> Conic | None:
     return conic if conic.geometry.latus * conic.scale > _LEAST_VERTEX_RADIUS * step else None
 
 
-def _repeats(stretch: Edgels, curve: Edgels, request: Request) -> bool:
+def _repeats(stretch: Edgels, curve: Edgels, request: ImageRequest) -> bool:
     """Whether much of a stretch runs along a curve that is already taken."""
     gap, nearest = KDTree(as_pairs(curve.points)).query(as_pairs(stretch.points))
     same_way = (dot(stretch.normals, curve.normals[nearest]) > 0) | bool(request.line)

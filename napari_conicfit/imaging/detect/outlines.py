@@ -7,13 +7,13 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
-from ...core.fit.points import fit_set
 from ...core.geometry.conic import Conic
+from ...core.points.fit import fit_set
 from ..outline import RoughOutline
 from .candidates import ellipses_of, jitter
 from .ellipses import Ellipses, as_pairs
 from .nesting import Objects
-from .request import LINES, Request
+from .request import LINES, ImageRequest
 
 _LEAST_SLACK = 1.5
 _UNCERTAIN = (
@@ -46,7 +46,7 @@ class Found(RoughOutline):
     path: Floats | None = None
 
 
-def object_outlines(objects: Objects, request: Request, numbered: bool = True) -> list[Found]:
+def object_outlines(objects: Objects, request: ImageRequest, numbered: bool = True) -> list[Found]:
     edge, ellipses = objects.edge, objects.ellipses
     slack = np.maximum(_LEAST_SLACK, 0.3 * edge["step"] + 2.5 * edge["scatter"])
     blur = np.maximum(0.75 * edge["width"], 1.0)
@@ -70,7 +70,7 @@ def object_outlines(objects: Objects, request: Request, numbered: bool = True) -
     ]
 
 
-def of_kind(candidates: Array, request: Request) -> Array:
+def of_kind(candidates: Array, request: ImageRequest) -> Array:
     """If circles are wanted, which are round enough. Part of an outline says less of its shape."""
     if request.kind != "circle":
         return np.ones(len(candidates), bool)
@@ -79,19 +79,19 @@ def of_kind(candidates: Array, request: Request) -> Array:
     return world_ratio(ellipses_of(candidates), request) < most
 
 
-def world_ratio(ellipses: Ellipses, request: Request) -> Floats:
+def world_ratio(ellipses: Ellipses, request: ImageRequest) -> Floats:
     axes = as_pairs(ellipses.from_unit(np.array([1, 1j])) - ellipses.center[:, None])
     lengths = np.linalg.svd(axes @ request.calibration.linear.T, compute_uv=False)
     return lengths[:, 0] / lengths[:, 1]
 
 
-def conic_through(points: Floats, request: Request, *, robust: bool = False) -> Conic:
+def conic_through(points: Floats, request: ImageRequest, *, robust: bool = False) -> Conic:
     """The conic that is asked for, in pixels. Raises `FitError` if the points give none."""
     fit = fit_set(points, replace(request.fit, robust=robust))
     return fit.posterior.conic.transformed(np.linalg.inv(request.calibration.matrix))
 
 
-def path_outline(points: Floats, uphill: Floats, request: Request, *, whole: bool) -> Found:
+def path_outline(points: Floats, uphill: Floats, request: ImageRequest, *, whole: bool) -> Found:
     """The outline through points on a curve. For a step, `uphill` holds a unit vector at each."""
     conic = conic_through(points, request, robust=len(points) >= 12 and not whole)
     distances = conic.distance(points)

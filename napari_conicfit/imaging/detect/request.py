@@ -8,7 +8,7 @@ import numpy as np
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError, check_choice
-from ...core.fit import request as fitting
+from ...core.points.request import FitRequest, fit_request
 from ..frame import matching
 from ..profiles import CHOICES, SOLIDS
 from ..profiles.populations import Population
@@ -19,13 +19,13 @@ FEATURES, OUTLINES = tuple(LINES), tuple(SIDES)
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ImageRequest:
     """`size` is the least and the greatest semi-major axis, in pixels.
 
     `options` are the arguments of the call, as its results record them.
     """
 
-    fit: fitting.Request
+    fit: FitRequest
     feature: str
     profile: str
     side: int  # −1 for each object's inner outline, +1 for its outer, 0 for all.
@@ -60,7 +60,7 @@ class Request:
         """Whether unresolved dots count as objects."""
         return self.profile == "spot"
 
-    def of_kind(self, kind: str) -> "Request":
+    def of_kind(self, kind: str) -> "ImageRequest":
         """The same request for another kind, of which nothing is known."""
         return replace(self, fit=replace(self.fit.plain, kind=kind))
 
@@ -73,7 +73,7 @@ class Request:
         return (1.1 * growth * semi_major + 1 >= self.size[0]) & (semi_major / 1.1 <= self.size[1])
 
 
-def make_request(
+def image_request(
     kind: str,
     feature: str,
     profile: str,
@@ -81,8 +81,8 @@ def make_request(
     size: Any,
     known: Any,
     calibration: Calibration,
-) -> Request:
-    fit = fitting.make_request(kind, calibration=calibration, known=known)
+) -> ImageRequest:
+    fit = fit_request(kind, calibration=calibration, known=known)
     check_choice("feature", feature, FEATURES)
     check_choice("profile", profile, CHOICES)
     check_choice("outlines", outlines, OUTLINES)
@@ -96,7 +96,7 @@ def make_request(
         options["outlines"] = outlines
     if size is not None:
         options["size"] = [limit if np.isfinite(limit) else None for limit in limits]
-    return Request(fit, feature, profile, SIDES[outlines], limits, options)
+    return ImageRequest(fit, feature, profile, SIDES[outlines], limits, options)
 
 
 def _as_size(size: Any) -> tuple[float, float]:
@@ -155,7 +155,7 @@ def as_hints(near: Any, shape: tuple[int, ...]) -> list[Floats]:
     return hints
 
 
-def as_examples(example: Any, shape: tuple[int, ...], request: Request) -> Floats:
+def as_examples(example: Any, shape: tuple[int, ...], request: ImageRequest) -> Floats:
     """An (M, 2) array of points, each inside an object."""
     if request.is_open:
         raise FitError(f"example needs objects, and a {request.kind} is none. Use near.")

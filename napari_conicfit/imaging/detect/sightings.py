@@ -11,7 +11,7 @@ from .candidates import ellipses_of
 from .ellipses import Ellipses
 from .nesting import Objects
 from .outlines import Found, object_outlines
-from .request import Request
+from .request import ImageRequest
 from .scale_space import ScaleSpace, build_scale_space
 from .search import Search, search
 from .snapping import WORKING_RADIUS, propose
@@ -84,7 +84,7 @@ class Sighting:
 
 
 def seek(
-    pixels: Array, sightings: list[Sighting], request: Request, far: bool
+    pixels: Array, sightings: list[Sighting], request: ImageRequest, far: bool
 ) -> list[Found | Array]:
     """For each, its outline in this frame; or else the centres of the bystanders around it.
 
@@ -162,7 +162,7 @@ def _like(found: Array, sighting: Sighting) -> Array:
     return np.unique(np.round(ellipses_of(found[similar]).center))
 
 
-def _outline(edge: Array, sighting: Sighting, request: Request) -> Found:
+def _outline(edge: Array, sighting: Sighting, request: ImageRequest) -> Found:
     (found,) = object_outlines(Objects.alone(edge, sighting.line), request, numbered=False)
     # Its track speaks for it.
     return replace(found, flags={}, polarity=found.polarity * (sighting.profile != "relief"))

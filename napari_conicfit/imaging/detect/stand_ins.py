@@ -6,7 +6,7 @@ from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.edge_points import EdgePoints
 from ...core.geometry.conic import Conic
-from ...core.geometry.design import gradient_design
+from ...core.paper.conics import gradient_design
 from .candidates import STATIONS, ellipses_of, points_of
 from .ellipses import as_pairs
 from .outlines import Found

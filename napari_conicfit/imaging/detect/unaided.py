@@ -10,7 +10,7 @@ from .examples import like_examples
 from .nesting import group, lacking_side
 from .open_curves import open_outlines
 from .outlines import Found, object_outlines, of_kind
-from .request import Request
+from .request import ImageRequest
 from .scale_space import build_scale_space
 from .search import Search, search
 
@@ -18,7 +18,7 @@ _MANY_DOUBTFUL = 0.25  # Outlines just short of acceptance for each one found, t
 
 
 def find_outlines(
-    pixels: Array, request: Request, examples: Floats | None
+    pixels: Array, request: ImageRequest, examples: Floats | None
 ) -> tuple[list[Found], list[str]]:
     if (space := build_scale_space(pixels)) is None:
         return [], [

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.geometry.conic import Conic
-from ...core.geometry.kinds import determinant, discriminant
+from ...core.geometry.kinds import determinant
+from ...core.paper.parabola import discriminant
 from ...core.runs import Runs
 from ..outline import RoughOutline
 

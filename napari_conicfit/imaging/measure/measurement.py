@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from ...core.fit.weighted import CONICS, fit_weighted
 from ...core.geometry.conic import Conic
+from ...core.paper.conics import CONICS
+from ...core.points.edges.weighted import fit_weighted
 from ...core.runs import Runs
 from ..outline import RoughOutline
 from ..records import FIT, OUTLINE, SECTION, SECTOR

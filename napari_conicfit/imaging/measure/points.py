@@ -7,7 +7,8 @@ import numpy as np
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.edge_points import CrossSection, EdgePoints
-from ...core.fit.weighted import CONICS, fit_weighted
+from ...core.paper.conics import CONICS
+from ...core.points.edges.weighted import fit_weighted
 from ..clipping import clipped_shares, clipping_shift
 from ..frame import Frame
 from ..profiles.choice import Choice

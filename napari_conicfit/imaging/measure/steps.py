@@ -7,8 +7,8 @@ import numpy as np
 from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.edge_points import EdgePoints
-from ...core.fit.weighted import CIRCLES, CONICS
 from ...core.geometry.design import substitution
+from ...core.paper.conics import CIRCLES, CONICS
 from ...core.progress import stage
 from ..frame import Frame
 from ..outline import RoughOutline

@@ -64,7 +64,7 @@ class CellGrid:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class RingCells:
     """Arrays by ring and sector. Sectors that are merged into one cell repeat its values.
 
     Attributes
@@ -102,7 +102,7 @@ def fit_cells(
     bounds: Floats = EVERYWHERE,
     *,
     skewed: bool = False,
-) -> Cells:
+) -> RingCells:
     """Fit each cell, with the further term skew·sin 2u if `skewed`.
 
     `middles` and `halves` (rings, sectors) are in level**power. `flanks` is the phase over π at
@@ -140,7 +140,7 @@ def fit_cells(
         value, place = sides[..., 1] / sides[..., 0], sides[..., 2] / sides[..., 0]
         flank_slope = (value[..., 1] - value[..., 0]) / (place[..., 1] - place[..., 0])
     variances = noise[..., None] * np.einsum("kjii->kji", inverse)
-    return Cells(
+    return RingCells(
         terms, variances, by_mean, by_amplitude, depth, halves, flank_slope, sharpness, seen
     )
 

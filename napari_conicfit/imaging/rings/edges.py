@@ -10,7 +10,7 @@ from ...core.edge_points import EdgePoints
 from ...core.rings.pattern import RingPattern
 from ..clipping import clipped_flags, clipped_shares
 from ..frame import Frame
-from .tracing import Trace
+from .tracing import TracedPattern
 
 _UNRESOLVED = (
     "This line could not be told apart from its background or its neighbours, which may have "
@@ -19,7 +19,11 @@ _UNRESOLVED = (
 
 
 def ring_edges(
-    trace: Trace, frame: Frame, polarity: int, calibration: Calibration, options: Mapping[str, Any]
+    trace: TracedPattern,
+    frame: Frame,
+    polarity: int,
+    calibration: Calibration,
+    options: Mapping[str, Any],
 ) -> tuple[list[EdgePoints], RingPattern]:
     """The rings, inner to outer, and a pattern that holds only its radial profile so far."""
     ridges, family, inliers = trace.ridges, trace.fit.family, trace.fit.inliers

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...core.compiled import Array, Floats
-from .cells import AMPLITUDE, ODD, CellGrid, Cells
+from .cells import AMPLITUDE, ODD, CellGrid, RingCells
 from .polar import SECTORS
 
 
@@ -19,7 +19,7 @@ def nearby(values: Floats, cells: int, grid: CellGrid) -> Floats:
     return total
 
 
-def steadied(cells: Cells, grid: CellGrid) -> Floats:
+def steadied(cells: RingCells, grid: CellGrid) -> Floats:
     """Each amplitude, drawn towards its neighbours' as far as noise explains their difference."""
     amplitude = np.where(cells.seen, cells.terms[..., AMPLITUDE], 0.0)
     count = np.maximum(nearby(cells.seen * 1.0, 9, grid), 1e-3)
@@ -29,7 +29,7 @@ def steadied(cells: Cells, grid: CellGrid) -> Floats:
     return amplitude - (amplitude - mean) * noise / np.maximum(spread, noise)
 
 
-def confirmed(cells: Cells, grid: CellGrid) -> Array:
+def confirmed(cells: RingCells, grid: CellGrid) -> Array:
     """Whether a ring's cells agree that there is a fringe where one was predicted."""
     amplitude = np.where(cells.seen, cells.terms[..., AMPLITUDE], 0.0)
     root = np.sign(amplitude) * np.sqrt(abs(amplitude))

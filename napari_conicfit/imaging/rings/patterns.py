@@ -9,7 +9,7 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from ...core.progress import stage
 from .directions import Directions, fringe_directions
-from .tracing import Search, Trace
+from .tracing import RingSearch, TracedPattern
 
 _MOST_PATTERNS = 100
 _SEEDS = 3  # Places to try in vain before giving up.
@@ -17,9 +17,9 @@ _AGREEING = np.cos(np.radians(10))  # A direction this close to a found pattern'
 _AROUND_SEED = 0.1  # Of the directions: those nearest to a seed that failed are not tried again.
 
 
-def trace_all(pixels: Array, search: Search) -> list[Trace]:
+def trace_all(pixels: Array, search: RingSearch) -> list[TracedPattern]:
     """The patterns, the most evident first."""
-    found: list[Trace] = []
+    found: list[TracedPattern] = []
     rest = pixels.copy()
     while len(found) < _MOST_PATTERNS:
         with stage(0.8 - 0.8 / (len(found) + 1), 0.8 - 0.8 / (len(found) + 2)):
@@ -36,7 +36,7 @@ def trace_all(pixels: Array, search: Search) -> list[Trace]:
     return sorted(found, key=lambda trace: -trace.evidence)
 
 
-def _another(pixels: Array, search: Search, found: list[Trace]) -> Trace | None:
+def _another(pixels: Array, search: RingSearch, found: list[TracedPattern]) -> TracedPattern | None:
     """A further pattern: the most evident one, or else one near the clearest direction left."""
     if not found:
         return search.trace(pixels)
@@ -55,7 +55,7 @@ def _another(pixels: Array, search: Search, found: list[Trace]) -> Trace | None:
     return None
 
 
-def _unexplained(cells: Directions, found: list[Trace]) -> Array:
+def _unexplained(cells: Directions, found: list[TracedPattern]) -> Array:
     free = np.ones(len(cells.points), bool)
     for trace in found:
         family = trace.fit.family
@@ -64,7 +64,7 @@ def _unexplained(cells: Directions, found: list[Trace]) -> Array:
     return free
 
 
-def _is_new(center: Floats, found: list[Trace]) -> bool:
+def _is_new(center: Floats, found: list[TracedPattern]) -> bool:
     """Whether a centre lies further from each one found than that pattern's rings are wide."""
     return all(
         np.linalg.norm(center - trace.fit.family.center) > 2 * np.median(trace.ridges.reach)
@@ -72,13 +72,13 @@ def _is_new(center: Floats, found: list[Trace]) -> bool:
     )
 
 
-def _extent(trace: Trace) -> float:
+def _extent(trace: TracedPattern) -> float:
     """The level at which the outermost ring has ended."""
     ridges = trace.ridges
     return float(np.max(abs(trace.fit.family.level(ridges.points)) + 3 * ridges.reach))
 
 
-def _image_of(trace: Trace, shape: tuple[int, ...]) -> Floats:
+def _image_of(trace: TracedPattern, shape: tuple[int, ...]) -> Floats:
     """The pattern's mean profile at each pixel, less its level where it ends."""
     levels = trace.sheets[0].family.level(np.moveaxis(np.indices(shape, np.float32), 0, -1))
     image, extent = np.zeros(shape, np.float32), _extent(trace)

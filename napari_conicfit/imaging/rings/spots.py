@@ -15,8 +15,8 @@ from skimage.filters import difference_of_gaussians
 from skimage.measure import block_reduce
 
 from ...core.compiled import Array, Floats
-from ...core.fit.residuals import excess_variance
-from ...core.fit.rough import rough_conics
+from ...core.points.edges.residuals import excess_variance
+from ...core.points.rough import rough_conics
 from ...core.rings.errors import MEDIAN_CHI2
 from ...core.rings.family import Family
 from ...core.runs import Runs

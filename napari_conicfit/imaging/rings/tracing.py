@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from ...core.fit.rough import rough_conics
+from ...core.points.rough import rough_conics
 from ...core.progress import report, stage
 from ...core.rings.family import Family
 from .beam_stop import shadow
@@ -34,7 +34,7 @@ _FAINTEST = 1e-5  # Of the image's range; below it lies rounding.
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class TracedPattern:
     """A pattern's ridge points, the family that follows them best, and the unwrapped image."""
 
     ridges: Ridges
@@ -44,7 +44,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Search:
+class RingSearch:
     """What is sought: ridges, in pixels that are the negative of the image if `polarity` is −1.
 
     `saddles` lists whether the family may be one, and `floor` is the least height of a ridge.
@@ -55,11 +55,11 @@ class Search:
     floor: float
 
     @classmethod
-    def of(cls, pixels: Array, polarity: int, saddles: tuple[bool, ...]) -> "Search":
+    def of(cls, pixels: Array, polarity: int, saddles: tuple[bool, ...]) -> "RingSearch":
         span = np.fmax.reduce(pixels, axis=None) - np.fmin.reduce(pixels, axis=None)
         return cls(polarity, saddles, _FAINTEST * float(span))
 
-    def trace(self, pixels: Array, near: Floats | None = None) -> Trace | None:
+    def trace(self, pixels: Array, near: Floats | None = None) -> TracedPattern | None:
         """The most evident pattern, or the one `near` these points."""
         if not self.floor > 0:
             return None
@@ -69,7 +69,7 @@ class Search:
             spotty = spotty_rings(pixels, near)
             if spotty is not None and (trace is None or spotty[0].rings >= trace.ridges.rings):
                 ridges, fit, weight = spotty
-                return Trace(ridges, fit, unwrap(pixels, fit.family), weight)
+                return TracedPattern(ridges, fit, unwrap(pixels, fit.family), weight)
         return trace
 
     def among(
@@ -78,7 +78,7 @@ class Search:
         directions: Directions,
         near: Floats | None,
         allowed: Callable[[Floats], bool] = lambda center: True,
-    ) -> Trace | None:
+    ) -> TracedPattern | None:
         """The best of the families that these directions suggest, with an `allowed` centre."""
         best = None
         for tried, family in enumerate(_families(directions, self.saddles, near)):
@@ -91,7 +91,7 @@ class Search:
                 break
         return best
 
-    def follow(self, pixels: Array, family: Family) -> Trace | None:
+    def follow(self, pixels: Array, family: Family) -> TracedPattern | None:
         """Improve a rough family until its rings stop moving. Each round shows more of them.
 
         Rings that are no true family may never settle. Then the most evident round stands.
@@ -112,7 +112,7 @@ class Search:
             if not found or (sound := screen_rings(reduce(Ridges.joined, found), family)) is None:
                 break
             ridges, fit = sound
-            trace = Trace(ridges, fit, sheets, evidence(fit, ridges))
+            trace = TracedPattern(ridges, fit, sheets, evidence(fit, ridges))
             settled, family = turn and _movement(family, fit.family, ridges) < _SETTLED, fit.family
             greatest = max(greatest, trace.evidence)
             if turn and trace.evidence * (_RIVAL if settled else 1) > (
@@ -128,7 +128,7 @@ class Search:
         return replace(best, evidence=greatest)
 
 
-def _is_patchy(trace: Trace) -> bool:
+def _is_patchy(trace: TracedPattern) -> bool:
     """Whether the rings are doubtful, or are much brighter in a few places than in the rest."""
     ridges = trace.ridges
     brightest = ridges.runs.quantile(ridges.height, np.ones(len(ridges.ring), bool), 0.9)

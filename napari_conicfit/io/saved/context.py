@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core.calibration import calibrate
 from ...core.edge_points import EdgePoints
-from ...core.record import Record
+from ...core.points.record import Record
 from ..limits import STACK_FRAMES
 from .values import Fields, numbers, plain
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...core.errors import FitError
-from ...core.record import Record
+from ...core.points.record import Record
 from ...core.rings.pattern import RingPattern
 from .fit import read_fit, write_fit
 from .pattern import read_patterns, write_patterns

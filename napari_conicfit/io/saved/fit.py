@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...core.compiled import Array
-from ...core.fit.known import COMPONENTS, known_from_json, known_to_json
-from ...core.fit.posterior import Posterior
 from ...core.geometry.kinds import KINDS
-from ...core.record import Record
+from ...core.points.known.measures import COMPONENTS, known_from_json, known_to_json
+from ...core.points.posterior import Posterior
+from ...core.points.record import Record
 from .context import read_context, write_context
 from .edges import read_edges, write_edges
 from .values import Fields, numbers

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.record import Record
+from ...core.points.record import Record
 from ...core.rings.pattern import RingPattern, pattern_numbers
 from .values import Fields, numbers
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ....core.compiled import Array, Floats
-from ..cells import ODD, CellGrid, Cells
+from ..cells import ODD, CellGrid, RingCells
 from ..polar import Polar
 from ..ridges import Ridges
 
@@ -67,27 +67,27 @@ class RingProfile(ABC):
     def first_halves(self, grid: CellGrid) -> Floats:
         """The half-width of each cell's window."""
 
-    def next_halves(self, cells: Cells, weights: Floats, grid: CellGrid) -> Floats:
+    def next_halves(self, cells: RingCells, weights: Floats, grid: CellGrid) -> Floats:
         """The same, once the cells have been seen."""
         return self.first_halves(grid)
 
     @abstractmethod
-    def fit(self, grid: CellGrid, middles: Floats, halves: Floats) -> Cells:
+    def fit(self, grid: CellGrid, middles: Floats, halves: Floats) -> RingCells:
         """The cells in these windows."""
 
     @abstractmethod
-    def levelled(self, cells: Cells, lit: Array, grid: CellGrid) -> Levelled:
+    def levelled(self, cells: RingCells, lit: Array, grid: CellGrid) -> Levelled:
         """Take the slopes of the light out of the `lit` cells."""
 
     def odd_term(
-        self, cells: Cells, even: Levelled, lit: Array, grid: CellGrid
+        self, cells: RingCells, even: Levelled, lit: Array, grid: CellGrid
     ) -> tuple[Floats, Floats]:
         """The term that is the amplitude times the crest's phase, and its variance."""
         return even.terms[..., ODD], even.variance
 
     @abstractmethod
     def blur_shift(
-        self, cells: Cells, even: Levelled, amplitude: Floats, lit: Array, grid: CellGrid
+        self, cells: RingCells, even: Levelled, amplitude: Floats, lit: Array, grid: CellGrid
     ) -> Floats:
         """How far in, in pixels, the greatest possible blur has moved each `lit` cell's crest."""
 

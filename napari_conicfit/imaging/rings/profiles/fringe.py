@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....core.compiled import Array, Floats
-from ..cells import AMPLITUDE, EVERYWHERE, MEAN, ODD, CellGrid, Cells, fit_cells
+from ..cells import AMPLITUDE, EVERYWHERE, MEAN, ODD, CellGrid, RingCells, fit_cells
 from ..polar import SECTORS
 from .base import Levelled, RingProfile
 from .blur import blur_variance, fringe_shift
@@ -53,7 +53,7 @@ class Fringes(RingProfile):
         return replace(self, places=places, halves=period / 2, chirp=chirp)
 
     def odd_term(
-        self, cells: Cells, even: Levelled, lit: Array, grid: CellGrid
+        self, cells: RingCells, even: Levelled, lit: Array, grid: CellGrid
     ) -> tuple[Floats, Floats]:
         """A chirp turns cos u into cos(u − βu²), whose odd term is β(π²/3 − ½) of its amplitude."""
         odd, variance = super().odd_term(cells, even, lit, grid)
@@ -63,11 +63,11 @@ class Fringes(RingProfile):
     def first_halves(self, grid: CellGrid) -> Floats:
         return np.tile(self.halves[:, None], SECTORS)
 
-    def fit(self, grid: CellGrid, middles: Floats, halves: Floats) -> Cells:
+    def fit(self, grid: CellGrid, middles: Floats, halves: Floats) -> RingCells:
         bounds = EVERYWHERE if self.bounds is None else self.bounds
         return fit_cells(grid, middles, halves, np.ones(len(middles)), bounds)
 
-    def levelled(self, cells: Cells, lit: Array, grid: CellGrid) -> Levelled:
+    def levelled(self, cells: RingCells, lit: Array, grid: CellGrid) -> Levelled:
         shares, variance = _slope_weights(cells.depth, lit / cells.variances[..., MEAN])
         # Where the frame cuts off most of a ring's neighbours, its own troughs must do.
         alone = lit & np.isinf(variance) & np.isfinite(cells.flank_slope)
@@ -94,7 +94,7 @@ class Fringes(RingProfile):
         return Levelled(terms, variance, amplitude)
 
     def blur_shift(
-        self, cells: Cells, even: Levelled, amplitude: Floats, lit: Array, grid: CellGrid
+        self, cells: RingCells, even: Levelled, amplitude: Floats, lit: Array, grid: CellGrid
     ) -> Floats:
         if self.power == 1:  # Even fringes fade alike, and so say nothing of the blur.
             return np.zeros(lit.sum())

@@ -18,7 +18,7 @@ from ..cells import (
     SECOND,
     SKEW,
     CellGrid,
-    Cells,
+    RingCells,
     fit_cells,
     ring_quantile,
 )
@@ -53,7 +53,7 @@ class Lines(RingProfile):
             halves *= np.sqrt(grid.per_pixel / np.median(grid.per_pixel, axis=1)[:, None])
         return self._within_room(halves, grid)
 
-    def next_halves(self, cells: Cells, weights: Floats, grid: CellGrid) -> Floats:
+    def next_halves(self, cells: RingCells, weights: Floats, grid: CellGrid) -> Floats:
         """A Gaussian has second/amplitude = exp(−1.5(πσ/half)²)."""
         factor = np.sqrt(np.log(_sharpness(cells, weights, grid, 2)) / np.log(_BEST_SECOND))
         return self._within_room(cells.halves * factor, grid)
@@ -65,11 +65,11 @@ class Lines(RingProfile):
     def _has_flanks(self, halves: Floats) -> Array:
         return self.room > (1 + _FLANKS) * np.median(halves, axis=1)
 
-    def fit(self, grid: CellGrid, middles: Floats, halves: Floats) -> Cells:
+    def fit(self, grid: CellGrid, middles: Floats, halves: Floats) -> RingCells:
         flanks = np.where(self._has_flanks(halves), _FLANKS, 1.0)
         return fit_cells(grid, middles, halves, flanks, EVERYWHERE, skewed=self.skewed(grid))
 
-    def levelled(self, cells: Cells, lit: Array, grid: CellGrid) -> Levelled:
+    def levelled(self, cells: RingCells, lit: Array, grid: CellGrid) -> Levelled:
         lit = lit & (cells.terms[..., AMPLITUDE] > 0)
         amplitude = np.where(lit, cells.terms[..., AMPLITUDE], 1.0)
         weights = lit / (cells.variances[..., AMPLITUDE] / amplitude**2 + _GRAIN**2)
@@ -85,7 +85,7 @@ class Lines(RingProfile):
         return Levelled(terms, cells.variances[..., ODD], amplitude_slope)
 
     def odd_term(
-        self, cells: Cells, even: Levelled, lit: Array, grid: CellGrid
+        self, cells: RingCells, even: Levelled, lit: Array, grid: CellGrid
     ) -> tuple[Floats, Floats]:
         """With v = (πσ/half)², skew moves the phase of the first harmonic in proportion to 3 − v,
         and the second's to 3 − 4v. One mixture of the two is free of it.
@@ -99,7 +99,7 @@ class Lines(RingProfile):
         return (mixture * even.terms[..., parts]).sum(axis=-1), variance
 
     def blur_shift(
-        self, cells: Cells, even: Levelled, amplitude: Floats, lit: Array, grid: CellGrid
+        self, cells: RingCells, even: Levelled, amplitude: Floats, lit: Array, grid: CellGrid
     ) -> Floats:
         widths = (cells.halves / grid.per_pixel)[lit] / _WINDOW
         return line_shift(grid.polar.family, grid.points[lit], widths)
@@ -108,7 +108,7 @@ class Lines(RingProfile):
         return onto_peaks(ridges, used, polar, self.power)
 
 
-def _sharpness(cells: Cells, weights: Floats, grid: CellGrid, errors: float) -> Floats:
+def _sharpness(cells: RingCells, weights: Floats, grid: CellGrid, errors: float) -> Floats:
     """second/amplitude near each cell, drawn towards its best value by so many standard errors."""
     parts = (cells.terms[..., AMPLITUDE], cells.terms[..., SECOND], 1.0)
     first, second, total = (nearby(weights * part, 13, grid) for part in parts)

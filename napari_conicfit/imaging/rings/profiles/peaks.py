@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev, polyutils
 from scipy.optimize import least_squares
 
 from ....core.compiled import Array, Floats
-from ....core.fit.residuals import exceeds
+from ....core.points.edges.residuals import exceeds
 from ..polar import SECTORS, MeanProfile, Polar
 from ..ridges import LEAST_POINTS, Ridges
 

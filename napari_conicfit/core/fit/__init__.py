@@ -1,1 +1,0 @@
-"""From points to the posterior of a conic: the paper, a step a file."""

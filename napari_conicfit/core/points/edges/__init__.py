@@ -1,0 +1,1 @@
+"""Fits of `EdgePoints`, whose errors lie along their normals and may run along the curve."""

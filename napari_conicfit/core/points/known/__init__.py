@@ -1,0 +1,1 @@
+"""Fits with measures that are known beforehand, exactly or with an error."""

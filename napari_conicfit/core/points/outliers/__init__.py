@@ -1,0 +1,1 @@
+"""Which points belong to the curve, when some do not."""
