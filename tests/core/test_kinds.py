@@ -193,4 +193,6 @@ def test_a_far_parabola_is_only_bounded():
 
 def test_an_arc_that_is_nearly_straight_does_not_contradict_a_circle():
     fits = cf.fit_conics(ellipse_case(100, 100, 10, 12, 0.15).noisy(500), "circle")
-    assert sum("contradicts_kind" in flags for flags in fits.flags) <= 12  # 1%, and 3.5σ.
+    # The flag needs a score test at the 1% level, so its count is at most binomial.
+    most = stats.binom.ppf(0.999, len(fits), 0.01)
+    assert sum("contradicts_kind" in flags for flags in fits.flags) <= most

@@ -11,6 +11,7 @@ import zarr
 from PIL import Image
 
 import napari_conicfit as cf
+from napari_conicfit.fitting.warm_up import compile_all
 
 STARTS = np.array([(20.3, 18.6), (44.2, 50.4)])
 STEPS = np.array([(0.5, 1.5), (0.0, -2.0)])
@@ -29,8 +30,13 @@ def movie(count=5, shown=lambda t, i: True):
 
 def same(a, b, but=()):
     a, b = (fits.to_table().drop(columns=list(but), errors="ignore") for fits in (a, b))
-    # To rounding: the last digit can differ from one call to the next.
-    pd.testing.assert_frame_equal(a, b, rtol=1e-10, atol=1e-12)
+    pd.testing.assert_frame_equal(a, b, check_exact=True)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    """Small jobs run as Python until their kernels are compiled, which rounds differently."""
+    compile_all()
 
 
 @pytest.fixture(scope="module")
@@ -193,11 +199,11 @@ def test_frames_are_read_a_few_at_a_time_and_cancelling_stops_that():
     assert 3 <= len(read) < 12
 
 
-FITTED = set()
+FITTED = []
 
 
 def counted(image, near=None, kind="circle"):
-    FITTED.add(image.tobytes())
+    FITTED.append(image.tobytes())
     return cf.fit_image(image, kind, near=near)
 
 
@@ -217,13 +223,13 @@ def test_a_checkpoint_restores_only_what_was_asked_the_same_way(tmp_path, follow
     for stack, options, count in [(frames, {}, 2), (frames, {}, 0), (frames, {"kind": "any"}, 5)]:
         FITTED.clear()
         fits = run(stack, **options)
-        assert len(FITTED) == count
+        assert len(set(FITTED) if follow else FITTED) == count  # A track looks again, by itself.
         if not options:
             same(fits, whole)
     frames[-1] += 1
     FITTED.clear()
     run(frames)
-    assert len(FITTED) == 1
+    assert len(set(FITTED) if follow else FITTED) == 1
 
 
 def test_a_checkpoint_never_writes_to_another_file(tmp_path):

@@ -154,4 +154,4 @@ def gather(outcomes: Iterable[Outcome], remarks: Iterable[str] = ()) -> ConicFit
 
 def _list(frames: list[int]) -> str:
     more = f", … ({len(frames)} in all)" if len(frames) > 10 else ""
-    return f"StackFrame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:10]))}{more}"
+    return f"Frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:10]))}{more}"

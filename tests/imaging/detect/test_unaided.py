@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
 from skimage import data
 
 import napari_conicfit as cf
@@ -104,6 +104,10 @@ def test_fringes_that_leave_no_quiet_pixel():
     fits = cf.fit_image(samples.image("hyperbolic_fringes"), "hyperbola", feature="bright")
     center = samples.truth("hyperbolic_fringes")["center"]
     assert len(fits) > 20
+    # The median of n values has a standard error of 1.25σ/√n.
+    spread = stats.median_abs_deviation(fits.center.value, scale="normal")
+    error = np.abs(np.median(fits.center.value, axis=0) - center)
+    assert np.all(error < 3.5 * 1.25 * spread / np.sqrt(len(fits)))
     sound = fits[~fits.doubtful]  # The inner fringes are lopsided, and say so.
     assert len(sound) > 5
     assert np.all(np.abs(sound.center.value - center) < 4 * sound.center.std)

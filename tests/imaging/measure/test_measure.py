@@ -51,9 +51,7 @@ def test_drawings_without_noise(blur, fine, tolerance):
     picture = scenes.region(SHAPE, scenes.inside_ellipse(CENTER, 22, 14, 0.5), blur, fine)
     (fit,) = fits(picture, [RoughOutline(ROUGH)])
     np.testing.assert_allclose(values(fit), TRUTH, atol=tolerance)
-    noise = np.sqrt(stds(fit) ** 2 - np.array([0, 0, 1, 1]) * fit.profile_err**2)
-    assert np.all((noise > 0) & (noise < tolerance))
-    assert fit.profile_err < 2 * tolerance
+    assert np.all((stds(fit) > 0) & (stds(fit) < tolerance))
     assert not fit.flags
     if fine == 1:  # Whole pixels make a staircase, which is no blurred step: the errors say so.
         assert np.all(np.abs(values(fit) - TRUTH) < 2 * stds(fit))
@@ -103,17 +101,20 @@ def test_clipping_is_flagged_only_at_the_edge():
     assert not fits(image, [RoughOutline(ROUGH)])[0].flags
 
 
-def test_an_object_as_small_as_its_blur_is_flagged():
-    (fit,) = fits(noisy(disc(4, blur=2), 0.02), [circle(4)], "circle", profile="step")
+@pytest.mark.parametrize("profile", ["auto", "step"])
+def test_an_object_as_small_as_its_blur_is_flagged(profile):
+    (fit,) = fits(noisy(disc(4, blur=2), 0.02), [circle(4)], "circle", profile=profile)
     assert "unresolved" in fit.flags
-    assert abs(fit.radius.value - 4) < 2 * fit.radius.std < 0.4
+    assert abs(fit.radius.value - 4) < 2 * fit.radius.std
+    # Unless it is told, the fit cannot rule out a larger ball, and says so.
+    assert 2 * fit.radius.std < 0.4 if profile == "step" else "ambiguous_profile" in fit.flags
     assert fit.center.std.max() < 0.05
 
 
 @pytest.mark.parametrize(("wall", "tolerance"), [(6, 0.03), (3, 0.2)])
 def test_nested_edges(wall, tolerance):
     seeds = [circle(18.3, polarity=1), circle(17.7 - wall, polarity=-1)]
-    outer, inner = fits(noisy(disc(18) - disc(18 - wall)), seeds, "circle", profile="step")
+    outer, inner = fits(noisy(disc(18) - disc(18 - wall)), seeds, "circle")
     assert outer.radius.value == pytest.approx(18, abs=tolerance)
     assert inner.radius.value == pytest.approx(18 - wall, abs=tolerance)
     assert ("crowded" in outer.flags) == (wall == 3)
