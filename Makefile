@@ -2,16 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The tests open real viewers, on a virtual screen wherever there is one.
 SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1600x1000x24")
-KERNELS := $(shell grep -rlE '[@ ](compiled|internal|inlined)($$|.?_)' napari_conicfit --include='*.py')
-KERNELS += napari_conicfit/imaging/records.py
 
 .PHONY: demo test system-libraries
 
-demo: .venv/installed .venv/kernels
+demo: .venv/installed
 	@[ -z "$$DISPLAY" ] || sh .ci/system-libraries || true
 	$(BIN)/conicfit demo
 
-test: .venv/installed-test .venv/kernels system-libraries
+test: .venv/installed-test system-libraries
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,8 +29,3 @@ $(BIN)/pip:
 .venv/installed-test: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[all,test]"
 	touch $@ .venv/installed
-
-# Numba's cache misses a change to a function that a cached one calls from another file.
-.venv/kernels: $(KERNELS) | $(BIN)/pip
-	find napari_conicfit -name '*.nb[ic]' -delete
-	touch $@

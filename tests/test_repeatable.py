@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from numba.extending import is_jitted
 
 import napari_conicfit as cf
 from napari_conicfit import samples
@@ -44,3 +45,14 @@ def test_the_same_bits_in_any_process_and_on_any_number_of_threads():
             env=os.environ | dict.fromkeys((*limits, "PYTHONHASHSEED"), threads),
         )
         assert done.stdout.split() == here, done.stderr
+
+
+def test_compiled_functions_are_inlined_in_their_callers():
+    """A shared copy would depend on whether its first caller was compiled or read from disk."""
+    modules = [each for name, each in sys.modules.items() if name.startswith("napari_conicfit.")]
+    values = [getattr(v, "dispatcher", v) for module in modules for v in vars(module).values()]
+    callers = [each.py_func for each in values if is_jitted(each)]
+    named = [each.__globals__.get(name) for each in callers for name in each.__code__.co_names]
+    callees = [each for each in named if is_jitted(each)]
+    assert len(callees) > 50
+    assert [each for each in callees if not each.targetoptions.get("forceinline")] == []

@@ -1,4 +1,9 @@
-"""How hot loops are compiled: cached on disk, with the GIL released, and only once it pays."""
+"""How hot loops are compiled: cached on disk, with the GIL released, and only once it pays.
+
+A function that compiled code calls is always inlined. Otherwise each caller would bring its own
+copy, with the sums in another order, and the copy that a process happened to load first would serve
+them all: results would differ in their last bits from one process to the next.
+"""
 
 import threading
 import time
@@ -39,12 +44,12 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function` with numba on its first call. Division by zero gives inf or NaN."""
+    """Compile a function that only Python calls, on first use. Division by 0 gives inf or NaN."""
     return _compile(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `compiled`, for a small function that must be inlined for its caller to vectorise."""
+    """Like `compiled`, for a small function that both Python and compiled code call."""
     return _compile(function, forceinline=True)
 
 
@@ -54,7 +59,9 @@ def internal(function: Callable[..., Any]) -> Callable[..., Any]:
     It may not allocate: it counts no references to its arrays, which would slow a short function.
     """
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", fastmath=_FAST_MATH, **options)(function)
+    return numba.njit(error_model="numpy", fastmath=_FAST_MATH, forceinline=True, **options)(
+        function
+    )
 
 
 @internal

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
+from ...core.compiled import Array, Floats, compiled, inlined, internal, larger, smaller
 from ..records import ROWS, WEIGHTS, WORK, Struct
 from .candidates import CANDIDATE, PROPOSAL, fit_ellipse, locate
 from .chains import LEAST_EDGELS, Edgels, Pieces
@@ -32,7 +32,7 @@ def headings(edgels: Edgels) -> Floats:
     return np.append(0, np.cumsum(turns))
 
 
-@compiled
+@inlined
 def corner(heading: Floats, start: int, stop: int) -> int:
     """Where a piece turns most unlike its mean. Turning against the mean counts double."""
     margin, mean = (

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, inlined, internal
+from ...core.compiled import Array, Floats, internal
 from ..least_squares import products, sweep
 from ..records import WEIGHTS, Struct, record
 from .calipers import COUNT
@@ -84,7 +84,7 @@ def set_ellipses(records: Array, ellipses: Ellipses) -> None:
     records["mean"], records["radius"] = ellipses.mean, ellipses.radius
 
 
-@inlined
+@internal
 def on_ellipse(e: Struct, k: int, scale: float) -> tuple[float, float, float, float]:
     """Station k of the ellipse made `scale` times as large, and the outward normal there."""
     v, u = COS[k], SIN[k]
@@ -94,7 +94,7 @@ def on_ellipse(e: Struct, k: int, scale: float) -> tuple[float, float, float, fl
     return e.y + scale * (v + p), e.x + scale * (u + q), (v - p) * inverse, (u - q) * inverse
 
 
-@inlined
+@internal
 def locate(e: Struct, y: float, x: float) -> tuple[float, float, float]:
     """How far outside the ellipse a point lies, to first order, and the outward normal there."""
     a, b, c = e.mean - e.stretch_y, -e.stretch_x, e.mean + e.stretch_y

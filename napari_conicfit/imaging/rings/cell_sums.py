@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled
+from ...core.compiled import Array, Floats, compiled, internal
 from .polar import COUNT, LEVEL, MISSING, SECTORS, VALUE
 
 RIGHT_SIDES = 4  # The pixels' value, and depth times each of 1, cos u and cos 2u.
@@ -65,7 +65,7 @@ def cell_sums(
     return sums, sides, tallies
 
 
-@compiled
+@internal
 def _depth(level: float, conjugate: float) -> float:
     """Distance along a sector: the level itself, or Re z − Im z on a saddle, with z² = q + ip."""
     if conjugate == 0:

@@ -7,7 +7,7 @@ Two more boxes give the trend of the background, which is taken out of a ridge f
 
 import numpy as np
 
-from ...core.compiled import Floats, compiled
+from ...core.compiled import Floats, compiled, inlined, internal
 from .polar import COUNT, MISSING, SECTORS, VALUE
 
 
@@ -18,7 +18,7 @@ def running_sums(sums: Floats) -> Floats:
     return running
 
 
-@compiled
+@inlined
 def box_means(running: Floats, low: int, width: int, means: Floats) -> None:
     """Fill `means` (sectors, 5) for boxes of which the middle one starts at bin `low`.
 
@@ -33,7 +33,7 @@ def box_means(running: Floats, low: int, width: int, means: Floats) -> None:
             means[j, box] = (b[j, 1] - a[j, 1]) / pixels if whole else np.nan
 
 
-@compiled
+@internal
 def _lesser(a: float, b: float) -> float:
     """Whichever is nearer to zero if they agree in sign; otherwise, or if one is NaN, zero."""
     return np.copysign(min(abs(a), abs(b)), a) if a * b > 0 else 0.0
