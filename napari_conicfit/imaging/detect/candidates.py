@@ -41,7 +41,8 @@ CANDIDATE = record(
     weight=COUNT,
     share=float,  # Of the outline, how much has an edge along it,
     visible=float,  # and how much is in the frame.
-    kinks=float,  # How far the edge's turning departs from the ellipse's, over that.
+    aligned=float,  # The share of the ellipse where the slope runs along its normal.
+    outside=float,  # The mean cosine between those, a few widths outside it. A wall has −1.
     square=float,  # The amplitude of cos 4t in the offsets, if they hold little else.
     width=float,  # The σ of the blur that would make a step this wide.
     texture=float,  # The slope of the noise and the texture beside it.
@@ -53,7 +54,7 @@ CANDIDATE = record(
     # fellows, before those are known, and as things are.
     alone=float,
     among=float,
-    promise=float,
+    prior=float,
     odds=float,
     sure=bool,
 )

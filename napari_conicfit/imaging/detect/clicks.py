@@ -50,5 +50,5 @@ def _tried(found: Search, click: complex, request: ImageRequest) -> list[Array]:
         arcs = found.circular_arcs
         tried.append(found.examine(arcs[holding(ellipses_of(arcs), click)], circles=True))
     for each in tried:  # An outline that was found unaided stays, unless another is clearly better.
-        each["promise"] -= 1
+        each["prior"] -= 1
     return [each[holding(ellipses_of(each), click)] for each in tried]

@@ -8,7 +8,7 @@ like objects lead there step by step.
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from .acceptance import significance
+from .acceptance import judged, significance
 from .candidates import CANDIDATE, contrast_of, ellipses_of
 from .clicks import looked_into, pointed_at
 from .likeness import appearance
@@ -19,11 +19,12 @@ from .selection import select
 
 _SIZE_STEP, _SIZE_RANGE = 1.5, 8.0  # From one object to the next in size, and from the examples.
 _AGREEMENT = 4.0  # The log odds that an outline gains if the other examples have its like.
-_OUTSIDE = 5.0  # The log odds by which a wall's outer side may fall short of its hole.
+_OUTSIDE = 8.0  # The log odds by which a wall's outer side may fall short of its hole.
 # The log odds of being just like the examples, and their fall for each standard deviation beyond 1.
-_ALIKE, _UNLIKE = 0.5, 1.4
+_ALIKE, _UNLIKE = 3.1, 0.8
+_FAVOUR = 0.5  # The fall in preference for each of those.
 _SPREAD = 0.2  # That of each trait, until the members show their own.
-_ROUNDS = 6
+_ROUNDS = 4
 
 
 def like_examples(found: Search, clicks: Array, request: ImageRequest) -> tuple[Array, Array]:
@@ -33,34 +34,48 @@ def like_examples(found: Search, clicks: Array, request: ImageRequest) -> tuple[
     if missed.all():
         return found.candidates[:0], missed
     examples = _agreed([each for each in options if len(each)], request.side)
-    c = np.concatenate([examples, found.selected], dtype=CANDIDATE)
-    kept = select(c, -np.arange(len(c), dtype=float), bool(found.line))
-    c, is_example = c[kept], kept < len(examples)
-    # The examples are fellows, and say that smallness is no fault.
-    odds = c["odds"] + (c["among"] - c["odds"]).clip(0, 6) / 2 + _ALIKE
-    odds = (odds + np.log(np.median(examples["radius"]) / c["radius"])).clip(None, 10)
-    significant = significance(c, np.maximum(c["trust"], 0.7)) > 0
-    traits, members = _traits(c, float(np.median(contrast_of(examples)))), is_example
-    for _ in range(_ROUNDS):
-        c["odds"] = odds - _UNLIKE * (_distances(traits, members) - 1).clip(0)
-        members = is_example | ((c["odds"] > 0) & significant)
-        members &= _sized(c, members, examples)
+    contrast, line = float(np.median(contrast_of(examples))), found.line
+    c, model = found.candidates, _traits(examples, contrast)
+    for _ in range(2):  # Where outlines compete, the one that is like the members comes first.
+        favour = -_FAVOUR * _distances(_traits(found.candidates, contrast), model).clip(1)
+        c = np.concatenate([examples, judged(found.candidates, line, favour)], dtype=CANDIDATE)
+        kept = select(c, -np.arange(len(c), dtype=float), bool(line))
+        c, is_example = c[kept], kept < len(examples)
+        significant, traits = significance(c, np.maximum(c["trust"], 0.7)) > 0, _traits(c, contrast)
+        # Gaps have fellows too, so those that were found count for less than the examples do.
+        odds = ((c["odds"] + c["alone"] + 2 * c["among"]) / 4).clip(None, 10) + _ALIKE
+        odds -= 1.5 * np.abs(np.log(c["radius"] / np.median(examples["radius"])))
+        for _ in range(_ROUNDS):
+            c["odds"] = odds - _UNLIKE * (_distances(traits, model) - 1).clip(0)
+            members = is_example | ((c["odds"] > 0) & significant)
+            members &= _sized(c, members, examples)
+            model = traits[members]
     c["sure"] = is_example | (c["odds"] > 1)
     return _with_partners(c[members], found.outlines), missed
 
 
 def _traits(c: Array, contrast: float) -> Floats:
-    """The sign, contrast and cross-section; the greys within and without; and the softness."""
+    """The sign, contrast and cross-section; the greys within and without; softness; a wall."""
     sign, strength, _, *section = appearance(c).T
-    greys = np.nan_to_num(c["section"][:, [1, 4]].T / contrast)
+    greys = np.nan_to_num(c["section"][:, [1, 4]].T / contrast) / 2
     softness = c["width"] / c["radius"]
-    return np.vstack([5 * sign, 0.4 * strength, 1.8 * np.array(section), greys, 4 * softness]).T
+    return np.vstack(
+        [
+            5 * sign,
+            0.4 * strength,
+            1.8 * np.array(section),
+            greys,
+            4 * softness,
+            c["outside"],
+        ]
+    ).T
 
 
-def _distances(traits: Floats, members: Array) -> Floats:
+def _distances(traits: Floats, members: Floats) -> Floats:
     """Mahalanobis's, from the members. Their covariance starts from a prior worth three of them."""
-    apart, prior = traits - traits[members].mean(axis=0), _SPREAD**2 * np.eye(traits.shape[1])
-    covariance = (apart[members].T @ apart[members] + 3 * prior) / (members.sum() + 3) + prior / 9
+    mean, prior = members.mean(axis=0), _SPREAD**2 * np.eye(traits.shape[1])
+    apart, spread = traits - mean, members - mean
+    covariance = (spread.T @ spread + 3 * prior) / (len(members) + 3) + prior / 9
     return np.sqrt((apart * np.linalg.solve(covariance, apart.T).T).sum(axis=1))
 
 
@@ -93,13 +108,15 @@ def _agreed(options: list[Array], side: int) -> Array:
         score = each["odds"].clip(None, 10) + _AGREEMENT * (1 - np.array(gaps) / 1.5).clip(0).sum(
             axis=0
         )
+        score -= 2 * np.log(each["radius"])  # The larger, the less likely was a click just there.
         best = score.argmax()
         # A click in a hole means the object round it, unless the inner side is asked for.
-        outer, inner = centred_pairs(ellipses_of(each))
-        own_side, other_side = (inner, outer) if side >= 0 else (outer, inner)
-        others = other_side[
-            (own_side == best) & (each["polarity"][outer] != each["polarity"][inner])
-        ]
+        if side < 0:
+            others = np.flatnonzero(each["radius"] < each["radius"][best])
+        else:
+            outer, inner = centred_pairs(ellipses_of(each))
+            others = outer[inner == best]
+        others = others[each["polarity"][others] != each["polarity"][best]]
         others = others[score[others] > score[best] - _OUTSIDE]
         picks.append(each[[others[score[others].argmax()] if len(others) else best]])
     return np.concatenate(picks, dtype=CANDIDATE)

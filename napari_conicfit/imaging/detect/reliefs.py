@@ -80,7 +80,7 @@ def _snapped(level: Level, outlines: Array) -> Array:
             weight,
         )
         outlines["scatter"], outlines["strength"], outlines["share"] = scatter, typical, share
-        outlines["polarity"], outlines["promise"], outlines["sure"] = 0, 0.0, True
+        outlines["polarity"], outlines["prior"], outlines["sure"] = 0, 0.0, True
         outlines = outlines[good]
     return outlines
 

@@ -44,11 +44,6 @@ class Level:
             np.ascontiguousarray(smooth), origin, skip * self.pitch, self.step, (row, column)
         )
 
-    def calipers(self) -> Array:
-        calipers = np.zeros(1, CALIPERS)
-        calipers[["origin_y", "origin_x", "pitch"]] = self.origin.real, self.origin.imag, self.pitch
-        return calipers
-
     def at(self, places: Array) -> Floats:
         """The brightness; NaN outside the frame."""
         return self.cross(places, places, 0.0, 0.0, False)[0]
@@ -59,9 +54,17 @@ class Level:
         """The offset, the slope and the tilt of the best crossing near each place."""
         found, within = np.empty((3, places.size)), np.full(places.shape, reach / self.step)
         scans = places.ravel(), (normals * self.step).ravel(), within.ravel()
-        scan_each(self.smooth, *scans, float(sign), line, found, self.calipers())
+        scan_each(self.smooth, *scans, float(sign), line, found, calipers_for(self))
         found[0] *= self.step if sign else 1.0
         return found.reshape(3, *places.shape)
+
+
+def calipers_for(*levels: Level) -> Array:
+    calipers = np.zeros(len(levels), CALIPERS)
+    calipers[["origin_y", "origin_x", "pitch"]] = [
+        (level.origin.real, level.origin.imag, level.pitch) for level in levels
+    ]
+    return calipers
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,18 +150,21 @@ def _sharpest(image: Array, smooth: Array) -> tuple[int, int]:
 def _noise_map(level: Level) -> Level:
     """From the fourth mixed difference (Immerkær, 1996), to which blurred edges add little."""
     # Two empty blocks on each side give the map a value all over the frame.
-    blocks = np.zeros((2, *(4 - np.array(level.smooth.shape) // -_BLOCK)))
-    _sum_roughness(
-        level.smooth, round(level.step), np.zeros((2, level.smooth.shape[1]), np.float32), blocks
-    )
+    top, left = (2 * _BLOCK + (_BLOCK // 2 - place) % _BLOCK for place in level.anchor)
+    blocks = np.zeros((2, *(2 - np.add(level.smooth.shape, (top, left)) // -_BLOCK)))
+    sums = np.zeros((2, level.smooth.shape[1]), np.float32)
+    _sum_roughness(level.smooth, round(level.step), top, left, sums, blocks)
     total, count = gaussian(blocks, _WINDOW, channel_axis=0, mode="constant")
     noise = _SLOPE_OF_NOISE * (total / (count + 1e-30)) ** 2
     noise[count == 0] = noise.max()
-    return Level(noise.astype(np.float32), level.origin - (1.5 * _BLOCK + 0.5) * (1 + 1j), _BLOCK)
+    origin = level.origin - complex(top, left) + (_BLOCK - 1) / 2 * (1 + 1j)
+    return Level(noise.astype(np.float32), origin, _BLOCK)
 
 
 @compiled
-def _sum_roughness(smooth: Array, stride: int, sums: Array, blocks: Floats) -> None:
+def _sum_roughness(
+    smooth: Array, stride: int, top: int, left: int, sums: Array, blocks: Floats
+) -> None:
     """Add the roots of the differences to their blocks, and count them."""
     rows, columns = smooth.shape
     one, two = np.uint64(stride), np.uint64(2 * stride)
@@ -170,10 +176,10 @@ def _sum_roughness(smooth: Array, stride: int, sums: Array, blocks: Floats) -> N
             root = np.sqrt(abs(corners - np.float32(2) * sides + np.float32(4) * row[x + one]))
             sums[0, x + one] += root if root == root else np.float32(0)
             sums[1, x + one] += np.float32(root == root)
-        if (y + 1) % _BLOCK == 0 or y == rows - stride - 1:
+        if (top + y + 1) % _BLOCK == 0 or y == rows - stride - 1:
             for j in range(2):
                 for x in range(columns):
-                    blocks[j, 2 + y // _BLOCK, 2 + x // _BLOCK] += sums[j, x]
+                    blocks[j, (top + y) // _BLOCK, (left + x) // _BLOCK] += sums[j, x]
                     sums[j, x] = 0.0
 
 

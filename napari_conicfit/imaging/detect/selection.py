@@ -9,7 +9,7 @@ from .candidates import locate, on_ellipse
 
 _MOST_LOST = 0.3  # The share of its edge that a candidate may have in common with better ones.
 _MOST_COVERED = 0.55  # The share of the smaller area that two inexact outlines may have in common.
-_EXACT = 3.2  # An outline with more promise may overlap others at will.
+_EXACT = 2.0  # An outline with a higher prior may overlap others at will.
 
 
 def select(candidates: Array, rank: Floats, line: bool) -> Array:
@@ -38,7 +38,7 @@ def _select(
             if (boxes[0, j] - c.y) ** 2 + (boxes[1, j] - c.x) ** 2 < (boxes[2, j] + reach) ** 2:
                 better = candidates[kept[j]]
                 beaten = _lose_edge(c, better, line, lost) > _MOST_LOST * c.share
-                beaten = beaten or (c.promise < _EXACT and _covered(c, better))
+                beaten = beaten or (c.prior < _EXACT and _covered(c, better))
                 if beaten:
                     break
         if not beaten:

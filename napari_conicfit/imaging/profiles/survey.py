@@ -28,7 +28,7 @@ WITHIN = ZONES <= EDGE
 
 _WIDER_THAN_ITS_SIDE = 1.4  # A line, in the blur that a step would give that side.
 _MIMIC = 60.0  # The surprise of a fit that is not of the thing that its sum stands for.
-_UNEXPLAINED = 0.3  # With a misfit this large, a fit has missed the edge.
+_UNEXPLAINED = (0.08, 0.3)  # From the first misfit to the second, a fit comes to miss the edge.
 # Any richer sum fits a real object better, but is believed only if it leaves little. As its misfit
 # goes from the first of these to the second, each object pays up to twice its surprise.
 _LEFT = (0.015, 0.04)
@@ -101,7 +101,7 @@ class Sections:
         for index, model in enumerate(models):
             mine = which == index
             costs[mine] += 2 * model.parameters
-            costs[mine] += _MIMIC * (fits["misfit"][mine] > _UNEXPLAINED)
+            costs[mine] += np.interp(fits["misfit"][mine], _UNEXPLAINED, (0, _MIMIC))
             if not model.usual:  # Otherwise a population has vouched for it.
                 costs[mine] += _MIMIC * model.mimicry(found[mine])
                 costs[mine] += left[mine] * (model.surprise + _AS_SPOT * (not model.blurred))
