@@ -69,7 +69,9 @@ def _mean_section(members: list[EdgePoints]) -> CrossSection:
     """In world units, as far as most of them reach. One that ends sooner keeps its last value."""
     sections = [(e.section, e.calibration.pixel_size) for e in members if e.section is not None]
     ends = np.median([section.distance[[0, -1]] * size for section, size in sections], axis=0)
-    distance = np.linspace(ends[0], ends[1], min(_PLACES, len(sections[0][0].distance)))
+    pooled = np.concatenate([section.distance * size for section, size in sections])
+    pooled = pooled[(pooled >= ends[0]) & (pooled <= ends[1])]  # They lie closest at the outline.
+    distance = np.quantile(pooled, np.linspace(0, 1, min(_PLACES, len(pooled))))
     values = np.array(
         [
             [np.interp(distance, s.distance * size, v) for v in (s.brightness, s.model, s.error)]

@@ -19,22 +19,21 @@ from .likeness import count_alike
 from .nesting import enclosure
 from .selection import select
 
-#: Before its fellows are known; for an outline that is alone; and for one among many fellows.
+#: For an outline that is alone; for one among many fellows; and before its fellows are known.
 WEIGHTS = {
-    "constant": (-19.2, -29.2, -12.2),
-    "share": (7.2, 5.0, 5.4),
-    "alignment": (6.5, 6.0, 7.3),
-    "exactness": (1.0, 1.9, 1.9),
-    "size": (2.0, 3.0, 0.0),
-    "clutter": (-0.4, -1.6, -0.2),
-    "corners": (-25.1, -46.2, -23.2),
-    "hollow": (-7.0, -27.9, -5.2),
-    "softness": (-0.2, 11.5, -4.7),
-    "elongation": (-2.2, -0.8, -0.9),
-    "wall": (0.9, 0.0, 3.8),
+    "constant": (-18.6, -11.1, -11.3),
+    "share": (4.6, 10.2, 8.0),
+    "exactness": (1.5, 1.5, 1.0),
+    "size": (2.0, 2.0, 1.0),
+    "clutter": (-1.55, -1.7, -1.1),
+    "kinks": (-4.4, -4.4, -4.5),
+    "corners": (-48.0, -48.0, -55.0),
+    "hollow": (-16.4, -16.4, -8.0),
+    "softness": (8.8, 8.8, 0.0),
+    "elongation": (-0.9, -0.9, 0.0),
 }
-#: For one in a raft of twins; for a spot on an object; and for the share of it that others take.
-SETTINGS = {"raft": 13.0, "spot": -7.1, "taken": -26.1}
+#: For one in a raft of twins; inside an object, and not its wall's inner side; and a spot on one.
+SETTINGS = {"raft": 9.3, "inside": -3.0, "spot": -9.5}
 #: The log odds that a user's word is worth.
 POINTED = 4.0
 
@@ -43,7 +42,7 @@ _HOPELESS = -8.0
 # as a round letter is.
 _SURE = 1.0, 5.0
 _LARGE = 55.0  # Pixels. Beyond this, size alone says no more for an outline.
-_FELLOWS = 3.6  # So many take the weights three quarters of the way.
+_FELLOWS = 2.5  # So many take the weights half of the way.
 _RAFT = 1.0, 1.8  # Twins. Lettering and texture seldom give one; spheres that touch, two or more.
 _FALSE_ALARMS, _SIDE = 0.05, 300  # So many, in each square of noise with this side.
 _WIDEST_NOISE = 2.0  # Steps. The edges of white noise are narrower.
@@ -51,8 +50,9 @@ _WIDEST_NOISE = 2.0  # Steps. The edges of white noise are narrower.
 
 def terms(c: Array) -> dict[str, Floats]:
     """What is weighed of each candidate. What the pixels' noise explains is left out."""
-    radius, softness = c["radius"], c["width"] / c["radius"]
+    radius, noise, softness = c["radius"], c["noise"] / c["strength"], c["width"] / c["radius"]
     depth = c["polarity"] * (c["section"][:, 1] - c["section"][:, -1]) / contrast_of(c)
+    ellipses = ellipses_of(c)
     hollow = np.nan_to_num(1 - depth).clip(0, 1) * (1 - 0.1 / softness).clip(0)
     return {
         "constant": np.ones(len(c)),
@@ -60,13 +60,12 @@ def terms(c: Array) -> dict[str, Floats]:
         "exactness": _exactness(c),
         "size": np.log(radius.clip(None, _LARGE)),
         "clutter": np.log(_clutter(c) + 0.02),
-        "alignment": _alignment(c),
+        "kinks": _beyond(c["kinks"], 2.5 * noise),
         "corners": _beyond(c["square"], jitter(c)) / radius,
         # A small outline with no other level within it, in clutter, is a letter or a knot of lines.
         "hollow": hollow * np.interp(_clutter(c), (0.02, 0.05), (0.3, 1)),
         "softness": softness.clip(None, 0.6),  # Blur alone makes a small body look hollow.
-        "elongation": _elongation(c),
-        "wall": (-c["outside"]).clip(0),  # The far side of a wall or a glow follows it outside.
+        "elongation": np.log(ellipses.major / ellipses.minor),
     }
 
 
@@ -82,18 +81,6 @@ def _share_in_view(c: Array) -> Floats:
 def _swell(c: Array) -> Floats:
     """A soft hill must show its foot, or it is a swell of the light."""
     return 4 * (c["width"] / c["radius"] - 0.15).clip(0, 0.3) * (1 - c["foot"])
-
-
-def _alignment(c: Array) -> Floats:
-    """Noise that turns the slope by σ leaves 1/√(1 + 8σ²) of it. In the finer level, where it is
-    taken, there is twice the noise and up to half of the slope."""
-    turn = c["noise"] / c["strength"] * np.where(c["step"] > 1, 3, 1)
-    return (c["aligned"] * np.sqrt(1 + 8 * turn**2)).clip(0, 1)
-
-
-def _elongation(c: Array) -> Floats:
-    ellipses = ellipses_of(c)
-    return np.log(ellipses.major / ellipses.minor)
 
 
 def _clutter(c: Array) -> Floats:
@@ -143,7 +130,7 @@ def hopeful(c: Array) -> Array:
     """Those that might pass, with the three sums of their terms."""
     found = terms(c)
     sums = np.array(list(WEIGHTS.values())).T @ np.array([found[name] for name in WEIGHTS])
-    c["prior"], c["alone"], c["among"] = sums
+    c["alone"], c["among"], c["prior"] = sums
     # The longer it is, the less an arc says of the rest.
     least = (0.23 + 0.06 * np.exp(found["elongation"])).clip(None, 0.7)
     enough = c["share"] - _swell(c) > least * np.sqrt(c["visible"].clip(0.3))
@@ -151,46 +138,47 @@ def hopeful(c: Array) -> Array:
 
 
 def preference(c: Array) -> Floats:
-    """Of two that claim one edge: the likelier, clearer and smaller one."""
+    """Of two that claim one edge: the likelier, exacter, clearer and smaller one."""
+    exact = 1.5 * _share_in_view(c) * _exactness(c)
     # Part of a soft hill's outline fits many ellipses exactly, so there the fit of all is better.
-    whole = 10 * c["lumpy"] * (c["width"] / c["radius"] - 0.3).clip(0, 0.1)
+    exact += 20 * c["lumpy"] * (c["width"] / c["radius"] - 0.3).clip(0, 0.1)
     # Noise is forgiven in the terms, which must not favour the level that has the most.
-    clear = 0.4 * np.tanh(significance(c) / 8) - 10 * (c["noise"] / c["strength"] - 0.1).clip(0)
-    return c["prior"] + whole + clear - np.log(c["radius"])
-
-
-def in_company(
-    c: Array, line: int, favour: Floats | float = 0.0
-) -> tuple[Array, Floats, dict[str, Floats]]:
-    """The candidates that are selected; from 0 to 1, how far each is among fellows; and the rest
-    of its setting."""
-    rank = preference(c) + favour
-    fellows, significant, twins = _company(c, c[select(c, rank, bool(line))])
-    among = 1 - (1 + fellows / _FELLOWS) ** -2
-    kept = select(c, rank + 2 * among + 4 * twins / (twins + 1), bool(line))
-    c, among, raft = c[kept], among[kept], np.interp(twins[kept], _RAFT, (0, 1))
-    raft *= np.interp(c["radius"] / c["width"], (3, 5), (1, 0))  # Larger ones show their own shape.
-    wall, spot, taken = enclosure(c, expit(2 * (c["prior"] + 3 * among - 1.5)))
-    c["trust"] = np.maximum(1 - 0.7 / (0.7 + significant[kept] + 3 * raft), 0.7 * wall)
-    return c, among, {"raft": raft, "spot": spot, "taken": taken}
+    clear = np.tanh(significance(c) / 8) - 25 * (c["noise"] / c["strength"] - 0.1).clip(0)
+    return c["prior"] + exact + clear - 0.7 * np.log(c["radius"])
 
 
 def judged(c: Array, line: int, favour: Floats | float = 0.0) -> Array:
     """The candidates that are selected, with their odds. `favour` adds to their preference."""
-    c, among, setting = in_company(c, line, favour)
-    c["odds"] = c["alone"] + among * (c["among"] - c["alone"])
-    c["odds"] += sum(SETTINGS[name] * found for name, found in setting.items())
-    lone = np.interp(among, (0.45, 0.52), (1, 0)) * (setting["raft"] == 0)
-    c["sure"] = c["odds"] > np.interp(lone * _clutter(c), (0, 0.03), _SURE)
+    rank = preference(c) + favour
+    fellows, significant, twins = _company(c, c[select(c, rank, bool(line))])
+    among = fellows / (fellows + _FELLOWS)
+    kept = select(c, rank + 2 * among + 4 * twins / (twins + 1), bool(line))
+    c, among, raft = c[kept], among[kept], np.interp(twins[kept], _RAFT, (0, 1))
+    raft *= np.interp(c["radius"] / c["width"], (3, 5), (1, 0))  # Larger ones show their own shape.
+    wall, inside, spot = enclosure(c, expit(2 * (c["prior"] + 4 * among - 1.2)))
+    c["odds"] = c["alone"] + among * (c["among"] - c["alone"]) + SETTINGS["raft"] * raft
+    # An outline within another is a marking if it is rough; if smooth, that explains its clutter.
+    inside *= (1 - wall) * np.interp(c["kinks"], (0.15, 0.35), (-1, 1))
+    c["odds"] += SETTINGS["inside"] * inside + SETTINGS["spot"] * spot
+    c["trust"] = np.maximum(1 - 0.7 / (0.7 + significant[kept] + 3 * raft), 0.7 * wall)
+    # But a letter's hole is smooth too.
+    unaided = c["odds"] - SETTINGS["inside"] * inside.clip(None, 0)
+    lone = np.interp(among, (0.45, 0.52), (1, 0)) * (raft == 0)
+    c["sure"] = unaided > np.interp(lone * _clutter(c), (0, 0.03), _SURE)
     return c
 
 
 def _company(c: Array, models: Array) -> Floats:
     """For each: its credible fellows; those that are significant too; and its regular twins."""
-    credible, significant = expit(1.5 * (models["prior"] + 0.5)), expit(significance(models) / 2)
-    regular = expit(10 * ((models["share"] + _alignment(models)) / 2 - 0.72))
+    credible, significant = expit(1.5 * models["prior"] - 1), expit(significance(models) / 2)
+    regular = expit(10 * (models["share"] - models["kinks"] - 0.35))
     weights = credible * (0.15 + 0.85 * significant), credible * significant, regular
-    return count_alike(c, models, np.array(weights))
+    counts = count_alike(c, models, np.array(weights))
+    # A mottled texture has dark grains much like its bright ones. The gaps in a raft are unlike it.
+    mirrored = c[some := counts[2] > _RAFT[0] / 2]
+    mirrored["polarity"], mirrored["section"] = -mirrored["polarity"], -mirrored["section"]
+    counts[2, some] -= 2 * count_alike(mirrored, models, np.array(weights))[2]
+    return counts.clip(0)
 
 
 def accepted(c: Array, pointed: float = 0.0) -> Array:

@@ -10,40 +10,27 @@ from ..records import Struct
 from .calipers import COUNT, MOST_REACH, sample
 from .candidates import COS, SECTION, SIN, on_ellipse
 
+_LAG = COUNT // 16  # The stations over which an edge's turn is taken.
+
 
 @internal
-def weigh_corners(c: Struct, s: Struct) -> None:
+def weigh_shape(c: Struct, s: Struct) -> None:
     """From the crossings, as the calipers have left them."""
-    mean = square = cos = sin = 0.0
+    pairs, mean, square, cos, sin = 1e-9, 0.0, 0.0, 0.0, 0.0
     for k in range(COUNT):
+        j = (k + _LAG) % COUNT
+        inner, outer = s.dy[k] * s.dy[j] + s.dx[k] * s.dx[j], s.dy[k] * s.dx[j] - s.dx[k] * s.dy[j]
+        expected = 2 * outer / (c.step * c.step + inner)
+        turn = abs(s.tilt[j] - s.tilt[k]) / (1 + abs(s.tilt[j] * s.tilt[k])) / expected
+        both = c.weight[k] * c.weight[j]
+        pairs, c.kinks = pairs + both, c.kinks + both * smaller(turn, 3.0)
         offset = c.offset[k] * (s.slope[k] > 0.6 * c.strength)
         mean, square = mean + offset / COUNT, square + offset * offset / COUNT
         cos += offset * COS[4 * k % COUNT] / COUNT
         sin += offset * SIN[4 * k % COUNT] / COUNT
+    c.kinks /= pairs
     power = 2 * (cos * cos + sin * sin)
     c.square = math.sqrt(2 * power) * (power > 0.6 * (square - mean * mean))
-
-
-@internal
-def alignment(smooth: Array, c: Struct, s: Struct, step: float, away: float) -> tuple[float, float]:
-    """How well the slope follows the normal, `away` pixels outside the ellipse.
-
-    Returns the mean cosine of the angle between them, and the mean of its eighth power where it is
-    positive, which counts the slopes within about 25°.
-    """
-    for k in range(COUNT):
-        s.y[k], s.x[k], dy, dx = on_ellipse(c, k, 1.0)
-        s.dy[k], s.dx[k], s.offset[k] = step * dy, step * dx, away / step
-    for row in range(4):
-        side = row % 2 * 2 - 1.0
-        sample(smooth, s, row, side * (row > 1), side * (row < 2))
-    seen, mean, close = 1e-9, 0.0, 0.0
-    for k in range(COUNT):
-        along, across = s.values[0, k] - s.values[1, k], s.values[2, k] - s.values[3, k]
-        cosine = c.polarity * across / math.sqrt(along * along + across * across + 1e-60)
-        seen, mean = seen + (cosine == cosine), mean + (cosine if cosine == cosine else 0.0)
-        close += larger(0.0, cosine) ** 8
-    return mean / seen, close / seen
 
 
 @internal

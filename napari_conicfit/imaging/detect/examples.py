@@ -21,7 +21,7 @@ _SIZE_STEP, _SIZE_RANGE = 1.5, 8.0  # From one object to the next in size, and f
 _AGREEMENT = 4.0  # The log odds that an outline gains if the other examples have its like.
 _OUTSIDE = 8.0  # The log odds by which a wall's outer side may fall short of its hole.
 # The log odds of being just like the examples, and their fall for each standard deviation beyond 1.
-_ALIKE, _UNLIKE = 3.1, 0.8
+_ALIKE, _UNLIKE = 1.8, 0.8
 _FAVOUR = 0.5  # The fall in preference for each of those.
 _SPREAD = 0.2  # That of each trait, until the members show their own.
 _ROUNDS = 4
@@ -55,7 +55,7 @@ def like_examples(found: Search, clicks: Array, request: ImageRequest) -> tuple[
 
 
 def _traits(c: Array, contrast: float) -> Floats:
-    """The sign, contrast and cross-section; the greys within and without; softness; a wall."""
+    """The sign, contrast and cross-section; the greys within and without; and softness."""
     sign, strength, _, *section = appearance(c).T
     greys = np.nan_to_num(c["section"][:, [1, 4]].T / contrast) / 2
     softness = c["width"] / c["radius"]
@@ -66,7 +66,6 @@ def _traits(c: Array, contrast: float) -> Floats:
             1.8 * np.array(section),
             greys,
             4 * softness,
-            c["outside"],
         ]
     ).T
 

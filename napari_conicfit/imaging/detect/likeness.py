@@ -7,7 +7,7 @@ from .candidates import SECTION, contrast_of, ellipses_of
 
 # How far like objects may differ: in size, contrast and elongation by these factors, and in their
 # section by this share of the contrast.
-_SIZE, _CONTRAST, _ELONGATION, _SECTION = 13.0, 8.0, 3.3, 0.55
+_SIZE, _CONTRAST, _ELONGATION, _SECTION = 13.0, 8.0, 4.6, 0.55
 _REACH = 28.0  # Radii of the larger. A fellow counts the less, the further off it is.
 _TWIN_SIZE, _TWIN_REACH = 1.3, 9.0  # A twin differs in size by less, and is within so many radii.
 _TRAITS = 3 + len(SECTION)

@@ -92,8 +92,8 @@ def centred_pairs(ellipses: Ellipses) -> tuple[Array, Array]:
 
 
 def enclosure(c: Array, credible: Floats) -> Floats:
-    """For each: how credible an outline is that holds it as a wall's inner side, and as a spot off
-    its centre; and the share of its own area that credible ones take, off its centre."""
+    """For each: how credible an outline is that holds it as a wall's inner side, as a lesser
+    outline of another sort, and as a small spot off its centre."""
     outer, inner, centred = _nested_pairs(ellipses_of(c))
     ratio, contrast = c["radius"][inner] / c["radius"][outer], contrast_of(c)
     wall = (
@@ -106,10 +106,9 @@ def enclosure(c: Array, credible: Floats) -> Floats:
         ~centred * (ratio < _SPOT) * np.interp((c["radius"] / c["width"])[inner], _RESOLVED, (1, 0))
     )
     found = np.zeros((3, len(c)))
-    np.maximum.at(found[0], inner, wall * credible[outer])
-    np.maximum.at(found[1], inner, spot * credible[outer])
-    np.add.at(found[2], outer, ~centred * ratio**2 * credible[inner])
-    return found.clip(0, 1)
+    for row, share in zip(found, (wall, 1 - wall, spot), strict=True):
+        np.maximum.at(row, inner, share * credible[outer])
+    return found
 
 
 def lacking_side(outlines: Array, side: int) -> Array:

@@ -44,6 +44,11 @@ class Level:
             np.ascontiguousarray(smooth), origin, skip * self.pitch, self.step, (row, column)
         )
 
+    def calipers(self) -> Array:
+        calipers = np.zeros(1, CALIPERS)
+        calipers[["origin_y", "origin_x", "pitch"]] = self.origin.real, self.origin.imag, self.pitch
+        return calipers
+
     def at(self, places: Array) -> Floats:
         """The brightness; NaN outside the frame."""
         return self.cross(places, places, 0.0, 0.0, False)[0]
@@ -54,17 +59,9 @@ class Level:
         """The offset, the slope and the tilt of the best crossing near each place."""
         found, within = np.empty((3, places.size)), np.full(places.shape, reach / self.step)
         scans = places.ravel(), (normals * self.step).ravel(), within.ravel()
-        scan_each(self.smooth, *scans, float(sign), line, found, calipers_for(self))
+        scan_each(self.smooth, *scans, float(sign), line, found, self.calipers())
         found[0] *= self.step if sign else 1.0
         return found.reshape(3, *places.shape)
-
-
-def calipers_for(*levels: Level) -> Array:
-    calipers = np.zeros(len(levels), CALIPERS)
-    calipers[["origin_y", "origin_x", "pitch"]] = [
-        (level.origin.real, level.origin.imag, level.pitch) for level in levels
-    ]
-    return calipers
 
 
 @dataclass(frozen=True, eq=False)

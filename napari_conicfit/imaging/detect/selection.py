@@ -9,7 +9,7 @@ from .candidates import locate, on_ellipse
 
 _MOST_LOST = 0.3  # The share of its edge that a candidate may have in common with better ones.
 _MOST_COVERED = 0.55  # The share of the smaller area that two inexact outlines may have in common.
-_EXACT = 2.0  # An outline with a higher prior may overlap others at will.
+_EXACT = 3.2  # An outline with a higher prior may overlap others at will.
 
 
 def select(candidates: Array, rank: Floats, line: bool) -> Array:

@@ -10,8 +10,8 @@ from ..records import ROWS, WEIGHTS, WORK, Struct
 from .calipers import ALIGNED, COUNT, MOST_REACH, cross
 from .candidates import CANDIDATE, COS, PROPOSAL, SIN, fit_ellipse, locate, on_ellipse, set_ellipses
 from .ellipses import ROUNDNESS, Ellipses
-from .evidence import alignment, weigh_corners, weigh_surroundings, weigh_width
-from .scale_space import ScaleSpace, calipers_for
+from .evidence import weigh_shape, weigh_surroundings, weigh_width
+from .scale_space import ScaleSpace
 
 WORKING_RADIUS = 8.0  # Steps. An outline of this size shows its shape, but not its grain.
 
@@ -37,16 +37,13 @@ def snap(space: ScaleSpace, proposals: Array, line: bool, circles: bool = False)
     scratch = np.zeros(1, WORK), np.zeros((ROWS, 3 * COUNT))
     largest = 2.0 * max(space.levels[0].smooth.shape)
     for index, level in enumerate(space.levels):
-        rows, finer = np.flatnonzero(proposals["level"] == index), space.levels[max(index - 1, 0)]
-        calipers = calipers_for(level, finer)
+        rows = np.flatnonzero(proposals["level"] == index)
         for first in range(0, len(rows), _BATCH):
             some = proposals[rows[first : first + _BATCH]]
             batch = np.zeros(len(some), CANDIDATE)
             batch[list(PROPOSAL.names or ())], batch["step"] = some, level.step
             batch["noise"] = space.noise(level, some["y"] + 1j * some["x"])
-            _snap_each(
-                level.smooth, finer.smooth, line, circles, largest, batch, calipers, *scratch
-            )
+            _snap_each(level.smooth, line, circles, largest, batch, level.calipers(), *scratch)
             found.append(batch[batch["share"] > 0])
             report((index + first / len(rows)) / len(space.levels))
     return np.concatenate(found, dtype=CANDIDATE)
@@ -55,7 +52,6 @@ def snap(space: ScaleSpace, proposals: Array, line: bool, circles: bool = False)
 @compiled
 def _snap_each(
     smooth: Array,
-    finer: Array,
     line: bool,
     circles: bool,
     largest: float,
@@ -87,12 +83,9 @@ def _snap_each(
             if not good or moved < ((0.1 * c.step + 0.005 * c.radius) * (1 + c.lumpy)) ** 2:
                 break
         if good and c.share > (0.3 + 0.15 * c.lumpy) * larger(c.visible, 0.5):
-            weigh_corners(c, s)
+            weigh_shape(c, s)
             weigh_width(smooth, c, s, line)
             weigh_surroundings(smooth, c, s, design)
-            c.outside = alignment(smooth, c, s, c.step, 3.2 * c.width)[0]
-            # Smoothing rounds any blob, so an outline must hold in the level before its own too.
-            c.aligned = alignment(finer, c, calipers[1], larger(c.step / 2, 1.0), line * c.width)[1]
         else:
             c.share = 0.0
 

@@ -63,18 +63,20 @@ def _apparent_points(one: Array, calibration: Calibration) -> EdgePoints:
     about w/2. That shift is a systematic error of each axis.
     """
     ellipse, (weight,), (width,) = ellipses_of(one), one["weight"], one["width"]
-    kept = weight >= min(0.3, np.sort(weight)[-8])
+    seen = weight >= min(0.3, np.sort(weight)[-8])
     (major,), (minor,) = ellipse.major, ellipse.minor
     shifts = np.minimum(width**2 * np.array([major / minor**2, 1 / minor]), width) / 2
-    systematic = as_pairs(STATIONS[kept] * np.exp(-0.5j * np.angle(ellipse.stretch))) ** 2 * shifts
+    systematic = as_pairs(STATIONS * np.exp(-0.5j * np.angle(ellipse.stretch))) ** 2 * shifts
     # Crossings share their noise over about 3.5 widths, and are often closer than that.
     spacing = np.pi * (major + minor) / len(STATIONS)
     (jitter,) = 0.7 * width**2 / one["step"] * (one["texture"] / one["strength"]).clip(0, 0.5)
     sigma = max(one["scatter"][0], jitter) * np.sqrt(max(3.5 * width / spacing, 1))
+    # Where no edge shows, the search's ellipse keeps the curve closed. It is good to a third.
+    vague = max(minor / 3, sigma) * np.sqrt(max((~seen).sum() / 2, 1))
     return EdgePoints(
-        as_pairs(points_of(one)[0, kept]),
-        as_pairs(ellipse.normals(STATIONS[kept])[0]),
-        np.full(len(systematic), sigma),
+        as_pairs(np.where(seen, points_of(one), ellipse.from_unit(STATIONS))[0]),
+        as_pairs(ellipse.normals(STATIONS)[0]),
+        np.where(seen, sigma, vague),
         np.empty((len(systematic), 0)),
         systematic,
         calibration=calibration,

@@ -23,6 +23,8 @@ from .survey import DECISIVE, NEAR, WITNESSES, Sections, Survey, misfit_in, rati
 FELLOWS = 5
 
 _SAMPLE = 16
+_TEMPERED = 10.0  # The cost for odds of e. It would be 2, if real objects followed their models.
+_POPULOUS = 3.0  # The power of its number in its odds: a stray is likelier than a new sort.
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
 _UNSOLID = 0.12  # A solid's outline rests on its inside, so this much misfit is suspect too.
 _SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it.
@@ -119,7 +121,30 @@ def group(
         rows, found = _joining(survey, populations[index], left[owner[left] < 0])
         owner[rows], fits[rows] = index, found
         left, index = left[owner[left] < 0], index + 1
+    _reassign(sections, populations, owner, fits)
     return populations, choices, owner, fits
+
+
+def _reassign(sections: Sections, populations: list[Population], owner: Array, fits: Array) -> None:
+    """Move each outline to a large population that is likelier than its own, if there is one."""
+    counts = np.bincount(owner[owner >= 0], minlength=len(populations))
+    if np.count_nonzero(counts) < 2 or counts.max() < FELLOWS:
+        return
+    best, founded = np.full(len(owner), -np.inf), owner.copy()
+    for index in np.flatnonzero(counts).tolist():
+        rows = np.flatnonzero(founded >= 0 if counts[index] >= FELLOWS else founded == index)
+        tried, costs = _fitted(sections, populations[index], rows)
+        odds = _POPULOUS * np.log(counts[index]) - costs / _TEMPERED
+        moved = (odds > best[rows]) & (owner[rows] != index)
+        best[rows] = np.maximum(best[rows], odds)
+        owner[rows[moved]], fits[rows[moved]] = index, tried[moved]
+
+
+def _fitted(sections: Sections, population: Population, rows: Array) -> tuple[Array, Floats]:
+    """The fits of its sum, and their costs; infinite for an outline that may not have it."""
+    fits, costs = sections.fit([population.model], np.zeros(len(rows), int), rows, population.sign)
+    allowed = sections.allowed[rows, list(SUMS).index(population.model.start)]
+    return fits, np.where(allowed, costs, np.inf)
 
 
 def _sample(sections: Sections, rows: Array) -> Array:
@@ -154,8 +179,7 @@ def _founded(sections: Sections, choice: Choice) -> Population:
 def _joining(survey: Survey, population: Population, rows: Array) -> tuple[Array, Array]:
     """Which of these outlines belong to it, and their fits."""
     sections, model = survey.sections, population.model
-    rows = rows[sections.allowed[rows, list(SUMS).index(model.start)]]
-    fits, costs = sections.fit([model], np.zeros(len(rows), int), rows, population.sign)
+    fits, costs = _fitted(sections, population, rows)
     joins = np.isfinite(costs)
     most = min(_SUSPECT * population.misfit, _UNSOLID if model.solid else np.inf)
     unlike = (misfit_in(NEAR, fits, sections.records) > most) | (costs > fits["cost"] + DECISIVE)

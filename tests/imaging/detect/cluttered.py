@@ -148,105 +148,6 @@ def cells(rng):
     return page.photograph(rng.uniform(0, 0.08)), truths
 
 
-def packed(rng):
-    """Droplets, cells or fibres of many sizes that fill the frame, and leave gaps between them.
-
-    They have a rim, a wall or a glow. Each has its own focus and contents, and some are clear.
-    """
-    side, size = 256, np.exp(rng.uniform(np.log(9), np.log(30)))
-    radii = np.sort(size * np.exp(rng.normal(0, rng.uniform(0.08, 0.45), 40)).clip(0.4, 2.2))[::-1]
-    lumpy = rng.random() < 0.4
-    lumpiness, longest = lumpy * rng.uniform(0.02, 0.09), 1.03 + lumpy * rng.uniform(0, 0.5)
-    sort, clear = rng.choice(["rim", "rim", "wall", "solid"]), rng.random() < 0.4
-    closest, inside = rng.uniform(0.8 - 0.2 * clear, 1), rng.uniform(-0.3, 0.5)
-    mottle, glow, blur = rng.uniform(0.05, 0.4), rng.choice([0, 0.4, 0.7]), rng.uniform(0.7, 1.8)
-    grain = scenes.noisy(np.zeros((side, side)), 1, rng, rng.uniform(0.07, 0.2) * size)
-    picture = rng.uniform(0, 0.3) * grain[::-1]
-    y, x = np.indices((side, side))
-    places, reaches, truths = np.zeros(0, complex), np.zeros(0), []
-    for radius in np.repeat(radii, int(rng.uniform(1, 12) * (side / size) ** 2 / 40) + 1):
-        place = complex(*rng.uniform(-0.3 * radius, side + 0.3 * radius, 2))
-        if (abs(places - place) < closest * (reaches + radius)).any():
-            continue
-        places, reaches = np.append(places, place), np.append(reaches, radius)
-        box = tuple(
-            slice(max(int(at - 2 * radius - 8), 0), int(at + 2 * radius + 8))
-            for at in (place.real, place.imag)
-        )
-        long, angle = rng.uniform(1, longest), rng.uniform(0, np.pi)
-        z = (y[box] + 1j * x[box] - place) * np.exp(-1j * angle)
-        z = z.real / long + 1j * z.imag * long
-        waves = sum(
-            rng.normal() * np.cos(k * np.angle(z) + rng.uniform(0, 7)) / k for k in (3, 4, 5)
-        )
-        depth = radius * (1 + 2 * lumpiness * waves) - abs(z)
-        soft, height = blur * np.exp(rng.normal(0, 0.25)), np.exp(rng.normal(0, 0.3))
-        wall = {"rim": 1 + 0.12 * radius, "wall": 0.3 * radius, "solid": 0}[sort] * rng.uniform(
-            0.7, 1.3
-        )
-        cover = special.ndtr(depth / soft)
-        core = special.ndtr((depth - wall) / (soft + (sort == "rim") * wall / 2)) * (wall > 0)
-        body = cover - core * (1 - inside - rng.normal(0, 0.15)) + mottle * cover * grain[box]
-        body -= glow * (1 - cover) * np.exp(-((depth / (3 * soft)) ** 2) / 2)
-        body *= 1 + rng.uniform(0, 0.5) * (z * np.exp(1j * rng.uniform(0, 7))).real / radius
-        picture[box] += height * body - (not clear) * cover * picture[box]
-        for each in (radius, radius - wall)[: 1 + (sort == "wall")]:
-            truths.append([place.real, place.imag, each * long, each / long, angle])
-    picture = 70 + 80 * scenes.noisy(picture, rng.uniform(0.01, 0.1), rng, rng.choice([0, 0.7]))
-    return scenes.jpeg(picture, 80) if rng.random() < 0.3 else picture, np.array(truths)
-
-
-def stained(rng):
-    """Soft, mottled, fluorescent ovals in noise. They clump, and differ much in brightness."""
-    side, size, truths = 256, rng.uniform(6, 16), []
-    picture, longest = np.zeros((side, side)), rng.uniform(1.2, 1.7)
-    for _ in range(int(rng.uniform(0.02, 0.08) * (side / size) ** 2)):
-        radius, center = (
-            size * rng.choice([1, 1, 1, 0.6]) * rng.uniform(0.85, 1.15),
-            rng.uniform(0, side, 2),
-        )
-        if truths and rng.random() < 0.4:
-            center = truths[-1][:2] + rng.normal(0, 1.5 * size, 2)
-        gaps = (np.hypot(*(center - each[:2])) - 0.8 * (radius + each[3]) for each in truths)
-        if min(gaps, default=1) > 0 and (np.abs(center - side / 2) < side / 2).all():
-            long = rng.uniform(1, longest)
-            truths.append([*center, radius * long, radius / long, rng.uniform(0, 3)])
-            lumps = rng.uniform(0, 0.06) * radius, rng.integers(3, 5)
-            outline = scenes.ellipse_outline(center, *truths[-1][2:], *lumps)
-            body = scenes.fill(picture.shape, outline, radius * rng.uniform(0.08, 0.22) + 0.4)
-            picture = np.maximum(picture, body * np.exp(rng.normal(0, 0.6)))
-    picture *= scenes.noisy(np.ones(picture.shape), rng.uniform(0.03, 0.15), rng, size / 5)
-    picture += 0.3 * ndimage.gaussian_filter(picture, size / 2)
-    return scenes.noisy(picture, rng.uniform(0.03, 0.2), rng), np.array(truths)
-
-
-def still_life(rng):
-    """A few discs with highlights and markings, and some boxes, in a smooth, compressed picture."""
-    page, truths = _Page(rng, rng.uniform(0.4, 0.7)), []
-    for _ in range(rng.integers(1, 5)):
-        turn = np.exp(1j * rng.uniform(0, 7)) * rng.uniform(10, 50)
-        corners = turn * (
-            np.array([1, 1, -1, -1]) + rng.uniform(0.1, 1) * np.array([1j, -1j, -1j, 1j])
-        )
-        corners = np.column_stack([corners.real, corners.imag]) + rng.uniform(0, SIDE, 2)
-        page.polygon(corners, rng.random())
-    for _ in range(rng.integers(3, 10)):
-        a, center = rng.uniform(20, 70), rng.uniform(30, SIDE - 30, 2)
-        if all(np.hypot(*(center - each[:2])) > 0.7 * (a + each[2]) for each in truths):
-            b, level = a * rng.choice([1, rng.uniform(0.5, 1)]), rng.choice([0, 0.2, 0.9, 1])
-            truths.append([*center, a, b, rng.uniform(0, 3)])
-            page.polygon(scenes.ellipse_outline(center, *truths[-1][2:]), level)
-            if rng.random() < 0.5:
-                page.word(center - b / 2, b / 2.5, level + rng.uniform(-0.3, 0.3))
-            else:
-                spot = scenes.ellipse_outline(center + 0.3 * b, 0.2 * b, 0.13 * b, 1.0, 0.02 * b)
-                page.polygon(spot, level + 0.5)
-    picture = np.asarray(page.image)[1::FINE, 1::FINE]
-    picture = scenes.noisy(ndimage.gaussian_filter(picture, rng.uniform(0.8, 2)), 0.02, rng, 25)
-    picture = scenes.noisy(picture, rng.uniform(0.002, 0.015), rng, rng.uniform(0.5, 2))
-    return scenes.jpeg(30 + 170 * picture, int(rng.integers(60, 90))), np.array(truths)
-
-
 def raft(rng):
     """A patch of small spheres that touch."""
     radius, picture = rng.uniform(2.7, 4), np.zeros((FINE * 100, FINE * 100))
@@ -285,26 +186,6 @@ def lone(rng):
         picture += special.ndtr(cover / thing.blur) * (rng.choice([picture[0, 0], 0.5]) - picture)
     axes = thing.truth[2:] / (2 if drawing == "spot" else 1)  # A spot is steepest half-way out.
     return scenes.noisy(picture, thing.noise, rng), np.array([[*thing.center, *axes, thing.angle]])
-
-
-def slender(rng):
-    """One long ellipse, beam or speck; or a disc of which two lids leave only the sides."""
-    sort, side = rng.choice(["step", "step", "spot", "lids"]), 160
-    center, angle = side / 2 + rng.random(2), rng.uniform(0, np.pi)
-    b = np.exp(rng.uniform(np.log(2.3), np.log(25))) if sort == "step" else rng.uniform(8, 20)
-    a = min(b * np.exp(rng.uniform(0.2, 2.7 if sort == "step" else 0.7)), 70)
-    y, x = np.indices((side, side)) - center[:, None, None]
-    u, v = y * np.cos(angle) + x * np.sin(angle), x * np.cos(angle) - y * np.sin(angle)
-    if sort == "spot":
-        picture = np.exp(-((u / a) ** 2 + (v / b) ** 2) / 2)
-    elif sort == "step":
-        picture = scenes.ellipse(u.shape, center, a, b, angle, rng.uniform(0.6, min(b / 2, 2)))
-    else:
-        a = b = 2.5 * b
-        opening = special.ndtr(rng.uniform(0.5, 0.9) * a * (1 - (u / a / 2.4) ** 2) - abs(v))
-        picture = 0.5 + opening * (scenes.ellipse(u.shape, center, a) - 0.5)
-    noise = np.exp(rng.uniform(np.log(0.01), np.log(0.12)))
-    return scenes.noisy(picture, noise, rng), np.array([[*center, a, b, angle]])
 
 
 def faint(rng):
