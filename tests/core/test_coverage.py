@@ -159,3 +159,13 @@ def test_correlated_errors_are_flagged_and_widened(degrees):
 def test_good_data_are_seldom_flagged():
     flagged = np.mean([bool(flags) for flags in fits_of("arc")[:500].flags])
     assert flagged < 0.01 + 3.5 * sampling_error(500, 0.99)
+
+
+@pytest.mark.parametrize("noise", [0.06, 0.2])
+def test_a_vertex_far_beyond_the_points(noise):
+    y, trials = np.linspace(20, 170, 40), 600
+    arm = np.c_[y, 50 + (y - 280) ** 2 / 720]
+    noisy = arm + np.random.default_rng(0).normal(0, noise, (trials, 40, 2))
+    fits = cf.fit_conics(noisy, "parabola")
+    assert_covers(coverage(fits.vertex, (280, 50)), trials)
+    assert_covers(coverage(fits.focal_length, 180), trials)

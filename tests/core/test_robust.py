@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import napari_conicfit as cf
 from tests.core.cases import (
     CASES,
     OUTLIER_CURVES,
     band_coverage,
+    coverage,
     curve_error,
     ellipse_points,
+    sampling_error,
     with_outliers,
     with_touching,
 )
@@ -63,3 +66,28 @@ def test_a_robust_circle_is_round_in_the_world():
     noisy, _ = with_outliers(ellipse_points(20, 60, 360, 100), 0.1, "scattered", trials=1)
     fit = cf.fit_conic(noisy[0], "circle", robust=True, spacing=(3, 1))
     assert abs(fit.radius.value - 60) < 4 * fit.radius.std < 0.2
+
+
+def cut_off(rng, lids):
+    """An ellipse of 26 by 20, which each lid cuts at 0.85 of its half-height."""
+    t, x = np.arange(0, 2 * np.pi, 0.05), np.linspace(-0.5, 0.5, 21)
+    points = np.c_[np.cos(t), np.sin(t)]
+    for side in lids:
+        points = np.r_[points[side * points[:, 0] < 0.85], np.c_[0 * x + 0.85 * side, x]]
+    return points * (20, 26) + rng.normal(0, 0.3, points.shape)
+
+
+@pytest.mark.parametrize("lids", [(1,), (1, -1)])
+def test_straight_cuts_are_left_out(lids):
+    rng, trials = np.random.default_rng(0), 150
+    fits = cf.fit_conics([cut_off(rng, lids) for _ in range(trials)], "ellipse", robust=True)
+    assert coverage(fits.semi_minor, 20) > 0.95 - 3 * sampling_error(trials, 0.95)
+    assert np.median(fits.semi_minor.std) < 0.15
+
+
+def test_a_wavy_outline_keeps_its_flat_stretches():
+    rng, circle = np.random.default_rng(0), ellipse_points(1, 1, 360, 120)
+    waves = gaussian_filter1d(rng.normal(0, 2, (60, 120, 1)), 4, axis=1, mode="wrap")
+    noisy = circle * (20 + waves) + rng.normal(0, 0.15, (60, 120, 2))
+    fits = cf.fit_conics(noisy, "ellipse", robust=True)
+    assert np.mean([fit.inliers.mean() for fit in fits]) > 0.95

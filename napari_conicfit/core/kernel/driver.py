@@ -6,6 +6,7 @@ import numpy as np
 
 from ..compiled import Array, Floats, compiled_when_hot, indices, internal
 from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA
+from .boundary import approach_boundary
 from .correlation import FEWEST_POINTS, runs_along_curve, slow_noise
 from .frame import count_distinct, enter_frame, leave_frame
 from .kind import choose_kind
@@ -27,7 +28,6 @@ from .layout import (
     discriminant,
 )
 from .moments import choose_basis, restrict, sum_scatter
-from .parabola import nearest_parabola
 from .step import finish_root, scale_root, weighted_fit
 from .weights import reweight, sum_squares
 
@@ -88,40 +88,6 @@ def _widen(data: Columns, parameters: int, bins: Floats, work: Struct, out: Stru
 
 
 @internal
-def _approach_boundary(data: Columns, noise: float, work: Struct, out: Struct) -> float:
-    """Refit about the nearest parabola, for points that are far from the kind asked for.
-
-    The free fit's weights and its Gaussian errors hold only near it. Each pass takes the weights
-    from the parabola, and holds gᵀCg fixed only to first order about it; that converges on the
-    parabola of least gᵀSg/gᵀCg. Returns by what factor the scatter grew.
-    """
-    u, v, w, _, relative = data
-    n, g, growth = len(u), out.mean, 1.0
-    for step in range(8):
-        distance = nearest_parabola(out, work)
-        if step == 0:
-            out.separation = distance
-            change = 0.0  # The mean square change in the gradient that the step would make.
-            for i in range(5):
-                for j in range(5):
-                    change += distance**2 * out.pencil[i] * work.constraint[i, j] * out.pencil[j]
-            far = abs(distance) * noise > 3 * out.scatter or (
-                out.kind == PARABOLA and change > 0.04
-            )
-            if not far or change < 1e-6:
-                break
-        for i in range(6):
-            g[i] -= distance * out.pencil[i]
-        variance = growth**2 * (out.scatter**2 + (noise * distance) ** 2 / n)
-        reweight(g, min(variance, 0.01), True, data, work.moments)
-        smallest = weighted_fit(u, v, w, relative, 0.0, 1.0, work, g)
-        finish_root(work, smallest, False, False, out.root)
-        growth = math.sqrt(smallest * n / max(n - 5, 1)) / max(out.scatter, work.floor)
-        scale_root(out.root, noise * growth / math.sqrt(n))
-    return growth
-
-
-@internal
 def _fit_set(
     flat: Floats,
     data: Columns,
@@ -164,7 +130,7 @@ def _fit_set(
 
     forced = kind == PARABOLA or (kind == ELLIPSE) != (discriminant(g) > 0)
     if forced and kind != ANY and not work.restricted and settings.weighting != UNWEIGHTED:
-        growth = _approach_boundary(data, noise, work, out)
+        growth = approach_boundary(data, noise, work, out)
         if known > 0 and out.widening == 0:
             scale_root(out.root, 1 / growth)
         elif not known > 0:

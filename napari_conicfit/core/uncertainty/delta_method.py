@@ -17,8 +17,9 @@ from ..levels import threshold, threshold_2d
 from ..paper.parameters import Expansion, covariance_of
 from ..points.known.measures import columns_of
 from ..points.posterior import Posterior
+from .likelihood_ratio import WeakestDirection
 from .priors import effective_dof, prior_moves
-from .propagation import Stencil
+from .propagation import Stencil, near_an_extreme
 from .roundness import AFFECTED, ROUND, angle_half_width, eccentricity_of, expand_round
 from .sampling import spread_evenly
 
@@ -29,6 +30,11 @@ def is_skewed(posterior: Posterior, level: float) -> Any:
     Short of that, its ends differ from value ± t·std by under 5% of that half-width.
     """
     return (20 * threshold(level, posterior.dof) > posterior.clearance) & (posterior.dof > 0)
+
+
+def is_bent(found: Expansion) -> Any:
+    """Whether the second-order term of each component is over 5% of the first, at 2σ."""
+    return np.abs(found.bias) > 0.025 * np.sqrt((found.slopes**2).sum(axis=-2))
 
 
 def is_round(posterior: Posterior, level: float = 0.5) -> Any:
@@ -76,6 +82,8 @@ class DeltaMethod:
         p, measure = self.posterior, MEASURES[name]
         with np.errstate(all="ignore"):
             raw, bias, slopes = self._expand(name)
+            if self.code == PARABOLA:
+                bias, slopes = near_an_extreme(bias, slopes)
             value = raw - np.where(p.dof > 0, bias, 0.0)
             if name == "angle":
                 value = wrap(value, 2 * np.pi if self.code == PARABOLA else np.pi)
@@ -107,12 +115,25 @@ class DeltaMethod:
         names = [name for name in names if not self._is_exact(name)]
         # Quantiles of sorted axes can never reach a true circle, so a round ellipse keeps both.
         round_ = is_round(p, level) & (p.dof > 0)
-        for i in np.flatnonzero(is_skewed(p, level)) if names else ():
+        skewed = is_skewed(p, level)
+        with np.errstate(all="ignore"):
+            bent = {name: self._is_bent(name) for name in names}
+        if self.code == ELLIPSE:  # These also bend near a circle, which `roundness` allows for.
+            for name in bent.keys() & AFFECTED:
+                bent[name] &= skewed & ~round_
+        for i in np.flatnonzero(np.any([skewed, *bent.values()], axis=0)) if names else ():
             one = p[i]
             with np.errstate(all="ignore"):
-                geometry = _geometry(spread_evenly(one), one.mean, self.code)
-                for name in names:
-                    found = self._quantiles(name, one, geometry, moments[name][0][i], level)
+                draws, line = _geometry(spread_evenly(one), one.mean, self.code), None
+                for name in (name for name in names if skewed[i] or bent[name][i]):
+                    found = quantiles(self._source(name, draws), level)
+                    if bent[name][i]:
+                        line = line or WeakestDirection(one, level)
+                        along = _geometry(line.conics, one.mean, self.code)
+                        found = line.mend(found, self._source(name, along))
+                    if name == "angle":  # The correction may have taken the value across the cut.
+                        found += np.pi * np.round((moments[name][0][i] - draws.toward) / np.pi)
+                    found = MEASURES[name].to_world(found, one.origin, one.scale)
                     both = round_[i] and name in AFFECTED
                     ends[name][:, i] = hull(ends[name][:, i], found) if both else found
         if "angle" in names and round_.any():
@@ -140,13 +161,11 @@ class DeltaMethod:
             ends[0] = np.where(p.dof > 0, np.maximum(ends[0], least), ends[0])
         return ends
 
-    def _quantiles(
-        self, name: str, one: Posterior, draws: Geometry, value: Floats, level: float
-    ) -> Floats:
-        ends = quantiles(self._source(name, draws), level)
-        if name == "angle":  # The correction may have taken the value across the cut.
-            ends += np.pi * np.round((value - draws.toward) / np.pi)
-        return MEASURES[name].to_world(ends, one.origin, one.scale)
+    def _is_bent(self, name: str) -> Any:
+        found = self.stencil.expand(self._source(name, self.geometry))
+        return is_bent(found).reshape(-1, len(self.stencil.step)).any(axis=0) & (
+            self.posterior.dof > 0
+        )
 
 
 def hull(one: Floats, other: Floats) -> Floats:

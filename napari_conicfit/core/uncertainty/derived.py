@@ -9,13 +9,15 @@ import numpy as np
 from ..compiled import Floats
 from ..errors import FitError
 from ..geometry.conic import Conic
+from ..geometry.kinds import PARABOLA
 from ..levels import threshold
-from ..paper.parameters import covariance_of
+from ..paper.parameters import Expansion, covariance_of
 from ..points.posterior import Posterior
-from .delta_method import hull, is_round, is_skewed, quantiles
+from .delta_method import hull, is_bent, is_round, is_skewed, quantiles
 from .estimate import Estimate
+from .likelihood_ratio import WeakestDirection
 from .priors import effective_dof, prior_moves
-from .propagation import Stencil
+from .propagation import Stencil, near_an_extreme
 from .sampling import spread_evenly
 
 #: From one posterior and local coefficients (6, M) near it, to values (..., M).
@@ -64,11 +66,15 @@ class _Derived:
         self.posterior, self.function = posterior, function
         stencil = Stencil(posterior[None], posterior.code)
         raw, bias, slopes = stencil.expand(function(posterior, stencil.g[:, :, 0])[..., None])
+        self.bent = is_bent(Expansion(raw, bias, slopes)).any()
         if not np.isfinite(slopes).all():
             raise FitError("derive: the function is not finite at the fitted conic, or beside it.")
         self.dof = posterior.dof
         if (moves := prior_moves(posterior[None])) is not None:
             self.dof = effective_dof(posterior, slopes, moves)[..., 0]
+        if posterior.code == PARABOLA:
+            with np.errstate(all="ignore"):
+                bias, slopes = near_an_extreme(bias, slopes)
         self.std = np.sqrt((slopes**2).sum(axis=-2))[..., 0]
         # At a kink, such as a − b has at a circle, the Hessian diverges but the bias does not.
         self.bias = np.clip(bias[..., 0], -self.std, self.std)
@@ -83,8 +89,15 @@ class _Derived:
             return np.multiply.outer([-np.inf, np.inf], np.ones_like(self.value))
         half = threshold(level, self.dof) * self.std
         ends = np.array([self.value - half, self.value + half])
-        nonlinear = (np.abs(self.bias) > 0.025 * self.std).any()
-        if not (self.std.size and (nonlinear or is_skewed(p, level))):
+        if not (self.std.size and (self.bent or is_skewed(p, level))):
             return ends
         found = quantiles(self.function(p, spread_evenly(p)), level)
-        return hull(ends, found) if is_round(p, level) else found
+        if is_round(p, level):
+            return hull(ends, found)
+        if not self.bent:
+            return found
+        with np.errstate(all="ignore"):
+            line = WeakestDirection(p, level)
+        real = np.isfinite(line.conics).all(axis=0)
+        values = self.function(p, np.where(real, line.conics, p.mean[:, None]))
+        return line.mend(found, np.where(real, values, np.nan))

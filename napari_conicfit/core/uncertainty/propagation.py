@@ -30,3 +30,15 @@ class Stencil:
     def expand(self, values: Floats) -> Expansion:
         """The expansion of a function from its values on `g`, (..., 13, B)."""
         return expand(values, self.step, self.damping)
+
+
+def near_an_extreme(bias: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """The bias and the slopes of a measure that may be near an extreme, as a far vertex often is.
+
+    If the second-order term comes from one direction, it adds 2·bias² to the variance, and the
+    extreme is x₀ = slope/(2·bias) standard deviations away. The correction must not go past it.
+    """
+    flat = np.nan_to_num(slopes.reshape(-1, *slopes.shape[-2:])).transpose(2, 0, 1)
+    move = np.linalg.pinv(flat) @ bias.reshape(-1, len(flat)).T[..., None]
+    damping = bias_damping(0.5 / np.linalg.norm(move, axis=(1, 2)))
+    return bias * damping, np.concatenate([slopes, np.sqrt(2) * bias[..., None, :]], axis=-2)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..compiled import Floats
-from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, PARABOLA, crossings
+from ..geometry.kinds import ANY, CIRCLE, ELLIPSE, HYPERBOLA, PARABOLA, crossings
 from ..paper.parabola import discriminant
 from ..points.known.constraints import follow_surface
 from ..points.posterior import Posterior
@@ -35,6 +35,18 @@ def spread_evenly(posterior: Posterior) -> Floats:
     deviates, noise, uniform = _even_deviates(float(posterior.dof))
     g = _place(posterior, _student(posterior, deviates, noise), uniform, True)
     return g if g.size else posterior.mean[:, None]
+
+
+def conics_at(posterior: Posterior, deviates: Floats) -> Floats:
+    """(6, M): the conics at these deviates of the root's columns; NaN if of another kind."""
+    code, parabola = int(posterior.code), posterior.code == PARABOLA
+    g: Floats = posterior.root @ deviates.T
+    g += (posterior.mean if parabola else posterior.free)[:, None]
+    if parabola:
+        g = onto_parabolas(g, posterior.pencil[:, None])
+    if posterior.known is not None:
+        g = follow_surface(posterior[None], code, g[..., None], far=True)[..., 0]
+    return g if parabola else np.where((discriminant(g) > 0) == (code != HYPERBOLA), g, np.nan)
 
 
 def onto_parabolas(g: Floats, pencil: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Which points belong to the curve, when some do not.
 
-From the `consensus`, the set grows or shrinks until it holds just the points whose residuals,
-studentised by the fit's own uncertainty, chance could give.
+Straight `chords` are left out. From the `consensus`, the set grows or shrinks until it holds just
+the points whose residuals, studentised by the fit's own uncertainty, chance could give.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from ..general import solve_any
 from ..posterior import Posterior
 from ..request import FitRequest
 from ..solve import PackedSets
+from .chords import on_chords
 from .consensus import consensus
 from .second_curve import split_curves
 
@@ -34,6 +35,11 @@ class Inliers(NamedTuple):
 def find_inliers(one: PackedSets, request: FitRequest) -> Inliers:
     """A Boolean for each point of the one set, and any doubt about the choice."""
     keep = _on_curve(one, request)
+    spare = len(keep) - _least(len(keep), request)
+    if (cut := on_chords(one, request, keep, spare)).any():
+        keep = ~cut
+        keep[~cut] = _on_curve(one.select(0, keep), request)
+        return Inliers(keep, {})
     if (split := split_curves(one, request, keep)) is None:
         return Inliers(keep, {})
     keep = split.likely & ~split.shared
