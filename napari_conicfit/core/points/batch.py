@@ -81,24 +81,26 @@ class Batch(Sequence[Record]):
 
     def record(self, i: int) -> Record:
         given, request, solution = self.given, self.request, self.solutions[i]
-        rows = slice(given.starts[i], given.starts[i + 1])
+        rows = slice(*given.starts[i : i + 2].tolist())
         pixels = given.points[rows]
-        keep = np.ones(len(pixels), dtype=bool) if self.missing is None else ~self.missing[rows]
+        keep = ~(np.zeros(len(pixels), bool) if self.missing is None else self.missing[rows])
         if i in self.inliers:
             keep[keep.copy()] = self.inliers[i].keep
         options = request.options
         if len(given.known) or request.centred or self.missing is not None:
             options = options | self._arguments(i)
-        rest: dict[str, Any] = {"calibration": request.calibration, "options": options}
+        calibration = request.calibration
         if solution["status"] != FITTED:
             reason = self.refused.get(i) or explain(solution["status"], pixels[keep], request)
             with np.errstate(invalid="ignore"):
-                return failed_record(reason, request.calibration.to_world(pixels), **rest)
-        points = request.calibration.to_world(pixels)
+                return failed_record(
+                    reason, calibration.to_world(pixels), calibration=calibration, options=options
+                )
+        points = calibration.to_world(pixels)
         count = int(np.count_nonzero(keep))
         flags = noise_flags(solution, count, len(given.known) > 0)
-        posterior = Posterior.of(solution, None if self.known is None else self.known[i])
-        if self.free is not None and (against := circle_flags(Posterior.of(self.free[i]))):
+        posterior = Posterior.at(self.solutions, i, None if self.known is None else self.known[i])
+        if self.free is not None and (against := circle_flags(Posterior.at(self.free, i))):
             errors = solution["sigma"] * given.select(i, keep).error_roots(request.calibration)
             if is_out_of_round(posterior, points[keep], errors, request.centred):
                 flags |= against
@@ -106,7 +108,9 @@ class Batch(Sequence[Record]):
             flags |= self.inliers[i].flags
         if self.flags:
             flags |= self.flags[i]
-        return Record(posterior, points, keep, float(solution["sigma"]), flags, **rest)
+        return Record(
+            posterior, points, keep, float(solution["sigma"]), flags, None, calibration, options
+        )
 
     def _arguments(self, i: int) -> dict[str, Any]:
         """Those that belong to this set, in plain lists and numbers."""

@@ -66,6 +66,16 @@ class Posterior:
         return cls(*[solutions[name] for name in _FIELDS] + [known])
 
     @classmethod
+    def at(cls, solutions: Array, i: int, known: Array | None = None) -> "Posterior":
+        """`of(solutions[i])`, three times as fast: NumPy is slow to read an array from a record."""
+        numbers, made = np.ndarray(_NUMBERS, float, solutions, 8 * _NUMBERS * i), cls.__new__(cls)
+        fields = vars(made)
+        for name, place in _PLACES:
+            fields[name] = numbers[place]
+        fields.update(kind=solutions["kind"][i], root=fields["root"].reshape(6, 6), known=known)
+        return made
+
+    @classmethod
     def stack(cls, posteriors: Sequence["Posterior"]) -> "Posterior":
         rows = np.zeros(len(posteriors), SOLUTION)
         for name in _FIELDS if posteriors else ():
@@ -232,3 +242,13 @@ def truncate_to_kinds(solutions: Array, frames: Frames) -> None:
     work = np.zeros(len(solutions), WORK)
     work["moments"] = frames.moments
     choose_kinds(solutions, work)
+
+
+def _place(name: str) -> int | slice:
+    """Where a field lies in a `SOLUTION` that is read as plain numbers."""
+    dtype, offset = (SOLUTION.fields or {})[name][:2]
+    return slice(offset // 8, (offset + dtype.itemsize) // 8) if dtype.shape else offset // 8
+
+
+_NUMBERS = SOLUTION.itemsize // 8
+_PLACES = tuple((name, _place(name)) for name in _FIELDS)

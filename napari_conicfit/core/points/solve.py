@@ -1,5 +1,6 @@
 """Running the compiled kernel on sets of points, on all cores when there are many."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,6 +17,14 @@ from .request import FitRequest
 NOTHING: Floats = np.empty(0)
 
 _POINTS_FOR_A_THREAD = 100_000
+
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.work = np.zeros(1, WORK)
+
+
+_scratch = _Scratch()
 
 
 class PackedSets(NamedTuple):
@@ -78,7 +87,7 @@ class PackedSets(NamedTuple):
 
 def solve(sets: PackedSets, request: FitRequest) -> Array:
     """A `SOLUTION` for each set. Only `status` is meaningful in one that failed."""
-    count, flat = len(sets.starts) - 1, sets.points.reshape(-1)
+    count, flat = len(sets.starts) - 1, sets.points.ravel()
     solutions = np.empty(count, SOLUTION)
 
     def run(first: int, last: int) -> None:
@@ -89,7 +98,7 @@ def solve(sets: PackedSets, request: FitRequest) -> Array:
             sets.known[first:last],
             sets.centers[2 * first : 2 * last],
             request.settings,
-            np.zeros(1, WORK),
+            _scratch.work,
             solutions[first:last],
         )
 
