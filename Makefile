@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests open real viewers, on a virtual screen wherever there is one.
 SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1600x1000x24")
 
-.PHONY: demo test system-libraries
+.PHONY: demo test test-oldest system-libraries
 
 demo: .venv/installed
 	@[ -z "$$DISPLAY" ] || sh .ci/system-libraries || true
@@ -14,6 +14,14 @@ test: .venv/installed-test system-libraries
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest -q -n 2 --dist loadfile
+
+# The tests again, with the oldest release of each dependency that pyproject.toml allows.
+test-oldest: system-libraries
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n 's/^ *"\([^"[]*\).*>=\([0-9.]*\).*",$$/\1==\2/p' pyproject.toml > .venv-oldest/pins.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable ".[all,test]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/cache OPENBLAS_NUM_THREADS=1 $(SCREEN) \
+		.venv-oldest/bin/pytest -q -n 2 --dist loadfile
 
 # A target of its own: make looks for xvfb-run before it runs any line of a recipe.
 system-libraries:

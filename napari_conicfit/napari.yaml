@@ -64,7 +64,8 @@ contributions:
     - command: napari-conicfit.read_image
       filename_patterns:
         ["*.nd2", "*.czi", "*.lif", "*.dm3", "*.dm4", "*.mrc", "*.mrcs", "*.edf", "*.cbf", "*.dcm",
-         "*.dicom", "*.mp4", "*.avi", "*.mov", "*.mkv"]
+         "*.dicom", "*.mp4", "*.avi", "*.mov", "*.mkv", "*.m4v", "*.webm", "*.wmv", "*.asf", "*.mpg",
+         "*.mpeg", "*.mts", "*.m2ts"]
       accepts_directories: false
   sample_data:
     - command: napari-conicfit.beads

@@ -183,7 +183,7 @@ def _frames(add: Any) -> None:
         help="which of a file's images, from 0",
     )
     add(
-        "--gamma", type=values.gamma, help="undo a camera's encoding: a number such as 2.2, or srgb"
+        "--gamma", type=values.gamma, help="undo an encoding: a number such as 2.2, srgb, pq or hlg"
     )
     add("--follow", action="store_true", help="track each fit through the frames or files")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")

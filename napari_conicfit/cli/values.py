@@ -91,7 +91,7 @@ def channel(text: str) -> int | str:
 
 
 def gamma(text: str) -> float | str:
-    return "srgb" if text.lower() == "srgb" else positive(text)
+    return text.lower() if text.lower() in ("srgb", "pq", "hlg") else positive(text)
 
 
 def known(text: str) -> tuple[str, Any]:

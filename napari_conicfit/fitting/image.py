@@ -86,7 +86,7 @@ def fit_image(
         Measures that are known, in the result's units, as for `fit_conic`.
     channel : int or {"red", "green", "blue"}, optional
         The channel to use. By default a colour picture is turned grey.
-    gamma : float or "srgb", optional
+    gamma : float, "srgb", "pq" or "hlg", optional
         The camera's encoding, such as 2.2, which is undone first.
     series : int, optional
         Which image of a file that holds several.

@@ -14,7 +14,7 @@ from ..core.calibration import Calibration, calibrate
 from ..core.errors import FitError
 from ..io.images import Index, Source, open_image, open_regions
 from ..io.images.colours import first_three
-from ..io.limits import reading
+from ..io.limits import check_frame, reading
 from ..io.units import standard_unit
 
 
@@ -68,6 +68,7 @@ def load_picture(
     if not is_path(image):
         if series is not None:
             raise FitError("series chooses among the images in a file, but this is an array.")
+        check_frame(*sorted((1, 1, *getattr(image, "shape", ())))[-2:])
         return Picture(image, channel, calibration_of(options))
     opened = open_file(image, options | {"series": series, "channel": channel, "gamma": gamma})
     pixels = _only_frame(image, opened.source, "Use fit_stack for them all.")
@@ -97,13 +98,15 @@ def calibration_of(options: dict[str, Any]) -> Calibration:
     )
 
 
-def open_file(path: Any, options: dict[str, Any]) -> Opened:
+def open_file(path: Any, options: dict[str, Any], as_stack: bool = False) -> Opened:
     """Open the file, use up the options that choose within it, and add its calibration."""
     options = dict(options)
     calibration_of(options)
     series = options.pop("series", None)
     series = getattr(path, "series", None) if series is None else series  # From `read_image`.
-    whole = source = open_image(path, series=series)
+    whole = source = open_image(
+        path, series=series, as_stack=as_stack and options.get("channel") is None
+    )
     if series is None and source.series_count > 1:
         warnings.warn(
             f"{path}: Only the first of its {source.series_count} series is read. Choose one "
@@ -111,32 +114,24 @@ def open_file(path: Any, options: dict[str, Any]) -> Opened:
             stacklevel=4,
         )
     channel = None
+    calibrated = options.get("spacing") is not None or options.get("transform") is not None
     with reading(path, "an image"):
         if "C" in source.axes:
             channel = options.pop("channel", None)
             source = source.choose(channel)
         elif source.spare_sample and options.get("channel") is None:
             source = source.then(first_three)
-        options |= _calibration_in_file(source, options)
-    notes = []
+        options |= {} if calibrated else _calibration_in_file(source, options.get("unit"))
+    notes = list(source.remarks(calibrated, options.get("gamma") is not None))
     if source.dummy is not None:
         low, high = source.dummy
         source = source.then(partial(np.ma.masked_inside, v1=low, v2=high))
         notes.append(f"Pixels that the file marks as no data ({(low + high) / 2:g}) are left out.")
-    if source.gamma is not None and options.get("gamma") is None:
-        encoding = "sRGB" if source.gamma == "srgb" else f"a gamma of {source.gamma}"
-        notes.append(
-            f"The file says that its brightness is encoded with {encoding}, which shifts edges "
-            f"towards their dark side. To undo that, give gamma={source.gamma!r}."
-        )
     return Opened(source, options, whole, channel or 0, tuple(notes))
 
 
-def _calibration_in_file(source: Source, options: dict[str, Any]) -> dict[str, Any]:
-    """A size that is given overrides the file's; a unit alone converts it, and 'px' ignores it."""
-    unit = options.get("unit")
-    if options.get("spacing") is not None or options.get("transform") is not None:
-        return {}
+def _calibration_in_file(source: Source, unit: str | None) -> dict[str, Any]:
+    """A unit converts the file's pixel size, and 'px' ignores it."""
     if unit is not None and standard_unit(unit) == "px":
         return {}
     if source.scale is None and unit is not None:

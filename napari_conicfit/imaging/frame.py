@@ -1,7 +1,6 @@
 """One checked grey frame, from whatever array the user has."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +9,7 @@ from ..core.compiled import Array
 from ..core.errors import FitError
 from .colour import LUMA, best_mixture
 from .defects import leave_out_defects
+from .encodings import check_gamma, decoded, white_level
 
 _COLOURS = {"red": 0, "green": 1, "blue": 2}
 _LEAST_SIDE = 5
@@ -61,7 +61,7 @@ def prepare(
     Excluded are pixels outside `mask`, those that are not finite, the masked ones of a masked
     array, the wholly transparent ones of an RGBA picture, and those that hold no measurement.
     """
-    _check_gamma(gamma)
+    check_gamma(gamma)
     array = image if isinstance(image, np.ma.MaskedArray) else _as_numbers("image", image)
     planes, alpha = _planes(array, channel)
     usable = np.ones(planes[0].shape, bool) if mask is None else _usable(mask, planes[0].shape)
@@ -87,9 +87,9 @@ def prepare(
     clipped &= usable
     limits = np.array([np.min(ranges), np.max(ranges)])
     if gamma is not None:
-        white = _white(planes[0].dtype, np.abs(limits).max())
-        planes = [_decoded(np.where(usable, plane, 0) / white, gamma) for plane in planes]
-        limits = _decoded(limits / white, gamma)
+        white = white_level(planes[0].dtype, np.abs(limits).max())
+        planes = [decoded(np.where(usable, plane, 0) / white, gamma) for plane in planes]
+        limits = decoded(limits / white, gamma)
     mixture = best_mixture(planes, usable) if len(planes) == 3 else np.ones(1)
     pixels, offset, scale = _grey(planes, mixture, *limits.tolist())
     if not whole:
@@ -101,31 +101,6 @@ def prepare(
             f"{red:.2f} R {green:+.2f} G {blue:+.2f} B. To use one colour, give channel.",
         )
     return Frame(pixels, clipped if clipped.any() else None, offset, scale, notes)
-
-
-def _check_gamma(gamma: object) -> None:
-    number = isinstance(gamma, Real) and not isinstance(gamma, bool) and 0.1 <= float(gamma) <= 10
-    if not (gamma is None or number or (isinstance(gamma, str) and gamma == "srgb")):
-        raise FitError(
-            f"gamma must be 'srgb', or a number from 0.1 to 10 such as 2.2, not {gamma!r}."
-        )
-
-
-def _white(dtype: np.dtype, greatest: float) -> float:
-    """The value of full brightness: that of the type, or else the least usual one that will do."""
-    if dtype.kind == "u" and dtype.itemsize <= 2:
-        return float(np.iinfo(dtype).max)
-    return next((white for white in (1.0, 255.0, 65535.0) if greatest <= 1.5 * white), greatest)
-
-
-def _decoded(values: Array, gamma: float | str) -> Array:
-    """Linear brightness from values of 0 to 1. Noise below 0 keeps its sign."""
-    size = np.abs(values)
-    if gamma == "srgb":
-        return np.sign(values) * np.where(
-            size < 0.04045, size / 12.92, ((size + 0.055) / 1.055) ** 2.4
-        )
-    return np.sign(values) * size ** float(gamma)
 
 
 def matching(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -68,6 +68,11 @@ def _symbol(text: str) -> str | None:
     return _SYMBOLS.get(name.removesuffix("s") if len(name) > 4 else name)
 
 
+def is_length(unit: str) -> bool:
+    """Whether it is a known length, or the reciprocal of one."""
+    return standard_unit(unit).removeprefix("1/") in _LENGTHS
+
+
 def convert(length: float, unit: str, to: str) -> float:
     """A length, or a reciprocal length, in another unit.
 

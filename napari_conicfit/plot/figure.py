@@ -11,10 +11,15 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from scipy.spatial import KDTree
 
 from ..core.calibration import PIXELS, Calibration
 from ..core.compiled import Array
+from ..core.geometry.kinds import CIRCLE, ELLIPSE
+from ..core.geometry.parameters import Geometry
+from ..core.points.posterior import Posterior
 from ..core.points.record import Record
+from .artists import Numbers, show_image
 from .charts import axis_label
 from .fits import for_display, magnification, plot_fits
 from .palette import NAMED, PALETTE, RAMP, Coloring, color_rows
@@ -42,7 +47,7 @@ def image_figure(
     size = _INCHES * sides * image.shape[:2] / max(image.shape[:2] * sides)
     figure = Figure(figsize=(max(size[1], 3) + bool(color_by), size[0] + 0.3), layout="compressed")
     ax = figure.add_subplot()
-    ax.imshow(for_display(image), cmap="gray", vmin=0, vmax=1, aspect=sides[0] / sides[1])
+    show_image(ax, for_display(image), sides[0] / sides[1])
     ax.set_axis_off()
     if magnify is None:
         fitted = [record for record in records if record.posterior.ok]
@@ -66,20 +71,21 @@ def image_figure(
 
 def _number(ax: Axes, records: Sequence[Record], numbers: Any) -> None:
     """Each row's number: above its centre, or on its curve if rings share that or it is far."""
-    size = np.clip(60 / np.sqrt(len(records) or 1), 3, 9)
-    taken = np.empty((0, 2))
-    for record, number in zip(records, numbers, strict=True):
-        if not record.posterior.ok:
-            continue
-        p, points = record.posterior, record.points[record.inliers]
-        place = p.origin
-        shared = (np.hypot(*(taken - place).T) < 0.3 * p.scale).any()
-        taken = np.vstack([taken, place])
-        if shared or not p.conic.is_closed or np.hypot(*(p.conic.center - place)) > 0.3 * p.scale:
-            place = points[np.argmin(points.sum(axis=1))]
-        y, x = record.calibration.to_pixels(place)
-        where: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
-        ax.annotate(str(number), (x, y), size=size, va="bottom", **where, **_INK)
+    shown = [(r, str(n)) for r, n in zip(records, numbers, strict=True) if r.posterior.ok]
+    if not shown:
+        return
+    p = Posterior.stack([record.posterior for record, _ in shown])
+    with np.errstate(all="ignore"):
+        central = np.isin(p.code, (ELLIPSE, CIRCLE)) & (np.hypot(*Geometry(p.mean.T).center) < 0.3)
+    sharing = KDTree(p.origin).query_ball_point(p.origin, 0.3 * p.scale)
+    places = []
+    for i, (record, _) in enumerate(shown):
+        points = record.points[record.inliers]
+        alone = central[i] and min(sharing[i]) == i
+        place = p.origin[i] if alone else points[np.argmin(points.sum(axis=1))]
+        places.append(record.calibration.to_pixels(place)[::-1])
+    size = np.clip(60 / np.sqrt(len(records)), 3, 9)
+    ax.add_artist(Numbers([text for _, text in shown], np.array(places), size))
 
 
 def _scale_bar(ax: Axes, calibration: Calibration, columns: int) -> None:

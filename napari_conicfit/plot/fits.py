@@ -1,6 +1,7 @@
 """Fits drawn with matplotlib: points, curves, 1, 2 and 3σ shading, and centres."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from matplotlib.path import Path as Outline
 from ..core.calibration import PIXELS, Calibration
 from ..core.compiled import Array, Floats
 from ..core.errors import FitError
+from ..core.geometry.kinds import CIRCLE, ELLIPSE
+from ..core.points.posterior import Posterior
 from ..core.points.record import Record, common_unit
 from ..core.uncertainty.bands import band_mesh, band_width
 from ..core.uncertainty.center_regions import center_mesh
@@ -25,6 +28,8 @@ from ..core.uncertainty.mesh import Mesh
 from ..io.atomic import replacing
 from ..io.limits import FilePath
 from ..io.saved import PICTURES
+from . import crowds
+from .artists import show_image
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _CURVE, _SHADE, _POINT, _REJECTED = "#E69F00", "#56B4E9", "#009E73", "#CC79A7"
@@ -66,10 +71,20 @@ def plot_fits(
     def xy(record: Record, points: Floats) -> Floats:
         return frame(record).to_pixels(points)[..., ::-1]
 
-    curves, curve_colors, meshes = [], [], []
-    for record, color in zip(fits, [_CURVE] * len(fits) if colors is None else colors, strict=True):
-        if not record.posterior.ok:
-            continue
+    curves, curve_colors, meshes = list[Floats](), [], []
+    colors = [_CURVE] * len(fits) if colors is None else colors
+    left = dict(enumerate(c for c, fit in zip(colors, fits, strict=True) if fit.posterior.ok))
+    if len(records) > crowds.FEWEST:
+        matrices = np.array([frame(record).matrix for record in records])
+        sizes = np.ptp(view, axis=0).max() * np.sqrt(np.abs(np.linalg.det(matrices)))
+        batch = Posterior.stack([record.posterior for record in records])
+        rows, *polygons = crowds.crowd(batch, levels, magnify, sizes)
+        outlines, bands, regions = (_placed(each, matrices[rows]) for each in polygons)
+        curves, curve_colors = list(outlines), [left.pop(row) for row in rows]
+        for k, level in enumerate(np.unique(levels) if len(rows) else ()):
+            _patch(ax, crowds.shaded(bands, regions, k), level, 1.0)
+    for row, color in left.items():
+        record = records[row]
         corners = frame(record).to_world(np.array([*view, view.diagonal(), view[::-1].diagonal()]))
         bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
         pieces = record.posterior.conic.outline(360, bounds)
@@ -109,10 +124,20 @@ def _shade(ax: Axes, mesh: Mesh) -> None:
     steps = np.rint(_FADE_STEPS * mesh.opacity[mesh.faces].mean(axis=1))
     for step, level in product(range(_FADE_STEPS, 0, -1), np.unique(levels)):
         if (chosen := (steps == step) & (levels == level)).any():
-            alpha = np.interp(level, list(_OPACITY), list(_OPACITY.values())) * step / _FADE_STEPS
-            style: dict[str, Any] = {"facecolors": _SHADE, "linewidths": 0, "alpha": alpha}
-            patch = PathCollection([_union(triangles[chosen])], label=f"_{level:g}σ", **style)
-            ax.add_collection(patch, autolim=False)
+            _patch(ax, _union(triangles[chosen]), level, step / _FADE_STEPS)
+
+
+def _patch(ax: Axes, outline: Outline, level: float, opacity: float) -> None:
+    alpha = np.interp(level, list(_OPACITY), list(_OPACITY.values())) * opacity
+    style: dict[str, Any] = {"facecolors": _SHADE, "linewidths": 0, "alpha": alpha}
+    ax.add_collection(PathCollection([outline], label=f"_{level:g}σ", **style), autolim=False)
+
+
+def _placed(points: Floats, matrices: Floats) -> Floats:
+    """Each fit's points (fits, ..., 2), through the inverse of its matrix, as (x, y)."""
+    back = np.linalg.inv(matrices)[:, 1::-1]
+    flat = points.reshape(len(points), np.prod(points.shape[1:-1]), 2)
+    return (flat @ back[..., :2].mT + back[:, None, :, 2]).reshape(points.shape)
 
 
 def _shows_pixels(ax: Axes) -> bool:
@@ -126,10 +151,14 @@ def _shows_pixels(ax: Axes) -> bool:
 def _view(records: list[Record]) -> Floats:
     """The low and high (y, x) of a box around the points, and around ellipses of like size."""
     places = [_finite(record) for record in records] or [np.array([[0.0, 0.0], [1.0, 1.0]])]
-    for record in records:
-        conic = record.posterior.conic
-        if conic.is_closed and conic.semi_major < 3 * np.ptp(_finite(record), axis=0).max():
-            places += conic.outline(60)
+    if records:
+        batch = Posterior.stack([record.posterior for record in records])
+        closed = np.isin(batch.code, (ELLIPSE, CIRCLE))
+        spans = np.array([np.ptp(each, axis=0).max() for each in places])[closed]
+        conics = replace(batch[closed].conic, known=ELLIPSE)
+        a, b, sides = conics.semi_major, conics.semi_minor, conics.angle[:, None] - (0, np.pi / 2)
+        reach = np.hypot(a[:, None] * np.cos(sides), b[:, None] * np.sin(sides))
+        places += [(conics.center + side * reach)[a < 3 * spans] for side in (-1, 1)]
     points = np.concatenate(places)
     margin = 0.12 * np.ptp(points, axis=0).max()
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
@@ -165,7 +194,7 @@ def save_overlay(
     figure = Figure(figsize=(inches[0] + 0.7, inches[1] + 1.1), layout="constrained")
     ax = figure.add_subplot()
     if image is not None:
-        ax.imshow(for_display(np.asarray(image)), cmap="gray", vmin=0, vmax=1)
+        show_image(ax, for_display(np.asarray(image)))
         ax.set(xlabel="x (px)", ylabel="y (px)")
     magnify = magnification(records, longest, in_pixels=image is not None)
     plot_fits(fits, ax, magnify)
@@ -188,12 +217,16 @@ def write_figure(figure: Figure, path: FilePath, dpi: float = 300) -> None:
         raise FitError(
             f"Cannot tell a format from the name {path}. End it in {' '.join(PICTURES)}."
         )
+    if engine := figure.get_layout_engine():  # Or else saving would draw everything twice.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    quick = {"pil_kwargs": {"compress_level": 2}} if suffix == ".png" else {}
     with replacing(path) as file, rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
-        figure.savefig(file, format=suffix[1:], dpi=dpi)
+        figure.savefig(file, format=suffix[1:], dpi=dpi, **quick)
 
 
 def for_display(image: Array) -> Array:
-    """Grey or RGB from 0 to 1, with a few extreme pixels clipped."""
+    """Grey or RGB bytes, with a few extreme pixels clipped."""
     if image.ndim == 3:
         image = image[..., :3] if image.shape[2] >= 3 else image[..., 0]
     step = max(image.shape[:2]) // 2000 + 1
@@ -202,14 +235,17 @@ def for_display(image: Array) -> Array:
     low, high = np.percentile(sample, (0.2, 99.8)) if sample.size else (0.0, 1.0)
     if low == high and sample.size:
         low, high = sample.min(), sample.max()
-    scaled = (image - np.float64(low)) / (high - low or 1.0)
-    return np.nan_to_num(scaled.clip(0, 1).astype(np.float32), copy=False)
+    shown = np.empty(image.shape, np.uint8)
+    for top in range(0, len(image), 256):
+        scaled = (image[top : top + 256] - np.float64(low)) / (high - low or 1.0)
+        shown[top : top + 256] = np.rint(255 * np.nan_to_num(scaled.clip(0, 1)))
+    return shown
 
 
 def magnification(records: list[Record], view_size: float, in_pixels: bool) -> float:
     """The largest of 1, 2, 5, 10, … that leaves a typical 3σ band slim beside curve and picture."""
     room = []
-    for record in records[:: len(records) // 200 + 1]:
+    for record in records[:: len(records) // 100 + 1]:
         points = record.points[record.inliers]
         width = 3 * np.median(band_width(record, points))
         picture = view_size * (record.calibration.pixel_size if in_pixels else 1)

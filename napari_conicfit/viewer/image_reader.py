@@ -13,18 +13,30 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]]:
 
 
 def _read(path: str | list[str]) -> list[Any]:
-    """A layer for each series of each file. Only the first of a file is visible, and so read."""
-    from ..io.images.lazy import read_image
+    """A layer for each series. Only the first is visible, and so read. A list is one stack."""
+    from napari.utils.notifications import show_warning
 
-    layers = []
-    for each in path if isinstance(path, list) else [path]:
-        first = read_image(each)
-        others = [read_image(each, series) for series in range(1, first.series_count)]
-        layers += [_layer(image, series) for series, image in enumerate([first, *others])]
+    from ..core.errors import FitError
+    from ..io.images import joined, open_image
+    from ..io.images.lazy import image_file, read_image
+
+    if isinstance(path, list) and len(path) > 1:
+        stack = image_file(joined(path[0], [open_image(each) for each in path]), path[0], None)
+        data, options, kind = _layer(stack, 0, True)
+        return [(data, options | {"metadata": {}}, kind)]
+    path = path[0] if isinstance(path, list) else path
+    first, layers = read_image(path), list[Any]()
+    if first.series_count == 1:
+        return [_layer(first, 0, True)]
+    for series in range(first.series_count):
+        try:
+            layers.append(_layer(read_image(path, series), series, not layers))
+        except FitError as error:
+            show_warning(f"{error} It is left out.")
     return layers
 
 
-def _layer(image: Any, series: int) -> tuple[Any, dict[str, Any], str]:
+def _layer(image: Any, series: int, visible: bool) -> tuple[Any, dict[str, Any], str]:
     from napari.layers import Points
 
     from .units import set_unit
@@ -34,7 +46,7 @@ def _layer(image: Any, series: int) -> tuple[Any, dict[str, Any], str]:
     options = {
         "name": Path(image.path).stem + f" series {series}" * (image.series_count > 1),
         "rgb": axes != image.axes,
-        "visible": series == 0,
+        "visible": visible,
         "axis_labels": tuple(axes),
         "metadata": {FILE: (str(Path(image.path).resolve()), series, axes, image.data.name)},
     }
@@ -42,6 +54,8 @@ def _layer(image: Any, series: int) -> tuple[Any, dict[str, Any], str]:
     set_unit(trial, image.unit)
     # With a unit that napari does not know, the layer stays in pixels and the dock has the size.
     if image.spacing is not None and str(trial.units[-1]) != "pixel":
-        options["scale"], options["units"] = (1,) * leading + image.spacing, trial.units
+        deep = [axis == "Z" and image.z_spacing is not None for axis in axes[:leading]]
+        options["scale"] = (*(image.z_spacing if z else 1 for z in deep), *image.spacing)
+        options["units"] = (*(trial.units[-1] if z else "pixel" for z in deep), *trial.units[-2:])
         options["translate"] = (0,) * leading + image.origin
     return image.data, options, "image"

@@ -11,6 +11,7 @@ import napari_conicfit as cf
 from ..core import progress
 from ..core.compiled import Floats
 from ..core.errors import FitError
+from ..imaging.encodings import ENCODINGS
 from ..results.conic_fits import ConicFits
 from .call import Call
 from .controls import button, positive, text_field
@@ -115,7 +116,7 @@ class PixelDock(Dock):
         if getattr(image, "rgb", False) and self.channel.value is not None:
             options["channel"] = self.channel.value
         if gamma := self.gamma.value.strip().lower():
-            options["gamma"] = gamma if gamma == "srgb" else positive(self.gamma)
+            options["gamma"] = gamma if gamma in ENCODINGS else positive(self.gamma)
         return options | self.pixel_size.arguments(image, plane)
 
     def _request(self, **hints: Any) -> Request:

@@ -8,9 +8,10 @@ from napari.layers import Layer
 
 from ..core.calibration import Calibration
 from ..core.errors import FitError
-from ..io.images import open_image
+from ..io.images.lazy import read_image
 from ..io.units import parse_pixel_size
 from .image_reader import FILE
+from .pixels import plane_shape
 from .plane import UNNAMED, Plane
 
 
@@ -95,9 +96,12 @@ class PixelSize(LineEdit):
 def _size_in_file(layer: Layer) -> str:
     path, series = layer.source.path, layer.metadata.get(FILE, (None, None))[1]
     try:
-        source = open_image(path, series=series) if path else None
+        source = read_image(path, series) if path else None
     except FitError:
         return ""
     if source is None or source.spacing is None or source.unit == "px":
+        return ""
+    stored = [source.data.shape[source.axes.index(axis)] for axis in "YX"]
+    if tuple(stored) != plane_shape(layer, Plane.last(layer.ndim)):  # It was binned or cropped.
         return ""
     return Scale.of(source.spacing, source.unit).text

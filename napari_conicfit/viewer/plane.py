@@ -13,6 +13,7 @@ from ..core.errors import FitError
 
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 UNNAMED = "world units"  # Of a scale that was given no unit.
+_AS_TYPED = {"u·a": "a.u.", "a·u": "a.u."}  # napari reads it as years times atomic masses.
 
 
 def unwrap(proxy: Any) -> Any:
@@ -136,6 +137,7 @@ class Plane:
         if not unit_y.is_compatible_with(unit_x):
             return Calibration(matrix, "mixed units")
         if str(unit_x) not in ("pixel", "dimensionless"):
-            return Calibration(matrix, f"{unit_x:~P}".replace("μ", "µ"))
+            name = f"{unit_x:~P}".replace("μ", "µ")
+            return Calibration(matrix, _AS_TYPED.get(name, name))
         rigid = np.allclose(matrix[:2, :2] @ matrix[:2, :2].T, np.eye(2), rtol=0, atol=1e-9)
         return Calibration(matrix, "px" if rigid else UNNAMED)

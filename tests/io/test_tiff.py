@@ -25,7 +25,6 @@ from tests.io.frames import noise, pixels
         ((5, 8, 9), (5,), {"metadata": None, "bigtiff": True}),
         ((2, 5, 32, 32), (2, 5), {"tile": (16, 16)}),
         ((2, 8, 9, 3), (2,), {"photometric": "rgb"}),
-        ((3, 8, 9), (3,), {"photometric": "rgb", "planarconfig": "separate"}),
     ],
 )
 def test_tiff_layouts(tmp_path, shape, leading, options, compression):
@@ -220,13 +219,13 @@ def test_only_a_declared_opacity_is_taken_for_one(tmp_path, metadata, planar):
     data, path = noise(8, 9, 4), tmp_path / "a.tif"
     write(2, "minisblack", "unassalpha")
     assert np.array_equal(load_picture(path).pixels, data[..., [0, 0, 0, 1]])
-    if (planar, metadata) == ("separate", {}):
-        return  # That is how tifffile writes an array of four grey frames.
     write(4, "rgb", "unassalpha")
     assert np.array_equal(load_picture(path).pixels, data)
     write(4, "rgb", "unspecified")
     assert np.array_equal(load_picture(path).pixels, data[..., :3])
     assert np.array_equal(load_picture(path, channel=3).pixels, data)
+    if (planar, metadata) == ("separate", {}):
+        return  # That is how tifffile writes an array of four grey frames.
     write(4, "minisblack", 0, 0, 0)
     assert np.array_equal(load_picture(path, channel=3).pixels, data[..., 3])
     with pytest.raises(FitError, match="4 channels"):

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 
-def write_lif(path, images):
+def write_lif(path, images, seconds=()):
     """Each image is (T, C, Y, X) bytes, with its pixel size in metres and its seconds a frame."""
 
     def block(body):
@@ -14,6 +14,7 @@ def write_lif(path, images):
     def text(words):
         return struct.pack("<BI", 0x2A, len(words)) + words.encode("utf-16-le")
 
+    stamps = " ".join(f"{0x1D9 << 48 | int(each * 1e7):x}" for each in seconds)
     elements, memory = "", b""
     for number, (data, size, interval) in enumerate(images):
         channels = "".join(
@@ -34,7 +35,8 @@ def write_lif(path, images):
         )
         elements += (
             f'<Element Name="image {number}"><Data><Image><ImageDescription><Channels>{channels}'
-            f"</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription></Image></Data>"
+            f"</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>"
+            f"<TimeStampList>{stamps}</TimeStampList></Image></Data>"
             f'<Memory Size="{data.nbytes}" MemoryBlockID="MemBlock_{number}"/></Element>'
         )
         memory += block(struct.pack("<BQ", 0x2A, data.nbytes) + text(f"MemBlock_{number}"))

@@ -5,8 +5,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 import napari_conicfit as cf
+from napari_conicfit.plot import crowds
 from napari_conicfit.plot import fits as plotting
 from tests.results.test_finishing import outlines, with_columns
 
@@ -64,3 +66,19 @@ def test_tracks_are_lines_in_bands_and_sizes_a_histogram():
     assert (sum(bar.get_height() for bar in ax.patches), ax.get_xlabel()) == (4, "area ($µm$²)")
     with pytest.raises(cf.FitError, match="one image"):
         cf.fit_conics(outlines([10])).plot_tracks()
+
+
+def test_a_crowd_looks_as_its_members_do(tmp_path, monkeypatch):
+    t = np.linspace(0, 5, 20)[:, None]
+    places = 10 + 20 * np.indices((8, 8)).reshape(2, -1).T[:, None]
+    noise = np.random.default_rng(0).normal(0, 0.05, (64, 20, 2))
+    fits = cf.fit_conics(
+        places + np.hstack([7 * np.cos(t), 5 * np.sin(t + 0.3)]) + noise, "ellipse", spacing=(2, 3)
+    )
+    pictures = []
+    for fewest, magnify in ((50, 8), (100, 8), (100, 7)):
+        monkeypatch.setattr(crowds, "FEWEST", fewest)
+        fits.save_figure(tmp_path / "a.png", np.zeros((160, 160)), magnify=magnify)
+        pictures.append(imread(tmp_path / "a.png"))
+    quick, smaller = (np.abs(pictures[i] - pictures[1]).mean() for i in (0, 2))
+    assert 0 < quick < smaller / 2

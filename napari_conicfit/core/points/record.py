@@ -12,7 +12,7 @@ from ..edge_points import EdgePoints
 from .posterior import Posterior, no_posterior
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # Never changed, but a frozen one would add a tenth to the time of a fit.
 class Record:
     """`points` and `sigma` are in world units.
 

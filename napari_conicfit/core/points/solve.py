@@ -90,6 +90,11 @@ def solve(sets: PackedSets, request: FitRequest) -> Array:
     count, flat = len(sets.starts) - 1, sets.points.ravel()
     solutions = np.empty(count, SOLUTION)
 
+    if count == 1:
+        rest = request.settings, _scratch.work, solutions
+        fit_sets(flat, sets.starts, sets.relative, sets.known, sets.centers, *rest)
+        return solutions
+
     def run(first: int, last: int) -> None:
         fit_sets(
             flat,

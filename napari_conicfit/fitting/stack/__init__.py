@@ -81,7 +81,7 @@ def fit_stack(
     2      2      0      22.0
     """
     check_options(fit, follow, options)
-    frames = Stack(stack, options | {"series": series})
+    frames = Stack(stack, options | {"series": series}, as_stack=True)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     outcomes = fit_frames(frames, fit, follow, progress, saved)
     return gather(outcomes, saved.notes if saved else ())

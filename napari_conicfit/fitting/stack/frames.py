@@ -54,9 +54,11 @@ class StackFrame:
 class Stack:
     """An array, an image file, a folder or a pattern, or a list of these."""
 
-    def __init__(self, stack: Any, options: dict[str, Any]) -> None:
+    def __init__(self, stack: Any, options: dict[str, Any], as_stack: bool = False) -> None:
+        """With `as_stack`, a lone file's planes are frames if they could be colours too."""
         items, self._listed = _items(stack)
-        self.parts = _each_set_once([_part(item, options, self._listed) for item in items])
+        as_stack = as_stack and not self._listed
+        self.parts = _each_set_once([_part(i, options, self._listed, as_stack) for i in items])
         self._depth = max(len(part.source.shape) for part in self.parts)
         self._files = [os.fspath(options[n]) for n in PER_PIXEL if is_path(options.get(n))]
         self._per_pixel = {
@@ -159,7 +161,7 @@ def _array_source(array: Any) -> Source:
     return source
 
 
-def _part(item: Any, options: dict[str, Any], forgive: bool) -> Part:
+def _part(item: Any, options: dict[str, Any], forgive: bool, as_stack: bool) -> Part:
     """Open one item. If that is to be forgiven, a failure becomes a frame that fails."""
     options = {name: value for name, value in options.items() if name not in PER_PIXEL}
     file = os.fspath(item) if is_path(item) else None
@@ -169,7 +171,7 @@ def _part(item: Any, options: dict[str, Any], forgive: bool) -> Part:
                 raise FitError("series chooses among the images in a file, but this is an array.")
             array = item if hasattr(item, "shape") else np.asarray(item)
             return Part(_array_source(array), options)
-        return Part(**vars(open_file(item, options)), file=file)
+        return Part(**vars(open_file(item, options, as_stack)), file=file)
     except FitError as error:
         if not forgive:
             raise

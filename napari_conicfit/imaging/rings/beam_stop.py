@@ -7,7 +7,7 @@ abruptly inside it and fades slowly outside, and the inside is darker than anyth
 import numpy as np
 from scipy import ndimage
 from skimage.measure import label
-from skimage.morphology import dilation, footprint_rectangle
+from skimage.morphology import dilation
 
 from ...core.compiled import Array
 from .polar import MeanProfile, Polar
@@ -38,7 +38,7 @@ def shadow(pixels: Array, polar: Polar, polarity: int) -> Array | None:
     parts = label(disc | (light < np.interp(levels, profile.levels, limit)))
     behind = np.isin(parts, np.unique(parts[disc]))
     size = 2 * _SMOOTHING - 1
-    return dilation(behind & (disc | np.isfinite(pixels)), footprint_rectangle((size, size)))
+    return dilation(behind & (disc | np.isfinite(pixels)), np.ones((size, size), bool))
 
 
 def _rim(profile: MeanProfile) -> float | None:

@@ -51,10 +51,3 @@ def region_numbers(pixels: Array) -> Array:
         return np.asarray(colours.any(axis=-1))
     levels = np.iinfo(colours.dtype).max + 1
     return colours.astype(np.int64) @ [levels**2, levels, 1]
-
-
-def profile_gamma(profile: bytes | None) -> str | None:
-    """ "srgb" if an ICC profile describes itself so. Linear ones are often named after it too."""
-    text = (profile or b"").replace(b"\0", b"").lower()
-    linear = b"linear" in text or b"-g10" in text
-    return "srgb" if b"srgb" in text and not linear else None

@@ -1,5 +1,6 @@
 """DICOM, through pydicom."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,24 +13,32 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from .. import limits
 from .colours import inverted
-from .source import Index, Opening, Scale, Source
+from .source import Index, Opening, Scale, Source, aspect_of, with_depth
 
 _CENTIMETRES = 3  # The code of that unit in an ultrasound region.
+_SYNTAXES: dict[Any, Any] = {  # By whether a bare data set is implicit, and is little-endian.
+    (True, True): pydicom.uid.ImplicitVRLittleEndian,
+    (False, True): pydicom.uid.ExplicitVRLittleEndian,
+    (False, False): pydicom.uid.ExplicitVRBigEndian,
+}
 
 
 def open_source(opening: Opening) -> Source:
-    header = pydicom.dcmread(opening.path, stop_before_pixels=True)
+    header = pydicom.dcmread(opening.path, stop_before_pixels=True, force=True)
     if not header.get("Rows") or not header.get("Columns"):
-        raise FitError("It holds no image.")
+        raise FitError("It holds no image, or is damaged.")
     limits.check_frame(header.Rows, header.Columns)
     count = int(header.get("NumberOfFrames") or 1)
     times = _times(header, count) if count > 1 else None
+    scale = _scale(header, opening.notes)
     return Source(
         (count,) * (count > 1),
         lambda index: partial(_read, opening.path, index, opening.raw),
-        "" if times is None else "T",
-        _scale(header, opening.notes),
+        "T" if times is not None else "Z" if count > 1 and scale and scale.depth else "",
+        scale,
         times,
+        aspect=aspect_of(*list(np.resize(header.get("PixelAspectRatio") or 1, 2))[::-1]),
+        place=_place(header) if count == 1 else None,
         dummy=_padding(header),
     )
 
@@ -58,7 +67,17 @@ def _scale(header: Any, notes: list[str]) -> Scale | None:
         sizes = {tuple(header.ImagerPixelSpacing)}
     if len(sizes) > 1:
         notes.append("Its frames or regions differ in pixel size, so lengths are in pixels.")
-    return Scale.of(sizes.pop(), "mm") if len(sizes) == 1 else None
+    steps = (holder.get("SpacingBetweenSlices") for holder in holders)
+    scale = Scale.of(sizes.pop(), "mm") if len(sizes) == 1 else None
+    return with_depth(scale, next(filter(None, steps), None), "mm")
+
+
+def _place(header: Any) -> float | None:
+    """Along the normal of the slice."""
+    corner, axes = header.get("ImagePositionPatient"), header.get("ImageOrientationPatient")
+    if np.size(corner) != 3 or np.size(axes) != 6:
+        return None
+    return float(np.cross(*np.array(axes, float).reshape(2, 3)) @ np.array(corner, float))
 
 
 def _times(header: Any, count: int) -> Floats | None:
@@ -71,10 +90,14 @@ def _times(header: Any, count: int) -> Floats | None:
 
 
 def _decode(path: Path, number: int) -> tuple[Any, Array]:
-    header, meta = pydicom.Dataset(), pydicom.filereader.read_file_meta_info(path)
-    if meta.get("TransferSyntaxUID") != pydicom.uid.DeflatedExplicitVRLittleEndian:
-        return header, pixel_array(path, ds_out=header, index=number)
-    whole = pydicom.dcmread(path)  # A deflated file can only be read whole.
+    header = pydicom.Dataset()
+    with suppress(pydicom.errors.InvalidDicomError):
+        syntax = pydicom.filereader.read_file_meta_info(path).get("TransferSyntaxUID")
+        if syntax and syntax != pydicom.uid.DeflatedExplicitVRLittleEndian:
+            return header, pixel_array(path, ds_out=header, index=number)
+    whole = pydicom.dcmread(path, force=True)  # Deflated, or with no preamble: read it whole.
+    if "TransferSyntaxUID" not in whole.file_meta:
+        whole.file_meta.TransferSyntaxUID = _SYNTAXES[whole.original_encoding]
     return whole, pixel_array(whole, index=number)
 
 

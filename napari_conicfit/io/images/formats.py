@@ -10,7 +10,13 @@ from ...core.errors import FitError
 from .source import Opening, Source
 
 _HEAD = 256  # Bytes, within which every signature lies.
-_VIDEO = rb".{4}(ftyp|moov|mdat|wide)|RIFF.{4}AVI |\x1aE\xdf\xa3"
+_VIDEO = (
+    rb".{4}(ftyp|moov|mdat|wide)|RIFF.{4}AVI |\x1aE\xdf\xa3"  # MP4 and MOV, AVI, Matroska
+    rb"|0&\xb2u\x8ef\xcf\x11|\0\0\x01[\xba\xb3]"  # ASF, MPEG
+    rb"|(G@.{186}|.{4}G@.{190})G"  # A transport stream, in packets of 188 or 192 bytes.
+)
+_VIDEOS = ".mp4 .m4v .mov .avi .mkv .webm .wmv .asf .mpg .mpeg .mts .m2ts"
+_DICOM = rb".{128}DICM|[\x02\x08]\0[\0-\x18]\0(UL|OB|CS|UI|[^\0]\0\0\0)"  # Or a bare first tag.
 
 
 class Format(NamedTuple):
@@ -24,7 +30,7 @@ class Format(NamedTuple):
 
 
 _FORMATS = (
-    Format("DICOM", "dicom", rb".{128}DICM", ".dcm .dicom", "pydicom"),  # May start as a TIFF.
+    Format("DICOM", "dicom", _DICOM, ".dcm .dicom", "pydicom"),  # May start as a TIFF.
     Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", ".tif .tiff"),
     Format("PNG", "pictures", rb"\x89PNG", ".png"),
     Format("JPEG", "pictures", rb"\xff\xd8\xff", ".jpg .jpeg"),
@@ -33,7 +39,7 @@ _FORMATS = (
     Format("WebP", "pictures", rb"RIFF.{4}WEBP", ".webp"),
     Format("PGM", "pictures", rb"P[1-6]\s+[#\d]", ".pgm .ppm .pbm .pnm"),
     Format("npy", "npy", rb"\x93NUMPY", ".npy"),
-    Format("video", "video", _VIDEO, ".mp4 .avi .mov .mkv", "av"),
+    Format("video", "video", _VIDEO, _VIDEOS, "av"),
     Format("ND2", "nikon", rb"\xda\xce\xbe\x0a", ".nd2", "nd2"),
     Format("CZI", "zeiss", rb"ZISRAWFILE", ".czi", "czifile<2020"),
     Format("LIF", "leica", rb"\x70\0\0\0.{4}\x2a", ".lif", "liffile"),

@@ -11,7 +11,7 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ..limits import FilePath
 from . import open_image
-from .source import Index
+from .source import Index, Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,10 @@ class ImageFile:
         Seconds since the first frame, along T.
     series_count : int
         How many separate images the file holds.
+    z_spacing : float or None
+        The step along Z, if the file gives it.
+    notes : tuple of str
+        What the file says of itself that is not applied to `data`, such as its encoding.
     """
 
     data: Any
@@ -46,6 +50,8 @@ class ImageFile:
     series_count: int
     path: str
     series: int | None
+    z_spacing: float | None = None
+    notes: tuple[str, ...] = ()
 
     def __fspath__(self) -> str:
         return self.path
@@ -94,7 +100,10 @@ def read_image(path: FilePath, series: int | None = None) -> ImageFile:
     """
     if not isinstance(path, str | os.PathLike):
         raise FitError(f"path must name a file or a folder, not be a {type(path).__name__}.")
-    source = open_image(path, series=series)
+    return image_file(open_image(path, series=series), path, series)
+
+
+def image_file(source: Source, path: FilePath, series: int | None) -> ImageFile:
     first = source.loader((0,) * len(source.shape))()
     shape, dtype = first.shape, first.dtype
 
@@ -114,6 +123,8 @@ def read_image(path: FilePath, series: int | None = None) -> ImageFile:
         series_count=source.series_count,
         path=os.fspath(path),
         series=series,
+        z_spacing=source.scale.depth if source.scale else None,
+        notes=source.remarks(),
     )
 
 

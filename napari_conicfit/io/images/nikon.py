@@ -11,7 +11,7 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from .. import limits
-from .source import CUT_SHORT, Index, Loader, Opening, Scale, Source, flat_index
+from .source import CUT_SHORT, Index, Loader, Opening, Scale, Source, flat_index, with_depth
 
 
 def open_source(opening: Opening) -> Source:
@@ -35,8 +35,8 @@ def _scale(file: Any) -> Scale | None:
     channels = () if file.is_legacy else file.metadata.channels
     if not channels or not all(channels[0].volume.axesCalibrated[:2]):
         return None
-    x, y, _ = channels[0].volume.axesCalibration
-    return Scale.of((y, x), "µm")
+    x, y, z = channels[0].volume.axesCalibration
+    return with_depth(Scale.of((y, x), "µm"), z if "Z" in file.sizes else None, "µm")
 
 
 def _times(file: Any, loops: dict[str, int]) -> Floats | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
+from ...imaging.encodings import ENCODINGS
 from .. import limits
 from ..units import convert, standard_unit
 
@@ -25,12 +26,14 @@ CUT_SHORT = "The file is cut short: it ends before this frame does."
 class Opening:
     """What a reader is asked for, and the remarks that it has for the user.
 
-    With `raw`, a pixel is its stored number and not the colour that this stands for.
+    With `raw`, a pixel is its stored number and not the colour that this stands for. With
+    `as_stack`, planes that could be either colours or frames are frames.
     """
 
     path: Path
     series: int | None = None
     raw: bool = False
+    as_stack: bool = False
     notes: list[str] = field(default_factory=list)
 
     def pick(self, count: int, default: int = 0) -> int:
@@ -45,11 +48,12 @@ class Opening:
 
 @dataclass(frozen=True)
 class Scale:
-    """A pixel's size, and the place of the first pixel's centre, as (y, x)."""
+    """A pixel's size, and the place of the first pixel's centre, as (y, x); and the step in z."""
 
     spacing: tuple[float, float]
     unit: str
     origin: tuple[float, float] = (0.0, 0.0)
+    depth: float | None = None
 
     @classmethod
     def of(
@@ -70,6 +74,31 @@ class Scale:
         if top or left:
             return {"transform": [[y, 0, top], [0, x, left], [0, 0, 1]], "unit": unit or self.unit}
         return {"spacing": (y, x), "unit": unit or self.unit}
+
+
+def with_depth(scale: Scale | None, step: Any, unit: str) -> Scale | None:
+    """The scale with a step in z, unless that is missing, zero, or no length."""
+    try:
+        depth = abs(convert(float(step), unit, scale.unit)) if scale else 0.0
+    except (TypeError, ValueError):
+        return scale
+    return replace(scale, depth=depth) if scale and depth and isfinite(depth) else scale
+
+
+def aspect_of(width: Any, height: Any) -> float:
+    """A pixel's width over its height; 1 if either is missing, or they differ by rounding."""
+    try:
+        ratio = float(width) / float(height)
+    except (TypeError, ValueError, ZeroDivisionError):
+        return 1.0
+    return ratio if isfinite(ratio) and ratio > 0 and abs(ratio - 1) > 1e-3 else 1.0
+
+
+def orientation_notes(turned: bool) -> tuple[str, ...]:
+    return (
+        "The file asks to be shown turned or mirrored. Positions and angles are those of its "
+        "pixels as stored, which is how napari shows them; a photo or video viewer will differ.",
+    ) * turned
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +125,12 @@ class Source:
         The files that the frames are in, if the file is one of a set.
     dummy
         The least and the greatest value that the file declares to mean "no data".
+    aspect
+        A pixel's width over its height, where the file gives that but no size.
+    place
+        Where a single slice lies along z, in the unit of `scale`.
+    notes
+        What the file says of itself that is not used, for the result's notes.
     """
 
     shape: Index
@@ -108,6 +143,9 @@ class Source:
     series_count: int = 1
     members: tuple[str, ...] = ()
     dummy: tuple[float, float] | None = None
+    aspect: float = 1.0
+    place: float | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         count = int(np.prod(self.shape, dtype=object))
@@ -121,6 +159,23 @@ class Source:
     @property
     def unit(self) -> str:
         return self.scale.unit if self.scale else "px"
+
+    def remarks(self, calibrated: bool = False, decoded: bool = False) -> tuple[str, ...]:
+        """The `notes`, and those on a pixel's shape and encoding unless the call gave its own."""
+        notes = list(self.notes)
+        if self.aspect != 1 and self.scale is None and not calibrated:
+            notes.append(
+                f"The file says that its pixels are {self.aspect:.4g} times as wide as high, so "
+                "circles are measured as ellipses. To allow for it, give "
+                f"spacing=(1, {self.aspect:.6g})."
+            )
+        if self.gamma is not None and not decoded:
+            encoding = ENCODINGS.get(str(self.gamma), f"a gamma of {self.gamma}")
+            notes.append(
+                f"The file says that its brightness is encoded with {encoding}, which shifts edges "
+                f"towards their dark side. To undo that, give gamma={self.gamma!r}."
+            )
+        return tuple(notes)
 
     def time(self, index: Index) -> float | None:
         if self.times is None or "T" not in self.axes:

@@ -2,8 +2,11 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from fractions import Fraction
 from functools import lru_cache, partial
+from itertools import chain, dropwhile, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,78 +16,125 @@ import numpy as np
 from ...core.compiled import Array
 from ...core.errors import FitError
 from .. import limits
-from .source import CUT_SHORT, Index, Loader, Opening, Source
+from .containers import is_cut
+from .source import CUT_SHORT, Index, Loader, Opening, Source, aspect_of, orientation_notes
 
 _RECENT = 8  # Frames kept decoded, since threads ask for them a little out of order.
-# The transfer characteristics of ITU-T H.273. BT.709 and BT.601 are close to a square root.
-_GAMMAS: dict[int, float | str] = {1: 2.0, 4: 2.2, 5: 2.8, 6: 2.0, 13: "srgb"}
+# The transfer characteristics of ITU-T H.273. BT.601, BT.709 and BT.2020 are near a square root.
+_GAMMAS: dict[int, float | str] = {4: 2.2, 5: 2.8, 13: "srgb", 16: "pq", 17: 2.6, 18: "hlg"}
+_GAMMAS |= dict.fromkeys((1, 6, 7, 11, 12, 14, 15), 2.0)
+# Only these containers: others, such as playlists, can name further files.
+_CONTAINERS = "mov,avi,matroska,asf,mpeg,mpegts,mpegvideo"
+_MILLISECOND = Fraction(1, 1000)
 
 
 class Key(NamedTuple):
-    """A frame at which decoding can start: its number, and its time stamps."""
+    """A frame at which decoding can start: its number, its time stamps, and where its bytes are."""
 
     number: int
     shown: int
     decoded: int
+    place: int
+    size: int
 
 
-_START = Key(0, 0, 0)
+_START = Key(0, 0, 0, 0, 0)
 
 
 def open_source(opening: Opening) -> Source:
+    cut = is_cut(opening.path)
+    try:
+        return _source(opening, cut)
+    except (av.FFmpegError, FitError):
+        if cut:
+            raise FitError("The file is cut short, and none of its frames can be read.") from None
+        raise
+
+
+def _source(opening: Opening, cut: bool) -> Source:
     with _open(opening.path) as container:
         if not container.streams.video:
             raise FitError("It has no video in it.")
         stream = container.streams.video[0]
         limits.check_frame(stream.height, stream.width)
         stamps, keys = _scan(container)
-        times = (stamps - stamps[0]) * float(stream.time_base)
-        missing = _missing(container, times)
+        times = _times(stamps, stream)
+        missing = _missing(container, times, cut)
         gamma = _GAMMAS.get(stream.codec_context.color_trc)
-        if (aspect := stream.sample_aspect_ratio) and aspect != 1:
-            opening.notes.append(
-                f"Its pixels are {float(aspect):.4g} times as wide as high. Give a pixel size for "
-                "each axis, or circles will be measured as ellipses."
-            )
+        aspect = aspect_of(stream.sample_aspect_ratio, 1)
     if missing:
         opening.notes.append(f"It is cut short: about {missing} frames are missing at its end.")
+    elif cut:
+        opening.notes.append("It is cut short, though all of its frames seem to be there.")
     decoder, starts = Decoder(opening.path), np.array([key.number for key in keys])
 
     def loader(index: Index) -> Loader:
         key = keys[int(np.searchsorted(starts, index[0], "right")) - 1]
         return partial(decoder.read, index[0], key)
 
-    return Source((len(times) + missing,), loader, "T", times=times, gamma=gamma)
+    notes = orientation_notes(_is_turned(opening.path))
+    shape = (len(times) + missing,)
+    return Source(shape, loader, "T", times=times, gamma=gamma, aspect=aspect, notes=notes)
 
 
 def _open(path: Path) -> Any:
-    """Only as one of these containers: others, such as playlists, can name further files."""
-    return av.open(str(path), options={"format_whitelist": "mov,avi,matroska"})
+    return av.open(str(path), options={"format_whitelist": _CONTAINERS, "fflags": "+genpts"})
 
 
 def _scan(container: Any) -> tuple[Array, list[Key]]:
-    """Every frame's time stamp in the order shown, from the packets alone, and the key frames."""
-    stamps, keys = [], []
-    for packet in _whole_packets(container):
-        if packet.size and not packet.is_discard:
-            stamps.append(packet.dts if packet.pts is None else packet.pts)
-            if packet.is_keyframe:
-                keys.append((stamps[-1], stamps[-1] if packet.dts is None else packet.dts))
+    """Every frame's time stamp in the order shown, from the packets alone, and the key frames.
+
+    A recording may start with frames that refer to earlier ones. No decoder gives those.
+    """
+    stamps: list[int] = []
+    keys, first = [], None
+    for packet in _whole_packets(container.demux(video=0)):
+        shown = packet.dts if packet.pts is None else packet.pts
+        shown = stamps[-1] + (packet.duration or 0) if shown is None and stamps else shown or 0
+        first = shown if first is None and packet.is_keyframe else first
+        if packet.size and not packet.is_discard and first is not None and shown >= first:
+            if packet.is_keyframe and packet.pos is not None:
+                decoded = shown if packet.dts is None else packet.dts
+                keys.append((len(stamps), decoded, packet.pos, packet.size))
+            stamps.append(shown)
     if not stamps:
         raise FitError("It holds no frame.")
-    ordered = np.sort(stamps)
-    numbered = (Key(int(np.searchsorted(ordered, shown)), shown, at) for shown, at in keys)
-    return ordered, [_START, *(key for key in numbered if key.number)]
+    numbers = np.argsort(np.argsort(stamps, kind="stable"))  # Fast frames may share a stamp.
+    numbered = (Key(int(numbers[i]), stamps[i], *rest) for i, *rest in keys)
+    return np.sort(stamps), [_START, *(key for key in numbered if key.number)]
 
 
-def _missing(container: Any, times: Array) -> int:
+def _times(stamps: Array, stream: Any) -> Array:
+    """Matroska and ASF round to milliseconds. Undo that, if the stream's own rate explains them."""
+    times, tick = (stamps - stamps[0]) * float(stream.time_base), float(stream.time_base)
+    if stream.time_base == _MILLISECOND and (rate := float(stream.average_rate or 0)):
+        for counts in (np.arange(len(times)), np.rint(times * rate)):
+            if (np.diff(counts) > 0).all() and np.abs(counts / rate - times).max() <= tick:
+                return counts / rate
+    return times
+
+
+def _missing(container: Any, times: Array, cut: bool) -> int:
     """The frames that the header counts and the file lacks. Dropped or trimmed ones are not so."""
-    stream = container.streams.video[0]
-    if container.format.name == "avi":  # It counts ticks, of which some have no frame.
+    stream, name = container.streams.video[0], container.format.name
+    if name == "avi":  # It counts ticks, of which some have no frame.
         tick = float(stream.time_base)
         step = max(np.diff(times).min(), tick) if len(times) > 1 else tick
         return max(round((stream.frames * tick - times[-1]) / step) - 1, 0)
-    return sum(entry.pos + entry.size > container.size for entry in stream.index_entries)
+    if name.startswith("mov"):
+        return sum(entry.pos + entry.size > container.size for entry in stream.index_entries)
+    if not (cut and name.startswith("matroska") and container.duration and stream.average_rate):
+        return int(cut)
+    return max(round((container.duration / av.time_base - times[-1]) * stream.average_rate) - 1, 0)
+
+
+def _is_turned(path: Path) -> bool:
+    """By the display matrix of the first frame."""
+    with suppress(av.FFmpegError, StopIteration), closing(_decode_from(path, _START)) as frames:
+        if (matrix := next(frames).side_data.get("DISPLAYMATRIX")) is not None:
+            a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5]
+            return bool(b or c or a < 0 or d < 0)
+    return False
 
 
 class Decoder:
@@ -124,25 +174,38 @@ def _shared_decoder(path: Path, stamp: int) -> Decoder:
     return Decoder(path)
 
 
-def _decode_from(path: Path, key: Key) -> Iterator[Any]:
+def _decode_from(path: Path, key: Key) -> Generator[Any, None, None]:
     """The frames in the order shown. They are counted, as an AVI's stamps may be in another."""
     with _open(path) as container:
         stream, waiting = container.streams.video[0], key.number > 0
-        if waiting:
-            container.seek(min(key.shown, key.decoded), stream=stream)
-        for packet in _whole_packets(container):
+        for packet in _whole_packets(_packets_from(container, key)):
             for frame in stream.codec_context.decode(packet):
-                waiting = waiting and not (frame.key_frame and frame.pts == key.shown)
+                waiting = waiting and not frame.key_frame
                 if not waiting:
                     yield frame
 
 
-def _whole_packets(container: Any) -> Iterator[Any]:
+def _packets_from(container: Any, key: Key) -> Iterator[Any]:
+    """A seek may land late, so go further back until it does not, and then skip forward."""
+    stream = container.streams.video[0]
+    if not key.number:
+        return dropwhile(lambda packet: not packet.is_keyframe, container.demux(stream))
+    for seconds in (0, 1, 10, 1e6):
+        with suppress(av.FFmpegError):
+            earlier = min(key.shown, key.decoded) - int(seconds / stream.time_base)
+            container.seek(max(earlier, (stream.start_time or 0) - 1), stream=stream)
+        packets = container.demux(stream)
+        for packet in packets:  # In ASF, several share a place.
+            if packet.is_keyframe and (packet.pos, packet.size) == (key.place, key.size):
+                return chain([packet], packets)
+            if (packet.pos or 0) > key.place:
+                break
+    raise FitError("The video is damaged at this frame, or shortly before it.")
+
+
+def _whole_packets(packets: Iterator[Any]) -> Iterator[Any]:
     """A decoder would make up the rest of a frame that is cut off."""
-    for packet in container.demux(video=0):
-        if packet.is_corrupt:
-            return
-        yield packet
+    return takewhile(lambda packet: not packet.is_corrupt, packets)
 
 
 def _pixels(frame: Any) -> Array:

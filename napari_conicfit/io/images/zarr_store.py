@@ -14,7 +14,16 @@ from ...core.errors import FitError
 from .. import limits
 from ..units import seconds_in
 from .folders import is_zarr, natural_key
-from .source import UNNAMED, Opening, Scale, Source, array_source, named_source, read_part
+from .source import (
+    UNNAMED,
+    Opening,
+    Scale,
+    Source,
+    array_source,
+    named_source,
+    read_part,
+    with_depth,
+)
 
 Image = tuple[Any, dict[str, Any]]  # A group, and one of its "multiscales".
 
@@ -110,7 +119,10 @@ def _ome_source(group: Any, image: dict[str, Any], level: Any, notes: list[str])
     if not unit and not y_unit and (scale[[y, x]] != 1).any():
         notes.append("Its scale has no unit, so lengths are in 'a.u.'.")
         unit = "a.u."
-    source = replace(source, scale=Scale.of(scale[[y, x]], unit or y_unit, y_unit, shift[[y, x]]))
+    found = Scale.of(scale[[y, x]], unit or y_unit, y_unit, shift[[y, x]])
+    if (z := letters.find("Z")) >= 0:
+        found = with_depth(found, scale[z], axes[z].get("unit") or unit)
+    source = replace(source, scale=found)
     t = letters.find("T")
     if t < 0 or not (seconds := seconds_in(axes[t].get("unit") or "")):
         return source

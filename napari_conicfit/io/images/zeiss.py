@@ -14,7 +14,7 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from .. import limits
 from ..units import convert
-from .source import Index, Opening, Scale, Source
+from .source import Index, Opening, Scale, Source, with_depth
 
 _ZSTD0, _ZSTD1 = 5, 6  # Kinds of compression that are younger than this czifile.
 _NOT_LEADING = "SYX0"  # In a CZI, S is the scene and 0 the colour.
@@ -60,8 +60,9 @@ def open_source(opening: Opening) -> Source:
 
 def _scale(xml: str | None) -> Scale | None:
     root = ElementTree.fromstring(xml or "<none/>")
-    metres = (root.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value") for axis in "YX")
-    return Scale.of([convert(float(size or 0), "m", "µm") for size in metres], "µm")
+    z, *yx = (root.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value") for axis in "ZYX")
+    scale = Scale.of([convert(float(size or 0), "m", "µm") for size in yx], "µm")
+    return with_depth(scale, z, "m")
 
 
 def _times(file: Any) -> Floats | None:

@@ -1,5 +1,6 @@
 """Which rows of a table make one curve: its name, and the frame that it lies in."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -60,6 +61,7 @@ def curve_keys(
             groups = [(*key, block) for key, block in zip(groups, table.blocks, strict=True)]
         notes += _unused_groups(table, groups, order)
     titles = [" ".join(filter(None, row)) for row in zip(*labels.values(), strict=True)]
+    notes += _near_twins(titles)
     places = list(zip(*(frames[column] for column in axes if column in frames), strict=True))
     return list(zip(titles or [""] * count, places or [()] * count, strict=True))
 
@@ -74,7 +76,22 @@ def _find(table: Columns, name: str) -> int:
 
 
 def _labels(table: Columns, column: int) -> list[Any]:
-    return [cell.removesuffix(".0") if cell[:-2].isdigit() else cell for cell in table.text(column)]
+    cells = (unicodedata.normalize("NFC", cell) for cell in table.text(column))
+    return [cell.removesuffix(".0") if cell[:-2].isdigit() else cell for cell in cells]
+
+
+def _near_twins(titles: list[str]) -> list[str]:
+    """Warn of names that differ only in their case, their spaces or the form of a letter."""
+    spellings: dict[str, list[str]] = {}
+    for title in dict.fromkeys(titles):
+        plain = " ".join(unicodedata.normalize("NFKC", title).casefold().split())
+        spellings.setdefault(plain, []).append(title)
+    return [
+        f"{' and '.join(map(repr, twins))} are read as separate curves. If they are one, spell "
+        "them alike."
+        for twins in spellings.values()
+        if len(twins) > 1
+    ][:3]
 
 
 def _places(table: Columns, column: int, extent: float, first: int) -> list[Any]:

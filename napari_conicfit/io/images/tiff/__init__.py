@@ -7,13 +7,13 @@ import numpy as np
 import tifffile
 
 from ....core.errors import FitError
-from ..colours import profile_gamma
-from ..source import Opening, Source, named_source
+from ..icc import profile_gamma
+from ..source import Opening, Source, aspect_of, named_source, orientation_notes
 from .layout import appended_layout, series_layout
-from .metadata import companion_xml, scale_and_times
+from .metadata import companion_xml, imagej_notes, scale_and_times
 from .samples import samples_of
 
-_ICC_PROFILE, _GDAL_NODATA = 34675, 42113
+_ORIENTATION, _ICC_PROFILE, _GDAL_NODATA = 274, 34675, 42113
 
 
 def open_source(opening: Opening) -> Source:
@@ -28,20 +28,24 @@ def _source(file: tifffile.TiffFile, opening: Opening) -> Source:
     if not file.pages:
         raise FitError("This TIFF is damaged: it has no pages.")
     every = file.series
-    if _were_appended(every) and opening.series is None:
-        number, count, layout = 0, 1, appended_layout(file, opening.notes)
+    full = [i for i, series in enumerate(every) if not series.keyframe.is_reduced]  # No thumbnail.
+    full = full or list(range(len(every)))
+    if _were_appended([every[i] for i in full]) and opening.series is None:
+        pages = [every[i].keyframe for i in full]
+        number, count, layout = full[0], 1, appended_layout(file, pages, opening.notes)
     else:
         # The files of a set share their metadata, but each may hold series of its own.
-        own = [i for i, series in enumerate(every) if _lies_in(series, file)] or [0]
-        number = opening.pick(len(every), own[0])
-        count = len(own if opening.series is None else every)
+        own = [n for n, i in enumerate(full) if _lies_in(every[i], file)] or [0]
+        number = full[opening.pick(len(full), own[0])]
+        count = len(own if opening.series is None else full)
         layout = series_layout(file, every[number], opening.notes)
     page = every[number].keyframe
-    samples = samples_of(file, page, layout, opening.raw)
+    samples = samples_of(file, page, layout, opening)
     source = named_source(layout.shape, samples.axes, layout.part)
     if samples.to_brightness:
         source = source.then(samples.to_brightness)
     scale, times = scale_and_times(file, number, source, opening.notes)
+    turned = page.tags.valueof(_ORIENTATION) in range(2, 9)
     return replace(
         source,
         scale=scale,
@@ -50,6 +54,8 @@ def _source(file: tifffile.TiffFile, opening: Opening) -> Source:
         spare_sample=samples.spare,
         series_count=count,
         members=layout.members,
+        aspect=aspect_of(*page.resolution[::-1]),
+        notes=samples.notes + imagej_notes(file) + orientation_notes(turned),
         dummy=None if samples.to_brightness else _no_data(page),
     )
 

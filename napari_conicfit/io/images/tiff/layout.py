@@ -64,8 +64,7 @@ def series_layout(file: tifffile.TiffFile, series: Any, notes: list[str]) -> Lay
     return _with_missing_frames(file, series, layout, notes)
 
 
-def appended_layout(file: tifffile.TiffFile, notes: list[str]) -> Layout:
-    pages: list[Any] = [series.keyframe for series in file.series]
+def appended_layout(file: tifffile.TiffFile, pages: list[Any], notes: list[str]) -> Layout:
     if _link_from_last_page(file):
         notes.append(_OPEN_END)
         pages.append(None)

@@ -9,7 +9,7 @@ import tifffile
 
 from ....core.compiled import Floats
 from ...units import convert, seconds_in, standard_unit
-from ..source import Scale, Source
+from ..source import Scale, Source, with_depth
 
 _ZEISS_WIDTH = 1024  # SmartSEM states its "Pixel Size" for an image of this many columns.
 
@@ -56,7 +56,8 @@ def _ome_pixels(file: tifffile.TiffFile, series: int) -> Element | None:
 def _ome_scale(pixels: Element) -> Scale | None:
     sizes = [float(pixels.get(f"PhysicalSize{axis}", 0)) for axis in "YX"]
     y_unit, unit = (pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "YX")
-    return Scale.of(sizes, unit, y_unit)
+    depth = pixels.get("PhysicalSizeZ"), pixels.get("PhysicalSizeZUnit", "µm")
+    return with_depth(Scale.of(sizes, unit, y_unit), *depth)
 
 
 def _ome_times(pixels: Element, frames: int) -> Floats | None:
@@ -79,8 +80,24 @@ def _imagej_scale(file: tifffile.TiffFile) -> Scale | None:
     if not (metadata := file.imagej_metadata):
         return None
     unit = str(metadata.get("unit", ""))
-    x, y = file.pages.first.resolution
-    return Scale.of((1 / y, 1 / x), unit, str(metadata.get("yunit", unit))) if x and y else None
+    page = file.pages.first
+    x, y = page.resolution
+    # ImageJ takes the resolution to be in the description's unit, in all but this one case.
+    unit_size = 1e4 if unit == "um" and page.resolutionunit == tifffile.RESUNIT.CENTIMETER else 1.0
+    if not (x and y):
+        return None
+    scale = Scale.of((unit_size / y, unit_size / x), unit, str(metadata.get("yunit", unit)))
+    return with_depth(scale, metadata.get("spacing"), str(metadata.get("zunit", unit)))
+
+
+def imagej_notes(file: tifffile.TiffFile) -> tuple[str, ...]:
+    metadata = file.imagej_metadata or {}
+    x, y = (metadata.get(f"{axis}origin", 0) for axis in "xy")
+    upwards = ", and its y upwards" if metadata.get("inverty") else ""
+    return (
+        f"ImageJ has this file's origin at x {x}, y {y} px{upwards}. That is not used: positions "
+        "count from the first pixel.",
+    ) * bool(x or y or upwards)
 
 
 def _microscope_scale(file: tifffile.TiffFile) -> Scale | None:

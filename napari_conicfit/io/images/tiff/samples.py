@@ -15,7 +15,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from ....core.compiled import Array
 from ....core.errors import FitError
 from .. import colours
-from ..source import UNNAMED
+from ..source import UNNAMED, Opening
 from .layout import Layout
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # Their decoder turns YCbCr into RGB.
@@ -31,10 +31,23 @@ class Samples(NamedTuple):
     axes: str
     to_brightness: Callable[[Array], Array] | None = None
     spare: bool = False
+    notes: tuple[str, ...] = ()
 
 
-def samples_of(file: tifffile.TiffFile, page: Any, layout: Layout, raw: bool) -> Samples:
-    axes, photometric = _axes(file, page, layout), page.photometric
+def samples_of(file: tifffile.TiffFile, page: Any, layout: Layout, opening: Opening) -> Samples:
+    unnamed = any("axes" not in described for described in file.shaped_metadata or ())
+    # tifffile writes an array of three or four grey frames just as it writes planar colour.
+    either = unnamed and layout.axes.endswith("SYX") and page.photometric == PHOTOMETRIC.RGB
+    axes = _axes(page, layout, unnamed and (opening.as_stack or not either))
+    note = (
+        "Its planes are marked as colours, but tifffile marks three or four grey frames so too. "
+        "fit_stack takes such a file as frames, unless it is given a channel; all else as colours."
+    )
+    return _samples(file, page, axes, opening.raw)._replace(notes=(note,) * either)
+
+
+def _samples(file: tifffile.TiffFile, page: Any, axes: str, raw: bool) -> Samples:
+    photometric = page.photometric
     if photometric in _LAB:
         raise FitError("Its colours are in L*a*b*. Save it as RGB or grey.")
     if "S" not in axes or page.samplesperpixel == 1:
@@ -52,12 +65,11 @@ def samples_of(file: tifffile.TiffFile, page: Any, layout: Layout, raw: bool) ->
     return Samples(axes.replace("S", UNNAMED if "C" in axes else "C"))
 
 
-def _axes(file: tifffile.TiffFile, page: Any, layout: Layout) -> str:
+def _axes(page: Any, layout: Layout, as_array: bool) -> str:
     axes, shape = layout.axes, layout.shape
-    if not any("axes" not in described for described in file.shaped_metadata or ()):
+    if not as_array:
         return axes if "Y" in axes and "X" in axes else axes[:-2] + "YX"
     # An array that tifffile was given with no names for its axes is read as that array would be.
-    # It writes three or four grey frames as the planes of one colour page, for instance.
     planes = axes.endswith("SYX") and page.photometric == PHOTOMETRIC.RGB
     if axes.endswith("SYX") and not planes and page.photometric != PHOTOMETRIC.MINISBLACK:
         return axes
