@@ -21,7 +21,7 @@ test-oldest: system-libraries
 	sed -n 's/^ *"\([^"[]*\).*>=\([0-9.]*\).*",$$/\1==\2/p' pyproject.toml > .venv-oldest/pins.txt
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable ".[all,test]"
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/cache OPENBLAS_NUM_THREADS=1 $(SCREEN) \
-		.venv-oldest/bin/pytest -q -n 2 --dist loadfile
+		.venv-oldest/bin/pytest -q -n 2 --dist loadfile -W ignore::DeprecationWarning
 
 # A target of its own: make looks for xvfb-run before it runs any line of a recipe.
 system-libraries:

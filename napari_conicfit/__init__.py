@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from .core.errors import FitError
     from .core.points.implicit import fit_implicit
     from .core.uncertainty.estimate import Estimate
+    from .fitting.batch import fit_batch
     from .fitting.image import find_edges, fit_image
     from .fitting.points import fit_conic, fit_conics
     from .fitting.rings import fit_rings
     from .fitting.stack import fit_stack
     from .io.images.lazy import read_image
     from .io.points import read_points
+    from .results.combining import combine
     from .results.conic_fit import ConicFit
     from .results.conic_fits import ConicFits
     from .results.loading import load
@@ -34,7 +36,9 @@ __all__ = [
     "FitError",
     "RingFits",
     "add_to_viewer",
+    "combine",
     "find_edges",
+    "fit_batch",
     "fit_conic",
     "fit_conics",
     "fit_image",
@@ -54,6 +58,8 @@ _HOMES = {
     "FitError": "core.errors",
     "RingFits": "results.ring_fits",
     "add_to_viewer": "viewer.layers",
+    "combine": "results.combining",
+    "fit_batch": "fitting.batch",
     "find_edges": "fitting.image",
     "fit_conic": "fitting.points",
     "fit_conics": "fitting.points",

@@ -137,6 +137,13 @@ def _image(add: Any) -> None:
         choices=PROFILES,
         help="how the brightness runs across an outline (default: auto)",
     )
+    add("--settings", metavar="FILE", help="options saved from the dock; flags override them")
+    add("--intensities", action="store_true", help="measure the brightness in every channel too")
+    add(
+        "--conditions",
+        action="store_true",
+        help="take each file as a replicate, and the folder that holds it as its condition",
+    )
     add("--labels", metavar="FILE", help="a segmentation: one fit for each of its labels")
     _frames(add)
 
@@ -212,6 +219,7 @@ def _outputs(add: Any, command: str) -> None:
         help="write the table (.csv, .tsv, .xlsx), ImageJ ROIs (.zip, .roi) or all that is known "
         "(.json); may be repeated",
     )
+    add("--brief", action="store_true", help="write only the main columns of a table")
     add("--overlay", metavar="FILE", help="draw the fits (.png, .svg, .pdf), one file for a frame")
     if command == "rings":
         add("--radial-profile", metavar="FILE", help="write it as a table, or draw it")

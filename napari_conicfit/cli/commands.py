@@ -7,6 +7,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..io.atomic import check_writable
 from ..io.images.folders import frame_files, matches
 from ..io.saved import PICTURES, TABLES, check_suffix
 from ..io.units import standard_unit
+from ..results.conic_fits import ConicFits
 from .measured import Measured
 from .report import print_table, say, say_problems
 
@@ -39,7 +41,8 @@ def _measure(command: str, options: dict[str, Any]) -> int:
     files = [name for pattern in options.pop("files") for name in matches(pattern)]
     outputs, overlay = options.pop("output", []), options.pop("overlay", None)
     view, profile = options.pop("view", False), options.pop("radial_profile", None)
-    inputs = files + [options[name] for name in ("mask", "labels") if name in options]
+    save = partial(ConicFits.save, columns="brief" if options.pop("brief", False) else "all")
+    inputs = files + [options[name] for name in ("mask", "labels", "settings") if name in options]
     with suppress(FitError):  # A folder with no image is reported when it is read.
         inputs += [frame for name in inputs for frame in frame_files(name) or ()]
     if overlay and Path(overlay).suffix.lower() not in PICTURES:
@@ -56,12 +59,16 @@ def _measure(command: str, options: dict[str, Any]) -> int:
         from .points import measure_points
 
         measured = measure_points(files, options)
+    elif options.keys() & {"settings", "intensities", "conditions"}:
+        from .batch import measure_batch
+
+        measured = measure_batch(files, options)
     else:
         from .images import measure_images
 
         measured = measure_images(command, files, options, outputs)
     say_problems(measured.fits)
-    written = [_attempt(measured.fits.save, path) for path in outputs if measured.has_results]
+    written = [_attempt(save, measured.fits, path) for path in outputs if measured.has_results]
     if not outputs or sys.stdout.isatty() or not all(written):
         print_table(measured.fits, readable=sys.stdout.isatty(), whole=not outputs)
     for line in measured.summary:

@@ -14,6 +14,7 @@ from ..imaging.detect.labels import label_outlines, split_mask
 from ..imaging.detect.near import Hints
 from ..imaging.detect.request import ImageRequest, as_examples, as_hints, as_labels, image_request
 from ..imaging.detect.unaided import find_outlines, left_out
+from ..imaging.drawn import snapped
 from ..imaging.frame import Frame, prepare
 from ..imaging.measured import (
     in_reading_order,
@@ -42,6 +43,7 @@ def fit_image(
     near: Any = None,
     labels: Any = None,
     example: ArrayLike | None = None,
+    drawn: ArrayLike | None = None,
     mask: Any = None,
     feature: str = "edge",
     profile: Any = "auto",
@@ -71,6 +73,9 @@ def fit_image(
         measured on the image; if the image is the segmentation itself, on its own boundary.
     example : (2,) or (M, 2) array, optional
         A (y, x) point inside each of a few objects. Only the objects like them are returned.
+    drawn : (y, x, radius), optional
+        A circle in pixels, for an object that a click does not find. It snaps to the edge near it.
+        If there is none, the row is the circle itself, flagged ``drawn_outline``.
     mask : (H, W) Boolean array, or a path, optional
         True where pixels may be used.
     feature : {"edge", "bright", "dark"}
@@ -129,6 +134,7 @@ def find_edges(
     near: Any = None,
     labels: Any = None,
     example: ArrayLike | None = None,
+    drawn: ArrayLike | None = None,
     mask: Any = None,
     feature: str = "edge",
     profile: Any = "auto",
@@ -188,8 +194,10 @@ def open_frame(
     return frame, replace(request, options=request.options | given), [*picture.notes, *frame.notes]
 
 
-def _find(near: Any, labels: Any, example: Any, **options: Any) -> tuple[FoundEdges, ImageRequest]:
-    hints = {"near": near, "labels": labels, "example": example}
+def _find(
+    near: Any, labels: Any, example: Any, drawn: Any, **options: Any
+) -> tuple[FoundEdges, ImageRequest]:
+    hints = {"near": near, "labels": labels, "example": example, "drawn": drawn}
     if len(given := [name for name, hint in hints.items() if hint is not None]) > 1:
         raise FitError(f"Give either {given[0]} or {given[1]}, not both.")
     frame, request, notes = open_frame(**options)
@@ -197,6 +205,8 @@ def _find(near: Any, labels: Any, example: Any, **options: Any) -> tuple[FoundEd
         rows, more = _from_labels(frame, load_regions(labels), request)
     elif near is not None:
         rows, more = _from_hints(frame, near, request)
+    elif drawn is not None:
+        rows, more = [snapped(frame, drawn, request)], []
     else:
         rows, more = _searched(frame, example, request)
     if any("gamma-encoded" in row.flags.get("ambiguous_profile", "") for row in rows):

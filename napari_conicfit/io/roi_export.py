@@ -22,7 +22,7 @@ _RANGE = (-5000, 60535)  # What the format's 16-bit coordinates can hold.
 
 
 def write_rois(records: Sequence[Record], path: FilePath) -> None:
-    """Write a RoiSet .zip, or a .roi if there is one curve. Names start with the table's row."""
+    """Write a RoiSet .zip, or a .roi if there is one curve. Names start with the row's number."""
     rois, left_out = [], []
     for row, record in enumerate(records):
         found = _rois(record, row) if record.posterior.ok else []
@@ -60,9 +60,11 @@ def _rois(record: Record, row: int) -> list[ImagejRoi]:
     columns = record.columns
     words = [f"{key}{columns[key]}" for key in ("label", "ring", "track") if key in columns]
     words += [str(columns["name"])] if "name" in columns else []
+    words += [f"image{columns['image']}"] if "image" in columns else []
+    number = columns.get("number") or row + 1
     kept = [roi for roi in rois if roi is not None]
     for branch, roi in enumerate(kept):
-        name = "-".join([f"{row + 1:04d}" + chr(97 + branch) * (len(kept) > 1), *words])
+        name = "-".join([f"{number:04d}" + chr(97 + branch) * (len(kept) > 1), *words])
         roi.name = re.sub("[\ud800-\udfff\U00010000-\U0010ffff]", "_", name)
         _place(roi, record)
     return kept

@@ -17,12 +17,12 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
-def write_table(table: pd.DataFrame, path: FilePath) -> None:
-    """Write xlsx, TSV or CSV, as the suffix says."""
+def write_table(table: pd.DataFrame, path: FilePath, **sheets: pd.DataFrame) -> None:
+    """Write xlsx, TSV or CSV, as the suffix says. Only a workbook holds the further `sheets`."""
     suffix = Path(path).suffix.lower()
     with replacing(path) as file:
         if suffix == ".xlsx":
-            file.write(_workbook(table))
+            file.write(_workbook({"fits": table, **sheets}))
         else:
             text = table_text(table, "\t" if suffix == ".tsv" else ",")
             # Without the byte-order mark, Excel shows µm as Âµm.
@@ -50,15 +50,16 @@ def _as_text(value: Any) -> Any:
     return ("'" if formula else "") + value.replace("\r", "\n")  # Only \n gets a cell quoted.
 
 
-def _workbook(table: pd.DataFrame) -> bytes:
+def _workbook(tables: dict[str, pd.DataFrame]) -> bytes:
     """Made in memory: a zip that fails in a file fails again, loudly, when it is collected."""
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    check_limit(len(table), _SHEET_ROWS, "rows in a sheet", "Write CSV instead.")
+    check_limit(
+        max(map(len, tables.values())), _SHEET_ROWS, "rows in a sheet", "Write CSV instead."
+    )
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("fits")
-    sheet.freeze_panes = "A2"
+    sheet: Any = None
 
     def cell(value: Any) -> Any:
         if pd.isna(value) is True:
@@ -72,12 +73,15 @@ def _workbook(table: pd.DataFrame) -> bytes:
 
     data = io.BytesIO()
     try:
-        sheet.append([cell(name) for name in table.columns])
-        for row in table.itertuples(index=False):
-            sheet.append([cell(value) for value in row])
+        for title, table in tables.items():
+            sheet = book.create_sheet(title)
+            sheet.freeze_panes = "A2"
+            sheet.append([cell(name) for name in table.columns])
+            for row in table.itertuples(index=False):
+                sheet.append([cell(value) for value in row])
         book.save(data)
     except Exception as error:  # openpyxl keeps the sheet in a temporary file, by way of lxml.
-        for stream in (sheet._rows, sheet._writer):
+        for stream in (s for each in book.worksheets for s in (each._rows, each._writer)):
             with suppress(Exception):
                 stream.close()
         cause = getattr(error, "strerror", None) or error

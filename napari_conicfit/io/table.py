@@ -14,6 +14,7 @@ from ..core.points.record import Record
 from ..core.uncertainty.estimate import round_to_error
 from ..core.uncertainty.flags import all_flags
 from ..core.uncertainty.marginals import Marginals
+from .columns import CONTACT_ANGLES, INTENSITY, trailing
 
 _MEASURES = (
     "center",
@@ -29,20 +30,7 @@ _MEASURES = (
 )
 _LATER_MEASURES = ("perimeter", "equivalent_diameter")  # These follow the columns about the fit.
 
-# These columns of a record go last, so that every other column keeps its place between releases.
-_TRAILING = (
-    "profile",
-    "profile_err",
-    "width",
-    "width_err",
-    "roughness",
-    "object",
-    "pattern",
-    "time",
-    "edited",
-    "scale_err",
-    "population",
-)
+_IDENTITY = ("condition", "image", "file", "name", "curve", "label", "frame", "time", "track")
 
 
 def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx") -> pd.DataFrame:
@@ -56,7 +44,8 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
     records, posterior = list(records), marginals.posterior
     names = dict.fromkeys(name for record in records for name in record.columns)
     given = {name: [r.columns.get(name) for r in records] for name in names}
-    table: dict[str, Any] = {name: given[name] for name in names if name not in _TRAILING}
+    last = trailing(names)
+    table: dict[str, Any] = {name: given[name] for name in names if name not in last}
     table |= measure_columns(marginals, order, _MEASURES)
     table |= {
         "kind": pd.Series(kind_names(marginals), dtype=str),
@@ -69,7 +58,22 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
         "ok": posterior.ok,
     }
     table |= measure_columns(marginals, order, _LATER_MEASURES)
-    return pd.DataFrame(table | {name: given[name] for name in _TRAILING if name in given})
+    return pd.DataFrame(table | {name: given[name] for name in last})
+
+
+def chosen_columns(table: pd.DataFrame, columns: str) -> pd.DataFrame:
+    """All of a table; or what says which object a row is, and its main measures."""
+    check_choice("columns", columns, ("all", "brief"))
+    if columns == "all":
+        return table
+    all_round = set(table["kind"]) <= {"circle", "sphere", ""}
+    axes = ("semi_major", "semi_middle", "semi_minor", "angle_deg", "equivalent_diameter")
+    places = (f"{place}_{axis}" for place in ("center", "vertex") for axis in "xyz")
+    measures = [*places, *(["radius"] if all_round else axes), "volume", "focal_length", "width"]
+    measures += [*CONTACT_ANGLES, *(n for n in table if INTENSITY.fullmatch(n) and "err" not in n)]
+    names = [*_IDENTITY, "number", *(name + part for name in measures for part in ("", "_err"))]
+    names += ["scale_err", "unit", "profile", "edited", "flags"]
+    return table[[n for n in names if n in table and (table[n].notna().any() or not len(table))]]
 
 
 def kind_names(marginals: Marginals) -> list[str]:
@@ -122,7 +126,7 @@ def readable_table(table: pd.DataFrame) -> pd.DataFrame:
         shown["time"] = ["" if pd.isna(time) else f"{time:.6g}" for time in table["time"]]
     owners = [name for name in ("frame", "object") if name in table]
     nested = ["object"] if "object" in table and table[owners].duplicated().any() else []
-    named = [name for name in ("pattern", "profile", "edited") if name in table]
+    named = [name for name in ("pattern", "profile", "edited", "condition") if name in table]
     return shown.join(table[[*nested, *named, "kind", "unit", "flags"]])
 
 

@@ -41,7 +41,7 @@ def image_figure(
     magnify: float | None,
     levels: Sequence[float],
 ) -> Figure:
-    """`table` has the records' rows, with their numbers as its index."""
+    """`table` has the records' rows, with their numbers as a column or as its index."""
     calibration = records[0].calibration if records else PIXELS
     sides = np.hypot(*calibration.linear)
     size = _INCHES * sides * image.shape[:2] / max(image.shape[:2] * sides)
@@ -60,7 +60,7 @@ def image_figure(
     plot_fits(records, ax, magnify, levels=levels, colors=colors, points=False)
     ax.collections[-1].set_linewidth(np.clip(12 / np.sqrt(len(records) or 1), 0.4, 1.2))
     if numbers:
-        _number(ax, records, table.index)
+        _number(ax, records, table.get("number", table.index))
     if scale_bar:
         _scale_bar(ax, calibration, image.shape[1])
     if len(levels):

@@ -1,6 +1,6 @@
 """Fits drawn with matplotlib: points, curves, 1, 2 and 3σ shading, and centres."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -23,8 +23,10 @@ from ..core.points.posterior import Posterior
 from ..core.points.record import Record, common_unit
 from ..core.uncertainty.bands import band_mesh, band_width
 from ..core.uncertainty.center_regions import center_mesh
+from ..core.uncertainty.estimate import round_to_error
 from ..core.uncertainty.marginals import Marginals
 from ..core.uncertainty.mesh import Mesh
+from ..core.uncertainty.on_curve import line_crossings
 from ..io.atomic import replacing
 from ..io.limits import FilePath
 from ..io.saved import PICTURES
@@ -35,6 +37,7 @@ from .artists import show_image
 _CURVE, _SHADE, _POINT, _REJECTED = "#E69F00", "#56B4E9", "#009E73", "#CC79A7"
 _OPACITY = {1: 0.75, 2: 0.5, 3: 0.25}
 _FADE_STEPS = 8  # Vector formats have no gradients that all viewers draw, so a fade goes in steps.
+_ANGLE = "contact_angle_{}_deg"
 _INCHES, _DPI = 8.0, 150
 
 
@@ -105,6 +108,9 @@ def plot_fits(
     _mark(ax, used, marker="o", color=_POINT, markersize=size, markeredgewidth=0)
     _mark(ax, rejected, marker="x", color=_REJECTED, markersize=size + 1.5, markeredgewidth=0.6)
     _mark(ax, centers, marker="+", color=_CURVE, markersize=6, markeredgewidth=0.8)
+    for record in records:
+        if "baseline_x0" in record.columns:
+            _baseline(ax, record, xy)
     if kept_view:
         ax.set(xlim=kept_view[0], ylim=kept_view[1])
     elif fresh:
@@ -116,6 +122,20 @@ def plot_fits(
         ax.update_datalim(view[:, ::-1])
         ax.autoscale_view()
     return ax
+
+
+def _baseline(ax: Axes, record: Record, xy: Callable[[Record, Floats], Floats]) -> None:
+    """The line, with each contact angle beside the place where the curve meets it."""
+    columns = record.columns
+    ends = np.array([[columns[f"baseline_{axis}{end}"] for axis in "yx"] for end in (0, 1)])
+    ax.add_artist(Line2D(*xy(record, ends).T, color=_POINT, linewidth=0.8, gid="baseline"))
+    places = line_crossings(record.posterior[None], record.posterior.origin[None], *ends).points
+    met = sorted(places.value[0][np.isfinite(places.value[0, :, 0])], key=lambda place: place[1])
+    sides = [side for side in ("left", "right") if np.isfinite(columns[_ANGLE.format(side)])]
+    for side, place in zip(sides, met, strict=False):
+        text = round_to_error(*(columns[_ANGLE.format(side) + part] for part in ("", "_err")))
+        style: dict[str, Any] = {"color": _POINT, "textcoords": "offset points", "xytext": (0, -4)}
+        ax.annotate(f"{text}°", tuple(xy(record, place)), ha="center", va="top", size=9, **style)
 
 
 def _shade(ax: Axes, mesh: Mesh) -> None:

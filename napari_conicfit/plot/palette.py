@@ -15,7 +15,8 @@ RAMP = tuple(to_hex(color) for color in colormaps["plasma"](np.linspace(0.2, 1, 
 #: For names: Okabe and Ito's colours, which colour-blind readers can tell apart.
 NAMED = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")
 PALETTE = (*RAMP, *NAMED, "#999999")  # The last is for a row that has no value.
-_NAMING = ("label", "object", "track", "curve", "pattern", "population")  # Numbers that are names.
+# Numbers that are names.
+_NAMING = ("label", "object", "track", "curve", "pattern", "population", "image")
 
 
 class Coloring(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.compiled import Floats
+from ..core.errors import FitError
 from ..core.geometry.kinds import CIRCLE, KINDS, PARABOLA
 from ..core.levels import below
 from ..core.points.posterior import Posterior
@@ -113,23 +114,27 @@ class Result:
             return dof.copy()
         return int(dof) if float(dof).is_integer() else float(dof)
 
-    def to_table(self, order: str = "yx") -> "pd.DataFrame":
-        """A row for each fit, with named axes. Use order="xy" if the points were (x, y)."""
-        from ..io.table import make_table
+    def to_table(self, order: str = "yx", *, columns: str = "all") -> "pd.DataFrame":
+        """A row for each fit, with named axes. Use order="xy" if the points were (x, y).
 
-        return make_table(self._records, self._marginals, order)
+        With columns="brief" it has only what says which object a row is, and its main measures.
+        """
+        from ..io.table import chosen_columns, make_table
 
-    def save(self, path: str | PathLike[str]) -> None:
+        return chosen_columns(make_table(self._records, self._marginals, order), columns)
+
+    def save(self, path: str | PathLike[str], *, columns: str = "all") -> None:
         """Write the result in the format that the suffix names.
 
-        `.json` holds all of it, and `load` restores it. `.csv`, `.tsv` and `.xlsx` hold the table,
-        `.zip` and `.roi` the ellipses for ImageJ, and `.png`, `.svg` and `.pdf` a picture.
+        `.json` holds all of it, and `load` restores it. `.csv` and `.tsv` hold the table, with
+        these `columns`, and `.xlsx` the summary and the settings too. `.zip` and `.roi` hold the
+        ellipses for ImageJ, and `.png`, `.svg` and `.pdf` a picture.
         """
         suffix = check_suffix(path)
         if suffix in TABLES:
-            from ..io.spreadsheet import write_table
+            from .workbook import save_table
 
-            write_table(self.to_table(), path)
+            save_table(self.to_table(), self._contents(), path, columns)
         elif suffix in ROIS:
             from ..io.roi_export import write_rois
 
@@ -146,3 +151,10 @@ class Result:
         from ..plot.fits import plot_fits
 
         return plot_fits(self._records, ax)
+
+
+def records_of(result: Any, name: str = "fits") -> Sequence[Record]:
+    """What a result is made of, for the package's own layers, docks and commands."""
+    if not isinstance(result, Result):
+        raise FitError(f"{name} must be the result of a fit, not {type(result).__name__}.")
+    return result._records

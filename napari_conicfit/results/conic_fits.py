@@ -20,9 +20,9 @@ from ..core.points.record import Record, common_unit
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.marginals import Marginals
 from ..io.saved import Contents
-from .base import Result
+from .base import records_of
 from .conic_fit import ConicFit
-from .editing import with_added, with_replaced
+from .editing import with_added, with_baseline, with_numbers, with_replaced
 from .figures import Figures
 from .painting import inside_frame, paint_labels
 from .rescaling import change_of_world, rescaled
@@ -33,12 +33,6 @@ if TYPE_CHECKING:
 _SHOWN = 30
 #: These flags describe a fit whose errors already allow for what they say.
 QUIET_FLAGS = frozenset({"misfit", "ambiguous_profile", "correlated_residuals"})
-
-
-def _records_of(fits: Any, name: str) -> list[Record]:
-    if not isinstance(fits, Result):
-        raise FitError(f"{name} must be the result of a fit, not {type(fits).__name__}.")
-    return list(fits._records)
 
 
 class ConicFits(Figures, Sequence[ConicFit]):
@@ -107,7 +101,7 @@ class ConicFits(Figures, Sequence[ConicFit]):
 
         `columns` are set on the new rows. In a stack's result, they must give the ``frame``.
         """
-        records = with_added(list(self._records), _records_of(more, "more"), columns)
+        records = with_added(list(self._records), list(records_of(more, "more")), columns)
         rows = np.arange(len(records))
         return self._edited(records, np.where(rows < len(self), rows, -1))
 
@@ -116,7 +110,7 @@ class ConicFits(Figures, Sequence[ConicFit]):
 
         The row keeps its label, object, frame and track. One that was "added" stays so.
         """
-        new, place = _records_of(fit, "fit"), self._rows(row)
+        new, place = records_of(fit, "fit"), self._rows(row)
         if len(new) != 1 or place.ndim:
             raise FitError("replace puts one fit in one row.")
         rows = np.arange(len(self))
@@ -133,17 +127,53 @@ class ConicFits(Figures, Sequence[ConicFit]):
         change = change_of_world(records[0].calibration if records else new, new)
         return self._rescaled(rescaled(records, new, relative_err), change)
 
-    def summary(self) -> "pd.DataFrame":
-        """A row for each measure: `count`, `mean`, `mean_err`, `median`, `spread`, `spread_err`.
+    def _annotated(self, records: list[Record], notes: Iterable[str] = ()) -> "ConicFits":
+        """These records, which are this result's with further columns."""
+        result = self._edited(records, np.arange(len(self)))
+        result.notes = tuple(dict.fromkeys([*self.notes, *notes]))
+        return result
+
+    def numbered(self) -> "ConicFits":
+        """A new result whose rows have a `number` from 1, which outlasts filters and edits.
+
+        Figures, label images and ROIs then use it.
+        """
+        return self._annotated(with_numbers(self._records))
+
+    def with_intensities(self, image: Any, channel_axis: int | None = None) -> "ConicFits":
+        """A new result with each ellipse's brightness in each channel C, counted from 0.
+
+        `inside_C` and `outside_C` are the levels clear of the blurred edge and of other rows.
+        `rim_C` is the brightness on the outline. `rim_excess_C` is what the rim adds to the step
+        between those levels, summed across it, in brightness × length. Each has its `_err`.
+
+        Parameters
+        ----------
+        image : array, path, or list of arrays
+            The image or stack that was fitted, with perhaps one more axis; or each channel's.
+        channel_axis : int, optional
+            By default a file's own; a last axis of up to four; or the one before the rows.
+        """
+        from .channels import ellipse_body, with_intensities
+
+        return self._annotated(*with_intensities(self._records, image, channel_axis, ellipse_body))
+
+    def with_baseline(self, p: ArrayLike, q: ArrayLike) -> "ConicFits":
+        """A new result with the line through p and q, and the contact angles on it, as columns."""
+        return self._annotated(with_baseline(self._records, self.crossings(p, q), p, q))
+
+    def summary(self, by: str | None = None) -> "pd.DataFrame":
+        """A row for each measure, or for each value of the column `by` and each measure.
 
         The spread is the standard deviation of the true values: the measurement error is taken
-        out. `mean_scale_err` is what `scale_err` does to the mean, and is no part of `mean_err`.
+        out. The frames of a track count as one object, and combined images as replicates.
+        `mean_scale_err` is what `scale_err` does to the mean, and is no part of `mean_err`.
         """
         from .summary import summarise
 
         if len({record.calibration.unit for record in self._records}) > 1:
             raise FitError(f"These fits differ in unit ({self.unit}), so they have no mean.")
-        return summarise(self.to_table())
+        return summarise(self.to_table(), by)
 
     @property
     def edited(self) -> Array:
@@ -256,8 +286,8 @@ class ConicFits(Figures, Sequence[ConicFit]):
     def to_labels(self, shape: Sequence[int]) -> Array:
         """An image of this shape, in pixels, with each ellipse or circle filled.
 
-        Fit i is painted as i + 1, or as its `label` if it came from one. Smaller ones lie on top.
-        The shape of a stack puts each fit in its frame.
+        Fit i is painted as i + 1, or as its `label` or `number` if it has one. Smaller ones lie on
+        top. The shape of a stack puts each fit in its frame.
         """
         return paint_labels(self._records, shape)
 

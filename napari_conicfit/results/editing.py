@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import FitError
 from ..core.points.record import Record, common_unit
+from ..core.uncertainty.on_curve import Crossings
+from ..io.columns import CONTACT_ANGLES
 from .populations import numbered_alike
 
 #: These columns number things within one result, so another result's numbers mean nothing in it.
-_NUMBERINGS = ("object", "track")
+_NUMBERINGS = ("object", "track", "number")
 #: These say which thing a row is, however it is measured; and so do a frame's own columns.
-_IDENTITY = ("label", "curve", "pattern", *_NUMBERINGS)
+_IDENTITY = ("label", "curve", "pattern", "condition", "image", *_NUMBERINGS)
 
 
 def with_added(
@@ -47,6 +50,31 @@ def with_replaced(records: Sequence[Record], row: int, record: Record) -> list[R
     record = _marked(record, {**identity, **record.columns, **identity}, mark, records)
     edited[row] = numbered_alike([*records, record])[-1]
     return edited
+
+
+def with_numbers(records: Sequence[Record]) -> list[Record]:
+    """Rows that have a number keep it."""
+    spare = count(1 + max((record.columns.get("number") or 0 for record in records), default=0))
+    return [
+        r if r.columns.get("number") else replace(r, columns={**r.columns, "number": next(spare)})
+        for r in records
+    ]
+
+
+def with_baseline(records: Sequence[Record], found: Crossings, p: Any, q: Any) -> list[Record]:
+    (y0, x0), (y1, x1) = np.array([p, q], float).tolist()
+    line = {"baseline_x0": x0, "baseline_y0": y0, "baseline_x1": x1, "baseline_y1": y1}
+    angles, marked = np.degrees([found.angles.value, found.angles.std]), []
+    for row, record in enumerate(records):
+        xs = found.points.value[row, :, 1]
+        # A lone crossing is the left or the right one, by where the curve's own points are.
+        flipped = xs[0] > (xs[1] if np.isfinite(xs[1]) else record.posterior.origin[1])
+        values = angles[:, row, :: -1 if flipped else 1].T.tolist()
+        columns = dict(line)
+        for name, (value, error) in zip(CONTACT_ANGLES, values, strict=True):
+            columns |= {name: value, f"{name}_err": error}
+        marked.append(replace(record, columns={**record.columns, **columns}))
+    return marked
 
 
 def _placed(record: Record, like: Record) -> Record:

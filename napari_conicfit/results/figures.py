@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,6 +66,8 @@ class Figures(Result):
         ):
             raise FitError("image must be one grey or colour picture, as an array of numbers.")
         levels, _ = check_shading(levels, 1 if magnify is None else magnify)
+        if len({record.columns.get("image") for record in records}) > 1:
+            raise FitError("These fits are of several images. Choose one: fits[fits.image == 0].")
         wanted = () if frame is None else tuple(np.ravel(frame).tolist())
         frames = [frame_of(record, len(wanted)) for record in records]
         if frame is None and len(set(frames)) > 1:
@@ -83,17 +85,28 @@ class Figures(Result):
         )
         write_figure(figure, path)
 
-    def plot_histogram(self, measure: str = "semi_major", ax: "Axes | None" = None) -> "Axes":
-        """The histogram of a column of the table."""
+    def plot_histogram(
+        self,
+        measure: str = "semi_major",
+        ax: "Axes | None" = None,
+        by: str | None = None,
+        bins: Any = "auto",
+    ) -> "Axes":
+        """The histogram of a column of the table; with `by`, one for each value of that column.
+
+        `bins` is a count, or their edges.
+        """
         from ..plot.charts import plot_histogram
 
-        return plot_histogram(self.to_table(), measure, ax)
+        return plot_histogram(self.to_table(), measure, ax, by, bins)
 
-    def plot_tracks(self, measure: str = "semi_major", ax: "Axes | None" = None) -> "Axes":
-        """A column of a stack's table against frame: a line for each track, ± its error."""
+    def plot_tracks(
+        self, measure: str = "semi_major", ax: "Axes | None" = None, against: str = "frame"
+    ) -> "Axes":
+        """A column of a stack's table against "frame" or "time": a line a track, ± its error."""
         from ..plot.charts import plot_tracks
 
-        return plot_tracks(self.to_table(), measure, ax)
+        return plot_tracks(self.to_table(), measure, ax, against)
 
     def plot_profile(self, ax: "Axes | None" = None) -> "Axes":
         """Each population's mean brightness across its outlines, with the model.

@@ -50,7 +50,7 @@ def inside_frame(records: Sequence[Record], posterior: Posterior, shape: Sequenc
 def paint_labels(records: Sequence[Record], shape: Sequence[int]) -> Array:
     """Label each pixel whose centre is inside a closed conic, the largest conics first."""
     _check(shape)
-    given = [record.columns.get("label") for record in records]
+    given = [record.columns.get("label", record.columns.get("number")) for record in records]
     spare = count(1 + max((label for label in given if label is not None), default=0))
     numbers = [next(spare) if label is None else label for label in given]
     closed = [

@@ -21,8 +21,8 @@ from ..core.paper.conics import gradient_design
 from ..core.points.known.measures import rescale_known
 from ..core.points.posterior import Posterior
 from ..core.points.record import Record
+from ..io.columns import is_length
 
-LENGTH_COLUMNS = ("profile_err", "width", "width_err", "roughness")
 _ROUNDING = 1e-9
 
 
@@ -60,6 +60,11 @@ def _rescaled(record: Record, new: Calibration, relative_err: float) -> Record:
         p = _turned(p, turn, p.conic.to_local(record.points[record.inliers]))
     known = None if p.known is None else rescale_known(p.known, factor, change[:2, 2])
     columns, edges = _lengths(record.columns, factor), record.edges
+    for x, y in ((f"baseline_x{end}", f"baseline_y{end}") for end in (0, 1)):
+        if x in columns and not keeps_shapes(change):
+            raise FitError("This spacing changes the contact angles. Give the baseline after it.")
+        if x in columns:
+            columns[y], columns[x] = world.to_world(np.array([columns[y], columns[x]])).tolist()
     if edges is not None:
         edges = replace(edges, calibration=new, columns=_lengths(edges.columns, factor))
     options = dict(record.options)
@@ -80,7 +85,7 @@ def _rescaled(record: Record, new: Calibration, relative_err: float) -> Record:
 def _lengths(columns: Mapping[str, Any], factor: float) -> dict[str, Any]:
     """The columns on the new scale, without the old one's error."""
     return {
-        name: value * factor if name in LENGTH_COLUMNS and value is not None else value
+        name: value * factor if is_length(name) and value is not None else value
         for name, value in columns.items()
         if name != "scale_err"
     }

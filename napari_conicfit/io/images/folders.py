@@ -48,6 +48,27 @@ def frame_files(path: FilePath) -> list[str] | None:
     return sorted(map(str, images), key=natural_key)
 
 
+def images_under(path: FilePath) -> list[str]:
+    """A file; or the images in a folder and in the folders within it."""
+    if not os.path.isdir(path) or is_zarr(Path(path)):
+        return [os.fspath(path)]
+    found = []
+    with reading(path, "a folder of images"):
+        for parent, folders, files in os.walk(path):
+            visible = sorted((name for name in folders if name[0] != "."), key=natural_key)
+            stores = [name for name in visible if is_zarr(Path(parent, name))]
+            folders[:] = [name for name in visible if name not in stores]
+            images = [n for n in files if n[0] != "." and _is_image(Path(parent, n))]
+            found += [str(Path(parent, n)) for n in sorted(images + stores, key=natural_key)]
+        if not found:
+            raise FitError("This folder holds no image.")
+    return found
+
+
+def _is_image(path: Path) -> bool:
+    return path.is_file() and looks_like_image(path)
+
+
 def order_warning(names: Sequence[str]) -> str | None:
     """What to say if a list is in a dictionary's order, and so not in that of its numbers."""
     letters = [re.sub(r"[\W_]", "", name.casefold()) for name in names]  # As most shells sort.

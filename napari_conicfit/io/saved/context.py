@@ -27,8 +27,10 @@ def read_context(fields: Fields) -> dict[str, Any]:
         fields.mapping("options"),
     )
     for name, value in columns.items():
-        if re.fullmatch(r"frame(_\d+)?", name) and value is not None:
+        if re.fullmatch(r"frame(_\d+)?|baseline_[xy][01]", name) and value is not None:
             fields.require(not isinstance(value, str) and abs(value) < 2**63, name, "a number")
+    for name in ("number", "image"):
+        fields.require(isinstance(columns.get(name) or 0, int), name, "a whole number")
     if options.get("plane") is not None:
         _check_plane(fields.part("options").part("plane"))
     return {
