@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .results.conic_fits import ConicFits
     from .results.loading import load
     from .results.ring_fits import RingFits
-    from .viewer.layers import add_to_viewer
+    from .viewer.layers.showing import add_to_viewer
 
 __version__ = "0.2.0"
 
@@ -57,7 +57,7 @@ _HOMES = {
     "Estimate": "core.uncertainty.estimate",
     "FitError": "core.errors",
     "RingFits": "results.ring_fits",
-    "add_to_viewer": "viewer.layers",
+    "add_to_viewer": "viewer.layers.showing",
     "combine": "results.combining",
     "fit_batch": "fitting.batch",
     "find_edges": "fitting.image",

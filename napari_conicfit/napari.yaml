@@ -5,46 +5,46 @@ contributions:
   commands:
     - id: napari-conicfit.fit_image
       title: Fit image
-      python_name: napari_conicfit.viewer.image_dock:FitImage
+      python_name: napari_conicfit.viewer.docks.fit_image:FitImage
     - id: napari-conicfit.fit_points
       title: Fit points
-      python_name: napari_conicfit.viewer.points_dock:FitPoints
+      python_name: napari_conicfit.viewer.docks.fit_points:FitPoints
     - id: napari-conicfit.fit_rings
       title: Fit rings
-      python_name: napari_conicfit.viewer.rings_dock:FitRings
+      python_name: napari_conicfit.viewer.docks.fit_rings:FitRings
     - id: napari-conicfit.read
       title: Open a saved fit
-      python_name: napari_conicfit.viewer.reader:get_reader
+      python_name: napari_conicfit.viewer.plugin.reader:get_reader
     - id: napari-conicfit.read_image
       title: Open an instrument's file or a video
-      python_name: napari_conicfit.viewer.image_reader:get_reader
+      python_name: napari_conicfit.viewer.plugin.image_reader:get_reader
     - id: napari-conicfit.beads
       title: Beads (simulated)
-      python_name: napari_conicfit.viewer.sample_data:beads
+      python_name: napari_conicfit.viewer.plugin.sample_data:beads
     - id: napari-conicfit.partial_arc
       title: Partial arc (simulated)
-      python_name: napari_conicfit.viewer.sample_data:partial_arc
+      python_name: napari_conicfit.viewer.plugin.sample_data:partial_arc
     - id: napari-conicfit.newtons_rings
       title: Newton's rings (simulated)
-      python_name: napari_conicfit.viewer.sample_data:newtons_rings
+      python_name: napari_conicfit.viewer.plugin.sample_data:newtons_rings
     - id: napari-conicfit.hyperbolic_fringes
       title: Hyperbolic fringes (simulated)
-      python_name: napari_conicfit.viewer.sample_data:hyperbolic_fringes
+      python_name: napari_conicfit.viewer.plugin.sample_data:hyperbolic_fringes
     - id: napari-conicfit.parabolic_edge
       title: Parabolic edge (simulated)
-      python_name: napari_conicfit.viewer.sample_data:parabolic_edge
+      python_name: napari_conicfit.viewer.plugin.sample_data:parabolic_edge
     - id: napari-conicfit.vesicles
       title: Vesicles (simulated)
-      python_name: napari_conicfit.viewer.sample_data:vesicles
+      python_name: napari_conicfit.viewer.plugin.sample_data:vesicles
     - id: napari-conicfit.droplets
       title: Growing droplet, a stack (simulated)
-      python_name: napari_conicfit.viewer.sample_data:droplets
+      python_name: napari_conicfit.viewer.plugin.sample_data:droplets
     - id: napari-conicfit.coins
       title: Coins (real, from scikit-image)
-      python_name: napari_conicfit.viewer.sample_data:coins
+      python_name: napari_conicfit.viewer.plugin.sample_data:coins
     - id: napari-conicfit.cell
       title: Cell (real, from scikit-image)
-      python_name: napari_conicfit.viewer.sample_data:cell
+      python_name: napari_conicfit.viewer.plugin.sample_data:cell
   widgets:
     - command: napari-conicfit.fit_image
       display_name: Fit image

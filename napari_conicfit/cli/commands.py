@@ -80,7 +80,7 @@ def _measure(command: str, options: dict[str, Any]) -> int:
     if profile:
         written.append(_attempt(_write_profiles, measured, Path(profile), inputs))
     if view and measured.has_results:
-        from ..viewer.show import show
+        from ..viewer.plugin.show import show
 
         show(measured.image(), measured.fits)
     return int(measured.failed or not all(written))
@@ -172,7 +172,7 @@ def _demo() -> int:
         save_overlay("conicfit-demo.png", fits._records, image, title="Greek coins from Pompeii")
         say(f"Drew the fits in conicfit-demo.png. napari was not opened, as {obstacle}")
     else:
-        from ..viewer.show import show
+        from ..viewer.plugin.show import show
 
         show(image, fits)
     return 0

@@ -74,9 +74,10 @@ def fit_batch(
                 progress(done, len(items))
 
         check()
+        own: dict[str, Any] = options | {"profile": profile} | item
         try:
             with reports.listening(check):
-                fits = _fit_one(check, **options | {"profile": profile} | item)
+                fits = _fit_one(check, **own)
         except FitError as error:
             fits = ConicFits([failed_record(str(error))])
         records = list(records_of(fits))
@@ -84,6 +85,8 @@ def fit_batch(
         if is_path(item["image"]):
             file = {"file": os.fspath(item["image"])}
             records = [replace(record, columns={**file, **record.columns}) for record in records]
+        if (channel := own.get("channel")) is not None:
+            records = [replace(r, options={**r.options, "channel": channel}) for r in records]
         unit = unit or next((r.calibration.unit for r in records if r.posterior.ok), None)
         try:
             results.append(ConicFits(in_one_unit(records, unit), fits.notes).numbered())

@@ -72,9 +72,8 @@ def load_picture(
         return Picture(image, channel, calibration_of(options))
     opened = open_file(image, options | {"series": series, "channel": channel, "gamma": gamma})
     pixels = _only_frame(image, opened.source, "Use fit_stack for them all.")
-    return Picture(
-        pixels, opened.options.get("channel"), calibration_of(opened.options), opened.notes
-    )
+    calibration = calibration_of(opened.options)
+    return Picture(pixels, opened.options.get("channel"), calibration, opened.notes)
 
 
 def load_regions(regions: Any) -> Any:

@@ -59,7 +59,9 @@ def _outlines(
     crop = frame.pixels[tuple(map(slice, low, (center + 2 * radius + 12).astype(int)))]
     if not np.isfinite(crop).any():
         return
-    smooth = gaussian(np.nan_to_num(crop, nan=np.nanmean(crop)), 1.5 * step, preserve_range=True)
+    smooth = gaussian(
+        np.nan_to_num(crop, nan=float(np.nanmean(crop))), 1.5 * step, preserve_range=True
+    )
     count = int(np.clip(1.2 * radius / step, 8, 24))  # So far apart, they share no noise.
     rays = np.exp(2j * np.pi * np.arange(count) / count)
     shifts, radii = step * np.arange(-4, 5), radius + step * np.arange(-7, 8)
@@ -71,7 +73,8 @@ def _outlines(
     means, noise = contrast.mean(axis=-1), contrast.std(axis=-1, ddof=1) / np.sqrt(count)
     line, at, ring = np.unravel_index(np.abs(means).argmax(), means.shape)
     if abs(mean := means[line, at, ring]) > _SIGNIFICANT * np.quantile(noise[line], 0.25):
-        conic = Conic.ellipse(low + (centers[at].real, centers[at].imag), *[radii[ring + 2]] * 2, 0)
+        size = radii[ring + 2]
+        conic = Conic.ellipse(low + (centers[at].real, centers[at].imag), size, size, 0)
         feature = ("bright" if mean > 0 else "dark") if line else "edge"
         sign = int(np.sign(mean)) * (not line)
         yield Found(conic, feature, sign, 1 + step, blur=max(step, 1.2), found=True)

@@ -56,6 +56,7 @@ def plot_histogram(
     ax: Axes | None = None,
     by: str | None = None,
     bins: Any = "auto",
+    captions: dict[Any, str] | None = None,
 ) -> Axes:
     """Groups are overlaid, on the same bins, each as shares of its own count."""
     _check(table, measure)
@@ -71,7 +72,8 @@ def plot_histogram(
             ax.hist(values, edges, color=NAMED[1], ec="w")
             ax.yaxis.set_major_locator(MaxNLocator(integer=True))
         else:
-            label = f" {name} (n = {len(values)})"  # With a space, a leading _ does not hide it.
+            # With a space, a leading _ does not hide it.
+            label = f" {name}: {(captions or {}).get(name, f'n = {len(values)}')}"
             shares = np.full(len(values), 1 / len(values))
             style: dict[str, Any] = {"fc": (color, 0.35), "ec": color, "histtype": "stepfilled"}
             ax.hist(values, edges, weights=shares, label=label, **style)

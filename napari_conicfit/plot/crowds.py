@@ -39,9 +39,7 @@ def crowd(p: Posterior, levels: Sequence[float], magnify: float, view_size: Floa
     rows = rows[p.clearance[rows] > _CLEARANCE]
     p, chance = p[rows], probability(np.unique(levels))
     center = Geometry(p.mean.T).center.T
-    hessian = np.moveaxis(
-        [[2 * p.mean[:, 0], p.mean[:, 1]], [p.mean[:, 1], 2 * p.mean[:, 2]]], 2, 0
-    )
+    hessian = p.mean[:, [[0, 1], [1, 2]]] * (1 + np.eye(2))
     curvatures, axes = np.linalg.eigh(hessian)
     semi_axes = np.sqrt(-2 * (conic_design(center) * p.mean).sum(axis=1)[:, None] / curvatures)
     circle = np.column_stack([np.cos(_TURN), np.sin(_TURN)])

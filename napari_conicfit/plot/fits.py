@@ -240,7 +240,7 @@ def write_figure(figure: Figure, path: FilePath, dpi: float = 300) -> None:
     if engine := figure.get_layout_engine():  # Or else saving would draw everything twice.
         engine.execute(figure)
         figure.set_layout_engine(None)
-    quick = {"pil_kwargs": {"compress_level": 2}} if suffix == ".png" else {}
+    quick: Any = {"pil_kwargs": {"compress_level": 2}} if suffix == ".png" else {}
     with replacing(path) as file, rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
         figure.savefig(file, format=suffix[1:], dpi=dpi, **quick)
 

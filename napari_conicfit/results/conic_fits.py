@@ -99,7 +99,8 @@ class ConicFits(Figures, Sequence[ConicFit]):
     def add(self, more: "ConicFit | ConicFits", **columns: Any) -> "ConicFits":
         """A new result with `more` at its end, where the `edited` column says "added".
 
-        `columns` are set on the new rows. In a stack's result, they must give the ``frame``.
+        `columns` are set on the new rows. In a stack's result, they must give the ``frame``;
+        ``track="nearest"`` then joins the track that has a gap there, if one does.
         """
         records = with_added(list(self._records), list(records_of(more, "more")), columns)
         rows = np.arange(len(records))

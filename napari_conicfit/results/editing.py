@@ -13,6 +13,7 @@ from ..core.uncertainty.on_curve import Crossings
 from ..io.columns import CONTACT_ANGLES
 from .populations import numbered_alike
 
+_SAME = 0.1  # Two curves are one outline if they are this close, as a share of its size.
 #: These columns number things within one result, so another result's numbers mean nothing in it.
 _NUMBERINGS = ("object", "track", "number")
 #: These say which thing a row is, however it is measured; and so do a frame's own columns.
@@ -29,6 +30,10 @@ def with_added(
         for other in [r for r in records if r.columns.get("frame") == given["frame"]][:1]:
             given = {k: v for k, v in other.columns.items() if _is_of_frame(k)} | given
             more = [_placed(record, other) for record in more]
+        if given.get("track") == "nearest":
+            track = _track_with_gap(records, more[0], given["frame"]) if more else None
+            given = {k: v for k, v in given.items() if k != "track"}
+            given |= {} if track is None else {"track": track}
     elif any("frame" in r.columns for r in records) and any("frame" not in r.columns for r in more):
         raise FitError("These fits are of a stack, so say where to add: fits.add(more, frame=3).")
     numbers = {name: _numbered_on(records, more, name) for name in _NUMBERINGS}
@@ -50,6 +55,28 @@ def with_replaced(records: Sequence[Record], row: int, record: Record) -> list[R
     record = _marked(record, {**identity, **record.columns, **identity}, mark, records)
     edited[row] = numbered_alike([*records, record])[-1]
     return edited
+
+
+def same_outline(one: Record, other: Record) -> bool:
+    near = _SAME * one.posterior.scale
+    if np.hypot(*(one.posterior.origin - other.posterior.origin)) > one.posterior.scale:
+        return False
+    return bool(np.median(np.abs(other.posterior.conic.distance(one.points[one.inliers]))) < near)
+
+
+def _track_with_gap(records: Sequence[Record], new: Record, frame: int) -> int | None:
+    """The track that lacks this frame, and whose nearest fit in time has its centre in `new`."""
+    tracks: dict[int, list[Record]] = {}
+    for record in records:
+        if record.posterior.ok and record.columns.get("track") is not None:
+            tracks.setdefault(record.columns["track"], []).append(record)
+    for track, rows in tracks.items() if new.posterior.ok else ():
+        nearest = min(rows, key=lambda record: abs(record.columns["frame"] - frame))
+        center = nearest.posterior.conic.center
+        inside = center is not None and new.posterior.conic.distance(center) < 0
+        if inside and nearest.columns["frame"] != frame:
+            return track
+    return None
 
 
 def with_numbers(records: Sequence[Record]) -> list[Record]:

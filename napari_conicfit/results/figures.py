@@ -97,8 +97,10 @@ class Figures(Result):
         `bins` is a count, or their edges.
         """
         from ..plot.charts import plot_histogram
+        from .summary import captions
 
-        return plot_histogram(self.to_table(), measure, ax, by, bins)
+        table = self.to_table()
+        return plot_histogram(table, measure, ax, by, bins, captions(table, measure, by))
 
     def plot_tracks(
         self, measure: str = "semi_major", ax: "Axes | None" = None, against: str = "frame"

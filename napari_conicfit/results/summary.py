@@ -8,7 +8,7 @@ objects have in common. So c adds nothing to their scatter, and does not average
 the mean under those weights. A weak fit has little weight, so it cannot hide or fake a spread.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 
 from ..core.compiled import Array, Floats
 from ..core.errors import FitError, check_choice
+from ..core.uncertainty.estimate import round_to_error
 from ..io.columns import CONTACT_ANGLES, INTENSITY, is_length
 
 MEASURES = (
@@ -196,3 +197,16 @@ def _spread(values: Floats, variances: Floats, dof: Floats) -> tuple[float, floa
     linear = square_err / max(2 * spread, np.sqrt(square_err))
     error = max(linear, (spread - solve(count - 1 + 2 * q_err)) / 2)
     return spread * np.sqrt(size), error * np.sqrt(size)
+
+
+def captions(table: pd.DataFrame, measure: str, by: str | None) -> dict[Any, str]:
+    """For a legend: each group's mean with its error, and what that rests on."""
+    if by not in table or by in ("track", "object", "label") or measure not in table:
+        return {}
+    rows = summarise(table[table["ok"]], by) if table["ok"].any() else pd.DataFrame()
+    return {
+        group: f"{round_to_error(row['mean'], row['mean_err'])}, n = {row['count']}"
+        + f" in {row['images']} images" * int(row["images"] > 1)
+        for (group, name), row in rows.iterrows()
+        if name == measure
+    }

@@ -1,1 +1,1 @@
-"""Fits as napari layers, the docks and the sample data."""
+"""napari. Each folder imports only from those before it: state, layers, tools, docks, plugin."""

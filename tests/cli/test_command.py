@@ -181,7 +181,9 @@ def test_view_gets_the_stack_on_the_axes_of_the_table(run, monkeypatch):
     shown = []
     monkeypatch.setattr("napari_conicfit.cli.commands._viewer_obstacle", lambda: "")
     monkeypatch.setitem(
-        sys.modules, "napari_conicfit.viewer.show", SimpleNamespace(show=lambda *a: shown.extend(a))
+        sys.modules,
+        "napari_conicfit.viewer.plugin.show",
+        SimpleNamespace(show=lambda *a: shown.extend(a)),
     )
     np.save("movie.npy", movie(2))
     run("image movie.npy discs.png --view")

@@ -29,10 +29,10 @@ def test_three_in_ten_outliers_cost_little(kind, outliers):
 
 @pytest.mark.parametrize("name", ["a flat arc outside", "a tangent line"])
 def test_a_curve_that_touches_is_flagged_and_the_band_still_holds(name):
-    true, noisy = with_touching(name, trials=100)
+    true, noisy = with_touching(name, trials=300)
     fits = cf.fit_conics(noisy, "ellipse", robust=True)
     assert band_coverage(fits, true) > 0.91
-    assert sum("touching_curve" in flags for flags in fits.flags) >= 95
+    assert sum("touching_curve" in flags for flags in fits.flags) >= 285
 
 
 def test_a_curve_that_hides_among_the_points_is_flagged():

@@ -24,7 +24,8 @@ def write(path, version, data, axes, steps, outer=()):
 
     levels = [{"path": "0", "coordinateTransformations": listed(steps)}]
     image = {"axes": axes, "datasets": levels, "coordinateTransformations": listed(outer)}
-    describe(path, version, multiscales=[image]).create_array("0", data=data)
+    group = describe(path, version, multiscales=[image])
+    group.create_array("0", shape=data.shape, dtype=data.dtype)[...] = data
     return path
 
 

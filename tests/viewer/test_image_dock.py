@@ -13,7 +13,8 @@ from skimage.measure import label
 
 import napari_conicfit as cf
 from napari_conicfit import samples
-from napari_conicfit.viewer import history, shader
+from napari_conicfit.viewer.docks.actions import shader
+from napari_conicfit.viewer.state import history
 from tests.viewer.driving import (
     answer_dialog,
     assert_script_agrees,
@@ -260,7 +261,7 @@ def test_an_instruments_file_opens_with_its_pixel_size(viewer, tmp_path):
 
 
 def test_command_line_view_opens_the_result_in_a_dock(viewer):
-    from napari_conicfit.viewer.show import present
+    from napari_conicfit.viewer.plugin.show import present
 
     dock = present(viewer, PAIR, cf.fit_image(PAIR, spacing=0.5, unit="µm"))
     wait(dock)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import napari_conicfit as cf
 from napari_conicfit import samples
-from napari_conicfit.viewer import drawing
+from napari_conicfit.viewer.state import drawing
 from tests.viewer.driving import layer, look, on_ellipse, on_screen, wait
 
 
@@ -92,7 +92,7 @@ def test_saved_fits_of_a_hyperstack_land_on_their_planes(viewer, tmp_path):
 
 
 def test_reader_leaves_other_json_alone(tmp_path):
-    from napari_conicfit.viewer.reader import get_reader
+    from napari_conicfit.viewer.plugin.reader import get_reader
 
     (tmp_path / "other.json").write_text('{"format": "geojson"}')
     assert get_reader(str(tmp_path / "other.json")) is None

@@ -8,8 +8,8 @@ from qtpy import QtWidgets
 
 import napari_conicfit as cf
 from napari_conicfit import samples
-from napari_conicfit.viewer import warm_up
-from napari_conicfit.viewer.worker import Job
+from napari_conicfit.viewer.docks.widgets import warm_up
+from napari_conicfit.viewer.state.jobs import Job
 from tests.viewer.driving import layer, look, on_ellipse, open_dock, press, wait
 
 TITLES = ["Fit image", "Fit points", "Fit rings"]

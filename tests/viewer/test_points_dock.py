@@ -244,7 +244,7 @@ def test_a_baseline_gives_the_contact_angles(viewer):
     drag(viewer, (220, 40), (220, 360))
     angles = re.findall(r"([\d.]+) ± [\d.]+°", dock.panel.readout.toPlainText())
     assert list(map(float, angles)) == pytest.approx([60, 60], abs=1)
-    assert ".crossings(" in copied_script(dock)
+    assert ".with_baseline(" in copied_script(dock)
     assert_script_agrees(dock)
 
 

@@ -96,4 +96,4 @@ def test_an_image_with_no_rings_says_so(viewer):
     assert dock.status.text().startswith("No bright rings were found")
     assert "=" not in dock.status.text()  # The advice names controls, not a script's arguments.
     assert len(viewer.layers) == 1
-    assert not dock.pattern.buttons.visible
+    assert not dock.pattern.widget.visible

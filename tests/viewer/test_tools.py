@@ -159,9 +159,10 @@ def test_filter_scale_summary_and_figure(viewer, tmp_path, monkeypatch):
     drag(viewer, *truth["scale_bar"]["ends"])
     assert "known length" in dock.status.text()
     dock.scale.percent.value = "1.5"
+    error = pytest.approx(np.hypot(0.015, 0.5 * np.sqrt(2) / 80), rel=0.01)  # With the line's own.
     type_in(dock, dock.scale.length, "10 um")
     assert dock.fits.radius.value == pytest.approx(pixels / 8, rel=0.015)
-    assert (dock.fits.unit, dock.fits.scale_err) == ("µm", 0.015)
+    assert (dock.fits.unit, dock.fits.scale_err) == ("µm", error)
     assert_script_agrees(dock)
     press(dock, dock.scale.object_button)
     assert dock.fits[dock.panel.row].radius.value == pytest.approx(5, rel=1e-4)
@@ -190,12 +191,12 @@ def test_filter_scale_summary_and_figure(viewer, tmp_path, monkeypatch):
     answer_dialog(monkeypatch, tmp_path / "figure.svg")
     press(dock, dock.export.figure_button)
     figure = (tmp_path / "figure.svg").read_text(encoding="utf-8")
-    assert all(text in figure for text in (">10 µm<", "radius (µm)", f">{count - 1}<"))
+    assert all(text in figure for text in (">10 µm<", "radius (µm)", f">{dock.fits.number[-1]}<"))
     dock.export.save(tmp_path / "table.csv")
     assert len(pd.read_csv(tmp_path / "table.csv")) == count
 
     press(dock, dock.fit_button)  # The scale and its error outlast a new fit.
-    assert (dock.fits.unit, dock.fits.scale_err) == ("µm", 0.015)
+    assert (dock.fits.unit, dock.fits.scale_err) == ("µm", error)
     assert_script_agrees(dock)
 
 
@@ -228,7 +229,7 @@ def test_a_stack_is_plotted_against_frame_and_corrected_in_a_frame(viewer):
 
 
 def test_a_crowd_is_shaded_where_the_user_looks(viewer):
-    from napari_conicfit.viewer.show import present
+    from napari_conicfit.viewer.plugin.show import present
 
     t = np.arange(12)[:, None] / 2
     places = 20 * np.argwhere(np.ones((20, 20)))[:, None] + 10

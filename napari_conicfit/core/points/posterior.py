@@ -246,7 +246,8 @@ def truncate_to_kinds(solutions: Array, frames: Frames) -> None:
 
 def _place(name: str) -> int | slice:
     """Where a field lies in a `SOLUTION` that is read as plain numbers."""
-    dtype, offset = (SOLUTION.fields or {})[name][:2]
+    assert SOLUTION.fields is not None
+    dtype, offset = SOLUTION.fields[name][:2]
     return slice(offset // 8, (offset + dtype.itemsize) // 8) if dtype.shape else offset // 8
 
 

@@ -1,0 +1,1 @@
+"""One file for each dock. They are built of `base`, `tabs`, `actions` and `widgets`."""

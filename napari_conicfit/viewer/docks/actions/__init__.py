@@ -1,0 +1,1 @@
+"""The buttons that act on a result."""

@@ -1,0 +1,155 @@
+"""What "Fit rings" reads off a pattern: its centre, the line of its orders, a detector's place."""
+
+import re
+from html import escape
+from typing import cast
+
+import numpy as np
+from magicgui.widgets import CheckBox, SpinBox, Widget
+
+from ....core.errors import FitError
+from ....core.uncertainty.estimate import round_to_error
+from ....results.order_fit import OrderFit
+from ....results.ring_fits import RingFits
+from ...state.call import invocation
+from ..base.part import Part
+from ..base.presenter import Presenter
+from ..widgets.controls import positive, row, text_field
+from ..widgets.readout import doubts, pairs
+
+
+class PatternTool(Part):
+    """Its controls need no refit. Of several patterns, it reads that of the selected ring."""
+
+    def __init__(self, dock: Presenter) -> None:
+        super().__init__(dock)
+        self.components = SpinBox(
+            value=1,
+            min=1,
+            max=9,
+            label="Lines per order",
+            tooltip="3 for Zeeman triplets; 1 if the lines are not split.",
+        )
+        self.distortion = CheckBox(
+            text="Fit lens distortion",
+            tooltip="For rings seen through an eyepiece. r² per order is then that at the centre.",
+        )
+        self.wavelength = text_field(
+            "Wavelength", "for a powder", "With a calibrant's d-spacings, it gives the distance."
+        )
+        self.d_spacings = text_field(
+            "d-spacings", "3.124 2.706 …", "The calibrant's, in the unit of the wavelength."
+        )
+        self.controls: list[Widget] = [
+            self.components,
+            self.distortion,
+            self.wavelength,
+            self.d_spacings,
+        ]
+        for control in (self.components, self.distortion):
+            control.changed.connect(dock.present_again, max_args=0)
+        for field in (self.wavelength, self.d_spacings):
+            field.native.editingFinished.connect(dock.present_again)
+        self.orders_button = self.button(
+            "Plot orders",
+            "Plot r² against ring order.",
+            lambda: dock.plots.open("Ring orders", lambda figure: self._line().plot(figure)),
+        )
+        self.profile_button = self.button(
+            "Radial profile",
+            "Plot the mean brightness round the rings, with its errors.",
+            lambda: dock.plots.open(
+                "Radial profile", lambda f: self._rings().plot_radial_profile(f.add_subplot())
+            ),
+        )
+        self.widget = row(self.orders_button, self.profile_button)
+        self.widget.visible = False
+
+    def refresh(self) -> None:
+        self.widget.visible = self._has_rings()
+
+    def _has_rings(self) -> bool:
+        return isinstance(self.dock.fits, RingFits) and len(self.dock.fits) > 0
+
+    def _number(self) -> int | None:
+        table = self.drawing.table
+        return int(table["pattern"].iloc[self.dock.panel.row]) if "pattern" in table else None
+
+    def _rings(self) -> RingFits:
+        fits = self.dock.fits
+        if not (isinstance(fits, RingFits) and len(fits)):
+            raise FitError("There are no rings on show.")
+        number = self._number()
+        return fits if number is None else cast(RingFits, fits[np.asarray(fits.pattern == number)])
+
+    def _line(self) -> OrderFit:
+        return self._rings().order_fit(self.components.value, distortion=self.distortion.value)
+
+    def _calibrant(self) -> tuple[float, list[float]] | None:
+        wavelength, text = positive(self.wavelength), self.d_spacings.value.strip()
+        if wavelength is None and not text:
+            return None
+        if wavelength is None or not text:
+            raise FitError("For a detector's distance, give both Wavelength and d-spacings.")
+        try:
+            return wavelength, [float(part) for part in re.split(r"[;,]?\s+|[;,]", text)]
+        except ValueError:
+            raise FitError(f"Write d-spacings as “3.124 2.706”, not “{text}”.") from None
+
+    def describe(self) -> str:
+        if not self._has_rings():
+            return ""
+        rings, number, rows = self._rings(), self._number(), []
+        if (center := rings.beam_center) is not None:
+            y, x = map(round_to_error, center.value, center.std)
+            rows = [("Centre x", f"{x} {rings.unit}"), ("Centre y", f"{y} {rings.unit}")]
+        try:
+            calibrant = self._calibrant()
+            more, flags = self._orders() if calibrant is None else self._detector(*calibrant)
+            rows, remarks = rows + more, doubts(flags)
+        except FitError as error:
+            remarks = f"<div>{escape(str(error))}</div>"
+        title = "The pattern" if number is None else f"Pattern {number}"
+        return f"<b>{title}</b>{pairs(rows)}{remarks}<div></div>"
+
+    def _orders(self) -> tuple[list[tuple[str, str]], dict[str, str]]:
+        line, unit = self._line(), self._rings().unit
+        fraction = line.fractional_order
+        rows = [("r² per order", f"{line.slope} {unit}²")]
+        for value, std in zip(np.ravel(fraction.value), np.ravel(fraction.std), strict=True):
+            rows.append(("Order fraction", round_to_error(value, std)))
+        if line.splitting is not None:
+            rows.append(("Splitting", f"{line.splitting} orders"))
+        if line.distortion is not None:
+            rows.append(("Distortion k", f"{line.distortion} /{unit}²"))
+        return rows, line.flags
+
+    def _detector(
+        self, wavelength: float, d_spacings: list[float]
+    ) -> tuple[list[tuple[str, str]], dict[str, str]]:
+        found = self._rings().detector(wavelength, d_spacings)
+        tilt, way = found.tilt, found.tilt_direction
+        # From +x towards +y, as the table's angles are.
+        direction = np.degrees([(np.pi / 2 - way.value) % (2 * np.pi), way.std])
+        return [
+            ("Distance", f"{found.distance} {found.unit}"),
+            ("Tilt", f"{round_to_error(*np.degrees([tilt.value, tilt.std]))}°"),
+            ("Tilt direction", f"{round_to_error(*direction)}°"),
+        ], found.flags
+
+    def code(self) -> list[str]:
+        """What `describe` shows, as Python; nothing of it that fails."""
+        if not self._has_rings():
+            return []
+        number = self._number()
+        rings = "fits" if number is None else f"fits[fits.pattern == {number}]"
+        lines = [f"{rings}.beam_center"]
+        try:
+            if (calibrant := self._calibrant()) is not None:
+                self._detector(*calibrant)
+                return [*lines, invocation(f"{rings}.detector", *calibrant)]
+            self._line()
+        except FitError:
+            return lines
+        options = {"distortion": True} if self.distortion.value else {}
+        return [*lines, invocation(f"{rings}.order_fit", self.components.value, **options)]

@@ -1,0 +1,1 @@
+"""What the docks share: `frame`, then `presenter`, `dock` and `pixel_dock`."""

@@ -1,0 +1,1 @@
+"""The curves, shading and centres of a result, as napari layers."""

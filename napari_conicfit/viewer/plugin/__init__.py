@@ -1,0 +1,1 @@
+"""What napari itself calls: readers and samples."""
