@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .core.points.implicit import fit_implicit
     from .core.uncertainty.estimate import Estimate
     from .fitting.batch import fit_batch
+    from .fitting.fringes import fit_fringes
     from .fitting.image import find_edges, fit_image
     from .fitting.points import fit_conic, fit_conics
     from .fitting.rings import fit_rings
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .results.combining import combine
     from .results.conic_fit import ConicFit
     from .results.conic_fits import ConicFits
+    from .results.fringe_fit import FringeFit
     from .results.loading import load
     from .results.ring_fits import RingFits
     from .viewer.layers.showing import add_to_viewer
@@ -34,6 +36,7 @@ __all__ = [
     "EdgePoints",
     "Estimate",
     "FitError",
+    "FringeFit",
     "RingFits",
     "add_to_viewer",
     "combine",
@@ -41,6 +44,7 @@ __all__ = [
     "fit_batch",
     "fit_conic",
     "fit_conics",
+    "fit_fringes",
     "fit_image",
     "fit_implicit",
     "fit_rings",
@@ -63,6 +67,8 @@ _HOMES = {
     "find_edges": "fitting.image",
     "fit_conic": "fitting.points",
     "fit_conics": "fitting.points",
+    "FringeFit": "results.fringe_fit",
+    "fit_fringes": "fitting.fringes",
     "fit_image": "fitting.image",
     "fit_implicit": "core.points.implicit",
     "fit_rings": "fitting.rings",

@@ -9,7 +9,8 @@ from typing import Self
 
 from ..io.spreadsheet import table_text
 from ..io.table import readable_table
-from ..results.conic_fits import QUIET_FLAGS, ConicFits
+from ..results.conic_fits import ConicFits
+from ..results.rows import QUIET_FLAGS
 
 _GLIMPSE = 20  # Rows shown on a terminal when the whole table went to a file.
 _PROBLEMS = 50

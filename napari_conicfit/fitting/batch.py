@@ -17,9 +17,9 @@ from ..io.images.lazy import read_image
 from ..io.images.source import leading_shape
 from ..io.limits import FilePath
 from ..io.settings import read_settings
-from ..results.base import records_of
 from ..results.combining import in_one_unit
 from ..results.conic_fits import ConicFits
+from ..results.rows import records_of
 from .image import fit_image
 from .inherited import inherited
 from .sources import is_path

@@ -66,14 +66,36 @@ def chosen_columns(table: pd.DataFrame, columns: str) -> pd.DataFrame:
     check_choice("columns", columns, ("all", "brief"))
     if columns == "all":
         return table
-    all_round = set(table["kind"]) <= {"circle", "sphere", ""}
-    axes = ("semi_major", "semi_middle", "semi_minor", "angle_deg", "equivalent_diameter")
-    places = (f"{place}_{axis}" for place in ("center", "vertex") for axis in "xyz")
-    measures = [*places, *(["radius"] if all_round else axes), "volume", "focal_length", "width"]
-    measures += [*CONTACT_ANGLES, *(n for n in table if INTENSITY.fullmatch(n) and "err" not in n)]
-    names = [*_IDENTITY, "number", *(name + part for name in measures for part in ("", "_err"))]
+    measures = (name + part for name in _main_measures(table) for part in ("", "_err"))
+    names = [*_IDENTITY, "number", *measures]
     names += ["scale_err", "unit", "profile", "edited", "flags"]
     return table[[n for n in names if n in table and (table[n].notna().any() or not len(table))]]
+
+
+def _main_measures(table: pd.DataFrame) -> list[str]:
+    all_round = set(table["kind"]) <= {"circle", "sphere", ""}
+    axes = ["semi_major", "semi_middle", "semi_minor", "equivalent_diameter"]
+    names = [f"{place}_{axis}" for place in ("center", "vertex") for axis in "xyz"]
+    names += ["radius"] if all_round else axes
+    names += ["volume", "focal_length", "order", "tilt_x", "tilt_y", "curvature_1", "curvature_2"]
+    names += ["angle_deg"] * (not all_round) + ["width", *CONTACT_ANGLES]
+    names += [name for name in table if INTENSITY.fullmatch(name)]
+    return [name for name in names if f"{name}_err" in table]
+
+
+def rows_table(
+    records: Sequence[Any], measures: Sequence[dict[str, Any]], names: Sequence[str]
+) -> pd.DataFrame:
+    """The same layout for any other result. `measures` has each row's value of the `names`."""
+    given = dict.fromkeys(name for record in records for name in record.columns)
+    last = trailing(given)
+    about = [
+        {"unit": r.calibration.unit, "flags": _flag_text(dict(r.flags)), "dof": r.dof, "ok": r.ok}
+        for r in records
+    ]
+    rows = [{**r.columns, **a, **m} for r, a, m in zip(records, about, measures, strict=True)]
+    first = [name for name in given if name not in (*last, *names)]
+    return pd.DataFrame(rows, columns=[*first, *names, "unit", "flags", "dof", "ok", *last])
 
 
 def kind_names(marginals: Marginals) -> list[str]:
@@ -114,14 +136,11 @@ def _flag_text(flags: dict[str, str]) -> str:
 
 def readable_table(table: pd.DataFrame) -> pd.DataFrame:
     """The main columns as text, each value rounded to its error; empty columns are left out."""
-    shown = table.iloc[:, : table.columns.get_loc("center_x")].copy()
-    axes = ["radius"] if (table["kind"] == "circle").all() else ["semi_major", "semi_minor"]
-    positions = ["center_x", "center_y", "vertex_x", "vertex_y"]
-    for column in [*positions, *axes, "focal_length", "angle_deg"]:
-        if table[column].notna().any():
+    first = next(i for i, name in enumerate(table) if f"{name}_err" in table)
+    shown = table.iloc[:, :first].copy()
+    for column in _main_measures(table):
+        if table[column].notna().any() and column != "equivalent_diameter":
             shown[column] = _rounded(table, column)
-    if "width" in table and table["width"].notna().any():
-        shown["width"] = _rounded(table, "width")
     if "time" in table:
         shown["time"] = ["" if pd.isna(time) else f"{time:.6g}" for time in table["time"]]
     owners = [name for name in ("frame", "object") if name in table]

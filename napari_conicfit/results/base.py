@@ -1,4 +1,4 @@
-"""What one fit and a batch of fits have in common."""
+"""What one conic and a batch of them have in common."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.compiled import Floats
-from ..core.errors import FitError
 from ..core.geometry.kinds import CIRCLE, KINDS, PARABOLA
 from ..core.levels import below
 from ..core.points.posterior import Posterior
@@ -16,7 +15,8 @@ from ..core.points.record import Record
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.marginals import Marginals
 from ..core.uncertainty.on_curve import Crossings, curvatures, line_crossings
-from ..io.saved import PICTURES, ROIS, TABLES, Contents, check_suffix, write_contents
+from ..io.saved import ROIS
+from .rows import Tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,16 +27,13 @@ def _measure(name: str, doc: str) -> Any:
     return property(lambda self: self._estimate(name), doc=doc)
 
 
-class Result:
+class Result(Tabular):
     """A batch adds a leading axis to each attribute."""
 
     _records: Sequence[Record]
 
     @property
     def _marginals(self) -> Marginals:
-        raise NotImplementedError
-
-    def _contents(self) -> Contents:
         raise NotImplementedError
 
     @property
@@ -55,7 +52,9 @@ class Result:
     eccentricity = _measure("eccentricity", "0 for a circle, 1 for a parabola.")
     area = _measure("area", "The area of an ellipse or a circle.")
     foci = _measure("foci", "(2, 2), a focus in each row; (1, 2) for a parabola.")
-    vertex = _measure("vertex", "A parabola's vertex.")
+    vertex = _measure(
+        "vertex", "A parabola's vertex; a hyperbola's, on the branch that was fitted."
+    )
     focal_length = _measure("focal_length", "The distance from a parabola's vertex to its focus.")
     perimeter = _measure("perimeter", "The length round an ellipse or a circle.")
     equivalent_diameter = _measure("equivalent_diameter", "That of the circle of the same area.")
@@ -114,47 +113,23 @@ class Result:
             return dof.copy()
         return int(dof) if float(dof).is_integer() else float(dof)
 
-    def to_table(self, order: str = "yx", *, columns: str = "all") -> "pd.DataFrame":
-        """A row for each fit, with named axes. Use order="xy" if the points were (x, y).
+    def _table(self, order: str) -> "pd.DataFrame":
+        from ..io.table import make_table
 
-        With columns="brief" it has only what says which object a row is, and its main measures.
-        """
-        from ..io.table import chosen_columns, make_table
+        return make_table(self._records, self._marginals, order)
 
-        return chosen_columns(make_table(self._records, self._marginals, order), columns)
-
-    def save(self, path: str | PathLike[str], *, columns: str = "all") -> None:
-        """Write the result in the format that the suffix names.
-
-        `.json` holds all of it, and `load` restores it. `.csv` and `.tsv` hold the table, with
-        these `columns`, and `.xlsx` the summary and the settings too. `.zip` and `.roi` hold the
-        ellipses for ImageJ, and `.png`, `.svg` and `.pdf` a picture.
-        """
-        suffix = check_suffix(path)
-        if suffix in TABLES:
-            from .workbook import save_table
-
-            save_table(self.to_table(), self._contents(), path, columns)
-        elif suffix in ROIS:
+    def _export(self, path: str | PathLike[str], suffix: str) -> None:
+        if suffix in ROIS:
             from ..io.roi_export import write_rois
 
             write_rois(self._records, path)
-        elif suffix in PICTURES:
+        else:
             from ..plot.fits import save_overlay
 
             save_overlay(path, self._records)
-        else:
-            write_contents(self._contents(), path)
 
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw the points, curves, shading and centres with matplotlib."""
         from ..plot.fits import plot_fits
 
         return plot_fits(self._records, ax)
-
-
-def records_of(result: Any, name: str = "fits") -> Sequence[Record]:
-    """What a result is made of, for the package's own layers, docks and commands."""
-    if not isinstance(result, Result):
-        raise FitError(f"{name} must be the result of a fit, not {type(result).__name__}.")
-    return result._records

@@ -9,10 +9,10 @@ from ..core.calibration import Calibration
 from ..core.errors import FitError
 from ..core.points.record import Record
 from ..io.units import convert
-from .base import Result, records_of
 from .conic_fits import ConicFits
 from .populations import numbered_alike
 from .rescaling import rescaled
+from .rows import Tabular, records_of
 
 
 def combine(conditions: Mapping[str, Any] | Sequence[Any]) -> ConicFits:
@@ -60,7 +60,7 @@ def combine(conditions: Mapping[str, Any] | Sequence[Any]) -> ConicFits:
 
 
 def _images(results: Any) -> Iterator[tuple[list[Record], tuple[str, ...]]]:
-    if isinstance(results, Result) or not hasattr(results, "__iter__"):
+    if isinstance(results, Tabular) or not hasattr(results, "__iter__"):
         results = [results]
     pairs = results.items() if isinstance(results, Mapping) else ((None, r) for r in results)
     for name, result in pairs:

@@ -1,6 +1,5 @@
 """One fitted conic, as users see it."""
 
-import html
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -25,12 +24,13 @@ from ..core.uncertainty.view import whole_branches
 from ..io.saved import Contents
 from .base import Result
 from .rescaling import rescaled
+from .rows import Single
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class ConicFit(Result):
+class ConicFit(Result, Single):
     """A conic with its errors, in world units. `fit_conic` makes one.
 
     Each measure (`center`, `semi_major`, `semi_minor`, `radius`, `angle`, `axis_ratio`,
@@ -38,16 +38,10 @@ class ConicFit(Result):
     `asymptotes`) is an `Estimate`, or None where this kind has none.
     """
 
-    def __init__(self, record: Record) -> None:
-        self._record, self._records = record, [record]
+    _record: Record
 
     def _contents(self) -> Contents:
         return Contents("ConicFit", self._records)
-
-    def __getattr__(self, name: str) -> Any:
-        if not name.startswith("_") and name in self._record.columns:
-            return self._record.columns[name]
-        return object.__getattribute__(self, name)
 
     @property
     def _posterior(self) -> Posterior:
@@ -89,10 +83,6 @@ class ConicFit(Result):
         return self._record.misfit
 
     @property
-    def unit(self) -> str:
-        return self._record.calibration.unit
-
-    @property
     def edges(self) -> EdgePoints | None:
         """What a fit of an image was made from, to edit and refit; None for plain points."""
         return self._record.edges
@@ -109,16 +99,6 @@ class ConicFit(Result):
         if value is None or error is None or np.isnan(value):
             return None
         return Estimate.symmetric(value, error**2)
-
-    @property
-    def edited(self) -> str:
-        """Whether the fit was "added" or "changed" by hand; otherwise empty."""
-        return self._record.columns.get("edited", "")
-
-    @property
-    def scale_err(self) -> float:
-        """The relative error of the pixel size that `calibrated` was given, or 0."""
-        return self._record.columns.get("scale_err", 0.0)
 
     def calibrated(self, spacing: ArrayLike, unit: str, relative_err: float = 0.0) -> "ConicFit":
         """The same fit with another pixel size: see `ConicFits.calibrated`."""
@@ -182,12 +162,3 @@ class ConicFit(Result):
         estimates = [(name, self._estimate(name)) for name in names]
         rows = [(n, f"{e} {'rad' if n == 'angle' else self.unit}") for n, e in estimates if e]
         return title, rows + list(self.flags.items())
-
-    def __repr__(self) -> str:
-        title, rows = self._summary()
-        return "\n".join([title, *(f"  {name + ':':<13} {text}" for name, text in rows)])
-
-    def _repr_html_(self) -> str:
-        title, rows = self._summary()
-        cells = "".join(f"<tr><th>{n}</th><td>{html.escape(text)}</td></tr>" for n, text in rows)
-        return f"<table><caption>{html.escape(title)}</caption>{cells}</table>"

@@ -26,6 +26,9 @@ def with_added(
     """The records and then `more`, which get `columns`, and objects and tracks of their own."""
     _check_units(records, more)
     given = {name: _plain(name, value) for name, value in columns.items()}
+    for name in ("condition", "image"):
+        if len(values := {r.columns.get(name) for r in records}) == 1 and None not in values:
+            given.setdefault(name, values.pop())
     if "frame" in given:
         for other in [r for r in records if r.columns.get("frame") == given["frame"]][:1]:
             given = {k: v for k, v in other.columns.items() if _is_of_frame(k)} | given
@@ -122,6 +125,8 @@ def _plain(name: str, value: Any) -> Any:
 
 
 def _check_units(records: Sequence[Record], more: Sequence[Record]) -> None:
+    if len({type(record) for record in (*records[:1], *more)}) > 1:
+        raise FitError("These fits are of another sort, and cannot share a table.")
     ours, theirs = ({record.calibration.unit for record in each} for each in (records, more))
     if ours and not theirs <= ours:
         raise FitError(

@@ -44,9 +44,6 @@ class RingFits(ConicFits):
     def _contents(self) -> Contents:
         return Contents("RingFits", self._records, self.notes, self._patterns)
 
-    def _subset(self, rows: Array) -> "RingFits":
-        return self._edited([self._records[i] for i in rows], rows)
-
     def _edited(self, records: list[Record], sources: Array) -> "RingFits":
         """A ring that was fitted by hand has the size of its own conic, apart from the rest."""
         before, after = pattern_numbers(self._records), pattern_numbers(records)

@@ -22,16 +22,19 @@ from ..io.columns import CONTACT_ANGLES, INTENSITY, is_length
 MEASURES = (
     "radius",
     "semi_major",
+    "semi_middle",
     "semi_minor",
     "equivalent_diameter",
     "perimeter",
     "area",
+    "volume",
     "axis_ratio",
     "focal_length",
     "width",
     *CONTACT_ANGLES,
 )
-_POWERS = {"area": 2, "axis_ratio": 0} | dict.fromkeys(CONTACT_ANGLES, 0)  # Of length; or else 1.
+# Of length; the others are lengths.
+_POWERS = {"area": 2, "volume": 3, "axis_ratio": 0} | dict.fromkeys(CONTACT_ANGLES, 0)
 
 
 _STATISTICS = ("mean", "mean_err", "median", "spread", "spread_err")
@@ -136,9 +139,12 @@ def _numbers(table: pd.DataFrame, column: str) -> Floats:
 
 def _growth(table: pd.DataFrame, name: str) -> Floats | float:
     """How fast a measure changes as both semi-axes grow, as an error of the profile makes them."""
-    if INTENSITY.fullmatch(name) or name in CONTACT_ANGLES:
+    if INTENSITY.fullmatch(name) or name in CONTACT_ANGLES or "profile_err" not in table:
         return 0.0
     a, b = table["semi_major"].to_numpy(), table["semi_minor"].to_numpy()
+    if "volume" in table:
+        surface = np.pi * table["equivalent_diameter"].to_numpy() ** 2
+        return surface if name == "volume" else 1.0 + (name == "equivalent_diameter")
     rates: dict[str, Floats | float] = {
         "equivalent_diameter": (a + b) / np.sqrt(a * b),
         "perimeter": 2 * np.pi,

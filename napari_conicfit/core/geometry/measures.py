@@ -13,7 +13,10 @@ _CLOSED = {name: name for name in ("eccentricity", "area", "perimeter", "equival
 #: For each kind, its public measures and the attribute of `Geometry` that gives each.
 SOURCES: dict[int, dict[str, str]] = {
     ELLIPSE: {**_CENTRAL, **_CLOSED, "angle": "angle"},
-    HYPERBOLA: {**_CENTRAL, **{name: name for name in ("angle", "eccentricity", "asymptotes")}},
+    HYPERBOLA: {
+        **_CENTRAL,
+        **{name: name for name in ("angle", "eccentricity", "asymptotes", "vertex")},
+    },
     CIRCLE: {**_CENTRAL, **_CLOSED, "radius": "semi_major"},
     PARABOLA: {
         "vertex": "vertex",

@@ -33,8 +33,12 @@ class Record:
     columns: Mapping[str, Any] = field(default_factory=dict)
     edges: EdgePoints | None = None
 
+    @property
+    def ok(self) -> bool:
+        return bool(self.posterior.ok)
 
-def common_unit(records: Iterable[Record]) -> str:
+
+def common_unit(records: Iterable[Any]) -> str:
     """The unit of the fits; if they differ, their units joined by commas."""
     return ", ".join(dict.fromkeys(record.calibration.unit for record in records)) or "px"
 

@@ -100,7 +100,7 @@ def joint_errors(
 def along_rings(scores: Floats, weights: Floats, runs: Runs, fitted: int, plain: Power) -> Power:
     """That of the slow waves along each ring, if it exceeds the `plain` power of all residuals."""
     chi2, waves = slow_scatter(scores, np.sqrt(weights)[:, None], runs)
-    return _if_excessive(chi2.sum(), waves.sum() - fitted, plain)
+    return if_excessive(chi2.sum(), waves.sum() - fitted, plain)
 
 
 def _across_rings(scores: Floats, modes: Floats, points: RingPoints, plain: Power) -> Power:
@@ -110,7 +110,7 @@ def _across_rings(scores: Floats, modes: Floats, points: RingPoints, plain: Powe
     sums = bearings.sum(np.column_stack([scores, modes])[order])
     sums /= np.sqrt(bearings.lengths)[:, None]
     (chi2,), (waves,) = slow_scatter(sums[:, 0], sums[:, 1:], Runs.of([len(sums)]))
-    return _if_excessive(chi2, waves, plain)
+    return if_excessive(chi2, waves, plain)
 
 
 def _between_rings(scores: Floats, modes: Floats, runs: Runs, plain: Power) -> Power:
@@ -119,10 +119,10 @@ def _between_rings(scores: Floats, modes: Floats, runs: Runs, plain: Power) -> P
     pulls = runs.sum(modes * scores[:, None])
     inverse = np.linalg.pinv(runs.gram(modes, modes), hermitian=True)
     chi2 = np.einsum("ki,kij,kj", pulls, inverse, pulls)
-    return _if_excessive(chi2, pulls.size - (len(scores) - len(runs) - plain.dof), plain)
+    return if_excessive(chi2, pulls.size - (len(scores) - len(runs) - plain.dof), plain)
 
 
-def _if_excessive(chi2: float, waves: float, plain: Power) -> Power:
+def if_excessive(chi2: float, waves: float, plain: Power) -> Power:
     """An F test of the slow waves against the fast ones."""
     fast = plain.dof - waves
     if waves < 2 or fast < 2:

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -114,3 +114,19 @@ def round_to_error(value: float, std: float) -> str:
         return f"{round(value, -place) + 0.0:.{digits}f} ± {round(std, -place):.{digits}f}"
     digits, unit = max(power - place, 0), 10.0**power
     return f"({round(value / unit, digits) + 0.0:.{digits}f} ± {std / unit:.{digits}f})e{power}"
+
+
+def stacked(estimates: Sequence[Estimate]) -> Estimate:
+    """Separate estimates of one measure, along a leading axis."""
+
+    def interval(level: float) -> tuple[Any, Any]:
+        ends = [each.interval(level) for each in estimates]
+        return np.array([low for low, _ in ends]), np.array([high for _, high in ends])
+
+    value, raw, covariance, std = (
+        np.array([getattr(each, name) for each in estimates], float)
+        for name in ("value", "raw", "covariance", "std")
+    )
+    found = Estimate(value, raw, covariance, interval)
+    found.std = std
+    return found

@@ -11,9 +11,9 @@ from qtpy.QtCore import QTimer
 from ...core.errors import FitError
 from ...core.uncertainty.bands import widest_point
 from ...fitting.warm_up import is_compiled
-from ...results.base import records_of
 from ...results.conic_fits import ConicFits
 from ...results.painting import frame_of
+from ...results.rows import records_of
 from ..layers.overlay import Overlay
 from ..layers.showing import stage_on
 from ..state.drawing import Drawing

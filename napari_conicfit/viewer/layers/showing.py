@@ -8,12 +8,12 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from ...core.errors import FitError, check_choice
-from ...results.base import records_of
 from ...results.conic_fit import ConicFit
 from ...results.conic_fits import ConicFits
 from ...results.figures import check_shading
 from ...results.painting import frame_of
 from ...results.ring_fits import RingFits
+from ...results.rows import records_of
 from ..state.drawing import Drawing, draw
 from ..state.pixels import plane_shape
 from ..state.plane import Plane, unwrap

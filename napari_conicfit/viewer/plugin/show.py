@@ -7,10 +7,10 @@ import napari
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication
 
-from ...results.base import records_of
 from ...results.conic_fit import ConicFit
 from ...results.conic_fits import ConicFits
 from ...results.ring_fits import RingFits
+from ...results.rows import records_of
 from ..layers.overlay import ROLES, Overlay
 from ..layers.showing import add_to_viewer, as_batch, own_placement
 from ..state.call import Call, Fetched

@@ -8,9 +8,9 @@ from typing import Any
 
 from ...core.errors import FitError
 from ...io.images.lazy import read_image
-from ...results.base import records_of
 from ...results.conic_fits import ConicFits
 from ...results.painting import frame_of
+from ...results.rows import records_of
 from .call import Call, Fetched
 from .history import Task, Version
 from .jobs import Job

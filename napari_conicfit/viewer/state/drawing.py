@@ -16,8 +16,8 @@ from ...core.calibration import Calibration
 from ...core.compiled import Array, Floats
 from ...core.points.record import Record
 from ...core.uncertainty.mesh import Mesh
-from ...results.base import records_of
-from ...results.conic_fits import QUIET_FLAGS, ConicFits
+from ...results.conic_fits import ConicFits
+from ...results.rows import QUIET_FLAGS, records_of
 from .sketch import Sketch, Stage, Style, shading, sketch
 
 MOST_SHADED = 1000  # Fits. Each takes a millisecond and a thousand vertices.

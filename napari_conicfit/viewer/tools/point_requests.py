@@ -11,8 +11,8 @@ from napari.layers import Layer
 from ...core import progress
 from ...core.calibration import calibrate
 from ...core.points.record import Record
-from ...results.base import records_of
 from ...results.conic_fits import ConicFits
+from ...results.rows import records_of
 from ..state.call import Call
 from ..state.jobs import Job
 from ..state.pixels import one_slice

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ....core.errors import FitError
-from ....results.base import records_of
 from ....results.conic_fits import ConicFits
 from ....results.editing import same_outline
+from ....results.rows import records_of
 from ...state.call import Call, Fetched, Step, literal
 from ...state.drawing import Drawing
 from ...state.plane import Plane

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QApplication
 
 from ....core.errors import FitError
 from ....io.spreadsheet import table_text
-from ....results.base import records_of
 from ....results.painting import frame_of
+from ....results.rows import records_of
 from ...state.pixels import one_slice
 from ..base.part import Part
 from ..base.presenter import Presenter

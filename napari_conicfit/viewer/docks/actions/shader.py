@@ -26,7 +26,7 @@ class Shader(Part):
             self.timer.start(SETTLE_MS)
 
     def view_moved(self) -> None:
-        if self.dock.history:
+        if self.dock.history and self.dock.panel.drawing is not None:
             self.refresh()
 
     def detach(self) -> None:

@@ -14,8 +14,8 @@ from ....core.compiled import Floats
 from ....core.errors import FitError
 from ....imaging.encodings import ENCODINGS
 from ....io.images.lazy import ImageFile
-from ....results.base import records_of
 from ....results.conic_fits import ConicFits
+from ....results.rows import records_of
 from ...layers.overlay import Overlay
 from ...layers.showing import overlay_on, stage_on
 from ...state.call import Call, Step

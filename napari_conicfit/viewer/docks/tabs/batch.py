@@ -13,8 +13,8 @@ from ....io.columns import INTENSITY
 from ....io.images.folders import images_under
 from ....io.images.lazy import read_image
 from ....io.settings import read_settings, write_settings
-from ....results.base import records_of
 from ....results.conic_fits import ConicFits
+from ....results.rows import records_of
 from ...layers.overlay import ROLES, Overlay
 from ...layers.showing import overlay_on, own_placement, stage_on
 from ...state.batches import files_as_entries, fitted_batch, saved_batch

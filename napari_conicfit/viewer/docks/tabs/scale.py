@@ -4,7 +4,7 @@ import numpy as np
 
 from ....core.errors import FitError
 from ....io.units import parse_pixel_size
-from ....results.base import records_of
+from ....results.rows import records_of
 from ...state.plane import UNNAMED
 from ...state.scale import Scale
 from ...tools.line_tool import LineTool

@@ -77,7 +77,7 @@ class SummaryTab(Part):
         dock.panel.tabs.currentChanged.connect(lambda _: self.refresh())
 
     def refresh(self) -> None:
-        if not self.dock.history:
+        if self.dock.panel.drawing is None:
             return
         table = self.drawing.table
         self.profile_button.visible = "profile" in table

@@ -10,9 +10,8 @@ from ....core.geometry.kinds import ANY
 from ....core.uncertainty.estimate import round_to_error
 from ....imaging.profiles import PROFILES
 from ....io.columns import INTENSITY
-from ....results.base import records_of
 from ....results.conic_fit import ConicFit
-from ....results.conic_fits import QUIET_FLAGS
+from ....results.rows import QUIET_FLAGS, records_of
 
 # The table's column, its label, and what follows the number.
 _ROWS = (

@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QWidget
 
 from ....core.compiled import Array, Floats
 from ....core.errors import FitError
-from ....results.base import records_of
 from ....results.conic_fit import ConicFit
+from ....results.rows import records_of
 from ...layers.ribbon import ORANGE, SKY, VERMILION
 
 MOST_DRAWN = 2000

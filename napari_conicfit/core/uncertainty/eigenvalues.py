@@ -1,0 +1,44 @@
+"""The eigenvalues of a symmetric matrix with errors, where some may be equal.
+
+Noise pushes sorted eigenvalues apart, and the usual correction diverges as they meet. So we look
+for the ordered values whose noisy copies would, on average, come out as those that were seen.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from ..compiled import Floats
+
+_DRAWS = 256
+_APART = 8.0  # Standard errors, beyond which the correction is its leading term.
+_STEPS = 5
+
+
+@cache
+def _deviates(count: int) -> Floats:
+    """In opposite pairs, and with exactly unit covariance."""
+    half = np.linalg.qr(np.random.RandomState(0).standard_normal((_DRAWS // 2, count)))[0]
+    return np.vstack([half, -half]) * np.sqrt(_DRAWS / 2)
+
+
+def eigenvalues(matrix: Floats, changes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The corrected values, from the largest; the raw ones; their vectors, as rows; their changes.
+
+    Each of `changes` is one independent error of the matrix. They are returned in its own axes.
+    """
+    raw, vectors = np.linalg.eigh(matrix)
+    raw, vectors = raw[::-1], vectors.T[::-1]
+    changes = vectors @ changes @ vectors.T
+    variances, gaps = (changes**2).sum(axis=0), raw[:, None] - raw
+    np.fill_diagonal(gaps, np.inf)
+    if not np.isfinite(variances).all() or not variances.any():
+        return raw, raw, vectors, changes
+    if (gaps**2 > _APART**2 * variances.max()).all():
+        return raw - (variances / gaps).sum(axis=1), raw, vectors, changes
+    noise, values = np.tensordot(_deviates(len(changes)), changes, 1), raw
+    for _ in range(_STEPS):
+        expected = np.linalg.eigvalsh(np.diag(values) + noise).mean(axis=0)[::-1]
+        values = isotonic_regression(values + raw - expected, increasing=False).x
+    return values, raw, vectors, changes
