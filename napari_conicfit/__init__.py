@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .results.combining import combine
     from .results.conic_fit import ConicFit
     from .results.conic_fits import ConicFits
-    from .results.fringe_fit import FringeFit
+    from .results.fringe_fit import FringeFit, FringeFits
     from .results.loading import load
     from .results.ring_fits import RingFits
     from .viewer.layers.showing import add_to_viewer
@@ -37,6 +37,7 @@ __all__ = [
     "Estimate",
     "FitError",
     "FringeFit",
+    "FringeFits",
     "RingFits",
     "add_to_viewer",
     "combine",
@@ -68,6 +69,7 @@ _HOMES = {
     "fit_conic": "fitting.points",
     "fit_conics": "fitting.points",
     "FringeFit": "results.fringe_fit",
+    "FringeFits": "results.fringe_fit",
     "fit_fringes": "fitting.fringes",
     "fit_image": "fitting.image",
     "fit_implicit": "core.points.implicit",

@@ -164,12 +164,15 @@ def _rings(add: Any) -> None:
         metavar="N",
         help="rings in each order: 3 for Zeeman triplets",
     )
+    add("--fringes", action="store_true", help="fit one phase to two-beam fringes of any shape")
+    add("--degree", type=int, choices=(2, 3, 4), help="of that phase (default: 2)")
     add("--patterns", choices=("one", "all"), help="how many patterns to look for (default: one)")
     add("--distortion", action="store_true", help="fit a lens's distortion with r² against order")
     add(
         "--wavelength",
         type=values.positive,
-        help="with --d-spacings, find the detector's distance and tilt",
+        help="with --d-spacings, find the detector's distance and tilt; with --fringes, a mirror's "
+        "radii of curvature",
     )
     add(
         "--d-spacings",

@@ -17,6 +17,7 @@ from ..io.images.folders import frame_files, matches
 from ..io.saved import PICTURES, TABLES, check_suffix
 from ..io.units import standard_unit
 from ..results.conic_fits import ConicFits
+from ..results.rows import Rows
 from .measured import Measured
 from .report import print_table, say, say_problems
 
@@ -41,7 +42,7 @@ def _measure(command: str, options: dict[str, Any]) -> int:
     files = [name for pattern in options.pop("files") for name in matches(pattern)]
     outputs, overlay = options.pop("output", []), options.pop("overlay", None)
     view, profile = options.pop("view", False), options.pop("radial_profile", None)
-    save = partial(ConicFits.save, columns="brief" if options.pop("brief", False) else "all")
+    save = partial(Rows.save, columns="brief" if options.pop("brief", False) else "all")
     inputs = files + [options[name] for name in ("mask", "labels", "settings") if name in options]
     with suppress(FitError):  # A folder with no image is reported when it is read.
         inputs += [frame for name in inputs for frame in frame_files(name) or ()]
@@ -125,7 +126,11 @@ def _draw(measured: Measured, path: Path, inputs: list[str]) -> None:
     from ..plot.fits import save_overlay
 
     for scene, target in _numbered(measured.scenes, path, inputs):
-        if not scene.failed:
+        if scene.failed:
+            continue
+        if not isinstance(scene.fits, ConicFits):
+            scene.fits.save_figure(target, scene.image())
+        else:
             save_overlay(target, scene.fits._records, scene.image(), title=scene.title)
 
 

@@ -1,5 +1,6 @@
 """`conicfit image` and `conicfit rings`."""
 
+import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,25 +12,31 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import FitError
+from ..fitting.fringes import fit_fringes
 from ..fitting.image import fit_image
 from ..fitting.rings import fit_rings
 from ..fitting.stack import check_options
 from ..fitting.stack.checkpoint import Checkpoint
 from ..fitting.stack.frames import Stack, StackFrame
-from ..fitting.stack.run import Outcome, fit_frames, gather
+from ..fitting.stack.gathering import gather
+from ..fitting.stack.run import Outcome, fit_frames
 from ..imaging.frame import prepare
 from ..io.images.lazy import lazy_frames
 from ..results.loading import restore
 from .measured import Measured, Scene
 from .report import ProgressLine, print_table, say
-from .rings import Questions, patterns
+from .rings import Questions, patterns, phase_lines
 
 
 def measure_images(
     command: str, files: list[str], options: dict[str, Any], outputs: list[str]
 ) -> Measured:
-    fit = fit_rings if command == "rings" else fit_image
+    fit: Any = fit_rings if command == "rings" else fit_image
     follow, address = options.pop("follow", False), options.pop("scheduler", None)
+    if options.pop("fringes", False) or "degree" in options:
+        fit, follow, wavelength = fit_fringes, False, options.pop("wavelength", None)
+        if unused := sorted(options.keys() - inspect.signature(fit).parameters.keys()):
+            raise FitError(f"--fringes has no use for {', '.join(unused)}. Leave that out.")
     questions = Questions.taken_from(options)
     if command == "image" and "near" in options:
         options["near"] = [np.atleast_2d(hint) for hint in options["near"]]
@@ -62,6 +69,8 @@ def measure_images(
     answers = [] if follow else [questions.answers(*found) for found in patterns(scenes)]
     summary = [line for lines, _ in answers for line in lines]
     fits = gather(outcomes) if len(outcomes) > 1 else _single(outcomes[0])
+    if fit is fit_fringes:
+        summary = [line for scene in scenes for line in phase_lines(scene, wavelength)]
     failed = any(scene.failed for scene in scenes) or not all(given for _, given in answers)
     first = min(scenes, key=lambda scene: scene.failed)
     movie = partial(_movie, [outcome.frame for outcome in outcomes], first)

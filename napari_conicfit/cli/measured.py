@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..results.conic_fits import ConicFits
+from ..results.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Scene:
     """One picture's worth of fits: a frame, or a file of points."""
 
     title: str
-    fits: ConicFits
+    fits: Rows[Any]
     image: Callable[[], Any] = lambda: None
 
     @property
@@ -23,7 +23,7 @@ class Scene:
 
 @dataclass(frozen=True)
 class Measured:
-    fits: ConicFits
+    fits: Rows[Any]
     scenes: list[Scene]
     failed: bool
     image: Callable[[], Any] = lambda: None

@@ -5,12 +5,11 @@ import shutil
 import sys
 import textwrap
 import time
-from typing import Self
+from typing import Any, Self
 
 from ..io.spreadsheet import table_text
 from ..io.table import readable_table
-from ..results.conic_fits import ConicFits
-from ..results.rows import QUIET_FLAGS
+from ..results.rows import QUIET_FLAGS, Rows
 
 _GLIMPSE = 20  # Rows shown on a terminal when the whole table went to a file.
 _PROBLEMS = 50
@@ -27,7 +26,7 @@ def say(message: str) -> None:
     print(f"{erase}conicfit: {_printable(message)}", file=sys.stderr)
 
 
-def say_problems(fits: ConicFits) -> None:
+def say_problems(fits: Rows[Any]) -> None:
     """Name each fit that failed, with its reason, and pass on the result's notes."""
     problems = []
     for fit in fits[~fits.ok]:
@@ -45,7 +44,7 @@ def say_problems(fits: ConicFits) -> None:
         say(note)
 
 
-def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
+def print_table(fits: Rows[Any], readable: bool, whole: bool = True) -> None:
     """CSV with every column and digit, or the main columns rounded to their errors."""
     if not readable:
         sys.stdout.write(table_text(fits.to_table()))
@@ -76,7 +75,7 @@ def print_table(fits: ConicFits, readable: bool, whole: bool = True) -> None:
         print(textwrap.fill(_printable(line), width, subsequent_indent="  "))
 
 
-def _flag_lines(fits: ConicFits) -> list[str]:
+def _flag_lines(fits: Rows[Any]) -> list[str]:
     """A warning for each flag that puts errors in doubt, and then a remark for each other one."""
     sentences: dict[str, list[str]] = {}
     for found in fits.flags:

@@ -72,3 +72,14 @@ def write_profile(rings: RingFits, path: Path) -> None:
     rings.plot_radial_profile(figure.add_subplot())
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)
+
+
+def phase_lines(scene: Scene, wavelength: float | None) -> list[str]:
+    """What the table lacks of a frame's phase."""
+    phase, lines = scene.fits[0], []
+    if phase.ok and wavelength:
+        lines.append(f"Radii of curvature: {phase.radii_of_curvature(wavelength)} {phase.unit}")
+    if phase.ok and phase.degree > 2:
+        terms = phase.zernike().itertuples()
+        lines += [f"Z{t.Index} {t.name}: {round_to_error(t.value, t.value_err)}" for t in terms]
+    return [f"\n{scene.title}", *lines] if lines else []

@@ -1,5 +1,7 @@
 """The level curves of a phase as conics, and the place where it has no tilt."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import perm
 from skimage.measure import find_contours
@@ -12,25 +14,48 @@ from .points.posterior import condition
 from .points.record import Record
 from .polynomials import design, powers
 from .uncertainty.estimate import Estimate
+from .uncertainty.mesh import Contour
 
 _AS_CONIC = [3, 4, 5, 1, 2, 0]  # A conic's terms run from the highest degree.
 _SAMPLES = 150  # Along the aperture.
 _POINTS = 24
 
 
-def crests(record: FringeRecord) -> list[Record]:
-    """One for each whole order in the aperture. Its points are on the curve, and are only shown."""
+def _traced(record: FringeRecord) -> Iterator[tuple[int, list[Floats]]]:
+    """Each whole order in the aperture, and the pieces of its crest, in pixels."""
     low, step = record.aperture.min(axis=0), np.ptp(record.aperture, axis=0) / (_SAMPLES - 1)
     inside = convex_mask((record.aperture - low) / step, (_SAMPLES, _SAMPLES), 0.01)
-    world = record.calibration.to_world(low + step * np.moveaxis(np.indices(inside.shape), 0, -1))
-    phase = design((world - record.middle) / record.radius, 2) @ record.coefficients
-    covariance, found = record.covariance[np.ix_(_AS_CONIC, _AS_CONIC)], []
+    pixels = low + step * np.moveaxis(np.indices(inside.shape), 0, -1)
+    phase = _design(record, pixels) @ record.coefficients
     for order in range(int(np.ceil(phase[inside].min())), int(phase[inside].max() // 1) + 1):
-        traced = np.vstack([np.empty((0, 2)), *find_contours(phase, order, mask=inside)])
-        if len(traced) < 8:
-            continue
+        pieces = [low + step * p for p in find_contours(phase, order, mask=inside) if len(p) > 7]
+        if pieces:
+            yield order, pieces
+
+
+def _design(record: FringeRecord, pixels: Floats) -> Floats:
+    world = record.calibration.to_world(pixels)
+    return design((world - record.middle) / record.radius, record.degree)
+
+
+def crest_contours(record: FringeRecord) -> list[Contour]:
+    """The bright crests, at any degree."""
+    found = []
+    for points in (piece for _, pieces in _traced(record) for piece in pieces):
+        rows = _design(record, points)
+        slopes = (_design(record, points + 0.01 * np.eye(2)[:, None]) - rows) @ record.coefficients
+        variances = ((rows @ record.local_covariance) * rows).sum(axis=1)
+        found.append(Contour(points, np.sqrt(variances) / (100 * np.hypot(*slopes) + 1e-300)))
+    return found
+
+
+def crests(record: FringeRecord) -> list[Record]:
+    """At degree 2, a conic for each order. Its points are on the curve, and are only shown."""
+    covariance, found = record.local_covariance[np.ix_(_AS_CONIC, _AS_CONIC)], []
+    for order, pieces in _traced(record):
+        traced = np.vstack(pieces)
         traced = traced[np.linspace(0, len(traced) - 1, _POINTS).astype(int)]
-        points = record.calibration.to_world(low + step * traced)
+        points = record.calibration.to_world(traced)
         g = (record.coefficients - order * np.eye(6)[0])[_AS_CONIC]
         posterior = condition(
             "any", Conic(g, record.middle, record.radius), covariance, record.dof, points

@@ -70,6 +70,18 @@ class FringeRecord:
         change = change_of_variables(self.degree, linear, shift)
         return replace(self.transformed(change), middle=middle, radius=radius)
 
+    def recalibrated(self, new: Calibration) -> "FringeRecord":
+        """The same phase over the same pixels, in another world."""
+        old = self.calibration
+        factor = new.pixel_size / old.pixel_size
+        turn = old.linear @ np.linalg.inv(new.linear) * factor
+        return replace(
+            self.transformed(change_of_variables(self.degree, turn, np.zeros(2))),
+            middle=new.to_world(old.to_pixels(self.middle)),
+            radius=self.radius * factor,
+            calibration=new,
+        )
+
     def negated(self) -> "FringeRecord":
         return replace(self.transformed(-np.eye(len(self.coefficients))), residuals=-self.residuals)
 

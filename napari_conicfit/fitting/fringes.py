@@ -59,8 +59,7 @@ def fit_fringes(
     >>> phase.tilt.value[1].round(4).item(), phase.curvatures.value[0].round(5).item()
     (0.0833, 0.001)
     """
-    if isinstance(degree, bool) or not isinstance(degree, int | np.integer) or not 2 <= degree <= 4:
-        raise FitError(f"degree must be 2, 3 or 4, not {degree!r}.")
+    check_degree(degree)
     scale: dict[str, Any] = {"unit": unit, "spacing": spacing, "transform": transform}
     picture = load_picture(image, series=series, channel=channel, gamma=gamma, **scale)
     ellipse = mask if isinstance(mask, ConicFit) else None
@@ -78,3 +77,8 @@ def fit_fringes(
         name: np.asarray(value).item() for name, value in options.items() if value is not None
     }
     return FringeFit(replace(record, options=options), (*picture.notes, *frame.notes))
+
+
+def check_degree(degree: object) -> None:
+    if not (isinstance(degree, int | np.integer) and 2 <= degree <= 4):
+        raise FitError(f"degree must be 2, 3 or 4, not {degree!r}.")

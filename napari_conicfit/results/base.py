@@ -118,6 +118,13 @@ class Result(Tabular):
 
         return make_table(self._records, self._marginals, order)
 
+    def _measures(self) -> list[dict[str, Any]]:
+        from ..io.table import kind_names, measure_columns
+
+        marginals = Marginals.of(self._records)
+        columns = {"kind": kind_names(marginals), **measure_columns(marginals)}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
     def _export(self, path: str | PathLike[str], suffix: str) -> None:
         if suffix in ROIS:
             from ..io.roi_export import write_rois

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.calibration import calibrate
+from ..core.calibration import Calibration
 from ..core.compiled import Array, Floats
 from ..core.edge_points import EdgePoints
 from ..core.geometry.conic import Conic
 from ..core.inputs import as_positions
 from ..core.points.batch import Batch
 from ..core.points.posterior import Posterior
-from ..core.points.record import Record
+from ..core.points.record import Record, failed_record
 from ..core.uncertainty.estimate import Estimate
 from ..core.uncertainty.marginals import Marginals
 from ..io.saved import Contents
@@ -22,7 +22,6 @@ from .conic_fit import ConicFit
 from .editing import with_baseline
 from .figures import Figures
 from .painting import inside_frame, paint_labels
-from .rescaling import change_of_world, rescaled
 from .rows import Rows
 
 
@@ -47,22 +46,12 @@ class ConicFits(Figures, Rows[ConicFit]):
         if isinstance(records, Batch):
             self._records = records
 
+    @staticmethod
+    def _failed(reason: str, calibration: Calibration) -> Record:
+        return failed_record(reason, calibration=calibration)
+
     def _contents(self) -> Contents:
         return Contents("ConicFits", self._records, self.notes)
-
-    def _rescaled(self, records: list[Record], change: Floats) -> "ConicFits":
-        """These records, which are this result's under the 3×3 `change` of the world."""
-        return ConicFits(records, self.notes)
-
-    def calibrated(self, spacing: ArrayLike, unit: str, relative_err: float = 0.0) -> "ConicFits":
-        """The same fits as if they had been made with this pixel size, whatever they had before.
-
-        `relative_err` is the standard error of the pixel size, as a share of it. It is common to
-        all rows, so it is kept apart, as `scale_err`, and is in none of the other errors.
-        """
-        new, records = calibrate(unit, np.nan if spacing is None else spacing), list(self._records)
-        change = change_of_world(records[0].calibration if records else new, new)
-        return self._rescaled(rescaled(records, new, relative_err), change)
 
     def with_intensities(self, image: Any, channel_axis: int | None = None) -> "ConicFits":
         """A new result with each ellipse's brightness in each channel C, counted from 0.

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import FitError
 from .base import Result
-from .painting import frame_of
+from .painting import rows_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,13 +66,7 @@ class Figures(Result):
         ):
             raise FitError("image must be one grey or colour picture, as an array of numbers.")
         levels, _ = check_shading(levels, 1 if magnify is None else magnify)
-        if len({record.columns.get("image") for record in records}) > 1:
-            raise FitError("These fits are of several images. Choose one: fits[fits.image == 0].")
-        wanted = () if frame is None else tuple(np.ravel(frame).tolist())
-        frames = [frame_of(record, len(wanted)) for record in records]
-        if frame is None and len(set(frames)) > 1:
-            raise FitError("These fits are of a stack, so say which frame to draw: frame=3.")
-        rows = [i for i, at in enumerate(frames) if frame is None or at in (wanted, ())]
+        rows = rows_on(records, frame)
         figure = image_figure(
             [records[i] for i in rows],
             self.to_table().iloc[rows],
@@ -84,31 +78,6 @@ class Figures(Result):
             levels=levels,
         )
         write_figure(figure, path)
-
-    def plot_histogram(
-        self,
-        measure: str = "semi_major",
-        ax: "Axes | None" = None,
-        by: str | None = None,
-        bins: Any = "auto",
-    ) -> "Axes":
-        """The histogram of a column of the table; with `by`, one for each value of that column.
-
-        `bins` is a count, or their edges.
-        """
-        from ..plot.charts import plot_histogram
-        from .summary import captions
-
-        table = self.to_table()
-        return plot_histogram(table, measure, ax, by, bins, captions(table, measure, by))
-
-    def plot_tracks(
-        self, measure: str = "semi_major", ax: "Axes | None" = None, against: str = "frame"
-    ) -> "Axes":
-        """A column of a stack's table against "frame" or "time": a line a track, ± its error."""
-        from ..plot.charts import plot_tracks
-
-        return plot_tracks(self.to_table(), measure, ax, against)
 
     def plot_profile(self, ax: "Axes | None" = None) -> "Axes":
         """Each population's mean brightness across its outlines, with the model.

@@ -1,5 +1,6 @@
 """The phase of a pattern of fringes, as users see it."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import ndimage
 
+from ..core.calibration import Calibration
 from ..core.compiled import Floats
 from ..core.crests import crests, stationary_point
 from ..core.errors import FitError, check_choice
@@ -17,6 +19,7 @@ from ..core.uncertainty.eigenvalues import eigenvalues
 from ..core.uncertainty.estimate import Estimate, stacked
 from ..io.saved import PICTURES, Contents
 from .conic_fits import ConicFits
+from .painting import rows_on
 from .rows import Rows, Single
 
 if TYPE_CHECKING:
@@ -195,20 +198,26 @@ class FringeFit(Single):
         return plot_phase(self.phase_map(), self.residual_map(), image, figure)
 
     def _export(self, path: str | PathLike[str], suffix: str) -> None:
+        if suffix in PICTURES:
+            self._save_plot(path, None)
+        else:
+            self.fringes.save(path)
+
+    def _save_plot(self, path: str | PathLike[str], image: Any) -> None:
         from matplotlib.figure import Figure
 
         from ..plot.fits import write_figure
 
-        if suffix in PICTURES:
-            write_figure(self.plot(Figure(figsize=(11, 3.6))), path, 150)
-        else:
-            self.fringes.save(path)
+        write_figure(self.plot(Figure(figsize=(11, 3.6)), image), path, 150)
 
     def _contents(self) -> Contents:
         return Contents("FringeFit", self._records, self.notes)
 
     def _table(self, order: str) -> "pd.DataFrame":
         return FringeFits([self])._table(order)
+
+    def _measures(self) -> list[dict[str, Any]]:
+        return [self._row()]
 
     def _row(self) -> dict[str, Any]:
         if not self.ok:
@@ -249,9 +258,14 @@ class FringeFits(Rows[FringeFit]):
 
     _ONE = FringeFit
 
-    @property
-    def ok(self) -> Any:
-        return np.array([record.ok for record in self._records], bool)
+    def __init__(self, records: Iterable[Any] = (), notes: Iterable[str] = ()) -> None:
+        records = list(records)
+        own = (note for each in records for note in getattr(each, "notes", ()))
+        super().__init__(records, dict.fromkeys([*notes, *own]))
+
+    @staticmethod
+    def _failed(reason: str, calibration: Calibration) -> FringeRecord:
+        return FringeRecord(flags={"failed": reason}, calibration=calibration)
 
     order = property(lambda self: stacked([fit.order for fit in self]))
     tilt = property(lambda self: stacked([fit.tilt for fit in self]))
@@ -267,4 +281,18 @@ class FringeFits(Rows[FringeFit]):
         from ..io.table import rows_table
 
         check_choice("order", order, ("yx",))
-        return rows_table(self._records, [fit._row() for fit in self], _COLUMNS)
+        return rows_table(self._records, self._measures(), _COLUMNS)
+
+    def _measures(self) -> list[dict[str, Any]]:
+        return [fit._row() for fit in self]
+
+    def _export(self, path: str | PathLike[str], suffix: str) -> None:
+        if len(self) != 1:
+            raise FitError(f"Only one frame can be written as {suffix}. Choose it: fits[0].save.")
+        self[0]._export(path, suffix)
+
+    def save_figure(
+        self, path: str | PathLike[str], image: Any, *, frame: Any = None, **_: Any
+    ) -> None:
+        """Write the `FringeFit.plot` of one frame, over its image."""
+        self[rows_on(self._records, frame)[0]]._save_plot(path, image)

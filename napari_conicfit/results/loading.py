@@ -1,13 +1,18 @@
 """From a saved file back to a result."""
 
+from typing import Any
+
 from ..io.limits import FilePath
 from ..io.saved import Contents, read_contents
-from .conic_fit import ConicFit
 from .conic_fits import ConicFits
+from .fringe_fit import FringeFits
 from .ring_fits import RingFits
+from .rows import Rows, records_of
+
+_MANY: tuple[type[Rows[Any]], ...] = ConicFits, FringeFits
 
 
-def load(path: FilePath) -> ConicFit | ConicFits:
+def load(path: FilePath) -> Any:
     """Restore exactly what ``save`` wrote to a ``.json`` file.
 
     Parameters
@@ -16,8 +21,8 @@ def load(path: FilePath) -> ConicFit | ConicFits:
 
     Returns
     -------
-    ConicFit, ConicFits or RingFits
-        Whichever was saved, with its posterior, points, options and units.
+    result
+        Whichever kind was saved, with its posterior, points, options and units.
 
     Raises
     ------
@@ -38,9 +43,23 @@ def load(path: FilePath) -> ConicFit | ConicFits:
     return restore(read_contents(path))
 
 
-def restore(contents: Contents) -> ConicFit | ConicFits:
-    if contents.result == "ConicFit":
-        return ConicFit(contents.records[0])
+def restore(contents: Contents) -> Any:
     if contents.result == "RingFits":
         return RingFits(contents.records, contents.notes, contents.patterns)
-    return ConicFits(contents.records, contents.notes)
+    many = next(each for each in _MANY if contents.result in (each.__name__, each._ONE.__name__))
+    rows = many(contents.records, contents.notes)
+    if contents.result == many.__name__:
+        return rows
+    one = rows[0]
+    if contents.notes:
+        one.notes = contents.notes
+    return one
+
+
+def as_rows(result: Any, name: str = "fits") -> Rows[Any]:
+    """A result as a sequence of fits, even if it is one."""
+    records = records_of(result, name)
+    if isinstance(result, Rows):
+        return result
+    many = next(each for each in _MANY if isinstance(result, each._ONE))
+    return many(records, getattr(result, "notes", ()))

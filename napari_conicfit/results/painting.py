@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..core.points.record import Record
 _BAND = 256  # Rows painted at a time, which bounds the memory that a huge ellipse takes.
 
 
-def frame_of(record: Record, axes: int | None = None) -> tuple[int, ...]:
+def frame_of(record: Any, axes: int | None = None) -> tuple[int, ...]:
     """A fit's index along the leading axes of its stack; empty if it is not of one.
 
     A file may have more of them than were run through, such as its channels: if it has as many as
@@ -28,6 +29,17 @@ def frame_of(record: Record, axes: int | None = None) -> tuple[int, ...]:
     columns = record.columns
     names = [f"frame_{axis}" for axis in range(len(columns)) if f"frame_{axis}" in columns]
     return tuple(columns[name] for name in names or ["frame"] if columns.get(name) is not None)
+
+
+def rows_on(records: Sequence[Any], frame: int | Sequence[int] | None) -> list[int]:
+    """The rows that a picture of this frame shows."""
+    if len({record.columns.get("image") for record in records}) > 1:
+        raise FitError("These fits are of several images. Choose one: fits[fits.image == 0].")
+    wanted = () if frame is None else tuple(np.ravel(frame).tolist())
+    frames = [frame_of(record, len(wanted)) for record in records]
+    if frame is None and len(set(frames)) > 1:
+        raise FitError("These fits are of a stack, so say which frame to draw: frame=3.")
+    return [i for i, at in enumerate(frames) if frame is None or at in (wanted, ())]
 
 
 def inside_frame(records: Sequence[Record], posterior: Posterior, shape: Sequence[int]) -> Array:

@@ -37,17 +37,25 @@ def keeps_shapes(change: Floats) -> bool:
     return bool(stretches[0] - stretches[1] <= _ROUNDING * stretches[0])
 
 
-def rescaled(records: Sequence[Record], new: Calibration, relative_err: float) -> list[Record]:
+def rescaled(records: Sequence[Any], new: Calibration, relative_err: float) -> list[Any]:
     """The records as if they had been fitted with this calibration, which has this error."""
     if not (isinstance(relative_err, Real) and 0 <= relative_err < 1):
         raise FitError(
             f"relative_err is the scale's error as a share of it, such as 0.02 for 2%, not "
             f"{relative_err!r}."
         )
-    return [_rescaled(record, new, float(relative_err)) for record in records]
+    error = {"scale_err": float(relative_err)} if relative_err else {}
+    return [replace(r, columns={**r.columns, **error}) for r in (_moved(r, new) for r in records)]
 
 
-def _rescaled(record: Record, new: Calibration, relative_err: float) -> Record:
+def _moved(record: Any, new: Calibration) -> Any:
+    if isinstance(record, Record):
+        return _moved_conic(record, new)
+    factor = new.pixel_size / record.calibration.pixel_size
+    return replace(record.recalibrated(new), columns=_lengths(record.columns, factor))
+
+
+def _moved_conic(record: Record, new: Calibration) -> Record:
     change = change_of_world(record.calibration, new)
     factor, world = new.pixel_size / record.calibration.pixel_size, Calibration(change, new.unit)
     p, turn = record.posterior, change[:2, :2] / factor
@@ -77,7 +85,7 @@ def _rescaled(record: Record, new: Calibration, relative_err: float) -> Record:
         sigma=record.sigma * factor,
         calibration=new,
         options=options,
-        columns=columns | ({"scale_err": relative_err} if relative_err else {}),
+        columns=columns,
         edges=edges,
     )
 

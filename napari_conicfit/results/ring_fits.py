@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.compiled import Array, Floats
+from ..core.compiled import Array
 from ..core.errors import FitError
 from ..core.points.record import Record
 from ..core.rings.pattern import RingPattern, pattern_numbers
@@ -16,7 +16,7 @@ from ..io.saved import Contents
 from .conic_fits import ConicFits
 from .detector import Detector, fit_detector
 from .order_fit import OrderFit, fit_orders
-from .rescaling import keeps_shapes
+from .rescaling import change_of_world, keeps_shapes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +63,9 @@ class RingFits(ConicFits):
             patterns[number] = pattern.subset(places)
         return RingFits(records, self.notes, patterns)
 
-    def _rescaled(self, records: list[Record], change: Floats) -> "RingFits":
+    def _calibrated(self, records: list[Record]) -> "RingFits":
+        pairs = zip(self._records[:1], records, strict=False)
+        change = next((change_of_world(a.calibration, b.calibration) for a, b in pairs), np.eye(3))
         if not keeps_shapes(change):
             raise FitError(
                 "Rings cannot be given pixels of another shape afterwards. Pass the spacing to "

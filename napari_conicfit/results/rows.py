@@ -6,15 +6,19 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..core.calibration import Calibration, calibrate
 from ..core.compiled import Array
 from ..core.errors import FitError
 from ..core.points.record import common_unit
 from ..io.saved import TABLES, Contents, check_suffix, write_contents
 from .editing import with_added, with_numbers, with_replaced
+from .rescaling import rescaled
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 Row = TypeVar("Row")
 
@@ -30,6 +34,10 @@ class Tabular:
         return Contents(type(self).__name__, self._records, getattr(self, "notes", ()))
 
     def _table(self, order: str) -> "pd.DataFrame":
+        raise NotImplementedError
+
+    def _measures(self) -> list[dict[str, Any]]:
+        """Each fit's kind and measures, under the names of the table's columns."""
         raise NotImplementedError
 
     def _export(self, path: str | PathLike[str], suffix: str) -> None:
@@ -59,7 +67,7 @@ class Tabular:
         elif suffix != ".json":
             self._export(path, suffix)
         else:
-            write_contents(self._contents(), path)
+            write_contents(self._contents(), self._measures(), path)
 
 
 class Single(Tabular):
@@ -109,10 +117,20 @@ class Rows(Tabular, Sequence[Row]):
     """Many fits. Each is a `_ONE`."""
 
     _ONE: ClassVar[Any]
+    _NDIM = 2
 
     def __init__(self, records: Iterable[Any] = (), notes: Iterable[str] = ()) -> None:
         self._records = [each._record if isinstance(each, Single) else each for each in records]
         self.notes = tuple(notes)
+
+    @staticmethod
+    def _failed(reason: str, calibration: Calibration) -> Any:
+        """The record of a fit that could not be made."""
+        raise NotImplementedError
+
+    @property
+    def ok(self) -> Any:
+        return np.array([record.ok for record in self._records], bool)
 
     def __len__(self) -> int:
         return len(self._records)
@@ -181,6 +199,18 @@ class Rows(Tabular, Sequence[Row]):
         """
         return self._annotated(with_numbers(self._records))
 
+    def calibrated(self, spacing: ArrayLike, unit: str, relative_err: float = 0.0) -> Self:
+        """The same fits as if they had been made with this pixel size, whatever they had before.
+
+        `relative_err` is the standard error of the pixel size, as a share of it. It is common to
+        all rows, so it is kept apart, as `scale_err`, and is in none of the other errors.
+        """
+        new = calibrate(unit, np.nan if spacing is None else spacing, ndim=self._NDIM)
+        return self._calibrated(rescaled(self._records, new, relative_err))
+
+    def _calibrated(self, records: list[Any]) -> Self:
+        return self._annotated(records)
+
     def summary(self, by: str | None = None) -> "pd.DataFrame":
         """A row for each measure, or for each value of the column `by` and each measure.
 
@@ -193,6 +223,31 @@ class Rows(Tabular, Sequence[Row]):
         if len({record.calibration.unit for record in self._records}) > 1:
             raise FitError(f"These fits differ in unit ({self.unit}), so they have no mean.")
         return summarise(self.to_table(), by)
+
+    def plot_histogram(
+        self,
+        measure: str = "semi_major",
+        ax: "Axes | None" = None,
+        by: str | None = None,
+        bins: Any = "auto",
+    ) -> "Axes":
+        """The histogram of a column of the table; with `by`, one for each value of that column.
+
+        `bins` is a count, or their edges.
+        """
+        from ..plot.charts import plot_histogram
+        from .summary import captions
+
+        table = self.to_table()
+        return plot_histogram(table, measure, ax, by, bins, captions(table, measure, by))
+
+    def plot_tracks(
+        self, measure: str = "semi_major", ax: "Axes | None" = None, against: str = "frame"
+    ) -> "Axes":
+        """A column of a stack's table against "frame" or "time": a line a track, ± its error."""
+        from ..plot.charts import plot_tracks
+
+        return plot_tracks(self.to_table(), measure, ax, against)
 
     @property
     def edited(self) -> Array:

@@ -31,10 +31,13 @@ MEASURES = (
     "axis_ratio",
     "focal_length",
     "width",
+    "curvature_1",
+    "curvature_2",
     *CONTACT_ANGLES,
 )
 # Of length; the others are lengths.
 _POWERS = {"area": 2, "volume": 3, "axis_ratio": 0} | dict.fromkeys(CONTACT_ANGLES, 0)
+_POWERS |= {"curvature_1": -2, "curvature_2": -2}
 
 
 _STATISTICS = ("mean", "mean_err", "median", "spread", "spread_err")

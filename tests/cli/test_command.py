@@ -21,6 +21,7 @@ from napari_conicfit.cli.arguments import PROFILES
 from napari_conicfit.cli.report import ProgressLine, print_table
 from napari_conicfit.imaging.profiles import CHOICES
 from tests.fitting.test_stack import RADII, STARTS, movie
+from tests.imaging.fringes.phases import Fringes
 
 T = np.linspace(0, 5, 20)
 YX = np.column_stack([40 + 12 * np.sin(T), 60 + 30 * np.cos(T)])
@@ -287,3 +288,14 @@ def test_demo_needs_neither_qt_nor_a_display():
     assert "matplotlib" in modules
     assert not modules & {"qtpy", "napari", "PyQt6"}
     assert np.shape(imread("conicfit-demo.png"))[1] > 1000
+
+
+def test_fringes_are_counted_through_a_stack(run):
+    orders, rng = [0.3, 0.6, 0.9, 1.2], np.random.default_rng(0)
+    np.save("steps.npy", [Fringes("closed", order, 100).noisy(rng, 0.05) for order in orders])
+    said = run("rings steps.npy --fringes --degree 3 --wavelength 0.5 --overlay check.png")
+    assert np.allclose(table(said.out)["order"], orders, atol=0.01)
+    assert said.err.count("Radii of curvature") == said.err.count("Z7 coma") == 4
+    assert len(list(Path().glob("check-*.png"))) == 4
+    assert "no use for feature" in run("rings steps.npy --fringes --feature dark", 1).err
+    assert "No fringes" in run("rings discs.png --fringes", 1).err

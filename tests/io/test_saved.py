@@ -151,7 +151,7 @@ def test_files_of_version_1_keep_their_meaning():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3.*Upgrade"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "version 4.*Upgrade"),
         (lambda text: text[:500], "damaged"),
         (lambda text: text.replace('"points": [', '"points": [[1], '), r"fits\[0\].points must"),
         (lambda text: text.replace('"outliers": []', '"outliers": [25]'), "below 25"),

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 
 from napari_conicfit import samples
+from tests.imaging.fringes.phases import Fringes
 from tests.imaging.rings import patterns
 from tests.imaging.rings.test_instruments import ANGLES, D_SPACINGS
 from tests.viewer.driving import (
+    assert_script_agrees,
     click,
     copied_result,
     copied_script,
     layer,
     open_dock,
+    open_tab,
     press,
     type_in,
     wait,
@@ -97,3 +100,49 @@ def test_an_image_with_no_rings_says_so(viewer):
     assert "=" not in dock.status.text()  # The advice names controls, not a script's arguments.
     assert len(viewer.layers) == 1
     assert not dock.pattern.widget.visible
+
+
+def test_fringes_are_fitted_as_one_phase_and_reopen(viewer, tmp_path):
+    pattern = Fringes("bowed", spherical=0.3)
+    viewer.add_image(pattern.noisy(np.random.default_rng(0), 0.05))
+    dock = open_dock(viewer, "Fit rings")
+    viewer.reset_view()
+    dock.kind.value = "phase"
+    press(dock, dock.fit_button)
+    assert "Raise Degree" in dock.panel.readout.toPlainText()
+    dock.phase.degree.value = 4
+    press(dock, dock.fit_button)
+    assert "Z11 spherical" in dock.panel.readout.toPlainText()
+    for role in ("curves", "shading"):
+        y, x = layer(viewer, role).data[0].round().astype(int).clip(0, 159).T
+        assert np.median(np.cos(2 * np.pi * pattern.phase[y, x])) > 0.9
+    type_in(dock, dock.pixel_size, "0.1 mm")
+    type_in(dock, dock.pattern.wavelength, "0.000633")
+    assert str(dock.fits[0].radii_of_curvature(633e-6)) in dock.panel.readout.toPlainText()
+    assert_script_agrees(dock)
+    press(dock, dock.phase.maps_button)
+    assert len(dock.plots.window.figure.axes) == 5
+
+    table = dock.fits.to_table()
+    dock.export.save(tmp_path / "phase.json")
+    dock.kind.value = "ellipse"
+    viewer.open(tmp_path / "phase.json", plugin="napari-conicfit")
+    wait(dock)
+    assert dock.kind.value == "phase" and dock.fits.to_table().equals(table)
+
+
+def test_a_stack_of_fringes_is_counted(viewer):
+    rng, orders = np.random.default_rng(0), 0.3 * np.arange(1, 6)
+    viewer.add_image(np.array([Fringes("bowed", o, 80).noisy(rng, 0.05) for o in orders]))
+    dock = open_dock(viewer, "Fit rings")
+    dock.kind.value, dock.slices.value = "phase", "follow"
+    press(dock, dock.fit_button)
+    assert np.allclose(dock.fits.order.value, orders, atol=0.01)
+    for title in ("Filter", "Summary", "Display"):
+        open_tab(dock, title)
+    assert "Curvature 1" in dock.summary.text.toPlainText()
+    press(dock, dock.summary.frames_button)
+    assert dock.plots.window.figure.axes[0].lines
+    press(dock, dock.corrections.delete_button)
+    assert len(dock.fits) == 4
+    assert_script_agrees(dock)

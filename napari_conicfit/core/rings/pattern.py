@@ -10,8 +10,9 @@ from ..points.record import Record
 
 
 def pattern_numbers(records: Iterable[Record]) -> Array:
-    """The pattern that each ring belongs to."""
-    return np.array([record.columns.get("pattern") or 0 for record in records], dtype=int)
+    """The pattern that each ring belongs to. In a stack, each frame's have their own numbers."""
+    keys = [r.options.get("pattern_key", r.columns.get("pattern")) or 0 for r in records]
+    return np.array(keys, dtype=int)
 
 
 def _unknown(*shape: int) -> Callable[[], Floats]:

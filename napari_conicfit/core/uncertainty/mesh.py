@@ -17,6 +17,13 @@ def fading(reach: Floats, widest: float) -> Floats:
     return np.clip(2 - 2 * reach / widest, 0, 1).round(6)
 
 
+class Contour(NamedTuple):
+    """A polyline in pixels, and one standard error across it at each point."""
+
+    points: Floats
+    errors: Floats
+
+
 class Mesh(NamedTuple):
     """Triangles that do not overlap. Each strip has its own vertices, all of one σ level."""
 
@@ -29,7 +36,9 @@ class Mesh(NamedTuple):
     def join(cls, meshes: Sequence["Mesh"]) -> "Mesh":
         if len(meshes) == 1:
             return meshes[0]
-        meshes = meshes or [cls(np.empty((0, 2)), np.empty((0, 3), int), np.empty(0), np.empty(0))]
+        meshes = [mesh for mesh in meshes if len(mesh.vertices)] or [
+            cls(np.empty((0, 2)), np.empty((0, 3), int), np.empty(0), np.empty(0))
+        ]
         offsets = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes[:-1]])
         return cls(
             np.concatenate([mesh.vertices for mesh in meshes]),
@@ -50,6 +59,8 @@ class Mesh(NamedTuple):
         used[:, :-1] |= joined
         first = 2 * (np.cumsum(used).reshape(used.shape)[:, :-1][joined] - 1)
         faces = (first[:, None] + np.array([0, 1, 2, 1, 3, 2])).reshape(-1, 3)
-        vertices = np.concatenate([edges[:-1], edges[1:]], axis=2).reshape(-1, 4)[used.ravel()]
+        vertices = np.concatenate([edges[:-1], edges[1:]], axis=2)[used]
         levels = np.repeat(levels, 2 * used.sum(axis=1))
-        return cls(vertices.reshape(-1, 2), faces, levels, np.repeat(opacity[used], 2))
+        return cls(
+            vertices.reshape(-1, edges.shape[-1]), faces, levels, np.repeat(opacity[used], 2)
+        )

@@ -8,13 +8,14 @@ import numpy as np
 
 from ...core.errors import FitError
 from ...io.limits import FilePath
-from ...results.conic_fits import ConicFits
+from ..fringes import check_degree, fit_fringes
 from ..image import fit_image
 from ..rings import fit_rings
 from ..sources import calibration_of
 from .checkpoint import Checkpoint
 from .frames import PER_PIXEL, Stack
-from .run import fit_frames, gather
+from .gathering import gather
+from .run import fit_frames
 
 __all__ = ["fit_stack"]
 
@@ -31,7 +32,7 @@ def fit_stack(
     progress: Callable[[int, int], object] | None = None,
     checkpoint: FilePath | None = None,
     **options: Any,
-) -> ConicFits:
+) -> Any:
     """Measure objects or rings in every frame of a stack.
 
     Frames are read and fitted a few at a time: on local threads, or on the cluster if there is a
@@ -44,7 +45,8 @@ def fit_stack(
         are taken in the order of their numbers. An array's last two axes are the frame; a last
         axis of up to four is colour, and makes it the last three.
     fit : function
-        `fit_image`, `fit_rings`, or your own function of a frame that returns what they do.
+        `fit_image`, `fit_rings`, `fit_fringes`, or your own function of a frame that returns what
+        one of them does.
     follow : bool
         Let each fit seed the next frame's, and link them as a ``track``: along a file's time, or
         else the first axis that has several frames.
@@ -62,10 +64,11 @@ def fit_stack(
 
     Returns
     -------
-    ConicFits
+    ConicFits, RingFits or FringeFits
         With the columns ``frame`` (a running number), ``frame_0``, ``frame_1``, … if there are
         several leading axes, ``file``, ``track``, and ``time`` in seconds if the file gives it.
-        A frame that fails is a flagged row.
+        A frame that fails is a flagged row. The order of fringes is unwrapped along the axis that
+        `follow` would take, with or without it.
 
     Examples
     --------
@@ -80,6 +83,7 @@ def fit_stack(
     1      1      0      21.0
     2      2      0      22.0
     """
+    follow = follow and fit is not fit_fringes
     check_options(fit, follow, options)
     frames = Stack(stack, options | {"series": series}, as_stack=True)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
@@ -98,5 +102,7 @@ def check_options(fit: Callable[..., Any], follow: bool, options: dict[str, Any]
     calibration_of(options)
     if follow and options.get("patterns", "one") != "one":
         raise FitError("follow keeps to one pattern. Leave out follow, or patterns.")
+    if fit is fit_fringes:
+        check_degree(options.get("degree", 2))
     if fit in (fit_image, fit_rings):  # They check their options before they look at the pixels.
         fit(_BLANK, **{name: value for name, value in options.items() if name not in _OF_A_FRAME})

@@ -19,8 +19,8 @@ from ...core.errors import FitError
 from ...io.atomic import check_writable
 from ...io.limits import FilePath
 from ...io.saved.document import VERSION, read_document, write_document
-from ...results.conic_fits import ConicFits
 from ...results.loading import restore
+from ...results.rows import Rows
 
 _MARK = b"napari-conicfit checkpoint 1\n"
 
@@ -65,7 +65,7 @@ class Checkpoint:
         stamps = [self._stamps[file] for file in files]
         return str(tokenize(__version__, VERSION, fit, options, inputs, stamps))
 
-    def get(self, key: str) -> ConicFits | None:
+    def get(self, key: str) -> Rows[Any] | None:
         if key not in self._offsets:
             return None
         with open(self._path, "rb") as file:
@@ -75,9 +75,9 @@ class Checkpoint:
             result = restore(read_document(json.loads(line.partition(b" ")[2])))
         except (ValueError, KeyError, TypeError, OverflowError):
             return None  # A damaged frame is fitted again.
-        return result if isinstance(result, ConicFits) else None
+        return result if isinstance(result, Rows) else None
 
-    def add(self, key: str, result: ConicFits) -> None:
+    def add(self, key: str, result: Rows[Any]) -> None:
         line = f"{key} {json.dumps(write_document(result._contents()), allow_nan=False)}\n"
         with self._opened("ab") as file:
             file.write(line.encode())

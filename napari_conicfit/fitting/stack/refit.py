@@ -20,8 +20,8 @@ from ...imaging.detect.ellipses import Ellipses, as_complex, as_pairs
 from ...imaging.detect.near import Hints
 from ...imaging.detect.sightings import Sighting, seek
 from ...imaging.measured import measured
-from ...results.conic_fit import ConicFit
 from ...results.conic_fits import ConicFits
+from ...results.loading import as_rows
 from ..image import fit_image, open_frame
 
 _HINT_POINTS = 16
@@ -90,12 +90,8 @@ def refit(
     return ConicFits([records[i] for i in range(len(trails))] + newcomers, fits.notes)
 
 
-def as_fits(result: Any) -> ConicFits:
-    if isinstance(result, ConicFit):
-        return ConicFits([result._record])
-    if not isinstance(result, ConicFits):
-        raise FitError(f"fit must return ConicFit or ConicFits, not {type(result).__name__}.")
-    return result
+def as_fits(result: Any) -> Any:
+    return as_rows(result, "What fit returns")
 
 
 def _links(trails: list[Trail], now: list[Trail], far: bool = False) -> dict[int, int]:

@@ -1,6 +1,6 @@
-"""Fitting the frames of a stack as dask tasks, and gathering their results."""
+"""Fitting the frames of a stack as dask tasks."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,9 +8,10 @@ from typing import Any
 import dask
 
 from ...core.errors import FitError
-from ...core.points.record import Record, failed_record
 from ...results.conic_fits import ConicFits
-from ...results.populations import numbered_alike
+from ...results.fringe_fit import FringeFits
+from ...results.rows import Rows
+from ..fringes import fit_fringes
 from ..sources import calibration_of
 from .checkpoint import Checkpoint
 from .follow import Follower
@@ -28,13 +29,14 @@ _HEARTBEAT = 0.2  # Seconds between calls of `progress` while no frame ends.
 @dataclass(frozen=True, eq=False)
 class Outcome:
     frame: StackFrame
-    fits: ConicFits
+    fits: Any
     tracks: list[tuple[int, int]] | None = None
     """For each fit, the number of its series' first frame and its track within the series."""
     restored: bool = False
+    series: int = 0
 
     @property
-    def records(self) -> list[Record]:
+    def records(self) -> list[Any]:
         """The fits, each knowing the plane of the file that it lies in."""
         plane = {} if self.frame.plane is None else {"plane": self.frame.plane}
         return [replace(r, options={**r.options, **plane}) for r in self.fits._records]
@@ -56,6 +58,7 @@ def fit_frames(
     ready: list[tuple[Iterator[StackFrame], Follower | None]] = []
     workers, done, total = Workers(), 0, len(stack)
     profiles = SharedProfiles(fit, follow)
+    series = {frame.number: run[0].number for run in stack.series() for frame in run}
     try:
         while done < total:
             if progress:
@@ -74,7 +77,7 @@ def fit_frames(
                 continue
             (frame, run, key), result = ended
             if failed := isinstance(result, Exception):
-                result = _failure(result, frame)
+                result = _failure(result, frame, fit)
             elif checkpoint and not restored:
                 checkpoint.add(key, result)
             tracks = None
@@ -83,7 +86,7 @@ def fit_frames(
                 result, tracks = follower.link(result, failed)
                 ready.append(run)
             done += 1
-            yield Outcome(frame, result, tracks, restored)
+            yield Outcome(frame, result, tracks, restored, series[frame.number])
         if progress:
             progress(done, total)
     finally:
@@ -98,7 +101,7 @@ def _start(
     workers: Workers,
     checkpoint: Checkpoint | None,
     profiles: SharedProfiles,
-) -> tuple[Any, ConicFits] | None:
+) -> tuple[Any, Any] | None:
     """Start the frame's task, unless the checkpoint has its result: then return that."""
     options, inputs = profiles.options(frame, run[1]), stack.inputs(frame)
     unaided = options.get("near") is None and "labels" not in inputs
@@ -127,31 +130,6 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, FitError) else f"{type(error).__name__}: {error}"
 
 
-def _failure(error: Exception, frame: StackFrame) -> ConicFits:
-    return ConicFits(
-        [failed_record(_reason(error), calibration=calibration_of(frame.part.options))]
-    )
-
-
-def gather(outcomes: Iterable[Outcome], remarks: Iterable[str] = ()) -> ConicFits:
-    """One result in the order of the frames, whatever the order in which they ended."""
-    ordered = sorted(outcomes, key=lambda outcome: outcome.frame.number)
-    found = {track for outcome in ordered for track in outcome.tracks or () if track[1] >= 0}
-    numbers = {track: number for number, track in enumerate(sorted(found))}
-    records = []
-    notes: dict[str, list[int]] = {}
-    for outcome in ordered:
-        for row, record in enumerate(outcome.records):
-            columns = outcome.frame.columns
-            if outcome.tracks is not None:
-                columns["track"] = numbers.get(outcome.tracks[row], -1)
-            records.append(replace(record, columns={**columns, **record.columns}))
-        for note in outcome.notes:
-            notes.setdefault(note, []).append(outcome.frame.number)
-    listed = (f"{_list(frames)}: {note}" for note, frames in notes.items())
-    return ConicFits(numbered_alike(records), (*remarks, *listed))
-
-
-def _list(frames: list[int]) -> str:
-    more = f", … ({len(frames)} in all)" if len(frames) > 10 else ""
-    return f"Frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:10]))}{more}"
+def _failure(error: Exception, frame: StackFrame, fit: Fit) -> Rows[Any]:
+    many: type[Rows[Any]] = FringeFits if fit is fit_fringes else ConicFits
+    return many([many._failed(_reason(error), calibration_of(frame.part.options))])

@@ -14,7 +14,7 @@ from .model import Grid, block_means
 
 _COARSE = 128  # Blocks along the frame.
 _DARK = 0.15  # Of the range of brightness.
-_NEARLY_ALL, _MOST = 0.95, 0.8  # Of an area.
+_NEARLY_ALL, _MOST, _SOME = 0.95, 0.8, 0.6  # Of an area.
 _ROUND = 0.04  # Of the radius: how closely an outline must follow an ellipse to be one.
 _LEAST_STOP = 0.1  # Of the frame. Less may be one dark fringe.
 
@@ -36,7 +36,7 @@ def without_stop(pixels: Array) -> Array:
 
 
 def aperture_of(pixels: Array, grown: Grown, masked: bool) -> tuple[Floats, bool]:
-    """Its corners; and whether it is much less than what the mask or a stop leaves open."""
+    """Its corners; and whether that is neither the open field nor a plausible pupil in it."""
     everything = hull(_row_ends(np.isfinite(pixels)))
     grid = Grid.of(pixels, grown.center, grown.radius, grown.size, _COARSE)
     if np.mean(misfit_of(grown.model, grid)[np.isfinite(grid.values)] < MISFIT) > _NEARLY_ALL:
@@ -48,8 +48,12 @@ def aperture_of(pixels: Array, grown: Grown, masked: bool) -> tuple[Floats, bool
     share = area(reached) / area(offered)
     if share > _MOST:
         reached = offered
-    partial = share < _MOST and (masked or area(offered) < area(everything))
-    return reached if masked and not partial else _rounded(reached, pixels.shape, step), partial
+    if masked and share > _MOST:
+        return reached, False
+    if (ellipse := _ellipse(reached, pixels.shape, step)) is None:
+        return reached, share < _MOST
+    bounded = masked or area(offered) < area(everything)
+    return ellipse, bounded and area(ellipse) < _SOME * area(offered)
 
 
 def _row_ends(mask: Array) -> Floats:
@@ -59,7 +63,7 @@ def _row_ends(mask: Array) -> Floats:
     return np.vstack([np.column_stack([rows + side, end]) for end in ends for side in (-0.5, 0.5)])
 
 
-def _rounded(corners: Floats, shape: tuple[int, ...], step: float) -> Floats:
+def _ellipse(corners: Floats, shape: tuple[int, ...], step: float) -> Floats | None:
     """The ellipse that the outline follows, if it does. A dark fringe may have cut it short."""
     closed = np.vstack([corners, corners[:1]])
     along = np.r_[0, np.cumsum(np.hypot(*np.diff(closed, axis=0).T))]
@@ -73,4 +77,4 @@ def _rounded(corners: Floats, shape: tuple[int, ...], step: float) -> Floats:
             close = np.abs(conic.distance(points)) < _ROUND * conic.semi_minor
             if len(points) > 50 and close.mean() > 0.75:
                 return hull(conic.outline(72)[0].clip(-0.5, np.array(shape) - 0.5))
-    return corners
+    return None

@@ -19,8 +19,9 @@ from ...core.progress import report, stage
 from ...core.rings.errors import Power, if_excessive
 from ...core.rings.line import SIGNIFICANT
 from .aperture import aperture_of, without_stop
-from .growth import Grown, misfit_of, search
-from .model import Fields, Grid, Model, enriched, inverse, normal_equations
+from .folds import FEW, unfolded
+from .growth import misfit_of, search
+from .model import Fields, Grid, Model, enriched, fitted, inverse, normal_equations
 
 _BLOCKS = 20  # Along the aperture.
 _SMALL = 200  # Samples along the image, while the model is chosen.
@@ -29,6 +30,7 @@ _TESTED = 4  # Degrees beyond the one that is asked for.
 _NEGLIGIBLE, _GROSS = 0.003, 0.05  # Fringes, RMS.
 _FOREIGN = 1.5  # The misfit of a part of the aperture that holds something else.
 _LEAST_EVIDENCE = 500.0  # The fringes' χ² against the scatter of the blocks. Texture gives less.
+_FEWEST_IN_PART = 3  # Fringes. Somewhere in any texture, blobs line up as fewer.
 _NONE = "No fringes were found. If there are some, give a mask of their aperture, or a channel."
 _PARTIAL = "The phase could be followed over only part of the field. Look at the plot."
 
@@ -42,24 +44,25 @@ def measure_phase(
     if grown is None or grown.fringes < 1:
         raise FitError(_NONE)
     corners, partial = aperture_of(pixels, grown, masked)
+    if partial and grown.fringes < _FEWEST_IN_PART:
+        raise FitError(_NONE)
     middle, radius = centroid(corners), _radius(corners)
     pixels = np.where(convex_mask(corners, pixels.shape), pixels, np.float32("nan"))
-    model, pixels = _chosen_model(pixels, grown, middle, radius, degree)
+    linear, shift = np.eye(2) * radius / grown.radius, (middle - grown.center) / grown.radius
+    model = grown.model.transformed(change_of_variables(6, linear, shift))
+    size = min(grown.size, 1 + max(pixels.shape) // _SMALL)
+    grid = Grid.of(pixels, middle, radius, size, _SMALL)
+    model = unfolded(model, pixels, middle, radius) if grown.fringes < FEW else model
+    model, foreign = _chosen_model(model, grid, degree)
+    pixels = _without(foreign, grid, pixels, middle, radius)
     report(0.8)
     grid = Grid.of(pixels, middle, radius)
     record = _with_errors(model, grid, degree)
-    # From pixels to the world, where a pixel's side is a unit of the new radius.
-    turn = np.linalg.inv(calibration.linear) * calibration.pixel_size
+    flags = {**record.flags, **({"partial_aperture": _PARTIAL} if partial else {})}
     record = replace(
-        record.transformed(change_of_variables(degree, turn, np.zeros(2))),
-        middle=calibration.to_world(middle),
-        radius=radius * calibration.pixel_size,
-        aperture=corners,
-        shape=pixels.shape,
-        calibration=calibration,
-        flags={**record.flags, **({"partial_aperture": _PARTIAL} if partial else {})},
+        record, middle=middle, radius=radius, aperture=corners, shape=pixels.shape, flags=flags
     )
-    return with_usual_sign(record)
+    return with_usual_sign(record.recalibrated(calibration))
 
 
 def _radius(corners: Floats) -> float:
@@ -69,15 +72,9 @@ def _radius(corners: Floats) -> float:
     return float(same_area if farthest < 1.05 * same_area else farthest)
 
 
-def _chosen_model(
-    pixels: Array, grown: Grown, middle: Floats, radius: float, degree: int
-) -> tuple[Model, Array]:
-    """As rich as the aperture needs; and the pixels, less any part that holds something else."""
-    linear, shift = np.eye(2) * radius / grown.radius, (middle - grown.center) / grown.radius
-    model = grown.model.transformed(change_of_variables(6, linear, shift))
+def _chosen_model(model: Model, grid: Grid, degree: int) -> tuple[Model, Array]:
+    """As rich as the aperture needs; and the samples that hold something else."""
     model = model.with_degrees(max(degree, degree_of(model.phase)), max(2, degree_of(model.level)))
-    size = min(grown.size, 1 + max(pixels.shape) // _SMALL)
-    grid = Grid.of(pixels, middle, radius, size, _SMALL)
     used = known = np.isfinite(grid.values)
     for turn in range(4):
         used = known & ~ndimage.binary_dilation(misfit_of(model, grid) > _FOREIGN)
@@ -88,43 +85,31 @@ def _chosen_model(
             pixel, block = _powers(fields, used, 0)
             independent = used.sum() * min(pixel.ratio / block.ratio, 1) / 2
             model = enriched(model, grid, fields, used, independent)
-        model = _fitted(model, grid, used)
-    if (foreign := known & ~used).mean() > 0.002:
-        axes = zip(pixels.shape, middle, (grid.y, grid.x), strict=True)
-        rows, columns = (
-            np.rint(np.interp((np.arange(n) - c) / radius, at, range(len(at)))).astype(int)
-            for n, c, at in axes
-        )
-        pixels = np.where(foreign[np.ix_(rows, columns)], np.float32("nan"), pixels)
-    return model, pixels
+        model = fitted(model, grid, used)[0]
+    return model, known & ~used
 
 
-def _fitted(model: Model, grid: Grid, used: Array) -> Model:
-    """Gauss and Newton's steps, halved until they gain."""
-    before, last, step = model, np.inf, np.zeros(1)
-    for _ in range(8):
-        matrix, right, squares = normal_equations(model, grid, model.fields(grid), used)
-        if squares > last:
-            model = before.moved(step := step / 2)
-            continue
-        before, last, step = model, squares, inverse(matrix) @ right
-        model = model.moved(step)
-        if step @ right < 1e-3 * squares:
-            return model
-    return before
+def _without(samples: Array, grid: Grid, pixels: Array, middle: Floats, radius: float) -> Array:
+    if samples.mean() < 0.002:
+        return pixels
+    rows, columns = (
+        np.rint(np.interp((np.arange(n) - c) / radius, at, range(len(at)))).astype(int)
+        for n, c, at in zip(pixels.shape, middle, (grid.y, grid.x), strict=True)
+    )
+    return np.where(samples[np.ix_(rows, columns)], np.float32("nan"), pixels)
 
 
-def _powers(fields: Fields, used: Array, fitted: int) -> tuple[Power, Power]:
+def _powers(fields: Fields, used: Array, terms: int) -> tuple[Power, Power]:
     """The variance of a pixel, where the phase feels it: by pixels, and by sums of blocks."""
     slope = np.where(used, fields.slope, np.float32(0))
     pull, weight = slope * np.where(used, fields.residual, np.float32(0)), slope * slope
     count, total = int(used.sum()), float(weight.sum(dtype=float)) + 1e-300
-    dof = max(count - fitted, 1)
+    dof = max(count - terms, 1)
     pixel = Power(float((pull * pull).sum(dtype=float)) / total * count / dof + 1e-30, dof)
     side = max(int(np.sqrt(count) / _BLOCKS), 2)
     pulls, weights = (_block_sums(each, side) for each in (pull, weight))
     blocks = float(weights.sum() ** 2 / ((weights**2).sum() + 1e-300))
-    waves = max(blocks - fitted / 2, blocks / 2)
+    waves = max(blocks - terms / 2, blocks / 2)
     return pixel, if_excessive(float((pulls**2).sum()) / total * blocks, waves, pixel)
 
 
@@ -178,7 +163,7 @@ def _with_errors(model: Model, grid: Grid, degree: int) -> FringeRecord:
         coefficients,
         slow.ratio * whitener[:n, :n].T @ whitener[:n, :n],
         (further[:n] - step) * too_low,
-        slow.dof,
+        float(slow.dof),
         residuals=_residual_map(
             grid, fields, used, model.phase - with_degree(coefficients, tested)
         ),

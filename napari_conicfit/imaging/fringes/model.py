@@ -138,6 +138,21 @@ def normal_equations(
     return matrix, right, float(np.einsum("ij,ij->", residual, residual, dtype=float))
 
 
+def fitted(model: Model, grid: Grid, used: Array) -> tuple[Model, float]:
+    """Gauss and Newton's steps, halved until they gain. It gives the sum of squares too."""
+    before, last, step = model, np.inf, np.zeros(1)
+    for _ in range(8):
+        matrix, right, squares = normal_equations(model, grid, model.fields(grid), used)
+        if not squares <= last:
+            model = before.moved(step := step / 2)
+            continue
+        before, last, step = model, squares, inverse(matrix) @ right
+        model = model.moved(step)
+        if step @ right < 1e-3 * squares:
+            return model, squares
+    return before, last
+
+
 def enriched(model: Model, grid: Grid, fields: Fields, used: Array, independent: float) -> Model:
     """With further terms, at zero, in each part that would gain from them (a score test).
 
@@ -149,13 +164,13 @@ def enriched(model: Model, grid: Grid, fields: Fields, used: Array, independent:
     full = model.with_degrees(*most)
     matrix, right, squares = normal_equations(full, grid, fields, used)
 
-    def merit(degrees: tuple[int, ...]) -> float:
+    def gain(degrees: tuple[int, ...]) -> float:
         rows = full.rows_of(model.with_degrees(*degrees))
         left = squares - right[rows] @ inverse(matrix[np.ix_(rows, rows)]) @ right[rows]
         return -independent * np.log(max(float(left), 1e-6 * squares, 1e-300)) - _PRICE * len(rows)
 
     options = product(range(now[0], most[0] + 1), {now[1], most[1]}, {now[2], most[2]})
-    return model.with_degrees(*max(options, key=merit))
+    return model.with_degrees(*max(options, key=gain))
 
 
 def inverse(matrix: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """Saving a result in the format that the file's suffix names, and loading it from JSON."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ... import __version__
 from ...core.errors import FitError
-from ...core.uncertainty.marginals import Marginals
 from .. import limits
 from ..atomic import replacing
 from .document import Contents, read_document, write_document
@@ -28,16 +28,21 @@ def check_suffix(path: limits.FilePath) -> str:
     return suffix
 
 
-def write_contents(contents: Contents, path: limits.FilePath) -> None:
-    """Give each key of the document, and each key of each fit, a line of its own."""
+def write_contents(
+    contents: Contents, measures: Sequence[dict[str, Any]], path: limits.FilePath
+) -> None:
+    """Give each key of the document, and each key of each fit, a line of its own.
+
+    Each fit's `measures` are for people and other programs. They are not read back.
+    """
     document: dict[str, Any] = {"format": FORMAT, "written_by": __version__} | write_document(
         contents
     )
-    fits = zip(_measures(contents), document.pop("fits"), strict=True)
+    fits = zip(measures, document.pop("fits"), strict=True)
     with replacing(path) as file:
         file.write(f'{{\n{_lines(document, 2)},\n  "fits": ['.encode())
-        for row, (measures, fit) in enumerate(fits):
-            lines = _lines({"measures": measures} | fit, 6)
+        for row, (values, fit) in enumerate(fits):
+            lines = _lines({"measures": _known(values)} | fit, 6)
             file.write(f"{',' * (row > 0)}\n    {{\n{lines}\n    }}".encode())
         file.write(b"\n  ]\n}\n")
 
@@ -47,17 +52,9 @@ def _lines(values: dict[str, Any], indent: int) -> str:
     return ",\n".join(" " * indent + line for line in lines)
 
 
-def _measures(contents: Contents) -> list[dict[str, Any]]:
-    """For people and other programs: each fit's kind, and the measures that its kind has."""
-    from ..table import kind_names, measure_columns
-
-    marginals = Marginals.of(contents.records)
-    columns = {name: numbers(values) for name, values in measure_columns(marginals).items()}
-    return [
-        {"kind": kind or None}
-        | {name: values[row] for name, values in columns.items() if values[row] != "NaN"}
-        for row, kind in enumerate(kind_names(marginals))
-    ]
+def _known(measures: dict[str, Any]) -> dict[str, Any]:
+    found = {name: numbers(value) for name, value in measures.items() if name != "kind"}
+    return {"kind": measures["kind"] or None} | {k: v for k, v in found.items() if v != "NaN"}
 
 
 def read_contents(path: limits.FilePath) -> Contents:

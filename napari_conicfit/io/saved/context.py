@@ -5,13 +5,11 @@ from types import NoneType
 from typing import Any
 
 from ...core.calibration import calibrate
-from ...core.edge_points import EdgePoints
-from ...core.points.record import Record
 from ..limits import STACK_FRAMES
 from .values import Fields, numbers, plain
 
 
-def write_context(holder: Record | EdgePoints) -> dict[str, Any]:
+def write_context(holder: Any) -> dict[str, Any]:
     return {
         "columns": plain(holder.columns),
         "flags": plain(holder.flags),
@@ -21,7 +19,7 @@ def write_context(holder: Record | EdgePoints) -> dict[str, Any]:
     }
 
 
-def read_context(fields: Fields) -> dict[str, Any]:
+def read_context(fields: Fields, ndim: int = 2) -> dict[str, Any]:
     columns, options = (
         fields.mapping("columns", str, int, float, NoneType),
         fields.mapping("options"),
@@ -31,12 +29,13 @@ def read_context(fields: Fields) -> dict[str, Any]:
             fields.require(not isinstance(value, str) and abs(value) < 2**63, name, "a number")
     for name in ("number", "image"):
         fields.require(isinstance(columns.get(name) or 0, int), name, "a whole number")
+    transform = fields.array("transform", ndim + 1, ndim + 1)
     if options.get("plane") is not None:
         _check_plane(fields.part("options").part("plane"))
     return {
         "columns": columns,
         "flags": fields.mapping("flags", str),
-        "calibration": calibrate(fields.text("unit"), transform=fields.array("transform", 3, 3)),
+        "calibration": calibrate(fields.text("unit"), transform=transform, ndim=ndim),
         "options": options,
     }
 

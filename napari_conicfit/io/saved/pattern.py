@@ -33,7 +33,11 @@ def write_patterns(patterns: Mapping[int, RingPattern]) -> list[dict[str, Any]]:
 
 
 def read_patterns(document: Fields, records: Sequence[Record]) -> dict[int, RingPattern]:
-    whole = all(type(record.columns.get("pattern") or 0) is int for record in records)
+    whole = all(
+        type(key or 0) is int
+        for record in records
+        for key in (record.columns.get("pattern"), record.options.get("pattern_key"))
+    )
     document.require(whole, "fits", "given whole numbers in the column pattern")
     owners, patterns = pattern_numbers(records), {}
     for fields in document.parts("patterns"):

@@ -1,5 +1,6 @@
-"""The "Fit rings" dock: `fit_rings`, with the pattern's centre and the line of its orders."""
+"""The "Fit rings" dock: `fit_rings` with what follows from a pattern, or `fit_fringes`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import napari
@@ -7,8 +8,10 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 
 from ...core.compiled import Floats
+from ..state.call import Call, Fetched, literal
 from ..state.plane import Plane
 from .actions.pattern import PatternTool
+from .actions.phase import PhaseTool
 from .base.pixel_dock import PixelDock
 from .widgets.controls import FEATURES, row
 
@@ -17,6 +20,7 @@ class FitRings(PixelDock):
     """Find the rings of a fringe or diffraction pattern, and fit them together."""
 
     FUNCTION, NOUN = "fit_rings", "ring"
+    RINGS = True
     READY = "Press “Fit rings” to find the pattern and measure its rings."
     CLICK = "Click near the centre of the pattern that you want."
 
@@ -29,9 +33,12 @@ class FitRings(PixelDock):
                 ("circle", "circle"),
                 ("hyperbola (saddle)", "hyperbola"),
                 ("any", "any"),
+                ("fringes, as one phase", "phase"),
             ],
-            tooltip="The shape of the fringes. On a steeply tilted detector, use “any”.",
+            tooltip="The shape of the rings. On a steeply tilted detector, use “any”.\nOne phase "
+            "serves an interferometer's fringes, whether closed, bowed or straight.",
         )
+        self.kind.changed.connect(self._kind_changed, max_args=0)
         self.feature = ComboBox(
             label="Follow",
             choices=FEATURES[1:],
@@ -47,10 +54,12 @@ class FitRings(PixelDock):
             tooltip="For several holograms, say. The table gains a pattern column.",
         )
         self.pattern = PatternTool(self)
-        self._parts.append(self.pattern)
-        self.panel.add_row(self.pattern.widget.native)
+        self.phase = PhaseTool(self, self.pattern.wavelength)
+        for tool in (self.pattern, self.phase):
+            self._parts.append(tool)
+            self.panel.add_row(tool.widget.native)
         self._lay_out(
-            [self.image, self.region, self.kind, self.feature, self.slices],
+            [self.image, self.region, self.kind, self.feature, self.phase.degree, self.slices],
             [
                 self.concentric,
                 self.every_pattern,
@@ -62,8 +71,29 @@ class FitRings(PixelDock):
             ],
             [row(self.fit_button, self.click_mode)],
         )
+        self.phase.degree.visible = False
+
+    def _kind_changed(self) -> None:
+        phase = self.phase.degree.visible = self.kind.value == "phase"
+        self.FUNCTION, self.NOUN = ("fit_fringes", "phase") if phase else ("fit_rings", "ring")
+        self.feature.visible, self.click_mode.value = not phase, False
+        for control in (self.click_mode, self.concentric, self.every_pattern):
+            control.enabled = not phase
+
+    def show_options(self, options: Mapping[str, Any]) -> None:
+        super().show_options(options)
+        if "degree" in options:
+            self.kind.value, self.phase.degree.value = "phase", options["degree"]
+
+    def _call(self, pixels: Fetched, options: dict[str, Any]) -> Call:
+        call = super()._call(pixels, options)
+        if self.kind.value != "phase":
+            return call
+        return Call("FringeFits", [Fetched(call.run, lambda: literal(call, "        "))])
 
     def _arguments(self, plane: Plane, clicks: list[Floats]) -> tuple[dict[str, Any], list[Layer]]:
+        if self.kind.value == "phase":
+            return {"degree": self.phase.degree.value}, []
         options = {
             "kind": self.kind.value,
             "feature": self.feature.value,
@@ -74,7 +104,7 @@ class FitRings(PixelDock):
         return options | ({"patterns": "all"} if self.every_pattern.value else {}), []
 
     def _summary(self) -> str:
-        return self.pattern.describe()
+        return self.pattern.describe() + self.phase.describe()
 
     def _readings(self) -> list[str]:
-        return self.pattern.code()
+        return self.pattern.code() + self.phase.code()

@@ -8,9 +8,9 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from ...core.errors import FitError, check_choice
-from ...results.conic_fit import ConicFit
-from ...results.conic_fits import ConicFits
 from ...results.figures import check_shading
+from ...results.fringe_fit import FringeFits
+from ...results.loading import as_rows
 from ...results.painting import frame_of
 from ...results.ring_fits import RingFits
 from ...results.rows import records_of
@@ -24,7 +24,7 @@ from .overlay import Overlay
 
 def add_to_viewer(
     viewer: Any,
-    fits: ConicFit | ConicFits,
+    fits: Any,
     like: Layer | None = None,
     *,
     name: str | None = None,
@@ -39,7 +39,7 @@ def add_to_viewer(
     Parameters
     ----------
     viewer : napari.Viewer
-    fits : ConicFit or ConicFits
+    fits : any result of a fit
     like : Layer, optional
         The layer whose pixels or points were fitted. The result lands on it, whatever its scale,
         rotation or units. A fit with no `frame` goes on the slice in view. Without `like`, the
@@ -70,9 +70,9 @@ def add_to_viewer(
     >>> [layer.name for layer in layers[:3]]
     ['coins shading (errors ×10)', 'coins edge points', 'coins curves']
     """
-    viewer, like, batch = unwrap(viewer), unwrap(like), as_batch(fits)
+    viewer, like, batch = unwrap(viewer), unwrap(like), as_rows(fits)
     style = Style(*check_shading(levels, magnify), raw_center, limiting_parabola, color_by=color_by)
-    rings = isinstance(batch, RingFits)
+    rings = isinstance(batch, RingFits | FringeFits)
     if like is None:
         like, stage = own_placement(batch)
         overlay = Overlay(viewer, name, name or "fit", like)
@@ -110,15 +110,7 @@ def stage_on(
     return Stage(plane, shape, within_image, held)
 
 
-def as_batch(fits: Any) -> ConicFits:
-    if isinstance(fits, ConicFit):
-        return ConicFits([fits])
-    if not isinstance(fits, ConicFits):
-        raise FitError(f"fits must be the result of a fit, not {type(fits).__name__}.")
-    return fits
-
-
-def own_placement(fits: ConicFits) -> tuple[Layer, Stage]:
+def own_placement(fits: Any) -> tuple[Layer, Stage]:
     """An empty layer that lies where the fits' calibration says, and the stage on it."""
     records = list(records_of(fits))
     leading = max((len(frame_of(record)) for record in records), default=0)

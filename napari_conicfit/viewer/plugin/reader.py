@@ -30,16 +30,16 @@ def _layers(path: Path) -> list[Any]:
     # napari asks `get_reader` about every JSON file, so the slow imports wait until here.
     import napari
 
-    from ...results.loading import load
+    from ...results.loading import as_rows, load
     from ..layers.overlay import fill, new_layer
-    from ..layers.showing import as_batch, own_placement, stage_on
+    from ..layers.showing import own_placement, stage_on
     from ..state.drawing import draw
     from ..state.history import MOST_SHADED
     from ..state.plane import Plane, placement, unwrap
     from ..state.sketch import Style
 
     saved = load(path)
-    fits, layers = as_batch(saved), []
+    fits, layers = as_rows(saved), []
     viewer = unwrap(napari.current_viewer())
     if viewer is not None:
         from qtpy.QtCore import QTimer

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from ...core.points.record import Record
 from ...core.uncertainty.mesh import Mesh
 from ...results.conic_fits import ConicFits
 from ...results.rows import QUIET_FLAGS, records_of
+from .contours import contour_shading, contour_sketch
 from .sketch import Sketch, Stage, Style, shading, sketch
 
 MOST_SHADED = 1000  # Fits. Each takes a millisecond and a thousand vertices.
@@ -28,7 +30,7 @@ FEW = 4  # With more objects than this on a slice, each is drawn only near its o
 class Drawing:
     """`table` and `sketches` have a row for each fit; `meshes` shades some or all of them."""
 
-    fits: ConicFits
+    fits: Any
     table: pd.DataFrame
     stage: Stage
     style: Style
@@ -36,7 +38,7 @@ class Drawing:
     meshes: dict[Sketch, Mesh] = field(default_factory=dict)
 
     @property
-    def records(self) -> Sequence[Record]:
+    def records(self) -> Sequence[Any]:
         return records_of(self.fits)
 
     @property
@@ -73,7 +75,8 @@ class Drawing:
 
     def on_slice(self, index: tuple[float, ...]) -> Array:
         """The rows of the fits on a slice."""
-        return np.flatnonzero(self.ok & np.array([s.index == index for s in self.sketches], bool))
+        there = [s.index == index or index in s.slices for s in self.sketches]
+        return np.flatnonzero(self.ok & np.array(there, bool))
 
     def row_at(self, pixel: Floats, index: tuple[float, ...], reach: float) -> int | None:
         """The fit whose curve or centre is within reach of a pixel, or the least one around it."""
@@ -82,9 +85,12 @@ class Drawing:
         for row in self.on_slice(index).tolist():
             box, record = self.sketches[row].box, self.records[row]
             if (box[0] - reach <= pixel).all() and (pixel <= box[1] + reach).all():
+                to_center = np.hypot(*(self.marks[row, 0, self.stage.plane.axes] - pixel))
+                if not isinstance(record, Record):
+                    distances[row] = around[row] = float(to_center)
+                    continue
                 conic, calibration = record.posterior.conic, record.calibration
                 outside = conic.distance(calibration.to_world(pixel)) / calibration.pixel_size
-                to_center = np.hypot(*(self.marks[row, 0, self.stage.plane.axes] - pixel))
                 distances[row] = np.fmin(abs(outside), to_center)
                 around |= {row: conic.area} if outside < 0 and conic.is_closed else {}
         near = {row: distance for row, distance in distances.items() if distance < reach} or around
@@ -95,7 +101,8 @@ class Drawing:
         places: list[Floats] = [np.empty((0, self.stage.plane.ndim))]
         used = [np.empty(0, bool)]
         for row in self.shaded:
-            record = self.records[row]
+            if not isinstance(record := self.records[row], Record):
+                continue
             finite = np.isfinite(record.points).all(axis=1)
             pixels = record.calibration.to_pixels(record.points[finite])
             places.append(self.stage.plane.embed(pixels, self.sketches[row].index))
@@ -107,7 +114,7 @@ class Drawing:
         sketches = [self.sketches[row] for row in rows]
         return replace(self, fits=self.fits[np.array(rows, int)], table=table, sketches=sketches)
 
-    def corrected(self, fits: ConicFits, row: int) -> "Drawing":
+    def corrected(self, fits: Any, row: int) -> "Drawing":
         """The drawing of `fits`, which differ from these only in that `row` is new or replaced."""
         new = fits[[row]]
         count = len(self.on_slice(self.stage.index(records_of(new)[0])))
@@ -135,10 +142,13 @@ class Drawing:
             progress.report(count / len(rows))
             if self.ok[row]:
                 each, record = self.sketches[row], self.records[row]
-                meshes[each] = self.meshes.get(each) or shading(
-                    record, each, self.stage.plane, self.style
-                )
+                meshes[each] = self.meshes.get(each) or self._shading(record, each)
         return replace(self, meshes=meshes)
+
+    def _shading(self, record: Any, sketch: Sketch) -> Mesh:
+        if isinstance(record, Record):
+            return shading(record, sketch, self.stage.plane, self.style)
+        return contour_shading(sketch, self.style)
 
     def to_shade(self, most: int, index: tuple[float, ...], focus: Floats | None = None) -> Array:
         """All the fits; or if they are too many, those on a slice that are nearest to a pixel."""
@@ -151,7 +161,7 @@ class Drawing:
         return rows[:most]
 
 
-def draw(fits: ConicFits, stage: Stage, style: Style, most: int | None = None) -> Drawing:
+def draw(fits: Any, stage: Stage, style: Style, most: int | None = None) -> Drawing:
     """Sketch every fit, and shade up to `most`."""
     with progress.stage(0, 0.5):
         drawing = Drawing(fits, fits.to_table(), stage, style, _sketches(fits, stage, style))
@@ -162,9 +172,11 @@ def draw(fits: ConicFits, stage: Stage, style: Style, most: int | None = None) -
 
 
 def _sketches(
-    fits: ConicFits, stage: Stage, style: Style, count: int = 0, crowded: bool = False
+    fits: Any, stage: Stage, style: Style, count: int = 0, crowded: bool = False
 ) -> list[Sketch]:
     """`count` and `crowded` tell of the result that these fits are to join."""
+    if not isinstance(fits, ConicFits):
+        return [contour_sketch(record, stage) for record in records_of(fits)]
     records, marks, found = list(records_of(fits)), _marks(fits), []
     crowds = Counter(stage.index(record) for record in records if record.posterior.ok)
     for row, record in enumerate(records):

@@ -40,6 +40,6 @@ class Limits:
             tests += [] if high is None else [(f"({name} <= {high!r})", values <= high)]
         if self.flagged:
             tests.append(("~fits.doubtful", ~drawing.doubtful))
-        if self.cut and shape is not None:
+        if self.cut and shape is not None and hasattr(drawing.fits, "inside"):
             tests.append((f"fits.inside({shape})", drawing.fits.inside(shape)))
         return tests

@@ -1,6 +1,7 @@
 """One fit as geometry in a layer's pixel coordinates: its curve, its centre and its shading."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Line:
     spine: Floats
     normals: Floats
     dashed: bool
+    errors: Floats | None = None  # Across it, in pixels, unless it is of a conic.
 
 
 def normals(points: Floats) -> Floats:
@@ -76,13 +78,18 @@ class Stage:
         margin = closed * (high - low).max() / 2
         return np.array([low - margin, high + margin])
 
-    def index(self, record: Record) -> tuple[float, ...]:
-        """The slice that a fit is on: the one in its columns, or else the plane's own."""
-        here = self.plane.index
-        frame = list(frame_of(record, len(here)))
-        if self.held is not None and len(frame) == len(here) - 1:
-            frame.insert(at := self.plane.others.index(self.held), here[at])
-        return (*here, *frame)[-len(here) :] if here else ()
+    def index(self, record: Any, *depth: float) -> tuple[float, ...]:
+        """The slice that a fit is on: the one in its columns, or else the plane's own.
+
+        For a solid, it is the one at this `depth`.
+        """
+        here: list[float] = list(self.plane.index)
+        frame = [*frame_of(record, len(here) - len(depth)), *depth]
+        others = enumerate(self.plane.others)
+        free = [k for k, axis in others if axis != self.held or len(frame) >= len(here)]
+        for k, place in zip(free[::-1], frame[::-1], strict=False):
+            here[k] = place
+        return tuple(here)
 
     def frame_at(self, index: tuple[int, ...]) -> tuple[int, ...]:
         """A slice's place among a stack's frames."""
@@ -102,6 +109,8 @@ class Sketch:
     lines: list[Line]
     marks: Floats
     box: Floats
+    slices: frozenset[tuple[float, ...]] = frozenset()  # Those that a solid also lies on.
+    surface: Mesh | None = None
 
 
 def sketch(

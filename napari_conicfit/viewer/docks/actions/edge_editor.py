@@ -55,7 +55,7 @@ class EdgeEditor(Part):
 
     def refresh(self) -> None:
         rows, on = self.dock.selection.rows, self.toggle.native.isChecked()
-        edges = self.drawing.records[rows[-1]].edges if rows else None
+        edges = getattr(self.drawing.records[rows[-1]], "edges", None) if rows else None
         self.toggle.enabled = on or (edges is not None and len(edges) > 0)
         if not on:
             return

@@ -2,12 +2,12 @@
 
 import re
 from html import escape
-from typing import cast
 
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Widget
 
 from ....core.errors import FitError
+from ....core.rings.pattern import pattern_numbers
 from ....core.uncertainty.estimate import round_to_error
 from ....results.order_fit import OrderFit
 from ....results.ring_fits import RingFits
@@ -35,7 +35,10 @@ class PatternTool(Part):
             tooltip="For rings seen through an eyepiece. r² per order is then that at the centre.",
         )
         self.wavelength = text_field(
-            "Wavelength", "for a powder", "With a calibrant's d-spacings, it gives the distance."
+            "Wavelength",
+            "for a powder or a mirror",
+            "With a calibrant, it gives a detector's distance.\nWith a phase, and in the pixel "
+            "size's unit, it gives a mirror's radii of curvature.",
         )
         self.d_spacings = text_field(
             "d-spacings", "3.124 2.706 …", "The calibrant's, in the unit of the wavelength."
@@ -72,15 +75,16 @@ class PatternTool(Part):
         return isinstance(self.dock.fits, RingFits) and len(self.dock.fits) > 0
 
     def _number(self) -> int | None:
-        table = self.drawing.table
-        return int(table["pattern"].iloc[self.dock.panel.row]) if "pattern" in table else None
+        """That of the selected ring's pattern, among those on show, if there are several."""
+        keys, places = np.unique(pattern_numbers(self.drawing.records), return_inverse=True)
+        return int(places[self.dock.panel.row]) if len(keys) > 1 else None
 
     def _rings(self) -> RingFits:
         fits = self.dock.fits
         if not (isinstance(fits, RingFits) and len(fits)):
             raise FitError("There are no rings on show.")
         number = self._number()
-        return fits if number is None else cast(RingFits, fits[np.asarray(fits.pattern == number)])
+        return fits if number is None else fits.by_pattern()[number]
 
     def _line(self) -> OrderFit:
         return self._rings().order_fit(self.components.value, distortion=self.distortion.value)
@@ -99,7 +103,7 @@ class PatternTool(Part):
     def describe(self) -> str:
         if not self._has_rings():
             return ""
-        rings, number, rows = self._rings(), self._number(), []
+        rings, rows = self._rings(), []
         if (center := rings.beam_center) is not None:
             y, x = map(round_to_error, center.value, center.std)
             rows = [("Centre x", f"{x} {rings.unit}"), ("Centre y", f"{y} {rings.unit}")]
@@ -109,7 +113,7 @@ class PatternTool(Part):
             rows, remarks = rows + more, doubts(flags)
         except FitError as error:
             remarks = f"<div>{escape(str(error))}</div>"
-        title = "The pattern" if number is None else f"Pattern {number}"
+        title = f"Pattern {rings.pattern[0]}" if hasattr(rings, "pattern") else "The pattern"
         return f"<b>{title}</b>{pairs(rows)}{remarks}<div></div>"
 
     def _orders(self) -> tuple[list[tuple[str, str]], dict[str, str]]:
@@ -142,7 +146,7 @@ class PatternTool(Part):
         if not self._has_rings():
             return []
         number = self._number()
-        rings = "fits" if number is None else f"fits[fits.pattern == {number}]"
+        rings = "fits" if number is None else f"fits.by_pattern()[{number}]"
         lines = [f"{rings}.beam_center"]
         try:
             if (calibrant := self._calibrant()) is not None:

@@ -18,7 +18,7 @@ from ....results.conic_fits import ConicFits
 from ....results.rows import records_of
 from ...layers.overlay import Overlay
 from ...layers.showing import overlay_on, stage_on
-from ...state.call import Call, Step
+from ...state.call import Call, Fetched, Step
 from ...state.drawing import Drawing
 from ...state.files import channel_axis, file_of
 from ...state.history import Task
@@ -44,6 +44,7 @@ class PixelDock(Dock):
     """`FUNCTION` is the public function that the dock calls; `_arguments` gives its options."""
 
     FUNCTION = NOUN = READY = CLICK = ""
+    RINGS = False  # Whether the curves are cut at the image's edge, and have layers of their own.
 
     def __init__(self, viewer: Any, fit_text: str, click_text: str) -> None:
         super().__init__(viewer, "The image to measure.")
@@ -133,7 +134,7 @@ class PixelDock(Dock):
 
     def _options(self, image: Layer, plane: Plane) -> dict[str, Any]:
         """The options that say how to read the pixels, and what is known of the curves."""
-        options = self.known.arguments()
+        options = self.known.arguments() if self.FUNCTION in ("fit_image", "fit_rings") else {}
         if getattr(image, "rgb", False) and self.channel.value is not None:
             options["channel"] = self.channel.value
         return options | self._gamma() | self.pixel_size.arguments(image, plane)
@@ -173,7 +174,7 @@ class PixelDock(Dock):
                     options["channel"] = plane.index[plane.others.index(stage.held)]
             call = Call("fit_stack", file or all_slices(image, plane, stage.held), options)
         else:
-            call = Call(self.FUNCTION, one_slice(image, plane), options)
+            call = self._call(one_slice(image, plane), options)
 
         def run(job: Job | None) -> ConicFits:
             if job is None or call.function != "fit_stack":
@@ -184,8 +185,12 @@ class PixelDock(Dock):
         steps = self._steps(image, plane, self._whole_stack)
         return Task([call], run, stage, steps), overlay, [image, *inputs]
 
+    def _call(self, pixels: Fetched, options: dict[str, Any]) -> Call:
+        """One that gives a sequence of fits."""
+        return Call(self.FUNCTION, pixels, options)
+
     def _place(self, image: Layer, plane: Plane) -> tuple[Stage, Overlay]:
-        rings, axis = self.NOUN != "object", self._channel_axis(image)
+        rings, axis = self.RINGS, self._channel_axis(image)
         stage = stage_on(
             image, plane, within_image=rings, held=axis if axis in plane.others else None
         )

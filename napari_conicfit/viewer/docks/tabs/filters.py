@@ -162,12 +162,13 @@ class Filters:
     def set_drawing(self, drawing: Drawing, image: object) -> None:
         """Take an image's whole result. If its scale has changed, the limits on lengths follow."""
         table, calibration = drawing.table, drawing.calibration
-        self.cut.visible = drawing.stage.shape is not None
+        self.cut.visible = drawing.stage.shape is not None and hasattr(drawing.fits, "inside")
         if calibration is None or not drawing.ok.any():
             return
         factor = calibration.pixel_size / self._seen[1] if self._seen[0] is image else 1.0
         self._seen = image, calibration.pixel_size
-        size = "semi_major" if table["semi_major"].notna().any() else "focal_length"
+        sizes = "semi_major", "focal_length", "mean_curvature"
+        size = next(name for name in sizes if name in table and table[name].notna().any())
         columns = size, "axis_ratio", f"{size}_err", self._other_column(table)
         for each, name in zip(self._sliders, columns, strict=True):
             measure = name.removesuffix("_err").removesuffix("_x").removesuffix("_y")
@@ -175,7 +176,7 @@ class Filters:
             kept = each.limits if name == each.column else [None, None]
             each.column, each.limits = name, [x and x * factor**power for x in kept]
             unit = ("", calibration.unit, f"{calibration.unit}²", f"{calibration.unit}³")[power]
-            each.set_values(table[name].to_numpy(float), unit, each is self.other)
+            each.set_values(np.array(table.get(name, []), float), unit, each is self.other)
 
     def _other_column(self, table: Any) -> str:
         numbers = table.select_dtypes("number")

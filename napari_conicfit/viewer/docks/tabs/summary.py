@@ -20,12 +20,16 @@ _REACH = 25  # Screen pixels from a click to a point of a plot.
 _SHOWN = {
     "radius": "Radius",
     "semi_major": "Semi-major",
+    "semi_middle": "Semi-middle",
     "semi_minor": "Semi-minor",
     "equivalent_diameter": "Diameter",
     "focal_length": "Focal length",
     "width": "Width",
     "axis_ratio": "Axis ratio",
     "area": "Area",
+    "volume": "Volume",
+    "curvature_1": "Curvature 1",
+    "curvature_2": "Curvature 2",
 }
 
 
@@ -83,6 +87,8 @@ class SummaryTab(Part):
         self.profile_button.visible = "profile" in table
         self.frames_button.visible = "frame" in table
         self.frames_button.text = "Against time" if "time" in table else "Against frame"
+        self.labels_button.visible = hasattr(self.drawing.fits, "to_labels")
+        self.shapes_button.visible = hasattr(self.drawing.fits, "outline")
         self.tracks_button.visible = "track" in table
         if self.dock.panel.tabs.currentWidget() is self.page:
             self.text.setHtml(self._statistics() if self.drawing.ok.any() else "")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QTabWidget, QTextBrowser, QVBoxLayout, QWidget
 
+from ....results.conic_fit import ConicFit
 from ...state.drawing import Drawing
 from .controls import Scrolling, column
 from .readout import describe, intervals
@@ -92,7 +93,8 @@ class ResultPanel(QWidget):
         values = dict(zip(table.columns, table.iloc[row].tolist(), strict=True))
         title = f"No. {self.drawing.number(row)}: " if len(table) > 1 else ""
         scrolled = scroll.value()
-        text = describe(fit, values, title) + ("" if quickly else intervals(fit))
+        text = describe(fit, values, title)
+        text += intervals(fit) if isinstance(fit, ConicFit) and not quickly else ""
         self.readout.setHtml(self._summary() + text)
         scroll.setValue(scrolled)
         self.plot.set_fit(fit)

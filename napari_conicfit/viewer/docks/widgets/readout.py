@@ -25,10 +25,25 @@ _ROWS = (
     ("focal_length", "Focal length", " {}"),
     ("angle_deg", "Angle, x to y", "°"),
 )
+_OTHER_ROWS = (
+    ("order", "Order", ""),
+    ("tilt_x", "Tilt x", " fringes/{}"),
+    ("tilt_y", "Tilt y", " fringes/{}"),
+    ("curvature_1", "Curvature 1", " fringes/{}²"),
+    ("curvature_2", "Curvature 2", " fringes/{}²"),
+    *_ROWS[:2],
+    ("center_z", "Centre z", " {}"),
+    *_ROWS[4:6],
+    ("semi_middle", "Semi-middle", " {}"),
+    *_ROWS[6:],
+    ("volume", "Volume", " {}³"),
+)
 _KIND_FLAGS = {"ambiguous_kind", "contradicts_kind"}
 # Flags speak to scripts; in a dock, the same advice names a control.
 _CONTROLS = {
     "Try kind='any'": "Set Kind to “any”",
+    "Raise degree": "Raise Degree",
+    "give a mask of their aperture": "draw their aperture and choose it under Within",
     "Check components": "If the lines are split, set Lines per order under Options",
     "Try concentric=False": "Untick “One centre and shape” under Options",
     "order_fit(distortion=True)": "“Fit lens distortion”, under Options,",
@@ -97,10 +112,12 @@ def _percent(probability: float) -> str:
     return ">99.9%" if probability > 0.5 else "<0.1%"
 
 
-def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
+def describe(fit: Any, row: dict[str, Any], title: str = "") -> str:
     """HTML for a fit. The numbers come from its row of the table, so that the two agree."""
     if not fit.ok:
         return f"<b>{escape(title)}no fit</b>{doubts(fit.flags)}"
+    if not isinstance(fit, ConicFit):
+        return _describe_other(fit, row, title)
     missing = int(np.isnan(fit.points).any(axis=1).sum())
     left_out = {"rejected": len(fit.points) - row["n_points"] - missing, "NaN omitted": missing}
     heading = f"{title}{fit.kind} from {row['n_points']} points"
@@ -119,12 +136,7 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
     flags, columns = fit.flags, records_of(fit)[0].columns
     if math.isfinite(columns.get("width") or math.nan):
         rows.append(("Width", f"{round_to_error(row['width'], row['width_err'])} {fit.unit}"))
-    for name in filter(INTENSITY.fullmatch, columns):
-        if not name.endswith("_err") and math.isfinite(row[name]):
-            what, channel = name.rsplit("_", 1)
-            label = f"{what.replace('_', ' ').capitalize()}, channel {channel}"
-            unit = f" × {fit.unit}" * (what == "rim_excess")
-            rows.append((label, round_to_error(row[name], row[f"{name}_err"]) + unit))
+    rows += _intensities(row)
     if (columns.get("profile_err") or 0) > 0.1 * row["semi_minor_err"]:
         rows.append(("From the profile", f"± {row['profile_err']:.2g} {fit.unit} of those errors"))
     if columns.get("scale_err"):
@@ -141,6 +153,32 @@ def describe(fit: ConicFit, row: dict[str, Any], title: str = "") -> str:
     measured = "" if profile is None else f"<div>Measured at {escape(profile)}.</div>"
     mark = " ⚠" * bool(flags.keys() - QUIET_FLAGS)
     return f"<b>{escape(heading)}{mark}</b>{measured}{pairs(rows)}{doubts(flags)}"
+
+
+def _intensities(row: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for name in filter(INTENSITY.fullmatch, row):
+        if not name.endswith("_err") and math.isfinite(row[name]):
+            what, channel = name.rsplit("_", 1)
+            label = f"{what.replace('_', ' ').capitalize()}, channel {channel}"
+            unit = f" × {row['unit']}" * (what == "rim_excess")
+            rows.append((label, round_to_error(row[name], row[f"{name}_err"]) + unit))
+    return rows
+
+
+def _describe_other(fit: Any, row: dict[str, Any], title: str) -> str:
+    """A phase, or a solid."""
+    rows = [
+        (label, round_to_error(row[name], row[f"{name}_err"]) + unit.format(fit.unit))
+        for name, label, unit in _OTHER_ROWS
+        if not math.isnan(row.get(name, math.nan))
+        and not (row["kind"] == "sphere" and name.startswith("semi"))
+    ]
+    what = f"phase of degree {fit.degree}" if "degree" in row else row["kind"]
+    heading = (title + what if title else what.capitalize()) + " ⚠" * bool(
+        fit.flags.keys() - QUIET_FLAGS
+    )
+    return f"<b>{escape(heading)}</b>{pairs(rows + _intensities(row))}{doubts(fit.flags)}"
 
 
 def intervals(fit: ConicFit) -> str:

@@ -52,7 +52,7 @@ class SmallPlot(QWidget):
         self.setToolTip(f"{self.TOOLTIP}\nClick to enlarge or save it.")
 
     def set_fit(self, fit: ConicFit | None) -> None:
-        self.fit = fit if fit is not None and self._suits(fit) else None
+        self.fit = fit if isinstance(fit, ConicFit) and self._suits(fit) else None
         self.setVisible(self.fit is not None)
         self.update()
 

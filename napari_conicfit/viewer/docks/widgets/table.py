@@ -1,5 +1,6 @@
 """The table of results in a dock: sortable, and quick however long it is."""
 
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from ....core.uncertainty.estimate import round_to_error
 from ....io.columns import INTENSITY
 
 # These come first, as a dock shows only three or four columns without scrolling.
-SIZES = ("radius", "semi_major", "semi_minor", "focal_length")
+SIZES = ("radius", "semi_major", "semi_middle", "semi_minor", "focal_length")
 ALONE = ("profile_err", "scale_err")  # These are not the errors of another column.
 
 
@@ -38,17 +39,19 @@ class TableModel(QAbstractTableModel):
         self.doubtful = doubtful
         self.columns = {str(name): column.to_numpy() for name, column in table.items()}
         names = [name for name in self.columns if not name.endswith("_err") or name in ALONE]
-        leading = names[: names.index("center_x")] + ["edited"] * ("edited" in names)
-        hidden = (
-            ("ok", "semi_major", "semi_minor") if set(table["kind"]) <= {"circle", ""} else ("ok",)
+        leading = [*takewhile(lambda name: f"{name}_err" not in table, names)] + ["edited"] * (
+            "edited" in names
         )
+        hidden = ("ok", *SIZES[1:4] * (set(table["kind"]) <= {"circle", "sphere", ""}))
         leading = [name for name in leading if name != "file" or table[name].nunique() > 1]
         self.names = [
             name
             for name in dict.fromkeys(
                 [*leading, *SIZES, *filter(INTENSITY.fullmatch, names), *names]
             )
-            if name not in (*hidden, "number") and not pd.isna(self.columns[name]).all()
+            if name in table
+            and name not in (*hidden, "number")
+            and not pd.isna(self.columns[name]).all()
         ]
         self.order = np.arange(len(table))
         self.endResetModel()
