@@ -4,6 +4,7 @@ Run as ``python -m benchmarks.ring_real [FOLDER]``; it writes overlays to FOLDER
 """
 
 import sys
+import tempfile
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -15,8 +16,7 @@ import napari_conicfit as cf
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 CERIA_BEAM = (529.95, 486.76)  # From the image's published calibration.
 CERIA_DISTANCE, CERIA_TILT = 208.651, 1.083  # Likewise, in mm and degrees.
-CERIA_PIXEL, CERIA_WAVELENGTH, CERIA_LATTICE = 0.172, 0.4066, 5.4116  # In mm, Å and Å.
-CERIA_INDICES = np.array([3, 4, 8, 11, 12, 16, 19, 20, 24, 27, 32, 35, 36, 40, 43, 44, 48])
+CERIA_PIXEL, CERIA_WAVELENGTH = 0.172, 0.4066  # In mm and Å.
 BEHENATE_BEAM = (359.10, 267.30)  # From its header.
 
 
@@ -29,6 +29,26 @@ def overlay(image, rings, path):
         for branch in branches:
             ax.plot(*branch.T[::-1], color="cyan", linewidth=0.8)
     figure.savefig(path)
+
+
+def through_pyfai(rings):
+    """How far pyFAI then finds the first lines from where its own table of ceria has them."""
+    import pyFAI
+    from pyFAI.calibrant import get_calibrant
+
+    image = iio.imread(DATA / "diffraction" / "dioptas_CeO2_Pilatus1M.tif")
+    with tempfile.TemporaryDirectory() as folder:
+        found = rings.calibrated(CERIA_PIXEL, "mm").detector(CERIA_WAVELENGTH, "CeO2")
+        found.save(Path(folder, "ceria.poni"))
+        integrator = pyFAI.load(str(Path(folder, "ceria.poni")))
+    q, counts = integrator.integrate1d(image, 4000, unit="q_A^-1", mask=image <= 0)[:2]
+    misses, widths = [], []
+    for line in 2 * np.pi / np.array(get_calibrant("CeO2").dspacing[:9]):
+        near = abs(q - line) < 0.03
+        weights = (counts[near] - np.median(counts[abs(q - line) < 0.08])).clip(0) ** 2
+        misses.append(np.average(q[near], weights=weights) / line - 1)
+        widths.append(np.count_nonzero(weights > weights.max() / 4) * (q[1] - q[0]))
+    return f"nine lines within {np.abs(misses).max():.3%} in q, and {np.median(widths):.3f}/Å wide"
 
 
 def main(folder=None):
@@ -63,13 +83,14 @@ def main(folder=None):
         f"{np.hypot(*(ceria.beam_center.value - CERIA_BEAM)):.2f} px |"
     )
     print(f"| gold, {len(gold)} rings | axis ratio {gold[0].axis_ratio}, against 1.035 |")
-    detector = ceria.detector(CERIA_WAVELENGTH, CERIA_LATTICE / np.sqrt(CERIA_INDICES))
+    detector = ceria.detector(CERIA_WAVELENGTH, "CeO2")
     distance, tilt = detector.normal_distance, detector.tilt
     print(
         f"| CeO₂, `detector` | distance {CERIA_PIXEL * distance.value:.3f} ± "
         f"{CERIA_PIXEL * distance.std:.3f} mm, against {CERIA_DISTANCE}; tilt "
         f"{np.degrees(tilt.value):.3f} ± {np.degrees(tilt.std):.3f}°, against {CERIA_TILT} |"
     )
+    print(f"| CeO₂, integrated by pyFAI with our `.poni` | {through_pyfai(ceria)} |")
     behenate = fit(DATA / "diffraction" / "silver_behenate.tiff")
     orders = ", ".join(f"{r:.2f}" for r in behenate.radii.value / behenate.radii.value[0])
     print(

@@ -180,6 +180,12 @@ def _rings(add: Any) -> None:
         metavar="D1,D2,...",
         help="a calibrant's, largest first, in the unit of the wavelength",
     )
+    add(
+        "--calibrant",
+        dest="d_spacings",
+        metavar="NAME",
+        help="CeO2, LaB6, Si, Au, Al, Ni or AgBh, in place of --d-spacings; the wavelength is in Å",
+    )
     _frames(add)
 
 
@@ -226,4 +232,6 @@ def _outputs(add: Any, command: str) -> None:
     add("--overlay", metavar="FILE", help="draw the fits (.png, .svg, .pdf), one file for a frame")
     if command == "rings":
         add("--radial-profile", metavar="FILE", help="write it as a table, or draw it")
+        add("--pattern-table", metavar="FILE", help="write a row for each pattern and frame")
+        add("--poni", metavar="FILE", help="write the detector's geometry for pyFAI")
     add("--view", action="store_true", help="open the result in napari")

@@ -42,6 +42,7 @@ def _measure(command: str, options: dict[str, Any]) -> int:
     files = [name for pattern in options.pop("files") for name in matches(pattern)]
     outputs, overlay = options.pop("output", []), options.pop("overlay", None)
     view, profile = options.pop("view", False), options.pop("radial_profile", None)
+    pattern_table, poni = options.pop("pattern_table", None), options.pop("poni", None)
     save = partial(Rows.save, columns="brief" if options.pop("brief", False) else "all")
     inputs = files + [options[name] for name in ("mask", "labels", "settings") if name in options]
     with suppress(FitError):  # A folder with no image is reported when it is read.
@@ -50,7 +51,13 @@ def _measure(command: str, options: dict[str, Any]) -> int:
         raise FitError(f"The overlay's name must end in one of {' '.join(PICTURES)}.")
     if profile and Path(profile).suffix.lower() not in TABLES + PICTURES:
         raise FitError(f"The profile's name must end in one of {' '.join(TABLES + PICTURES)}.")
-    for path in filter(None, [*outputs, overlay, profile]):
+    if pattern_table and Path(pattern_table).suffix.lower() not in TABLES:
+        raise FitError(f"The pattern table's name must end in one of {' '.join(TABLES)}.")
+    if poni and not (poni.lower().endswith(".poni") and "d_spacings" in options):
+        raise FitError("--poni needs a name that ends in .poni, --wavelength and a calibrant.")
+    for path in filter(None, [*outputs, overlay, profile, pattern_table]):
+        check_suffix(path)
+    for path in filter(None, [*outputs, overlay, profile, pattern_table, poni]):
         _check_output(path, inputs)
     if view and (obstacle := _viewer_obstacle()):
         raise FitError(f"--view cannot work: {obstacle}")
@@ -78,8 +85,10 @@ def _measure(command: str, options: dict[str, Any]) -> int:
         measured.checkpoint.unlink(missing_ok=True)
     if overlay:
         written.append(_attempt(_draw, measured, Path(overlay), inputs))
-    if profile:
-        written.append(_attempt(_write_profiles, measured, Path(profile), inputs))
+    for path in filter(None, (profile, poni)):
+        written.append(_attempt(_write_each_pattern, measured, Path(path), inputs))
+    if pattern_table:
+        written.append(_attempt(measured.questions.write_patterns, measured.fits, pattern_table))
     if view and measured.has_results:
         from ..viewer.plugin.show import show
 
@@ -104,7 +113,6 @@ def _settle_values(options: dict[str, Any]) -> None:
 
 
 def _check_output(path: str | Path, inputs: list[str]) -> None:
-    check_suffix(path)
     check_writable(path)
     if os.path.exists(path) and any(
         os.path.exists(i) and os.path.samefile(path, i) for i in inputs
@@ -134,11 +142,15 @@ def _draw(measured: Measured, path: Path, inputs: list[str]) -> None:
             save_overlay(target, scene.fits._records, scene.image(), title=scene.title)
 
 
-def _write_profiles(measured: Measured, path: Path, inputs: list[str]) -> None:
+def _write_each_pattern(measured: Measured, path: Path, inputs: list[str]) -> None:
     from .rings import patterns, write_profile
 
     for (_, rings), target in _numbered(list(patterns(measured.scenes)), path, inputs):
-        write_profile(rings, target)
+        found = measured.questions.calibrated(rings)
+        if path.suffix.lower() == ".poni":
+            found.save(target)
+        else:
+            write_profile(found, target)
 
 
 def _numbered(items: list[Any], path: Path, inputs: list[str]) -> Iterator[tuple[Any, Path]]:

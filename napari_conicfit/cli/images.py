@@ -74,7 +74,7 @@ def measure_images(
     failed = any(scene.failed for scene in scenes) or not all(given for _, given in answers)
     first = min(scenes, key=lambda scene: scene.failed)
     movie = partial(_movie, [outcome.frame for outcome in outcomes], first)
-    return Measured(fits, scenes, failed, movie, summary, partial_file)
+    return Measured(fits, scenes, failed, movie, summary, partial_file, questions)
 
 
 @contextmanager

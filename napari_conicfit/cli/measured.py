@@ -30,6 +30,8 @@ class Measured:
     """Gives the image or stack for napari."""
     summary: list[str] = field(default_factory=list)
     checkpoint: Path | None = None
+    questions: Any = None
+    """What is asked of each pattern of rings."""
 
     @property
     def has_results(self) -> bool:

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..core.errors import FitError
+from ..core.rings.calibrants import d_spacings_of
 from ..core.uncertainty.estimate import round_to_error
 from ..io.saved import PICTURES
 from ..io.spreadsheet import write_table
+from ..results.detector import Detector
 from ..results.ring_fits import RingFits
 from .measured import Scene
 
@@ -20,16 +22,28 @@ class Questions:
     components: int = 1
     distortion: bool = False
     wavelength: float | None = None
-    d_spacings: list[float] | None = None
+    d_spacings: list[float] | str | None = None
 
     @classmethod
     def taken_from(cls, options: dict[str, Any]) -> Self:
         asked = cls(**{f.name: options.pop(f.name) for f in fields(cls) if f.name in options})
         if (asked.wavelength is None) != (asked.d_spacings is None):
-            raise FitError("Give --wavelength and --d-spacings together, in one unit.")
+            raise FitError(
+                "Give --wavelength and --d-spacings together, in one unit, or --calibrant."
+            )
+        if isinstance(asked.d_spacings, str):
+            d_spacings_of(asked.d_spacings)
         if options.get("follow") and (asked.wavelength or asked.distortion):
             raise FitError("--follow gives tracks, and no pattern to analyse. Leave it out.")
         return asked
+
+    def calibrated(self, rings: RingFits) -> RingFits | Detector:
+        return rings.detector(self.wavelength, self.d_spacings) if self.wavelength else rings
+
+    def write_patterns(self, fits: Any, path: Path) -> None:
+        if not isinstance(fits, RingFits):
+            raise FitError(f"There is no pattern of rings to write to {path}.")
+        write_table(fits.pattern_table(self.components, distortion=self.distortion), path)
 
     def answers(self, title: str, rings: RingFits) -> tuple[list[str], bool]:
         """The lines to print, and whether all that was asked for could be given."""
@@ -60,7 +74,7 @@ def patterns(scenes: list[Scene]) -> Iterator[tuple[str, RingFits]]:
                 yield scene.title + f", pattern {number}" * (len(found) > 1), rings
 
 
-def write_profile(rings: RingFits, path: Path) -> None:
+def write_profile(rings: RingFits | Detector, path: Path) -> None:
     if path.suffix.lower() not in PICTURES:
         write_table(rings.radial_profile(), path)
         return

@@ -27,13 +27,17 @@ _TRAILING = (
     "height",
     "height_err",
 )
+_LINE = ("width", "width_err", "height", "height_err")
 _LENGTHS = ("profile_err", "width", "width_err", "roughness")
 
 
 def trailing(names: Iterable[str]) -> list[str]:
     """Those of the names that follow the measures, in their order."""
     names = list(names)
-    return [n for n in _TRAILING if n in names] + [n for n in names if INTENSITY.fullmatch(n)]
+    order = _TRAILING
+    if "height" in names:  # A ring's width came with it.
+        order = (*(n for n in _TRAILING[:-2] if "width" not in n), *_LINE)
+    return [n for n in order if n in names] + [n for n in names if INTENSITY.fullmatch(n)]
 
 
 def is_length(column: str) -> bool:

@@ -94,7 +94,7 @@ class ConicFit(Result, Single):
 
     @property
     def width(self) -> Estimate | None:
-        """The width of a band; None for other profiles."""
+        """That of a band, or a ring's at half its height; otherwise None."""
         value, error = (self._record.columns.get(name) for name in ("width", "width_err"))
         if value is None or error is None or np.isnan(value):
             return None

@@ -108,10 +108,13 @@ class ConicFits(Figures, Rows[ConicFit]):
 
     @property
     def width(self) -> Estimate | None:
-        """The width of each band; NaN for other profiles, and None if there is no band."""
+        """That of each band, or a ring's at half its height; NaN for other rows, or None."""
+        return self._column("width")
+
+    def _column(self, name: str) -> Estimate | None:
         value, error = (
-            np.array([columns.get(name) for columns in self._columns], dtype=float)
-            for name in ("width", "width_err")
+            np.array([columns.get(each) for columns in self._columns], dtype=float)
+            for each in (name, f"{name}_err")
         )
         return None if np.isnan(value).all() else Estimate.symmetric(value, error**2)
 

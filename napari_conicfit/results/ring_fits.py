@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from ..core.compiled import Array
 from ..core.errors import FitError
 from ..core.points.record import Record
-from ..core.rings.pattern import RingPattern, pattern_numbers
+from ..core.rings.pattern import RingPattern, in_their_frames_pattern, pattern_numbers
 from ..core.rings.records import own_squares
 from ..core.uncertainty.estimate import Estimate
 from ..io.saved import Contents
 from .conic_fits import ConicFits
-from .detector import Detector, fit_detector
+from .detector import Detector, fit_detector, profile_table
 from .order_fit import OrderFit, fit_orders
 from .rescaling import change_of_world, keeps_shapes
 
@@ -46,6 +46,7 @@ class RingFits(ConicFits):
 
     def _edited(self, records: list[Record], sources: Array) -> "RingFits":
         """A ring that was fitted by hand has the size of its own conic, apart from the rest."""
+        records = in_their_frames_pattern(records)
         before, after = pattern_numbers(self._records), pattern_numbers(records)
         patterns = {}
         for number in np.unique(after).tolist() or list(self._patterns)[:1]:
@@ -78,8 +79,9 @@ class RingFits(ConicFits):
     def _pattern(self) -> RingPattern:
         if len(self._patterns) > 1:
             raise FitError(
-                f"There are {len(self._patterns)} patterns. Filter to one first, as in "
-                f"rings[rings.pattern == {min(self._patterns)}], or loop over rings.by_pattern()."
+                f"There are {len(self._patterns)} patterns. Filter to one first, as in rings[rings."
+                f"{'frame' if hasattr(self, 'frame') else 'pattern'} == {min(self._patterns)}], or "
+                "loop over rings.by_pattern()."
             )
         return next(iter(self._patterns.values()), RingPattern())
 
@@ -112,6 +114,21 @@ class RingFits(ConicFits):
         covariance = (p.covariance + np.outer(p.blur, p.blur)) * np.outer(change, change)
         return Estimate.symmetric(radii, covariance, p.dof)
 
+    @property
+    def height(self) -> Estimate | None:
+        """Each ring's peak over its background, or a dark one's depth, in the image's units."""
+        return self._column("height")
+
+    def pattern_table(self, components: int = 1, *, distortion: bool = False) -> "pd.DataFrame":
+        """A row for each pattern and frame: its centre and shape, and what `order_fit` gives.
+
+        `order` is the fractional order, unwrapped from frame to frame. Where no line could be
+        fitted, its columns are NaN and `flags` says why.
+        """
+        from .pattern_table import pattern_table
+
+        return pattern_table(self.by_pattern(), components, distortion)
+
     def order_fit(self, components: int = 1, *, distortion: bool = False) -> OrderFit:
         """Fit the line r² = slope·order + intercept, where r² = ab.
 
@@ -136,17 +153,18 @@ class RingFits(ConicFits):
         >>> print(f"{line.slope.value:.0f} {line.fractional_order.value:.2f}")
         1500 0.40
         """
-        return fit_orders(self._pattern, components, self.unit, distortion)
+        return fit_orders(self._pattern, components, self.unit, distortion, self._records)
 
     def detector(
-        self, wavelength: float | None = None, d_spacings: ArrayLike | None = None
+        self, wavelength: float | None = None, d_spacings: ArrayLike | str | None = None
     ) -> Detector:
         """The detector's tilt; with a calibrant, also its distance and each ring's d-spacing.
 
         Parameters
         ----------
         wavelength, d_spacings
-            In one unit. The calibrant's lines are matched to the rings by their sizes, so either
+            In one unit; or the wavelength in Å, and a name such as "CeO2", "LaB6", "Si", "Au" or
+            "AgBh". The calibrant's lines are matched to the rings by their sizes, so either
             may have some that the other lacks. Without them, the tilt rests on the rings' shape
             alone, and is far less precise.
 
@@ -155,7 +173,7 @@ class RingFits(ConicFits):
         FitError
             If there is only one ring, or the rings do not match the calibrant.
         """
-        return fit_detector(self.edges, self._pattern.horizon, wavelength, d_spacings)
+        return fit_detector(self.edges, self._pattern, wavelength, d_spacings)
 
     def radial_profile(self) -> "pd.DataFrame":
         """The mean brightness round the fitted family, in steps of about half a pixel.
@@ -163,13 +181,7 @@ class RingFits(ConicFits):
         The columns are `radius`, `intensity`, `intensity_err` and `n_pixels`. No pixel is
         interpolated or used twice, so the rows' errors are independent.
         """
-        import pandas as pd
-
-        p = self._pattern
-        columns = {"radius": p.distances, "intensity": p.intensities}
-        return pd.DataFrame(
-            columns | {"intensity_err": p.intensity_errors, "n_pixels": p.pixel_counts}
-        )
+        return profile_table(self._pattern)
 
     def plot_radial_profile(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `radial_profile` with its errors, and a line at each ring."""

@@ -22,6 +22,7 @@ from napari_conicfit.cli.report import ProgressLine, print_table
 from napari_conicfit.imaging.profiles import CHOICES
 from tests.fitting.test_stack import RADII, STARTS, movie
 from tests.imaging.fringes.phases import Fringes
+from tests.imaging.rings.test_instruments import ceria
 
 T = np.linspace(0, 5, 20)
 YX = np.column_stack([40 + 12 * np.sin(T), 60 + 30 * np.cos(T)])
@@ -299,3 +300,13 @@ def test_fringes_are_counted_through_a_stack(run):
     assert len(list(Path().glob("check-*.png"))) == 4
     assert "no use for feature" in run("rings steps.npy --fringes --feature dark", 1).err
     assert "No fringes" in run("rings discs.png --fringes", 1).err
+
+
+def test_a_detector_is_calibrated_by_name(run):
+    np.save("ceria.npy", ceria()[0])
+    outputs = "--poni a.poni --radial-profile profile.csv --pattern-table pattern.csv"
+    run(f"rings ceria.npy --pixel-size 0.2mm --wavelength 0.5 --calibrant CeO2 {outputs}")
+    assert "Distance: 0.0598" in Path("a.poni").read_text()
+    assert "two_theta_deg" in pd.read_csv("profile.csv")
+    assert pd.read_csv("pattern.csv")["n_rings"][0] >= 8
+    assert "a calibrant" in run("rings ceria.npy --poni b.poni", 1).err

@@ -196,3 +196,13 @@ def test_an_arc_that_is_nearly_straight_does_not_contradict_a_circle():
     # The flag needs a score test at the 1% level, so its count is at most binomial.
     most = stats.binom.ppf(0.999, len(fits), 0.01)
     assert sum("contradicts_kind" in flags for flags in fits.flags) <= most
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_hyperbolas_vertex_is_on_the_branch_that_was_measured(side):
+    x = np.linspace(-10, 40, 40)
+    points = np.column_stack([side * np.hypot(20, x), x])
+    noise = np.random.default_rng(0).normal(0, 0.05, (400, 40, 2))
+    low, high = cf.fit_conics(points + noise, "hyperbola").vertex.interval()
+    held = (low < (side * 20, 0)) & (high > (side * 20, 0))
+    assert held.mean(axis=0) == pytest.approx(0.95, abs=3 * np.sqrt(0.0475 / 400))

@@ -67,7 +67,8 @@ def test_a_batch_of_mixed_kinds():
     fits = cf.fit_conics([ARC, BRANCH, ARC[:2]])
     assert fits.kind.tolist() == ["ellipse", "hyperbola", ""]
     assert np.isnan(fits.area.value).tolist() == [False, True, True]
-    assert fits.vertex is None
+    assert fits.focal_length is None
+    assert np.isfinite(fits.vertex.value[:, 0]).tolist() == [False, True, False]
     assert (fits.center.value.shape, fits.center.covariance.shape) == ((3, 2), (3, 2, 2))
     assert (fits.coefficients.shape, fits.covariance.shape) == ((3, 6), (3, 6, 6))
     assert fits.kind_probabilities["ellipse"][:2].round(3).tolist() == [1, 0]

@@ -6,8 +6,9 @@ import pytest
 from napari_conicfit import samples
 from tests.imaging.fringes.phases import Fringes
 from tests.imaging.rings import patterns
-from tests.imaging.rings.test_instruments import ANGLES, D_SPACINGS
+from tests.imaging.rings.test_instruments import ANGLES, D_SPACINGS, ceria
 from tests.viewer.driving import (
+    answer_dialog,
     assert_script_agrees,
     click,
     copied_result,
@@ -146,3 +147,17 @@ def test_a_stack_of_fringes_is_counted(viewer):
     press(dock, dock.corrections.delete_button)
     assert len(dock.fits) == 4
     assert_script_agrees(dock)
+
+
+def test_a_named_calibrant_is_saved_for_pyfai(viewer, tmp_path, monkeypatch):
+    viewer.add_image(ceria()[0], scale=(0.2, 0.2), units="mm")
+    dock = open_dock(viewer, "Fit rings")
+    press(dock, dock.fit_button)
+    type_in(dock, dock.pattern.wavelength, "0.5")
+    type_in(dock, dock.pattern.d_spacings, "CeO2")
+    press(dock, dock.pattern.profile_button)
+    dock.plots.window.choice.setCurrentText("d")
+    assert dock.plots.window.figure.axes[0].get_xlabel() == "d"
+    answer_dialog(monkeypatch, tmp_path / "setup.poni")
+    press(dock, dock.pattern.save_button)
+    assert "Distance: 0.0598" in (tmp_path / "setup.poni").read_text()

@@ -19,10 +19,12 @@ from ..errors import FitError
 from ..levels import threshold, threshold_2d
 from ..uncertainty.estimate import Estimate
 from .joint import Measures
-from .line import Sizes, robust_line
+from .line import SIGNIFICANT, Sizes, robust_line
 
 _TOLERANCE = 0.01  # Of a ring's size: how far it may lie from its line, beyond three errors.
 _SKIP_COST = 0.3  # In rings matched, for each line that should show and does not.
+_OTHER_WAVELENGTH = 0.01  # A share of it.
+_STRETCH = 0.01  # Twice what a detector may stretch the rings by itself.
 _POOR = 3e-3  # Of the sizes, RMS. A sound calibration is better than this.
 
 
@@ -33,6 +35,7 @@ class Calibrated(NamedTuple):
     d_spacings: Estimate
     lines: Array
     flags: dict[str, str]
+    cone: float  # A.
 
 
 def calibrate_detector(
@@ -48,7 +51,7 @@ def calibrate_detector(
     own = errors[:-1, matched]
     observed = Sizes(sizes[matched], own.T @ own, errors[-1, matched], dof)
     line = robust_line(tangents[lines[matched], None], observed)
-    used = matched[line.rows]
+    used, lines_used = matched[line.rows], lines[matched]
     lines[np.setdiff1d(matched, used)] = -1
 
     # What the calibrant's rings miss their lines by, any ring may.
@@ -73,18 +76,56 @@ def calibrate_detector(
         return Estimate.symmetric(function(values), change.T @ change, line.dof)
 
     miss = np.sqrt(line.extra / np.mean(sizes[used] ** 2))
+    flags = _match_flags(len(used), min(len(sizes), len(spacings)), miss)
+    flags = flags or _wavelength_flags(observed, tangents[lines_used], wavelength)
+    placed = [estimate(distance), estimate(lambda v: distance(v) * np.cos(tilt(v))), estimate(tilt)]
+    if doubt := _shape_flags(placed[2], found, changes):
+        placed = [estimate(scale), estimate(scale), tilt_from_shape(found, changes, dof)]
+    else:
+        placed[2] = _from_zero(placed[2], _significance(found, changes), dof)
     return Calibrated(
-        estimate(distance),
-        estimate(lambda v: distance(v) * np.cos(tilt(v))),
-        _from_zero(estimate(tilt), _significance(found, changes), dof),
+        placed[0],
+        placed[1],
+        placed[2],
         estimate(d_spacings),
         lines,
-        _match_flags(len(used), min(len(sizes), len(spacings)), miss),
+        flags | doubt,
+        float(scale(values)),
     )
 
 
-def tilt_from_shape(found: Measures, changes: Measures, dof: float) -> Estimate:
-    """With no calibrant: sin²φ is 1 less the ratio of M along t to M across it."""
+def _wavelength_flags(observed: Sizes, tangents: Floats, wavelength: float) -> dict[str, str]:
+    """The distance takes up most of a wrong wavelength. The rest bends the rings' sizes."""
+    if len(tangents) < 4:
+        return {}
+    growth = 2 * np.tan(np.arctan(tangents) / 2) * (1 + tangents**2)  # With ln λ.
+    line = robust_line(np.column_stack([tangents, growth - tangents]), observed)
+    change = line.coefficients[1] / line.coefficients[0]
+    if abs(change) < _OTHER_WAVELENGTH or abs(change) > 0.3 or line.chance_of_last() > SIGNIFICANT:
+        return {}
+    sentence = (
+        f"The rings' sizes suit a wavelength of about {wavelength * np.exp(change):.3g} far better "
+        f"than {wavelength:g}. If that is so, the distance is wrong by about {abs(change):.0%}."
+    )
+    return {"poor_match": sentence}
+
+
+def _shape_flags(tilt: Estimate, found: Measures, changes: Measures) -> dict[str, str]:
+    """A tilt stretches the rings too. At small angles, other things move their centres more."""
+    seen, error = _sine_squared(found, changes)
+    implied, least = np.sin([tilt.value, max(tilt.value - 2 * tilt.std, 0)]) ** 2
+    if least - seen < max(3 * error, _STRETCH):
+        return {}
+    sentence = (
+        f"The rings' centres drift as under a tilt of {np.degrees(tilt.value):.0f}°, which would "
+        f"stretch them by {implied / 2:.1%} along it, and they are stretched by {seen / 2:.1%}. So "
+        "a lens or uneven light moves them. The tilt is from their shape alone."
+    )
+    return {"no_true_tilt": sentence}
+
+
+def _sine_squared(found: Measures, changes: Measures) -> tuple[float, float]:
+    """sin²φ is 1 less the ratio of M along t to M across it. This gives its error too."""
 
     def sine_squared(shape: Floats, tilt: Floats) -> Floats:
         axes = np.stack([tilt, tilt[..., ::-1] * (1, -1)], axis=-2)
@@ -93,7 +134,12 @@ def tilt_from_shape(found: Measures, changes: Measures, dof: float) -> Estimate:
 
     value = sine_squared(found.shape, found.tilt)
     moved = sine_squared(found.shape + changes.shape / 100, found.tilt + changes.tilt / 100)
-    error, evidence = 100 * np.linalg.norm(moved - value), _significance(found, changes)
+    return float(value), float(100 * np.linalg.norm(moved - value))
+
+
+def tilt_from_shape(found: Measures, changes: Measures, dof: float) -> Estimate:
+    """With no calibrant."""
+    (value, error), evidence = _sine_squared(found, changes), _significance(found, changes)
 
     def angle(errors: float) -> float:
         return float(np.arcsin(np.sqrt(np.clip(value + errors * error, 0, 1))))

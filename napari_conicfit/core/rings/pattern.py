@@ -15,6 +15,18 @@ def pattern_numbers(records: Iterable[Record]) -> Array:
     return np.array(keys, dtype=int)
 
 
+def in_their_frames_pattern(records: list[Record]) -> list[Record]:
+    """In a stack, a ring that was fitted by hand joins the pattern of its frame, or starts one."""
+    places = [(r.columns.get("frame"), r.columns.get("pattern") or 0) for r in records]
+    pairs = list(zip(places, records, strict=True))
+    keys = {at: r.options["pattern_key"] for at, r in pairs if "pattern_key" in r.options}
+    if not keys:
+        return records
+    for at in places:
+        keys.setdefault(at, max(keys.values()) + 1)
+    return [replace(r, options={**r.options, "pattern_key": keys[at]}) for at, r in pairs]
+
+
 def _unknown(*shape: int) -> Callable[[], Floats]:
     return lambda: np.full(shape, np.nan)
 

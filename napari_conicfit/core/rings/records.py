@@ -62,7 +62,15 @@ def solve_rings(
             weights = 1 / point_variances(points, fit.residuals, everything)
     common = np.array([np.sum(each.shared.mean(axis=0) ** 2) for each in edges])
     blur = fit.moved(np.concatenate([each.systematic.sum(axis=1) for each in edges]))
-    return Solved(points, weights, fit, joint_errors(fit, points, weights, common), blur)
+    errors = joint_errors(fit, points, weights, common)
+    copies = _copies(edges)
+    errors = errors._replace(root=errors.root * np.sqrt(copies), dof=errors.dof / copies)
+    return Solved(points, weights, fit, errors, blur)
+
+
+def _copies(edges: Sequence[EdgePoints]) -> int:
+    """How often each measurement is there: twice in a power spectrum."""
+    return 1 + bool(edges[0].options.get("mirrored"))
 
 
 def fit_concentric(
@@ -129,6 +137,9 @@ def fit_separately(
     if not rows:
         raise FitError("No ring shows enough of itself to fix a conic of its own.")
     records, saddle = [fitted[k] for k in rows], pattern.horizon is None
+    if _copies(edges) > 1:
+        wider = [replace(r.posterior, root=r.posterior.root * np.sqrt(2)) for r in records]
+        records = [replace(r, posterior=p) for r, p in zip(records, wider, strict=True)]
     if len(edges) > 1:  # One ring cannot fix a tilt.
         solved = solve_rings(edges, horizon=pattern.horizon)
         changes = solved.fit.changes(solved.root).center

@@ -9,6 +9,7 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ...core.fringes import area, convex_mask, hull
 from ...core.points.fit import plain_fit
+from .folds import FEW
 from .growth import MISFIT, Grown, misfit_of
 from .model import Grid, block_means
 
@@ -50,9 +51,12 @@ def aperture_of(pixels: Array, grown: Grown, masked: bool) -> tuple[Floats, bool
         reached = offered
     if masked and share > _MOST:
         return reached, False
-    if (ellipse := _ellipse(reached, pixels.shape, step)) is None:
-        return reached, share < _MOST
     bounded = masked or area(offered) < area(everything)
+    if (ellipse := _ellipse(reached, pixels.shape, step)) is None:
+        if not (bounded and share > _SOME and grown.fringes < FEW):  # Few are safe to carry on.
+            return reached, share < _MOST
+        ellipse = _ellipse(offered, pixels.shape, step)
+        return offered if ellipse is None or masked else ellipse, False
     return ellipse, bounded and area(ellipse) < _SOME * area(offered)
 
 

@@ -26,6 +26,8 @@ _INDEPENDENT = 300  # Real residuals are smooth, so the samples count as no more
 _DAMPING = 0.4  # Fringes: the prior size of a step in each term of the phase.
 _UNEVEN = 0.3  # Of the contrast: that of each term of the light.
 MISFIT = 0.8  # Over the fringes' own variance. Where there are none, it is at least 1.
+_WIDE = 0.15  # Of the grid: a window that holds many grains.
+_IN_STEP = 8.0  # Where there are no fringes, this makes the misfit 4.
 _PATCHES = 5
 
 
@@ -170,7 +172,11 @@ def _explained(fields: Fields, disc: Array, noise: float) -> tuple[Array, Array]
     local = ndimage.uniform_filter(squares, 5) / ndimage.uniform_filter(weight, 5).clip(1e-3)
     usual = np.quantile(fields.contrast[disc][::7], 0.75)
     variance = np.maximum(fields.contrast, 0.3 * usual) ** 2 / 2 + 1e-30
-    misfit = (local - noise) / variance
+    # Speckle is as strong as the fringes, but over many grains it has little in step with them.
+    waves = np.where(disc, fields.residual, 0) * np.exp(1j * fields.angle)
+    wide = 2 * round(_WIDE * max(*disc.shape, _SAMPLES) / 2) + 1
+    in_step = ndimage.uniform_filter(waves, wide) / ndimage.uniform_filter(weight, wide).clip(1e-3)
+    misfit = np.minimum(local - noise, _IN_STEP * np.abs(in_step) ** 2) / variance
     good = disc & (misfit < MISFIT + noise / variance) & (fields.contrast > 0.1 * usual)
     parts, count = ndimage.label(ndimage.binary_dilation(good))
     if count > 1:

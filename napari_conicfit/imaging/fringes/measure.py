@@ -29,6 +29,7 @@ _MAP = 96  # Cells along the map of the residuals.
 _TESTED = 4  # Degrees beyond the one that is asked for.
 _NEGLIGIBLE, _GROSS = 0.003, 0.05  # Fringes, RMS.
 _FOREIGN = 1.5  # The misfit of a part of the aperture that holds something else.
+_MOST_FOREIGN = 0.15  # Of the aperture. A row of beads has as much.
 _LEAST_EVIDENCE = 500.0  # The fringes' χ² against the scatter of the blocks. Texture gives less.
 _FEWEST_IN_PART = 3  # Fringes. Somewhere in any texture, blobs line up as fewer.
 _NONE = "No fringes were found. If there are some, give a mask of their aperture, or a channel."
@@ -54,6 +55,9 @@ def measure_phase(
     grid = Grid.of(pixels, middle, radius, size, _SMALL)
     model = unfolded(model, pixels, middle, radius) if grown.fringes < FEW else model
     model, foreign = _chosen_model(model, grid, degree)
+    failing = foreign | (model.fields(grid).contrast < 0)
+    if failing[np.isfinite(grid.values)].mean() > _MOST_FOREIGN:
+        raise FitError(_NONE)
     pixels = _without(foreign, grid, pixels, middle, radius)
     report(0.8)
     grid = Grid.of(pixels, middle, radius)

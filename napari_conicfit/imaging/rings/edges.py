@@ -10,8 +10,10 @@ from ...core.edge_points import EdgePoints
 from ...core.rings.pattern import RingPattern
 from ..clipping import clipped_flags, clipped_shares
 from ..frame import Frame
+from .grain import is_mirrored
 from .tracing import TracedPattern
 
+_LINE = "width", "width_err", "height", "height_err"
 _UNRESOLVED = (
     "This line could not be told apart from its background or its neighbours, which may have "
     "pulled its radius by more than the errors allow for."
@@ -30,10 +32,17 @@ def ring_edges(
     levels = ridges.runs.mean(family.level(ridges.points), inliers)
     normals, outwards, edges = family.normals(ridges.points), np.argsort(abs(levels)), []
     clipped = ridges.runs.mean(clipped_shares(frame, ridges.points, normals, ridges.reach), inliers)
+    mirrored = is_mirrored(frame.pixels, family.center)
+    options = {**options, **({"mirrored": True} if mirrored else {})}
+    doubled = np.array([1, 2**0.5] * 2) ** mirrored
     for ring in outwards:
         kept, rejected = ((ridges.ring == ring) & (inliers == side) for side in (True, False))
         resolved = np.isfinite(ridges.common[kept]).all()
         flags = clipped_flags(clipped[ring]) | ({} if resolved else {"crowded": _UNRESOLVED})
+        width, width_err, height, height_err = ridges.line[kept][0] * doubled
+        stretch = np.diff(family.size(abs(levels[ring]) + np.array([-0.01, 0.01]))).item() * 50
+        lengths = np.array([width, width_err]) * stretch * calibration.pixel_size
+        line = [*lengths, frame.scale * height, frame.scale * height_err]
         edges.append(
             EdgePoints(
                 ridges.points[kept],
@@ -44,6 +53,7 @@ def ring_edges(
                 calibration=calibration,
                 flags=flags,
                 options=options,
+                columns=dict(zip(_LINE, map(float, line), strict=True)),
                 rejected=ridges.points[rejected],
             )
         )

@@ -40,9 +40,12 @@ def _sound(fit: Screened, ridges: Ridges) -> Array:
     parts = (abs(fit.residuals), ridges.reach, np.sqrt(ridges.variance), distance, ridges.height)
     scatter, reach, noise, size, height = (ridges.median(part) for part in parts)
     shapeless = scatter > _LUMPIEST * size * np.where(scatter > 1.5 * noise, 1, 2)
-    regular = (count >= LEAST_POINTS) & (scatter < _WORST_SCATTER * reach) & ~shapeless
+    smooth = (scatter < _WORST_SCATTER * reach) & ~shapeless
+    regular = smooth & (count >= LEAST_POINTS)
     if not regular.any():
         return regular
+    # One that shows only in the frame's corners has few points, and may lose some.
+    regular |= smooth & (2 * count >= LEAST_POINTS) & (height > _AS_STRONG * height[regular].max())
     # Beside a regular ring, one that is about as strong and as whole is no chance, if it wanders.
     strong = height * count > _AS_STRONG * (height * count)[regular].max()
     return regular | strong & (size > reach)

@@ -55,5 +55,6 @@ def locate_ridges(polar: Polar, profile: RingProfile, passes: int) -> Ridges:
     points = polar.points(abs(places) ** (1 / profile.power), along)
     variance = variance[lit] * (reach / np.pi / amplitude) ** 2
     normals = polar.family.normals(points)
-    ridges = Ridges(points, normals, variance, ring, along, reach, amplitude, 0 * reach, blur)
+    later = 0 * reach, blur, np.full((len(ring), 4), np.nan)
+    ridges = Ridges(points, normals, variance, ring, along, reach, amplitude, *later)
     return ridges[(places > 0) & (np.bincount(ring, places > 0)[ring] >= LEAST_POINTS)]

@@ -24,6 +24,9 @@ class Ridges(RingPoints):
         The variance of an error that its whole ring shares; infinite if that could not be found.
     blur
         One standard deviation, outwards, of an error that all the points share.
+    line
+        (N, 4): its ring's full width at half maximum, in level, and its height, each followed by
+        its error. NaN until the family is known.
     """
 
     sector: Floats
@@ -31,6 +34,7 @@ class Ridges(RingPoints):
     height: Floats
     common: Floats
     blur: Floats
+    line: Floats
 
     def __getitem__(self, chosen: Array) -> "Ridges":
         """The chosen points, with their rings numbered anew from 0."""

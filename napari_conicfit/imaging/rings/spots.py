@@ -31,6 +31,7 @@ _CLEAR = 5.0  # Standard deviations, which noise reaches less than once in a meg
 _BLOCK = 24  # Pixels. Noise is measured in blocks of this side, most of which a spot leaves free.
 _MOST_SPOTS, _VOTERS, _TRIPLES = 2000, 250, 20_000
 _AROUND = 25.0  # Pixels on each side of a ring, whose spots say how many chance would give it.
+_OUTWEIGH = 0.7  # Of the variance.
 _SPOTTY = 0.4  # Of its spots' height. A ring that is higher than this between them is an edge.
 
 
@@ -75,6 +76,23 @@ def spotty_rings(pixels: Array, near: Floats | None) -> tuple[Ridges, Screened, 
     grain = excess_variance(fit.residuals, counted, dof, everything)
     found = screen_rings(replace(ridges, variance=ridges.variance + grain), family)
     return None if found is None else (*found, float(weight))
+
+
+def without_spots(pixels: Array) -> Array | None:
+    """NaN on small spots, bright or dark, if they outweigh all the rest; otherwise None."""
+    some = np.sort(pixels[::3, ::3][np.isfinite(pixels[::3, ::3])])
+    squares = np.sort((some - some[len(some) // 2]) ** 2) if len(some) else some
+    if not squares[-len(squares) // 10 :].sum() > _OUTWEIGH * squares.sum():
+        return None
+    background = block_reduce(pixels, _BLOCK, _low_median, np.nan)
+    background = background.repeat(_BLOCK, 0).repeat(_BLOCK, 1)[: len(pixels), : pixels.shape[1]]
+    squares = np.nan_to_num((pixels - background) ** 2)
+    parts, _ = ndimage.label(squares > 3.5**2 / MEDIAN_CHI2 * np.median(squares[::3, ::3]))
+    sides = [max(s.stop - s.start for s in box) for box in ndimage.find_objects(parts)]
+    small = np.array([False, *(side < _BLOCK for side in sides)])[parts]
+    if not squares[small].sum() > _OUTWEIGH * squares.sum():
+        return None
+    return np.where(ndimage.binary_dilation(small), np.float32("nan"), pixels)
 
 
 def _find_spots(pixels: Array) -> Spots:
@@ -168,7 +186,8 @@ def _ridges(spots: Spots, family: Family) -> Ridges:
     # The filter leaves noise whose slope is its own size over √2·σ.
     variance = (spots.noise / (np.sqrt(2) * _SPOT * curvature)) ** 2
     none = np.zeros(len(points))
-    every = Ridges(points, normals, variance, ring, sector, none + _REACH, height, none, none)
+    unknown = none, none, np.full((len(points), 4), np.nan)
+    every = Ridges(points, normals, variance, ring, sector, none + _REACH, height, *unknown)
     return every[np.lexsort((sector, ring))[: np.isfinite(ring).sum()]]
 
 

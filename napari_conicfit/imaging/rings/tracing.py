@@ -16,13 +16,14 @@ from .beam_stop import shadow
 from .detection import detect_rings
 from .directions import Directions, fringe_directions
 from .evidence import CONVINCING, evidence, screen_rings
+from .grain import undithered_step
 from .locator import locate_ridges
 from .polar import Polar, unwrap
 from .profiles.choice import choose_profile
 from .ridges import Ridges
 from .screening import Screened
 from .search import propose_families
-from .spots import spotty_rings
+from .spots import spotty_rings, without_spots
 
 _MOST_ROUNDS = 6
 _WEAKEST = 0.4  # Of the best proposal's score.
@@ -31,6 +32,7 @@ _CERTAIN = 5 * CONVINCING  # With this much evidence, no other pattern is tried.
 _SETTLED = 0.03  # Of a window's half-width.
 _FURTHEST = 1e5  # Pixels. Points whose circle is larger lie on a line.
 _FAINTEST = 1e-5  # Of the image's range; below it lies rounding.
+_COARSEST = 0.05  # Of that range. A larger step between grey levels is of a drawing.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,8 @@ class RingSearch:
     @classmethod
     def of(cls, pixels: Array, polarity: int, saddles: tuple[bool, ...]) -> "RingSearch":
         span = np.fmax.reduce(pixels, axis=None) - np.fmin.reduce(pixels, axis=None)
-        return cls(polarity, saddles, _FAINTEST * float(span))
+        step = min(undithered_step(pixels) / 2, _COARSEST * float(span))
+        return cls(polarity, saddles, max(_FAINTEST * float(span), step))
 
     def trace(self, pixels: Array, near: Floats | None = None) -> TracedPattern | None:
         """The most evident pattern, or the one `near` these points."""
@@ -65,6 +68,10 @@ class RingSearch:
             return None
         with stage(0, 0.8):
             trace = self.among(pixels, fringe_directions(pixels), near)
+            if (clear := without_spots(pixels)) is not None:
+                other = self.among(clear, fringe_directions(clear), near)
+                if other is not None and (trace is None or other.evidence > trace.evidence):
+                    trace = other
         if False in self.saddles and (trace is None or _is_patchy(trace)):
             spotty = spotty_rings(pixels, near)
             if spotty is not None and (trace is None or spotty[0].rings >= trace.ridges.rings):

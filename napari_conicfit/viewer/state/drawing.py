@@ -85,13 +85,13 @@ class Drawing:
         for row in self.on_slice(index).tolist():
             box, record = self.sketches[row].box, self.records[row]
             if (box[0] - reach <= pixel).all() and (pixel <= box[1] + reach).all():
-                to_center = np.hypot(*(self.marks[row, 0, self.stage.plane.axes] - pixel))
+                to_center = float(np.hypot(*(self.marks[row, 0, self.stage.plane.axes] - pixel)))
                 if not isinstance(record, Record):
-                    distances[row] = around[row] = float(to_center)
+                    distances[row] = around[row] = to_center
                     continue
                 conic, calibration = record.posterior.conic, record.calibration
                 outside = conic.distance(calibration.to_world(pixel)) / calibration.pixel_size
-                distances[row] = np.fmin(abs(outside), to_center)
+                distances[row] = float(np.fmin(abs(outside), to_center))
                 around |= {row: conic.area} if outside < 0 and conic.is_closed else {}
         near = {row: distance for row, distance in distances.items() if distance < reach} or around
         return min(near, key=near.__getitem__, default=None)

@@ -1,7 +1,10 @@
 """Patterns as instruments give them, and what their users read off them."""
 
+import json
+
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import napari_conicfit as cf
 from tests.imaging.checks import assert_share, assert_standard_normal, holds, scores
@@ -115,3 +118,51 @@ def test_clipped_rings_are_flagged():
     image = patterns.etalon(rng, 256).noisy(0.02, rng)
     assert "clipped" not in cf.fit_rings(image)[0].flags
     assert "clipped" in cf.fit_rings(image.clip(None, 0.6))[0].flags
+
+
+def ceria(tilt=4.0, drift=0.0):
+    """At 0.5 Å and 300 px from the sample. A lens may make the rings' centres `drift`."""
+    y, x = patterns.offsets(400, (180.3, 210.6))
+    u, v = 0.6 * y + 0.8 * x, 0.8 * y - 0.6 * x
+    u, lean = u - drift * (u * u + v * v), np.radians(tilt)
+    angles = np.arctan2(np.hypot(u * np.cos(lean), v), 300 + u * np.sin(lean))
+    lines = 2 * np.arcsin(0.5 * np.sqrt([3, 4, 8, 11, 12, 16, 19, 20, 24]) / (2 * 5.411651))
+    clean = sum(np.exp(-((angles - line) ** 2) / (2 * 0.003**2)) for line in lines)
+    return clean + np.random.default_rng(0).normal(0, 0.05, clean.shape), angles
+
+
+def test_a_named_calibrant_gives_a_poni_file_and_a_profile_against_d(tmp_path):
+    image, angles = ceria()
+    rings = cf.fit_rings(image, concentric=False, spacing=0.2, unit="mm")
+    found = rings.detector(0.5, "ceria")
+    assert not found.flags and found.distance.value == pytest.approx(60, abs=0.01)
+    profile = found.radial_profile()
+    peak = profile[profile["d"] > 2.9].sort_values("intensity").iloc[-1]
+    assert (peak["d"], peak["q"]) == pytest.approx((3.1244, 2.011), rel=0.01)
+    assert found.plot_radial_profile(Figure().add_subplot(), "q").get_xlabel() == "q"
+
+    found.save(tmp_path / "setup.poni")
+    poni = dict(
+        line.split(": ", 1) for line in (tmp_path / "setup.poni").read_text().splitlines()[1:]
+    )
+    assert json.loads(poni["Detector_config"]) == pytest.approx({"pixel1": 2e-4, "pixel2": 2e-4})
+    length, first, second, one, two = (
+        float(poni[key]) for key in ("Distance", "Poni1", "Poni2", "Rot1", "Rot2")
+    )
+    y, x = (np.indices(image.shape) + 0.5) * 2e-4 - np.reshape([first, second], (2, 1, 1))
+    along = y * np.sin(two) + np.cos(two) * (length * np.cos(one) - x * np.sin(one))
+    assert np.allclose(along / np.sqrt(y * y + x * x + length**2), np.cos(angles), atol=1e-4)
+
+    for act, message in (
+        (lambda: cf.fit_rings(image).detector(0.5, "CeO2").save(tmp_path / "a.poni"), "pixel size"),
+        (lambda: rings.detector().save(tmp_path / "a.poni"), "calibrant"),
+        (lambda: rings.detector(0.5, "salt"), "LaB6"),
+    ):
+        with pytest.raises(cf.FitError, match=message):
+            act()
+    assert "about 0.5 " in rings.detector(0.525, "CeO2").flags["poor_match"]
+
+
+def test_centres_that_drift_with_no_stretch_are_no_tilt():
+    found = cf.fit_rings(ceria(tilt=0, drift=1e-3)[0], concentric=False).detector(0.5, "CeO2")
+    assert "no_true_tilt" in found.flags and found.tilt.value < np.radians(12)

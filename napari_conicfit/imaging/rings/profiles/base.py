@@ -91,6 +91,6 @@ class RingProfile(ABC):
     ) -> Floats:
         """How far in, in pixels, the greatest possible blur has moved each `lit` cell's crest."""
 
+    @abstractmethod
     def settled(self, ridges: Ridges, used: Array, polar: Polar) -> Ridges:
-        """Take out what shifts a whole ring, once the family is known."""
-        return ridges
+        """Once the family is known: measure each line, and take out what shifts a whole ring."""

@@ -40,6 +40,9 @@ def choose_profile(polar: Polar, found: Detected, polarity: int) -> RingProfile:
     bounds = lit_stretches(polar, fringes, polarity)
     # A stop that cuts a fringe makes a crest of its own, up to a quarter of a period inside it.
     last = np.sort(bounds[1])[-SECTORS // 4] ** fringes.power - fringes.halves[-1] / 2
+    beyond = fringes.detected & (fringes.places > last + 3 * fringes.halves[-1])
+    if beyond.sum() > 1:  # Fringes that fade and return, as a hologram's do, have met no stop.
+        return fringes
     inner = found.only(levels**fringes.power < last)
     inner = inner._replace(valleys=found.valleys[found.valleys**fringes.power < last])
     if 0 < len(inner.levels) < len(levels):
@@ -48,7 +51,7 @@ def choose_profile(polar: Polar, found: Detected, polarity: int) -> RingProfile:
 
 
 def _fringes(polar: Polar, found: Detected, power: int) -> Fringes | None:
-    return _even_fringes(polar, found.levels**power, power) or _few_fringes(polar, found.strong())
+    return _even_fringes(polar, found.levels**power, power) or _few_fringes(polar, found)
 
 
 def _even_fringes(polar: Polar, places: Floats, power: int) -> Fringes | None:
@@ -64,7 +67,8 @@ def _even_fringes(polar: Polar, places: Floats, power: int) -> Fringes | None:
 
 
 def _few_fringes(polar: Polar, found: Detected) -> Fringes | None:
-    """Rings that alternate with valleys, and fill the space between them."""
+    """Rings that alternate with valleys, and fill the space between them. Faint ones may follow."""
+    levels, found = found.levels, found.strong()
     extremes = np.sort(np.r_[found.levels, found.valleys])
     bright = np.isin(extremes, found.levels)
     run = _longest_run(bright[1:] == bright[:-1])
@@ -81,7 +85,7 @@ def _few_fringes(polar: Polar, found: Detected) -> Fringes | None:
     if abs(sharpness) > (_CLIPPED if power == 2 else _SINUSOID):
         return None
     start = list(places) if len(places) > 1 else [places[0], places[0] + period]
-    return _lattice(polar, power, found.levels**power, start, 0.5)
+    return _lattice(polar, power, levels**power, start, 0.5)
 
 
 def _sharpness(polar: Polar, power: int, places: Floats, period: Floats) -> float:

@@ -12,9 +12,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ....core.compiled import Array, Floats
 from ..cells import AMPLITUDE, EVERYWHERE, MEAN, ODD, CellGrid, RingCells, fit_cells
-from ..polar import SECTORS
+from ..polar import SECTORS, Polar
+from ..ridges import Ridges
 from .base import Levelled, RingProfile
 from .blur import blur_variance, fringe_shift
+from .widths import with_fringe_widths
 
 _LEAST_FOR_CHIRP = 5  # Gaps.
 _TAPER = np.array([0.05, 0.3, 1.0, 1.0, 1.0, 0.3, 0.05])  # The weights of neighbouring fringes.
@@ -59,6 +61,17 @@ class Fringes(RingProfile):
         odd, variance = super().odd_term(cells, even, lit, grid)
         beta = self.chirp / (8 * np.pi * cells.halves)
         return odd - beta * (np.pi**2 / 3 - 0.5) * even.terms[..., AMPLITUDE], variance
+
+    def settled(self, ridges: Ridges, used: Array, polar: Polar) -> Ridges:
+        level = polar.family.level(ridges.points)
+        rings = np.unique(ridges.ring[np.sign(level) == polar.sign])
+        crests = ridges.runs.mean(abs(level) ** self.power, used)[rings]
+        halves = np.interp(crests, self.places, self.halves)
+        if len(rings) > 1:
+            halves = periods(crests, np.rint(np.diff(crests) / (2 * halves[1:])).clip(1)) / 2
+        return with_fringe_widths(
+            ridges, used, polar, self.power, zip(rings, crests, halves, strict=True)
+        )
 
     def first_halves(self, grid: CellGrid) -> Floats:
         return np.tile(self.halves[:, None], SECTORS)

@@ -18,6 +18,7 @@ from ....core.compiled import Array, Floats
 from ....core.points.edges.residuals import exceeds
 from ..polar import SECTORS, MeanProfile, Polar
 from ..ridges import LEAST_POINTS, Ridges
+from .widths import across_bins, full_widths
 
 _CLOSE = 1.75  # Gap over the sum of two half-windows, below which lines pull on each other.
 _LARGEST_GROUP = 5
@@ -32,6 +33,7 @@ class Peaks(NamedTuple):
     variances: Floats  # Beyond what they would be with the background and the neighbours known.
     areas: Floats
     by_slope: Floats  # The shift from a unit slope of the light's logarithm.
+    lines: Floats  # (rings, 4), as `Ridges.line`.
 
 
 def onto_peaks(ridges: Ridges, used: Array, polar: Polar, power: int) -> Ridges:
@@ -44,7 +46,7 @@ def onto_peaks(ridges: Ridges, used: Array, polar: Polar, power: int) -> Ridges:
     places, halves = runs.mean(crests, weights), runs.mean(ridges.reach * per_pixel, weights)
     members = np.unique(ring[np.sign(level) == polar.sign])
     shift, variance = np.zeros(ridges.rings), np.zeros(ridges.rings)
-    found = Peaks(*np.full((4, ridges.rings), np.nan))
+    found = Peaks(*np.full((4, ridges.rings), np.nan), np.full((ridges.rings, 4), np.nan))  # type: ignore[call-arg]
     groups = _groups(members, places, halves)
     for group in groups:
         low, high = _window(places[members], places[group], halves[group], power)
@@ -54,7 +56,7 @@ def onto_peaks(ridges: Ridges, used: Array, polar: Polar, power: int) -> Ridges:
         if sectors.sum() < LEAST_POINTS:
             continue
         profile = polar.mean_profile(sectors, low ** (1 / power), high ** (1 / power))
-        peaks = _fit_peaks(profile, power, places[group], halves[group])
+        peaks = _fit_peaks(profile, power, places[group], halves[group], polar.step)
         if peaks is None:
             variance[group] = np.inf
             continue
@@ -68,7 +70,10 @@ def onto_peaks(ridges: Ridges, used: Array, polar: Polar, power: int) -> Ridges:
         shift -= np.nan_to_num(found.by_slope * slope)
         variance += np.nan_to_num((found.by_slope * doubt) ** 2)
     points = ridges.points + ridges.normals * (shift[ring] / per_pixel)[:, None]
-    return replace(ridges, points=points, common=ridges.common + variance[ring] / per_pixel**2)
+    common = ridges.common + variance[ring] / per_pixel**2
+    return replace(
+        ridges, points=points, common=common, line=np.fmin(ridges.line, found.lines[ring])
+    )
 
 
 def _groups(members: Array, places: Floats, halves: Floats) -> list[Array]:
@@ -124,7 +129,9 @@ def _light_slope(peaks: Peaks, groups: list[Array]) -> tuple[Floats, Floats]:
     return np.full(len(radii), line[0]), np.full(len(radii), np.sqrt(covariance[0, 0]))
 
 
-def _fit_peaks(profile: MeanProfile, power: int, places: Floats, halves: Floats) -> Peaks | None:
+def _fit_peaks(
+    profile: MeanProfile, power: int, places: Floats, halves: Floats, step: float
+) -> Peaks | None:
     """None if the profile does not fix them."""
     lines, middle, unit = len(places), places.mean(), halves.mean()
     most = min(_MOST_TERMS, len(profile.levels) - 3 * lines - 4)
@@ -133,10 +140,14 @@ def _fit_peaks(profile: MeanProfile, power: int, places: Floats, halves: Floats)
     logs, start = np.log(profile.levels), (places - middle) / unit
     across = polyutils.mapdomain(logs, logs[[0, -1]], (-1, 1))
     # Noise grows with the light, and is known well only as a trend.
-    noise = chebyshev.chebfit(across, np.log(profile.errors**2 * profile.counts + 1e-300), 1)
+    variances = profile.errors**2 * profile.counts
+    least = 1e-3 * variances.mean() + 1e-12 * np.ptp(profile.values) ** 2  # A flat bin has none.
+    noise = chebyshev.chebfit(across, np.log(np.maximum(variances, least)), 1)
     root = np.sqrt(profile.counts / np.exp(chebyshev.chebval(across, noise)))
     basis = np.linalg.qr(root[:, None] * chebyshev.chebvander(across, most - 1))[0]
-    model = _Model((profile.levels**power - middle) / unit, profile.values, root, lines)
+    model = _Model(
+        (across_bins(profile.levels, step) ** power - middle) / unit, profile.values, root, lines
+    )
     guess = np.r_[start, np.log(0.5 * halves / unit), np.zeros(lines), 0.3]
     for terms in range(min(3, most), most + 1, 2):
         fit = model.fit(guess, basis[:, :terms])
@@ -156,18 +167,21 @@ def _fit_peaks(profile: MeanProfile, power: int, places: Floats, halves: Floats)
     shapes, by_place = model.columns(fit)
     alone = 1 / (by_place**2).sum(axis=0)
     variances = np.maximum(np.diag(covariance)[:lines] - alone, 0) * chi2 / dof
-    tipped = shapes * heights * (model.x[:, None] - found)
+    tipped = shapes * heights * (model.x.mean(axis=0)[:, None] - found)
     by_slope = model.response(fit, basis[:, :terms], tipped.sum(axis=1))[:lines]
-    areas = (
-        heights * widths * unit * (1 + 0.48 * fit[-1].clip(0, 1))
-    )  # A Lorentzian's is 1.48 Gaussians'.
-    return Peaks(middle + unit * found, unit**2 * variances, areas, unit**2 * by_slope)
+    # A Lorentzian's area is 1.48 Gaussians'.
+    areas, crests = heights * widths * unit * (1 + 0.48 * fit[-1].clip(0, 1)), middle + unit * found
+    errors = np.sqrt(np.diag(covariance) * chi2 / dof)[lines:-1].reshape(2, -1)
+    full = full_widths(crests, unit * widths, power)
+    measures = np.column_stack([full, full * errors[0], heights, errors[1]])
+    measures[unit * widths > halves] = np.nan  # So broad a peak has taken up the background.
+    return Peaks(crests, unit**2 * variances, areas, unit**2 * by_slope, measures)
 
 
 class _Model:
     """The parameters are the places, the log half-widths, the heights and the Lorentzian share.
 
-    All rows are weighted, and the background is projected out of them.
+    All rows are weighted, and the background is projected out of them. `x` has two places a bin.
     """
 
     def __init__(self, x: Floats, y: Floats, root: Floats, lines: int) -> None:
@@ -177,12 +191,12 @@ class _Model:
     def _jacobian(self, p: Floats) -> Floats:
         lines = self.lines
         sharpness, heights = np.exp(-p[lines : 2 * lines]), p[2 * lines : -1]
-        t = (self.x[:, None] - p[:lines]) * sharpness
+        t = (self.x[..., None] - p[:lines]) * sharpness
         lorentz, gauss = 1 / (1 + t * t), 0.5 ** (t * t)
         fall = 2 * t * heights * (p[-1] * lorentz**2 + (1 - p[-1]) * np.log(2) * gauss)
         by_share = (lorentz - gauss) @ heights[:, None]
         columns = [fall * sharpness, fall * t, gauss + p[-1] * (lorentz - gauss), by_share]
-        return self.root[:, None] * np.hstack(columns)
+        return self.root[:, None] * np.concatenate(columns, axis=-1).mean(axis=0)
 
     def columns(self, p: Floats) -> tuple[Floats, Floats]:
         """Each line's shape, and the model's change with each place."""

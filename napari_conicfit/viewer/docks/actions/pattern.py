@@ -2,19 +2,23 @@
 
 import re
 from html import escape
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Widget
 
 from ....core.errors import FitError
+from ....core.rings.calibrants import CALIBRANTS
 from ....core.rings.pattern import pattern_numbers
 from ....core.uncertainty.estimate import round_to_error
+from ....io.spreadsheet import write_table
 from ....results.order_fit import OrderFit
 from ....results.ring_fits import RingFits
 from ...state.call import invocation
 from ..base.part import Part
 from ..base.presenter import Presenter
 from ..widgets.controls import positive, row, text_field
+from ..widgets.dialogs import ask_path
 from ..widgets.readout import doubts, pairs
 
 
@@ -41,7 +45,10 @@ class PatternTool(Part):
             "size's unit, it gives a mirror's radii of curvature.",
         )
         self.d_spacings = text_field(
-            "d-spacings", "3.124 2.706 …", "The calibrant's, in the unit of the wavelength."
+            "Calibrant",
+            "CeO2, or 3.124 2.706 …",
+            f"One of {', '.join(CALIBRANTS)}, with the wavelength in Å;\nor any calibrant's "
+            "d-spacings, in the unit of the wavelength.",
         )
         self.controls: list[Widget] = [
             self.components,
@@ -61,15 +68,45 @@ class PatternTool(Part):
         self.profile_button = self.button(
             "Radial profile",
             "Plot the mean brightness round the rings, with its errors.",
-            lambda: dock.plots.open(
-                "Radial profile", lambda f: self._rings().plot_radial_profile(f.add_subplot())
-            ),
+            self._plot_profile,
         )
-        self.widget = row(self.orders_button, self.profile_button)
+        self.save_button = self.button(
+            "Save pattern…",
+            "Save a row for each pattern and frame; or, with a calibrant, a .poni file for pyFAI.",
+            self._ask,
+        )
+        self.widget = row(self.orders_button, self.profile_button, self.save_button)
         self.widget.visible = False
 
     def refresh(self) -> None:
         self.widget.visible = self._has_rings()
+
+    def _plot_profile(self) -> None:
+        def draw(figure: Any) -> None:
+            if (calibrant := self._calibrant()) is None:
+                self._rings().plot_radial_profile(figure.add_subplot())
+                return
+            against = self.dock.plots.window.choice.currentText() or "two_theta"
+            self._rings().detector(*calibrant).plot_radial_profile(figure.add_subplot(), against)
+
+        self.dock.plots.open(
+            "Radial profile", draw, ["two_theta", "q", "d"] * bool(self._calibrant())
+        )
+
+    def _ask(self) -> None:
+        formats = {"Table of patterns (*.csv)": ".csv", "Excel workbook (*.xlsx)": ".xlsx"}
+        if calibrant := self._calibrant():
+            formats = {"Geometry for pyFAI (*.poni)": ".poni", **formats}
+        if not (
+            answer := ask_path(self.widget.native, f"{self.dock.overlay.name} pattern", formats)
+        ):
+            return
+        if calibrant and answer[0].suffix.lower() == ".poni":
+            self._rings().detector(*calibrant).save(answer[0])
+        else:
+            options = {"components": self.components.value, "distortion": self.distortion.value}
+            write_table(self.drawing.fits.pattern_table(**options), answer[0])
+        self.dock.say(f"Saved {answer[0].name}.")
 
     def _has_rings(self) -> bool:
         return isinstance(self.dock.fits, RingFits) and len(self.dock.fits) > 0
@@ -89,12 +126,14 @@ class PatternTool(Part):
     def _line(self) -> OrderFit:
         return self._rings().order_fit(self.components.value, distortion=self.distortion.value)
 
-    def _calibrant(self) -> tuple[float, list[float]] | None:
+    def _calibrant(self) -> tuple[float, list[float] | str] | None:
         wavelength, text = positive(self.wavelength), self.d_spacings.value.strip()
         if wavelength is None and not text:
             return None
         if wavelength is None or not text:
-            raise FitError("For a detector's distance, give both Wavelength and d-spacings.")
+            raise FitError("For a detector's distance, give both Wavelength and Calibrant.")
+        if text[0].isalpha():
+            return wavelength, text
         try:
             return wavelength, [float(part) for part in re.split(r"[;,]?\s+|[;,]", text)]
         except ValueError:
@@ -126,10 +165,12 @@ class PatternTool(Part):
             rows.append(("Splitting", f"{line.splitting} orders"))
         if line.distortion is not None:
             rows.append(("Distortion k", f"{line.distortion} /{unit}²"))
+        if line.finesse is not None:
+            rows.append(("Finesse", f"{line.finesse}"))
         return rows, line.flags
 
     def _detector(
-        self, wavelength: float, d_spacings: list[float]
+        self, wavelength: float, d_spacings: list[float] | str
     ) -> tuple[list[tuple[str, str]], dict[str, str]]:
         found = self._rings().detector(wavelength, d_spacings)
         tilt, way = found.tilt, found.tilt_direction

@@ -136,6 +136,8 @@ def describe(fit: Any, row: dict[str, Any], title: str = "") -> str:
     flags, columns = fit.flags, records_of(fit)[0].columns
     if math.isfinite(columns.get("width") or math.nan):
         rows.append(("Width", f"{round_to_error(row['width'], row['width_err'])} {fit.unit}"))
+    if math.isfinite(columns.get("height") or math.nan):
+        rows.append(("Height", round_to_error(row["height"], row["height_err"])))
     rows += _intensities(row)
     if (columns.get("profile_err") or 0) > 0.1 * row["semi_minor_err"]:
         rows.append(("From the profile", f"± {row['profile_err']:.2g} {fit.unit} of those errors"))
