@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from .core.points.implicit import fit_implicit
     from .core.uncertainty.estimate import Estimate
     from .fitting.batch import fit_batch
+    from .fitting.ellipsoids import fit_ellipsoid
+    from .fitting.volumes import fit_volume
+    from .results.ellipsoid_fit import EllipsoidFit, EllipsoidFits
     from .fitting.fringes import fit_fringes
     from .fitting.image import find_edges, fit_image
     from .fitting.points import fit_conic, fit_conics
@@ -34,6 +37,8 @@ __all__ = [
     "ConicFit",
     "ConicFits",
     "EdgePoints",
+    "EllipsoidFit",
+    "EllipsoidFits",
     "Estimate",
     "FitError",
     "FringeFit",
@@ -45,11 +50,13 @@ __all__ = [
     "fit_batch",
     "fit_conic",
     "fit_conics",
+    "fit_ellipsoid",
     "fit_fringes",
     "fit_image",
     "fit_implicit",
     "fit_rings",
     "fit_stack",
+    "fit_volume",
     "load",
     "read_image",
     "read_points",
@@ -59,6 +66,10 @@ _HOMES = {
     "ConicFit": "results.conic_fit",
     "ConicFits": "results.conic_fits",
     "EdgePoints": "core.edge_points",
+    "EllipsoidFit": "results.ellipsoid_fit",
+    "EllipsoidFits": "results.ellipsoid_fit",
+    "fit_ellipsoid": "fitting.ellipsoids",
+    "fit_volume": "fitting.volumes",
     "Estimate": "core.uncertainty.estimate",
     "FitError": "core.errors",
     "RingFits": "results.ring_fits",

@@ -24,11 +24,13 @@ _TRAILING = (
     "image",
     *(name + part for name in CONTACT_ANGLES for part in ("", "_err")),
     *(f"baseline_{axis}{end}" for end in (0, 1) for axis in "xy"),
+    "blur_xy",
+    "blur_z",
     "height",
     "height_err",
 )
 _LINE = ("width", "width_err", "height", "height_err")
-_LENGTHS = ("profile_err", "width", "width_err", "roughness")
+_LENGTHS = ("profile_err", "width", "width_err", "roughness", "blur_xy", "blur_z")
 
 
 def trailing(names: Iterable[str]) -> list[str]:

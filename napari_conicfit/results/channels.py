@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..core import progress
-from ..core.compiled import Array
+from ..core.compiled import Array, Floats
+from ..core.ellipsoids.record import EllipsoidRecord
 from ..core.errors import FitError
 from ..core.points.record import Record
 from ..imaging.intensities import NAMES, Body, intensities
@@ -61,6 +62,21 @@ def ellipse_body(record: Record) -> Body | None:
     a, b, turn = conic.semi_major, conic.semi_minor, conic.angle - np.array([0, np.pi / 2])
     reach = np.hypot(a * np.cos(turn), b * np.sin(turn))
     return Body(conic.center, reach, b, 2 * np.pi / conic.perimeter, conic.distance)
+
+
+def ellipsoid_body(record: EllipsoidRecord) -> Body | None:
+    """Distances are in voxels, in which the blur is more nearly round than in the world."""
+    if not record.ok:
+        return None
+    center, shape = record.in_voxels
+    inverse, lengths = np.linalg.inv(shape), np.linalg.svd(shape, compute_uv=False)
+
+    def distance(points: Floats) -> Floats:
+        unit = (points - center + 1e-9) @ inverse.T
+        level = np.linalg.norm(unit, axis=1)
+        return (level - 1) * level / np.linalg.norm(unit @ inverse, axis=1)
+
+    return Body(center, record.reach, lengths[2], 2 / lengths.mean(), distance)
 
 
 def _reader(image: Any, leading: int, axis: int | None, ndim: int) -> Reader:

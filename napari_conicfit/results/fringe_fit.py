@@ -1,7 +1,7 @@
 """The phase of a pattern of fringes, as users see it."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from ..core.errors import FitError, check_choice
 from ..core.fringes import FringeRecord, centroid, convex_mask
 from ..core.geometry.parameters import wrap
 from ..core.polynomials import powers, zernike_terms
-from ..core.uncertainty.eigenvalues import eigenvalues
+from ..core.uncertainty.eigenvalues import eigen_interval, eigenvalues
 from ..core.uncertainty.estimate import Estimate, stacked
 from ..io.saved import PICTURES, Contents
 from .conic_fits import ConicFits
@@ -104,8 +104,8 @@ class FringeFit(Single):
         """The Hessian's eigenvalues, the larger first, in fringes for a unit of length squared."""
         values, raw, _, changes = self._principal
         moves = changes.diagonal(axis1=1, axis2=2)
-        found = Estimate.symmetric(values, moves.T @ moves, self._record.dof)
-        return Estimate(values, raw, found.covariance, found.interval)
+        interval = partial(eigen_interval, values, raw, changes, self._record.dof)
+        return Estimate(values, raw, moves.T @ moves, interval)
 
     @property
     def angle(self) -> Estimate:

@@ -5,11 +5,12 @@ from typing import Any
 from ..io.limits import FilePath
 from ..io.saved import Contents, read_contents
 from .conic_fits import ConicFits
+from .ellipsoid_fit import EllipsoidFits
 from .fringe_fit import FringeFits
 from .ring_fits import RingFits
 from .rows import Rows, records_of
 
-_MANY: tuple[type[Rows[Any]], ...] = ConicFits, FringeFits
+_MANY: tuple[type[Rows[Any]], ...] = ConicFits, FringeFits, EllipsoidFits
 
 
 def load(path: FilePath) -> Any:

@@ -62,15 +62,12 @@ def inside_frame(records: Sequence[Record], posterior: Posterior, shape: Sequenc
 def paint_labels(records: Sequence[Record], shape: Sequence[int]) -> Array:
     """Label each pixel whose centre is inside a closed conic, the largest conics first."""
     _check(shape)
-    given = [record.columns.get("label", record.columns.get("number")) for record in records]
-    spare = count(1 + max((label for label in given if label is not None), default=0))
-    numbers = [next(spare) if label is None else label for label in given]
+    numbers, labels = _blank(records, shape)
     closed = [
         (r.posterior.conic.transformed(np.linalg.inv(r.calibration.matrix)), label, r)
         for r, label in zip(records, numbers, strict=True)
         if r.posterior.ok and r.posterior.conic.is_closed
     ]
-    labels = np.zeros(tuple(shape), np.int32 if max(numbers, default=0) < 2**31 else np.int64)
     for conic, label, record in sorted(closed, key=lambda each: -each[0].area):
         frame = labels[_frame_in(record, shape[:-2])]
         low = np.clip(np.floor(conic.center - conic.semi_major), 0, frame.shape).astype(int)
@@ -80,6 +77,30 @@ def paint_labels(records: Sequence[Record], shape: Sequence[int]) -> Array:
             pixels = conic.to_local(np.moveaxis(np.mgrid[window], 0, -1))
             frame[window][conic_design(pixels) @ conic.geometry.g < 0] = label
     return labels
+
+
+def paint_solids(records: Sequence[Any], shape: Sequence[int]) -> Array:
+    """The same for ellipsoids, and the last three axes."""
+    if np.ndim(shape) != 1 or len(shape) < 3 or min(shape) < 0:
+        raise FitError(f"shape must be a volume's (planes, rows, columns), not {shape!r}.")
+    numbers, labels = _blank(records, shape)
+    fitted = [pair for pair in zip(records, numbers, strict=True) if pair[0].ok]
+    for record, label in sorted(fitted, key=lambda pair: -pair[0].reach.prod()):
+        volume = labels[_frame_in(record, shape[:-3])]
+        ends = np.ceil(record.in_voxels[0] + np.outer([-1, 1], record.reach))
+        low, high = ends.clip(0, volume.shape).astype(int)
+        for z in range(low[0], high[0]):
+            window = np.s_[z : z + 1, low[1] : high[1], low[2] : high[2]]
+            volume[window][record.level(np.moveaxis(np.mgrid[window], 0, -1)) < 1] = label
+    return labels
+
+
+def _blank(records: Sequence[Any], shape: Sequence[int]) -> tuple[list[int], Array]:
+    """Each record's label, and an empty image that can hold them."""
+    given = [record.columns.get("label", record.columns.get("number")) for record in records]
+    spare = count(1 + max((label for label in given if label is not None), default=0))
+    numbers = [next(spare) if label is None else label for label in given]
+    return numbers, np.zeros(tuple(shape), np.int32 if max(numbers, default=0) < 2**31 else np.int64)
 
 
 def _check(shape: Sequence[int]) -> None:

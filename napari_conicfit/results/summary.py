@@ -82,11 +82,11 @@ def _summary(table: pd.DataFrame, merged: bool) -> pd.DataFrame:
         sample = _Sample(*(each[used] for each in sample)).merged(objects[used])
         found = dict(zip(_STATISTICS, _statistics(sample), strict=True))
         power = int(is_length(name)) if name in brightness else _POWERS.get(name, 1)
-        named = ("", unit, f"{unit}²", f"{unit}³")[power]
+        named = ("", unit, f"{unit}²", f"{unit}³", f"1/{unit}²", "")[power]
         rows[name] = {
             "count": len(sample.values),
             **found,
-            "mean_scale_err": power * scale_err * found["mean"],
+            "mean_scale_err": abs(power * scale_err * found["mean"]),
             "unit": "°" if name in CONTACT_ANGLES else named,
             **_distribution(sample, name, found["spread"], found["spread_err"]),
             "images": len(set(sample.images)),

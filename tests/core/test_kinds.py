@@ -45,7 +45,8 @@ def same_direction(found, expected, period):
 )
 def test_exact_central_conics(kind, a, b, c, asked, angle):
     fit = cf.fit_conic(EXACT[kind] @ rotation(angle).T + SHIFT, kind if asked else "any")
-    assert (fit.kind, fit.flags, fit.vertex, fit.radius) == (kind, {}, None, None)
+    assert (fit.kind, fit.flags, fit.radius) == (kind, {}, None)
+    assert (fit.vertex is None) == (kind == "ellipse")
     found = [*fit.center.value, *map(float, (fit.semi_major, fit.semi_minor, fit.eccentricity))]
     np.testing.assert_allclose(found, [*SHIFT, a, b, c / a], atol=1e-7)
     np.testing.assert_allclose(np.hypot(*(fit.foci.value - SHIFT).T), c)

@@ -85,7 +85,8 @@ def test_a_calibrant_gives_the_distance(viewer):
     type_in(dock, dock.pattern.wavelength, "1")
     for text, answer in (
         ("", "give both"),
-        ("ceria", "Write d-spacings as"),
+        ("3.1 or 2.7", "Write d-spacings as"),
+        ("salt", "CeO2, LaB6"),
         (", ".join(map(str, D_SPACINGS)), str(dock.fits.detector(1, D_SPACINGS).distance)),
     ):
         type_in(dock, dock.pattern.d_spacings, text)

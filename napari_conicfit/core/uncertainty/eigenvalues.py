@@ -10,9 +10,11 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from ..compiled import Floats
+from ..levels import threshold
 
 _DRAWS = 256
 _APART = 8.0  # Standard errors, beyond which the correction is its leading term.
+_CLOSER = 1.0  # Standard errors.
 _STEPS = 5
 
 
@@ -42,3 +44,29 @@ def eigenvalues(matrix: Floats, changes: Floats) -> tuple[Floats, Floats, Floats
         expected = np.linalg.eigvalsh(np.diag(values) + noise).mean(axis=0)[::-1]
         values = isotonic_regression(values + raw - expected, increasing=False).x
     return values, raw, vectors, changes
+
+
+def eigen_interval(
+    values: Floats, raw: Floats, changes: Floats, dof: float, level: float
+) -> tuple[Floats, Floats]:
+    """Neyman's: each end is the true value at which the `raw` one would just be plausible.
+
+    The other values keep their order. A tie pushes the outer ones out hardest, so for their inner
+    ends the others are taken a little closer than they seem.
+    """
+    count, errors = len(values), np.sqrt((changes**2).sum(axis=0))
+    reach = threshold(level, dof) * np.array([[-1], [1]])
+    ends = values + reach * errors.diagonal()
+    if not np.isfinite(ends).all() or (-np.diff(raw) > _APART * errors.max()).all():
+        return ends[0], ends[1]
+    noise, own = np.tensordot(_deviates(len(changes)), changes, 1), np.arange(count)
+    sides, closer = np.sign(own[:, None] - own), np.zeros((2, count, count))
+    closer[0, 0] = closer[1, -1] = _CLOSER * errors.diagonal()
+    closer[:, 1:-1] = _CLOSER * errors.diagonal() / 3
+    for _ in range(_STEPS):
+        end = ends[..., None]
+        true = end + sides * (sides * (values - end) - closer).clip(0)
+        noisy = np.linalg.eigvalsh(true[..., None] * np.eye(count) + noise[:, None, None])
+        noisy = noisy[..., own, own[::-1]]
+        ends = ends + raw - noisy.mean(axis=0) + reach * noisy.std(axis=0)
+    return np.minimum(ends[0], values), np.maximum(ends[1], values)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ...core.errors import FitError
 from ...core.rings.pattern import RingPattern
+from .ellipsoid import read_ellipsoid, write_ellipsoid
 from .fit import read_fit, write_fit
 from .fringes import read_phase, write_phase
 from .pattern import read_patterns, write_patterns
@@ -18,6 +19,7 @@ _SCHEMAS: dict[str, tuple[Callable[[Any], dict[str, Any]], Callable[[Fields], An
     "ConicFit": (write_fit, read_fit),
     "RingFit": (write_fit, read_fit),
     "FringeFit": (write_phase, read_phase),
+    "EllipsoidFit": (write_ellipsoid, read_ellipsoid),
 }
 _RESULTS = [name + s for name in _SCHEMAS for s in ("", "s") if name + s != "RingFit"]
 

@@ -160,7 +160,7 @@ def test_a_named_calibrant_gives_a_poni_file_and_a_profile_against_d(tmp_path):
     ):
         with pytest.raises(cf.FitError, match=message):
             act()
-    assert "about 0.5 " in rings.detector(0.525, "CeO2").flags["poor_match"]
+    assert "about 0.50" in rings.detector(0.525, "CeO2").flags["poor_match"]
 
 
 def test_centres_that_drift_with_no_stretch_are_no_tilt():

@@ -39,7 +39,7 @@ def on_chords(one: PackedSets, request: FitRequest, keep: Array, most: int) -> A
     if min(most, keep.sum() - 4 * request.parameters) < _FEWEST:
         return cut
     points, errors = centred_points(one, request)[0], one.error_roots(request.calibration)
-    model = Distances(points, errors, model_basis(request))
+    model = Distances.to_conics(points, errors, model_basis(request))
     weights = 2 / (errors**2).sum(axis=(1, 2))
     slopes, runs, searching = np.ones(len(keep)), list[_Run](), _ROUNDS
     while True:

@@ -6,7 +6,7 @@ most support wins. The best few are refitted at both stages.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -28,19 +28,24 @@ Cap = Callable[[Floats], Floats | float]
 @lru_cache(maxsize=64)
 def _subsets(n: int, size: int) -> Array:
     # RandomState's stream is frozen, so results repeat across versions of NumPy too.
-    return np.random.RandomState(0).random_sample((_TRIALS, n)).argsort(axis=1)[:, :size]
+    trials = _TRIALS * 2 ** max(size - 5, 0) // (1 + (size > 5))  # A quadric needs nine points.
+    return np.random.RandomState(0).random_sample((trials, n)).argsort(axis=1)[:, :size]
 
 
 class Distances:
-    """From points to the conics basis @ parameters, in units of the points' RMS noise."""
+    """From points to conics or quadrics, in units of the points' RMS noise."""
 
-    def __init__(self, points: Floats, errors: Floats, basis: Floats) -> None:
-        self.design = conic_design(points) @ basis
-        self.gradient = errors.mT @ gradient_design(points) @ basis
+    def __init__(self, design: Floats, gradient: Floats) -> None:
+        self.design, self.gradient = design, gradient
+
+    @classmethod
+    def to_conics(cls, points: Floats, errors: Floats, basis: Floats) -> "Distances":
+        """To those that are basis @ parameters."""
+        return cls(conic_design(points) @ basis, errors.mT @ gradient_design(points) @ basis)
 
     def squares(self, conics: Floats) -> tuple[Floats, Floats]:
         """(conics, points): the first-order squared distance Z²/|∇Z|², and |∇Z|²."""
-        slopes = (conics @ self.gradient[:, 0].T) ** 2 + (conics @ self.gradient[:, 1].T) ** 2
+        slopes = reduce(np.add, ((conics @ each.T) ** 2 for each in self.gradient.swapaxes(0, 1)))
         slopes += 1e-6 * slopes.mean(axis=1, keepdims=True) + 1e-300
         return (conics @ self.design.T) ** 2 / slopes, slopes
 
@@ -93,12 +98,17 @@ def model_basis(request: FitRequest) -> Floats:
 def consensus(one: PackedSets, request: FitRequest, least: int) -> Array:
     """A Boolean for each point of the one set: the `least` or more that agree on a conic."""
     (points, searched), basis = centred_points(one, request), model_basis(request)
-    errors = one.error_roots(request.calibration)
-    some = Distances(points[searched], errors[searched], basis)
+    every = Distances.to_conics(points, one.error_roots(request.calibration), basis)
+    return agreeing(every, searched, least)
+
+
+def agreeing(every: Distances, searched: Array, least: int) -> Array:
+    """The `least` or more points that agree on one model, which is sought among the `searched`."""
+    some = Distances(every.design[searched], every.gradient[searched])
     trials = some.through(np.arange(len(searched)))
-    count = int(np.ceil(least * len(searched) / len(points)))
+    count = int(np.ceil(least * len(searched) / len(every.design)))
     tightest = some.best(trials, lambda s: np.partition(s, count - 1, axis=1)[:, count - 1 : count])
     cap = _CAP**2 * np.sort(some.squares(tightest[:1])[0][0])[:count].mean() + 1e-20
     winner = some.best(np.vstack([tightest, trials]), lambda _: cap)[:1]
-    squares = Distances(points, errors, basis).squares(winner)[0][0]
+    squares = every.squares(winner)[0][0]
     return squares <= max(cap, np.partition(squares, least - 1)[least - 1])

@@ -45,7 +45,7 @@ def split_curves(one: PackedSets, request: FitRequest, keep: Array) -> Split | N
     if keep.sum() < 2 * _FEWEST:
         return None
     (points, searched), errors = centred_points(one, request), one.error_roots(request.calibration)
-    models = [Distances(points, errors, basis) for basis in (model_basis(request), CONICS)]
+    models = [Distances.to_conics(points, errors, basis) for basis in (model_basis(request), CONICS)]
     first = models[0].refit(keep[None] / 1.0)
     first = models[0].refit(keep / models[0].squares(first)[1])
     residuals = _signed(models[0], first)
@@ -60,7 +60,7 @@ def split_curves(one: PackedSets, request: FitRequest, keep: Array) -> Split | N
     rows = searched[suspects[searched]]
     if len(rows) < _FEWEST:
         return None
-    some = Distances(points[rows], errors[rows], CONICS)
+    some = Distances.to_conics(points[rows], errors[rows], CONICS)
     second = some.best(some.through(np.arange(len(rows))), lambda _: 4 * variance)[:1]
     if np.mean(some.squares(second)[0] < 4 * variance) < 0.5:
         return None

@@ -1,0 +1,49 @@
+"""The image of an ellipsoid, solid or hollow, under a blur that is longer in z.
+
+A unit ball under a round blur s has a closed form, T(r, s). With ρ the ellipsoid's level, Σ the
+blur's covariance, A = shape⁻², g² = ∇ρᵀΣ∇ρ, v = Σ∇ρ and z = (ρ − 1)/g, its image is T(ρ + δ, g):
+
+    δ = [tr(AΣ) − 3g² + (vᵀAv/g² − g²)(z² − 1)] / 2ρ,  with z² capped near 16.
+
+A thin shell is the derivative of that with respect to the size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erf
+
+from ...core.compiled import Array, Floats
+from .voxels import Blob
+
+
+class Images(NamedTuple):
+    """(2, N): the solid and the shell; and how each changes as the surface moves out by 1 in ρ."""
+
+    values: Array
+    slopes: Array
+
+
+def images(offsets: Array, blob: Blob, blur: Floats) -> Images:
+    """At `offsets`, (3, N), from the centre, for a `blur` along z and across it."""
+    form = np.linalg.inv(blob.shape @ blob.shape).astype(np.float32)
+    variances = np.square(blur[[0, 1, 1]]).astype(np.float32)
+    pulls = form @ offsets
+    level = np.sqrt(np.einsum("in,in->n", pulls, offsets)).clip(1e-3)
+    gradient = pulls / level
+    v = gradient * variances[:, None]
+    g2 = np.einsum("in,in->n", v, gradient).clip(1e-8)
+    s, skew = np.sqrt(g2), np.einsum("in,in->n", v, form @ v) / g2 - g2
+    capped = np.tanh((level - 1) ** 2 / g2 / 16)
+    shift = (form.diagonal() @ variances - 3 * g2 + skew * (16 * capped - 1)) / 2
+    # The expansion is about the surface, and has no meaning near the centre.
+    inverse = 1 / np.maximum(level, np.float32(0.4))
+    r = (level + shift * inverse).clip(0.05)
+    near, far = (np.exp(-((r + side) ** 2 / (2 * g2)).clip(0, 60)) for side in (-1, 1))
+    unit = 1 / (r * s * np.float32(np.sqrt(2 * np.pi)))
+    shell = unit * (near - far)
+    solid = (erf((1 - r) / s * 0.5**0.5) + erf((1 + r) / s * 0.5**0.5)) / 2 - g2 * shell
+    fall = unit * ((r - g2) * near + (r + g2) * far) / r
+    bend = shell / r + unit * ((r - 1) * near - (r + 1) * far) / g2
+    lean = skew * (level - 1) / g2 * (1 - capped**2) * inverse
+    return Images(np.array([solid, shell + fall * lean]), np.array([fall, bend]))
