@@ -14,18 +14,18 @@ if TYPE_CHECKING:
     from .core.uncertainty.estimate import Estimate
     from .fitting.batch import fit_batch
     from .fitting.ellipsoids import fit_ellipsoid
-    from .fitting.volumes import fit_volume
-    from .results.ellipsoid_fit import EllipsoidFit, EllipsoidFits
     from .fitting.fringes import fit_fringes
     from .fitting.image import find_edges, fit_image
     from .fitting.points import fit_conic, fit_conics
     from .fitting.rings import fit_rings
     from .fitting.stack import fit_stack
+    from .fitting.volumes import fit_volume
     from .io.images.lazy import read_image
     from .io.points import read_points
     from .results.combining import combine
     from .results.conic_fit import ConicFit
     from .results.conic_fits import ConicFits
+    from .results.ellipsoid_fit import EllipsoidFit, EllipsoidFits
     from .results.fringe_fit import FringeFit, FringeFits
     from .results.loading import load
     from .results.ring_fits import RingFits

@@ -25,6 +25,7 @@ from ..results.painting import frame_of
 from .sources import calibration_of, is_path, open_file
 
 _PATIENCE = 5  # Frames in which a track may be missed.
+_SMALL = 8  # Pixels.
 _NOTHING = "No objects were found. If there are some, point to one with near, or give labels."
 _NO_STEP = "The file gives no z step, so it was taken to be a pixel's width. Give spacing if not."
 
@@ -97,7 +98,9 @@ def fit_volume(
     if near is not None and labels is not None:
         raise FitError("Give near or labels, not both.")
     least, most = _range(size)
-    source = _open(volume, channel, series, {"unit": unit, "spacing": spacing, "transform": transform})
+    source = _open(
+        volume, channel, series, {"unit": unit, "spacing": spacing, "transform": transform}
+    )
     shape, calibration = source.array.shape, source.calibration
     clicks, labels = _clicks(near, shape[-3:]), _labels(labels, shape)
     steps = np.linalg.norm(calibration.linear, axis=0)
@@ -116,10 +119,19 @@ def fit_volume(
         place |= {} if (time := source.time(index)) is None else {"time": time}
         for columns, surface in rows:
             record = _record(surface, kind, steps, calibration)
-            if record.ok or clicks is not None or labels is not None:
-                records.append(replace(record, columns=place | columns | dict(record.columns), options=options))
+            if _is_worth_a_row(record, shape[-3:]) or clicks is not None or labels is not None:
+                records.append(
+                    replace(record, columns=place | columns | dict(record.columns), options=options)
+                )
     notes = [_NOTHING] * (not records) + _first_of_each(notes)
     return EllipsoidFits(_tracked(records) if len(shape) > 3 else records, notes)
+
+
+def _is_worth_a_row(record: EllipsoidRecord, shape: Index) -> bool:
+    """A surface that hardly closes is no object, unless it is large and the stack cuts it."""
+    if not record.ok or "poorly_determined" not in record.flags:
+        return record.ok
+    return bool(record.reach[1:].min() > _SMALL and not EllipsoidFits([record]).inside(shape)[0])
 
 
 def _first_of_each(notes: list[str]) -> list[str]:
@@ -193,7 +205,9 @@ def _open(volume: Any, channel: Any, series: int | None, scale: dict[str, Any]) 
     if not given and "unit" in opened.options and opened.options["unit"] not in (None, "px"):
         flat = calibration_of(opened.options)
         matrix = np.pad(flat.matrix, [(1, 0), (1, 0)])
-        matrix[0, 0] = matrix[2, 2] * (file.z_spacing / file.spacing[1] if file.z_spacing and file.spacing else 1)
+        matrix[0, 0] = matrix[2, 2] * (
+            file.z_spacing / file.spacing[1] if file.z_spacing and file.spacing else 1
+        )
         calibration = Calibration(matrix, flat.unit)
     notes += (_NO_STEP,) * (not given and file.z_spacing is None)
     return _Volumes(array, calibration, notes, lambda i: source.time((*i[:depth], 0, *i[depth:])))

@@ -37,10 +37,27 @@ def plot_solids(records: Sequence[EllipsoidRecord], volume: Any, figure: Figure 
             ax.imshow(mean if down < across else mean.T, "gray")
         for row, record in enumerate(records):
             center, shape = (part[[down, across]] for part in record.in_voxels)
-            outline = center[:, None] + np.linalg.cholesky(shape @ shape.T) @ [np.cos(turn), np.sin(turn)]
-            ax.plot(*outline[::-1], color="#E69F00", linewidth=0.8, scalex=volume is None, scaley=volume is None)
+            outline = center[:, None] + np.linalg.cholesky(shape @ shape.T) @ [
+                np.cos(turn),
+                np.sin(turn),
+            ]
+            ax.plot(
+                *outline[::-1],
+                color="#E69F00",
+                linewidth=0.8,
+                scalex=volume is None,
+                scaley=volume is None,
+            )
             if name == "yx" and len(records) < 200:
                 number = str(record.columns.get("number", row))
-                ax.text(center[1], center[0], number, color="#56B4E9", ha="center", va="center", clip_on=True)
+                ax.text(
+                    center[1],
+                    center[0],
+                    number,
+                    color="#56B4E9",
+                    ha="center",
+                    va="center",
+                    clip_on=True,
+                )
         ax.set(ylabel=name[0], xlabel=name[1], aspect=steps[down] / steps[across])
     return figure

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.calibration import Calibration
-from ..core.compiled import Array, Floats
+from ..core.compiled import Array
 from ..core.ellipsoids.measures import measures
 from ..core.ellipsoids.record import EllipsoidRecord
 from ..core.errors import FitError, check_choice
@@ -93,7 +93,9 @@ class EllipsoidFit(_Solids, Single):
     points = property(lambda self: self._record.points.copy(), doc="In world units.")
     inliers = property(lambda self: self._record.inliers.copy())
 
-    def calibrated(self, spacing: ArrayLike, unit: str, relative_err: float = 0.0) -> "EllipsoidFit":
+    def calibrated(
+        self, spacing: ArrayLike, unit: str, relative_err: float = 0.0
+    ) -> "EllipsoidFit":
         """The same fit with another size of voxel."""
         return EllipsoidFits([self]).calibrated(spacing, unit, relative_err)[0]
 
@@ -114,7 +116,10 @@ class EllipsoidFit(_Solids, Single):
             return "EllipsoidFit: no fit", list(self.flags.items())
         names = "center", "radius" if self.kind == "sphere" else "semi_axes"
         rows = [(name, f"{self._estimate(name)} {self.unit}") for name in names]
-        rows += [("volume", f"{self.volume} {self.unit}³"), ("sigma", f"{self.sigma:.2g} {self.unit}")]
+        rows += [
+            ("volume", f"{self.volume} {self.unit}³"),
+            ("sigma", f"{self.sigma:.2g} {self.unit}"),
+        ]
         title = f"EllipsoidFit: {self.kind} from {self._record.inliers.sum()} points"
         return title, rows + list(self.flags.items())
 
@@ -183,5 +188,7 @@ class EllipsoidFits(_Solids, Rows[EllipsoidFit]):
         table = rows_table(self._records, self._measures(), _COLUMNS)
         if order == "yx":
             return table
-        swapped = {n: n.replace("_x", "_z") if "_x" in n else n.replace("_z", "_x") for n in _COLUMNS}
+        swapped = {
+            n: n.replace("_x", "_z") if "_x" in n else n.replace("_z", "_x") for n in _COLUMNS
+        }
         return table.rename(columns=swapped)[table.columns]

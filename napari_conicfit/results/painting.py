@@ -100,7 +100,9 @@ def _blank(records: Sequence[Any], shape: Sequence[int]) -> tuple[list[int], Arr
     given = [record.columns.get("label", record.columns.get("number")) for record in records]
     spare = count(1 + max((label for label in given if label is not None), default=0))
     numbers = [next(spare) if label is None else label for label in given]
-    return numbers, np.zeros(tuple(shape), np.int32 if max(numbers, default=0) < 2**31 else np.int64)
+    return numbers, np.zeros(
+        tuple(shape), np.int32 if max(numbers, default=0) < 2**31 else np.int64
+    )
 
 
 def _check(shape: Sequence[int]) -> None:

@@ -76,7 +76,10 @@ def fit_cloud(
     _refuse_if_flat(points, 1e-9 * np.ptp(points, axis=0).max())
     kept = _inliers(cloud, kind, relative) if robust else np.ones(count, bool)
     g, root, variance = cloud.fit(kind, kept, relative, correct=True)
-    spare, unit = (int(kept.sum()) - needed) * (distinct > needed), cloud.scale / calibration.pixel_size
+    spare, unit = (
+        (int(kept.sum()) - needed) * (distinct > needed),
+        cloud.scale / calibration.pixel_size,
+    )
     scatter = noise = float(np.sqrt(variance)) * unit
     dof, flags = float(spare), {}
     if sigma is not None:
@@ -92,7 +95,9 @@ def fit_cloud(
     if kind == "sphere":
         flags |= sphere_flags(cloud, kept, relative, variance)
     if not dof:
-        flags["too_few_points"] = "The surface goes through every point. Add one more, or give sigma."
+        flags["too_few_points"] = (
+            "The surface goes through every point. Add one more, or give sigma."
+        )
     return replace(record, flags={**flags, **record.flags}, sigma=record.sigma if dof else np.inf)
 
 

@@ -54,7 +54,9 @@ def separation(g: Floats, root: Floats) -> float:
 def measures(record: EllipsoidRecord) -> dict[str, Estimate]:
     """Each of `SHAPES`. What the record lacks is NaN."""
     found = {
-        name: Estimate.symmetric(np.full(shape, np.nan), np.full((np.prod(shape),) * 2 if shape else (), np.nan))
+        name: Estimate.symmetric(
+            np.full(shape, np.nan), np.full((np.prod(shape),) * 2 if shape else (), np.nan)
+        )
         for name, shape in SHAPES.items()
     }
     if not record.ok:

@@ -88,7 +88,9 @@ class EllipsoidRecord:
         factor = new.pixel_size / old.pixel_size
         turn = old.linear @ np.linalg.inv(new.linear) * factor
         if self.kind == "sphere" and not np.allclose(turn @ turn.T, np.eye(3), 0, 1e-9):
-            raise FitError("This spacing changes shapes, so they are no spheres. Fit again with it.")
+            raise FitError(
+                "This spacing changes shapes, so they are no spheres. Fit again with it."
+            )
         nodes = directions(20) * np.linspace(0.5, 1.5, 20)[:, None]
         change = np.linalg.lstsq(quadric_design(nodes), quadric_design(nodes @ turn.T))[0]
         moved = {name: change @ getattr(self, name) for name in ("mean", "coefficients", "root")}

@@ -47,3 +47,14 @@ def images(offsets: Array, blob: Blob, blur: Floats) -> Images:
     bend = shell / r + unit * ((r - 1) * near - (r + 1) * far) / g2
     lean = skew * (level - 1) / g2 * (1 - capped**2) * inverse
     return Images(np.array([solid, shell + fall * lean]), np.array([fall, bend]))
+
+
+def refinement(offsets: Array, blob: Blob, blur: Floats) -> Array:
+    """What `images` lacks, mostly. Some of the blur along z is here a sum over three depths."""
+    part = np.sqrt(np.clip(blur[0] ** 2 - blur[1] ** 2, 0, 0.45 * blur[0] ** 2))
+    rest = np.array([np.sqrt(blur[0] ** 2 - part**2), blur[1]])
+    above, here, below = (
+        images(offsets + np.array([[side * np.sqrt(3) * part], [0], [0]], np.float32), blob, rest)
+        for side in (-1, 0, 1)
+    )
+    return (above.values + 4 * here.values + below.values) / 6 - images(offsets, blob, blur).values

@@ -14,7 +14,7 @@ from ...core.rings.errors import Power, if_excessive
 from .surface import Surface
 from .voxels import Blob
 
-_BLURRED = 0.3  # The blur over the size along z, beyond which the model's own error grows fast.
+_BLURRED = 0.4  # The blur over the size along z, beyond which the model's own error grows fast.
 _ROUGH = 0.06  # Of the radius, RMS.
 _HALF = 0.5  # Of the surface.
 _STRETCHED = 0.04
@@ -33,7 +33,10 @@ def record_of(
 
     def change(moved: Blob) -> Floats:
         before, after = (
-            quadric_of((b.center - cloud.origin) / cloud.scale, np.linalg.inv(b.shape @ b.shape) * cloud.scale**2)
+            quadric_of(
+                (b.center - cloud.origin) / cloud.scale,
+                np.linalg.inv(b.shape @ b.shape) * cloud.scale**2,
+            )
             for b in (body.blob, moved)
         )
         return (after - before) * (g @ before) / (before @ before)
@@ -41,14 +44,16 @@ def record_of(
     blob, share = body.blob, body.blur[0] / body.blob.reach[0]
     swollen = [(1 + surface.unexplained / blob.radius) * blob.shape]
     # The closed form leaves out terms of the third order in the blur's excess along z.
-    neglected = 1.5 * share**2 * abs(body.blur[0] ** 2 - body.blur[1] ** 2) / blob.reach[0] ** 2
+    neglected = 0.7 * share**2 * abs(body.blur[0] ** 2 - body.blur[1] ** 2) / blob.reach[0] ** 2
     along = np.eye(3) if kind == "sphere" else np.diag([1.0, 0.3, 0.3])
     stretch = np.eye(3) + along * min(neglected, 0.2) / 2
     swollen.append(stretch @ blob.shape @ stretch)
     shared = [np.sqrt(noise.ratio) * change(each) for each in surface.shifts]
     shared += [change(Blob(blob.center, shape)) for shape in swollen]
     root = np.column_stack([root * np.sqrt(noise.ratio * mean) / cloud.scale, *shared])
-    record = as_record(cloud, kind, g, root, noise.dof, everything, float(np.sqrt(variance) * cloud.scale))
+    record = as_record(
+        cloud, kind, g, root, noise.dof, everything, float(np.sqrt(variance) * cloud.scale)
+    )
 
     roughness = float(np.sqrt(max(np.mean(scores**2) - 1, 0) / np.mean(surface.errors**-2.0)))
     flags = dict(record.flags) | _flags(surface, share, roughness)
@@ -67,9 +72,16 @@ def _noise(scores: Floats, places: Floats, errors: Floats, fitted: int) -> Power
     """The points' scatter over their errors; or that of the surface's slow waves, if it is more."""
     spare = len(scores) - fitted
     ratio = float(scores @ scores) / spare
-    plain = if_excessive(ratio * spare, spare, Power((ratio * spare + 1e4) / (spare + 1e4), spare + 1e4))
+    plain = if_excessive(
+        ratio * spare, spare, Power((ratio * spare + 1e4) / (spare + 1e4), spare + 1e4)
+    )
     z, y, x = (places / np.linalg.norm(places, axis=1, keepdims=True)).T
-    cubics = [z**i * y**j * x ** (n - i - j) for n in (2, 3) for i in range(n + 1) for j in range(n + 1 - i)]
+    cubics = [
+        z**i * y**j * x ** (n - i - j)
+        for n in (2, 3)
+        for i in range(n + 1)
+        for j in range(n + 1 - i)
+    ]
     waves = np.linalg.qr(np.transpose(cubics) / errors[:, None])[0].T @ scores
     return if_excessive(float(waves @ waves), len(waves) - fitted, plain)
 
@@ -100,7 +112,9 @@ def stretch_notes(surfaces: Sequence[Surface]) -> tuple[str, ...]:
     for surface in surfaces:
         unit = surface.points - surface.body.blob.center
         if surface.seen > 0.7:
-            form = np.linalg.lstsq(np.column_stack([unit**2, unit * np.roll(unit, 1, 1)]), np.ones(len(unit)))[0]
+            form = np.linalg.lstsq(
+                np.column_stack([unit**2, unit * np.roll(unit, 1, 1)]), np.ones(len(unit))
+            )[0]
             ratios.append(np.log(np.abs(form[1:3] / form[0])) / 2)
     if len(ratios) < 2:
         return ()

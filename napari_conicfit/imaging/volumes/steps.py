@@ -1,12 +1,14 @@
 """From voxels to surfaces: seed, snap, choose, and measure twice."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.compiled import Array, Floats
+from ...core.ellipsoids.quadrics import directions
 from ...core.progress import report, stage
 from .rays import Rough, snap
 from .seeds import Seed, find_seeds
@@ -14,10 +16,13 @@ from .surface import Body, Surface, measure
 from .voxels import Blob, Voxels
 
 _SUPPORT = 0.6  # The share of rays that must agree on a surface.
+_SURE = 0.75  # With this share, what lies in an object is not looked at.
+_SKIN = 2.5  # How far outside an object its wall may lie.
 _CLEAR = 7.0  # Times its surroundings' response. Fewer than this, and an object must be sharp.
 _SHARP = 2.8  # Its radius over the blur. A lump of texture has less.
-_PATIENCE = 150  # Seeds in a row that show nothing, at one scale.
-_CLICK = 40.0  # The radius, unless a size is given, of the largest object that a click may mean.
+_PATIENCE = 60  # Seeds in a row that show nothing, at one scale.
+_PLACED = 0.12  # Of the radius: the error beyond which a point shows no surface.
+_CLICK = 80.0  # The radius, unless a size is given, of the largest object that a click may mean.
 
 
 @dataclass(frozen=True)
@@ -37,19 +42,28 @@ class VolumeSearch:
             chosen = _apart(self._snapped(seeds))
         with stage(0.6, 1):
             surfaces = self.measured([rough for rough, _ in chosen])
-        pairs = zip(surfaces, chosen, strict=True)
-        return [s for s, (_, seed) in pairs if s is not None and self._is_object(s, seed)]
+        pairs = [(s, seed) for s, (_, seed) in zip(surfaces, chosen, strict=True) if s is not None]
+        pairs = [(s, seed) for s, seed in pairs if self._is_closed(s)]
+        clear = np.array([_is_clear(surface, seed) for surface, seed in pairs], bool)
+        # A faint object counts if several clear ones are like it.
+        sizes = np.log([surface.body.blob.radius for surface, _ in pairs])
+        signs = np.sign([surface.body.heights.sum() for surface, _ in pairs])
+        return [
+            surface
+            for k, (surface, _) in enumerate(pairs)
+            if clear[k] or (clear & (abs(sizes - sizes[k]) < 0.2) & (signs == signs[k])).sum() > 2
+        ]
 
     def at(self, click: Floats) -> Rough | None:
         """The smallest clear surface around a place."""
-        radii = np.geomspace(max(self.least, 2.5), max(min(self.most, _CLICK * 2), 3), 12)
+        radii = np.geomspace(max(self.least, 2.5), max(min(self.most, _CLICK), 3), 12)
         found = []
         for radius in radii:
             rough = snap(self.voxels, Blob(click, radius * np.eye(3)), self.profile)
             rough = rough and snap(self.voxels, rough.blob, self.profile, exact=True)
             if rough and self._suits(rough) and rough.blob.level(click) < 1.1:
                 surface = self.measured([rough])[0]
-                if surface and self._is_object(surface, None):
+                if surface and self._is_closed(surface) and _is_clear(surface, None):
                     found.append(rough)
             if found and radius > 1.5 * found[0].blob.radius:
                 break
@@ -68,7 +82,9 @@ class VolumeSearch:
                 continue
             places = (np.argwhere(labels[box] == k + 1) + [s.start for s in box]) * steps
             offsets = places - places.mean(axis=0)
-            squares, axes = np.linalg.eigh(offsets.T @ offsets / len(places) + np.diag(steps**2) / 12)
+            squares, axes = np.linalg.eigh(
+                offsets.T @ offsets / len(places) + np.diag(steps**2) / 12
+            )
             blob = Blob(places.mean(axis=0), (axes * np.sqrt(5 * squares)) @ axes.T)
             found[int(names[k])] = snap(self.voxels, blob, self.profile, exact=True)
         return found
@@ -85,7 +101,7 @@ class VolumeSearch:
                 near = np.flatnonzero((abs(centers - centers[i]) < boxes + boxes[i]).all(axis=1))
                 others = [bodies[j] for j in near if j != i]
                 with np.errstate(all="ignore"):
-                    surfaces.append(measure(self.voxels, body, others, self.sphere, usual))
+                    surfaces.append(measure(self.voxels, body, others, self.sphere, usual, not turn))
             bodies = [s.body if s else body for s, body in zip(surfaces, bodies, strict=True)]
             usual = _usual_blur([s.body for s in surfaces if s is not None])
         return surfaces
@@ -96,44 +112,77 @@ class VolumeSearch:
         blur = np.array([max(1.5 * across, 0.7 * self.voxels.steps[0]), across])
         return Body(blob, rough.profile, blur, np.zeros(2), np.ones(2))
 
-    def _snapped(self, seeds: Iterable[Seed]) -> list[tuple[Rough, Seed]]:
-        found, misses, seeds = list[tuple[Rough, Seed]](), dict[float, int](), list(seeds)
+    def _snapped(self, seeds: Sequence[Seed]) -> list[tuple[Rough, Seed]]:
+        found, misses = list[tuple[Rough, Seed]](), Counter[float]()
         centers, radii = np.empty((0, 3)), np.empty(0)
         for done, seed in enumerate(seeds):
             report(done / len(seeds))
-            within = np.linalg.norm(centers - seed.center, axis=1) < 1.1 * radii
-            if misses.get(seed.radius, 0) > _PATIENCE or (radii[within] > seed.radius / 1.5).any():
+            if misses[seed.radius] > _PATIENCE:
                 continue
-            rough = snap(self.voxels, Blob(seed.center, seed.radius * np.eye(3)), self.profile)
+            near = np.flatnonzero(np.linalg.norm(centers - seed.center, axis=1) < 2 * radii)
+            sure = [found[j][0].blob for j in near if _quality(found[j][0]) > _SURE]
+            start = Blob(seed.center, seed.radius * np.eye(3))
+            if any(_is_part(start, whole) for whole in sure):
+                continue
+            rough = snap(self.voxels, start, self.profile)
             if rough is None or not self._suits(rough):
-                misses[seed.radius] = misses.get(seed.radius, 0) + 1
+                misses[seed.radius] += 1
                 continue
             found.append((rough, seed))
-            misses[seed.radius] = 0 if seed.clearness > _CLEAR or seed.radius > 4 else misses.get(seed.radius, 0) + 1
-            centers, radii = np.vstack([centers, rough.blob.center]), np.r_[radii, rough.blob.radius]
+            promising = seed.clearness > _CLEAR or rough.blob.radius > 4
+            misses[seed.radius] = 0 if promising else misses[seed.radius] + 1
+            centers, radii = (
+                np.vstack([centers, rough.blob.center]),
+                np.r_[radii, rough.blob.radius],
+            )
         return found
 
     def _suits(self, rough: Rough) -> bool:
         longest = np.linalg.eigvalsh(rough.blob.shape)[2]
         return bool(rough.support > _SUPPORT and 0.8 * self.least < longest < 1.2 * self.most)
 
-    def _is_object(self, surface: Surface, seed: Seed | None) -> bool:
-        body = surface.body
-        lengths = np.linalg.eigvalsh(body.blob.shape)
-        sharp = min(body.blob.reach[1:]) > _SHARP * body.blur[1]
-        sharp &= np.median(surface.errors) < 0.1 * body.blob.radius
-        clear = np.median(surface.errors) < 0.06 * body.blob.radius if seed is None else seed.clearness > _CLEAR
-        return bool((sharp or clear) and self.least <= lengths[2] <= self.most)
+    def _is_closed(self, surface: Surface) -> bool:
+        """Whether most of what the stack could show of it is a surface, and its size is wanted."""
+        blob, ends = surface.body.blob, (self.voxels.shape - 0.5) * self.voxels.steps
+        places = blob.center + directions(100) @ blob.shape
+        in_view = ((places > -self.voxels.steps / 2) & (places < ends)).all(axis=1).mean()
+        sharp = (surface.errors < _PLACED * blob.radius).mean() * surface.seen
+        longest = np.linalg.eigvalsh(blob.shape)[2]
+        return bool(sharp > max(0.55 * in_view, 0.25) and self.least <= longest <= self.most)
+
+
+def _is_clear(surface: Surface, seed: Seed | None) -> bool:
+    """Whether it is no lump of texture: it has a sharp edge, or stands far out."""
+    body = surface.body
+    if min(body.blob.reach[1:]) > _SHARP * body.blur[1] and body.blob.radius > 3:
+        return True
+    if seed is None:
+        return bool(np.median(surface.errors) < _PLACED / 2 * body.blob.radius)
+    return seed.clearness > _CLEAR
+
+
+def _quality(rough: Rough) -> float:
+    return rough.support * rough.seen**0.25
+
+
+def _is_part(blob: Blob, whole: Blob) -> bool:
+    """Whether it lies in the other; or on its skin, if it is much smaller."""
+    skin = max(_SKIN, 0.6 * blob.radius) * (blob.radius < 0.7 * whole.radius)
+    return bool(whole.level(blob.center) < 1 + skin / whole.radius)
 
 
 def _apart(found: list[tuple[Rough, Seed]]) -> list[tuple[Rough, Seed]]:
     """Of surfaces that lie in one another, the one with more support; a size counts for a little."""
     kept = list[tuple[Rough, Seed]]()
     centers, radii = np.empty((0, 3)), np.empty(0)
-    for rough, seed in sorted(found, key=lambda f: -f[0].support * (f[0].seen * f[0].blob.radius) ** 0.25):
+    for rough, seed in sorted(
+        found, key=lambda f: -_quality(f[0]) * f[0].blob.radius**0.2
+    ):
         blob = rough.blob
-        near = np.flatnonzero(np.linalg.norm(centers - blob.center, axis=1) < 2 * (radii + blob.radius))
-        if all(min(kept[j][0].blob.level(blob.center), blob.level(centers[j])) > 1 for j in near):
+        near = np.flatnonzero(
+            np.linalg.norm(centers - blob.center, axis=1) < 2 * (radii + blob.radius)
+        )
+        if not any(_is_part(blob, kept[j][0].blob) or blob.level(centers[j]) < 1 for j in near):
             kept.append((rough, seed))
             centers, radii = np.vstack([centers, blob.center]), np.r_[radii, blob.radius]
     return sorted(kept, key=lambda each: tuple(each[0].blob.center))
@@ -147,4 +196,6 @@ def _usual_blur(bodies: Sequence[Body]) -> Floats | None:
     logs = np.log([body.blur for body in better])
     middle = np.median(logs, axis=0)
     errors = np.median([body.blur_error for body in better], axis=0)
-    return np.array([middle, np.hypot(np.maximum(1.5 * np.median(abs(logs - middle), axis=0), errors), 0.05)])
+    return np.array(
+        [middle, np.hypot(np.maximum(1.5 * np.median(abs(logs - middle), axis=0), errors), 0.05)]
+    )

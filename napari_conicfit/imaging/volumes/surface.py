@@ -8,11 +8,11 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.ellipsoids.quadrics import FORMS, directions
-from .ball import images
+from .ball import images, refinement
 from .voxels import Blob, Voxels
 
 _WINDOW = 3.0  # Blurs on each side of the surface.
-_MOST_VOXELS = 24_000
+_MOST_VOXELS, _ENOUGH = 24_000, 2000
 _LEAST_BLUR = 0.3  # Of a voxel's side, as the voxel itself has.
 _LOOSE = 1.0  # The prior error of a blur's logarithm, where no other object has shown it.
 _MOST_STEPS = 10
@@ -60,15 +60,21 @@ class Surface(NamedTuple):
 
 
 def measure(
-    voxels: Voxels, body: Body, others: Sequence[Body], sphere: bool, usual: Floats | None
+    voxels: Voxels, body: Body, others: Sequence[Body], sphere: bool, usual: Floats | None, roughly: bool
 ) -> Surface | None:
     """`others` are subtracted if their heights are known, and otherwise avoided.
 
     `usual` has the logarithm of the blur that like objects show, and its scatter.
     """
     places, values = _gather(voxels, body, others)
+    if roughly and len(values) > _ENOUGH:
+        some = np.random.RandomState(0).permutation(len(values))[:_ENOUGH]
+        places, values = places[:, some], values[some]
     if len(values) < 60:
         return None
+    if not roughly and body.heights.any():
+        offsets = (places - body.blob.center[:, None]).astype(np.float32)
+        values = values - body.heights @ refinement(offsets, body.blob, body.blur)
     prior = np.array([np.log(body.blur), [_LOOSE] * 2]) if usual is None else usual
     least = _LEAST_BLUR * voxels.steps[:2]
     weights, start = np.ones(len(values), np.float32), body.blob
@@ -83,13 +89,17 @@ def measure(
         precision[count : count + 2] = prior[1] ** -2.0
         pull = np.zeros(len(design))
         pull[count : count + 2] = prior[0] - np.log(body.blur)
-        matrix = ((design * weights) @ design.T).astype(float) / variance + np.diag(precision + 1e-9)
+        matrix = ((design * weights) @ design.T).astype(float) / variance + np.diag(
+            precision + 1e-9
+        )
         covariance = np.linalg.inv(matrix)
         step = covariance @ (design @ (weights * residuals) / variance + precision * pull)
         errors = np.sqrt(np.abs(covariance.diagonal()))
-        if turn and (np.abs(step[:count]) < 0.3 * errors[:count] + 2e-4).all():
+        if turn and (np.abs(step[:count]) < 0.5 * errors[:count] + 2e-4).all():
             break
-        step /= max(1, np.abs(step[:count]).max() / 0.15, np.abs(step[count : count + 2]).max() / 0.4)
+        step /= max(
+            1, np.abs(step[:count]).max() / 0.15, np.abs(step[count : count + 2]).max() / 0.4
+        )
         blur = np.maximum(body.blur * np.exp(step[count : count + 2]), least)
         last, body = body, replace(body, blob=_moved(body.blob, step[:count]), blur=blur)
         if not 0.6 < body.blob.radius / start.radius < 1.6 or start.level(body.blob.center) > 0.7:
@@ -111,7 +121,9 @@ def _gather(voxels: Voxels, body: Body, others: Sequence[Body]) -> tuple[Array, 
     box, low = voxels.around(blob.center, blob.reach + margin)
     stride = max(int((box.size / (4 * _MOST_VOXELS)) ** (1 / 3)), 1)
     box = box[::stride, ::stride, ::stride]
-    places = (np.indices(box.shape, np.float32).reshape(3, -1) * stride + low[:, None]) * voxels.steps[:, None]
+    places = (
+        np.indices(box.shape, np.float32).reshape(3, -1) * stride + low[:, None]
+    ) * voxels.steps[:, None]
     depth = _depth(body, places, margin)
     chosen = np.flatnonzero((np.abs(depth) < 1) & np.isfinite(box.ravel()))
     places, values, depth = places[:, chosen], box.ravel()[chosen], depth[chosen]
@@ -143,8 +155,8 @@ def _linearised(
     unit = np.linalg.inv(body.blob.shape).astype(np.float32) @ offsets
     count, own = 1 + (body.profile == "shell"), images(offsets, body.blob, body.blur)
     main = own.values[count - 1]
-    # The background may slope, and the object may grow dimmer with depth.
-    levels = np.vstack([own.values[:count], main * unit[0], np.ones_like(main), unit])
+    # The background may slope, and curve with depth; and the object may grow dimmer.
+    levels = np.vstack([own.values[:count], main * unit[0], np.ones_like(main), unit, unit[0] ** 2])
     weighted = levels * weights
     middle = values.mean()
     found = np.linalg.lstsq((weighted @ levels.T).astype(float), weighted @ (values - middle))[0]
@@ -186,7 +198,9 @@ def _patches(
     count = int(np.clip(4 * np.pi * blob.radius**2 / (9 * body.blur.prod()), 40, 160))
     patch = np.argmax(directions(count).astype(np.float32) @ unit, axis=0)
     precision, pull = (np.bincount(patch, weights * slope * x, count) for x in (slope, residuals))
-    middles = np.transpose([np.bincount(patch, weights * slope**2 * x, count) for x in unit / level])
+    middles = np.transpose(
+        [np.bincount(patch, weights * slope**2 * x, count) for x in unit / level]
+    )
     filled = np.bincount(patch, minlength=count)
     seen = (filled > _SEEN * np.quantile(filled, 0.9)) & (precision > 0.01 * precision.max())
     if seen.sum() < 14:
@@ -197,6 +211,8 @@ def _patches(
     points = blob.center + (normals * (1 + offsets[:, None])) @ blob.shape
     shells = np.rint(2 * blob.radius * level / body.blur[1]).astype(int)
     sums, totals = (np.bincount(shells, weights * x) for x in (residuals, 1))
-    excess = (sums[totals > 0] ** 2 / totals[totals > 0] - 1).sum() - 2 * np.sqrt(2 * (totals > 0).sum())
+    excess = (sums[totals > 0] ** 2 / totals[totals > 0] - 1).sum() - 2 * np.sqrt(
+        2 * (totals > 0).sum()
+    )
     unexplained = blob.radius * np.sqrt(max(excess, 0) / precision.sum())
     return Surface(body, points, errors, shifts, float(unexplained), float(seen.mean()))

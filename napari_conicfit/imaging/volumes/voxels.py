@@ -36,7 +36,15 @@ class Voxels:
 
     def __init__(self, array: Any, steps: Floats) -> None:
         self._array, self.steps, self.shape = array, steps, np.array(array.shape)
-        self._block = lru_cache(_KEPT)(lambda index: np.asanyarray(array[_box(index * _BLOCK, _BLOCK)]))
+        self.halved: Voxels | None = None  # The search leaves one.
+        self._block = lru_cache(_KEPT)(
+            lambda index: np.asanyarray(array[_box(index * _BLOCK, _BLOCK)])
+        )
+
+    def for_radius(self, radius: float) -> "Voxels":
+        """The coarsest copy that shows an object of this size in ten voxels or more."""
+        coarser = self.halved
+        return coarser.for_radius(radius) if coarser and radius > 10 * coarser.steps[2] else self
 
     def read(self, low: Array, high: Array) -> Array:
         """A copy, in single precision, with NaN for voxels that hold no measurement."""
@@ -47,7 +55,9 @@ class Voxels:
             corner = index * _BLOCK
             start = np.maximum(low, corner)
             sides = np.minimum(high, corner + _BLOCK) - start
-            box[_box(start - low, sides)] = _as_floats(self._block(index)[_box(start - corner, sides)])
+            box[_box(start - low, sides)] = _as_floats(
+                self._block(index)[_box(start - corner, sides)]
+            )
         return box
 
     def around(self, center: Floats, reach: Floats) -> tuple[Array, Array]:

@@ -45,7 +45,9 @@ def split_curves(one: PackedSets, request: FitRequest, keep: Array) -> Split | N
     if keep.sum() < 2 * _FEWEST:
         return None
     (points, searched), errors = centred_points(one, request), one.error_roots(request.calibration)
-    models = [Distances.to_conics(points, errors, basis) for basis in (model_basis(request), CONICS)]
+    models = [
+        Distances.to_conics(points, errors, basis) for basis in (model_basis(request), CONICS)
+    ]
     first = models[0].refit(keep[None] / 1.0)
     first = models[0].refit(keep / models[0].squares(first)[1])
     residuals = _signed(models[0], first)
