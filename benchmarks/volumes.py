@@ -21,9 +21,8 @@ def points():
     print("| points on | RMS over the bound | 95% intervals hold |\n|---|---|---|")
     for name, cloud in CLOUDS.items():
         ratios, held = cloud.trials(2000)
-        print(
-            f"| {name} | {ratios.min():.2f}–{ratios.max():.2f} | {held.min():.1%}–{held.max():.1%} |"
-        )
+        cells = f"{ratios.min():.2f}–{ratios.max():.2f} | {held.min():.1%}–{held.max():.1%}"
+        print(f"| {name} | {cells} |")
 
 
 def volumes():
@@ -84,9 +83,8 @@ def real(data):
         fit = cf.fit_ellipsoid(np.loadtxt(data / f"clouds/{name}.ds", skiprows=1), "sphere")
         parts = fit.center, fit.equivalent_diameter
         misses = np.hstack([p.value for p in parts]) - np.loadtxt(data / f"clouds/{name}.fit")
-        print(
-            f"| {name} | within {abs(misses / np.hstack([p.std for p in parts])).max():.3f} errors |"
-        )
+        worst = abs(misses / np.hstack([p.std for p in parts])).max()
+        print(f"| {name} | within {worst:.3f} errors |")
     scans = [1e3 * np.loadtxt(path) for path in sorted(data.glob("clouds/SPH*"))]
     radii = (f"{cf.fit_ellipsoid(scan, 'sphere', robust=True).radius.value:.2f}" for scan in scans)
     print(f"| laser scans | {', '.join(radii)} mm |")
@@ -94,17 +92,14 @@ def real(data):
     sizes = np.sort(pet[~pet.doubtful].equivalent_diameter.value).round(1)
     print(f"| PET | unmarked: {sizes} mm; {pet.doubtful.sum()} marked |")
     mri = cf.fit_volume(data / "volumes/nist_mri_spheres.tif")
-    small = mri[abs(mri.equivalent_diameter.value - 10.5) < 2].center.value
+    small = mri[abs(mri.equivalent_diameter.value - 10) < 1].center.value
     gaps = np.linalg.norm(small - small[:, None], axis=2)
     gaps = gaps[np.triu(abs(gaps - 40) < 5)]
-    print(
-        f"| MRI | {len(small)} of 10 mm among {len(mri)}; {len(gaps)} gaps of {gaps.mean():.2f} mm, "
-        f"from {gaps.min():.2f} to {gaps.max():.2f} |"
-    )
+    span = f"{gaps.mean():.2f} mm, from {gaps.min():.2f} to {gaps.max():.2f}"
+    print(f"| MRI | {len(small)} of 10 mm among {len(mri)}; {len(gaps)} gaps of {span} |")
     drop = cf.fit_volume(data / "volumes/stress_droplet_4d.tif", spacing=(3.998, 2.076, 2.076))
-    print(
-        f"| droplet | {len(drop)} volumes, which vary by {drop.volume.value.std() / drop.volume.value.mean():.1%} |"
-    )
+    change = drop.volume.value.std() / drop.volume.value.mean()
+    print(f"| droplet | {len(drop)} volumes, which vary by {change:.1%} |")
 
 
 if __name__ == "__main__":

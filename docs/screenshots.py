@@ -1,6 +1,6 @@
-"""Make the pictures of the docks, from the sample images.
+"""Make the pictures of the docks, from sample and simulated images.
 
-Run ``python docs/screenshots.py``; with no display, under
+Run ``python -m docs.screenshots``; with no display, under
 ``xvfb-run -a -s "-screen 0 1600x1000x24"``.
 """
 
@@ -12,6 +12,9 @@ import numpy as np
 from napari.settings import get_settings
 from PIL import Image
 from qtpy.QtWidgets import QApplication
+
+from tests.imaging.rings.test_instruments import ceria
+from tests.imaging.volumes.scenes import three
 
 FOLDER = Path(__file__).parent / "images"
 
@@ -25,12 +28,16 @@ def wait(dock):
 
 def start(sample, title):
     viewer = napari.Viewer()
-    viewer.window.resize(1280, 700)
     viewer.open_sample("napari-conicfit", sample)
+    return viewer, opened(viewer, title)
+
+
+def opened(viewer, title):
+    viewer.window.resize(1280, 700)
     _, dock = viewer.window.add_plugin_dock_widget("napari-conicfit", title)
     wait(dock)
     viewer.reset_view()
-    return viewer, dock
+    return dock
 
 
 def save(viewer, dock, name):
@@ -82,10 +89,69 @@ def rings():
     save(viewer, dock, "dock-rings")
 
 
+def fringes():
+    y, x = np.mgrid[-1:1:300j, -1:1:300j]
+    light = np.exp(-(x * x + y * y) / 2) * (np.hypot(x, y) < 0.92)
+    phase = 4 * x + y + 1.4 * y * y + 0.5 * x * x
+    viewer = napari.Viewer()
+    viewer.add_image(
+        np.random.default_rng(0).poisson(light * (30 + 24 * np.cos(2 * np.pi * phase))), name="flat"
+    )
+    dock = opened(viewer, "Fit rings")
+    dock.kind.value, dock.display.magnify.value = "phase", 100
+    dock.fit()
+    save(viewer, dock, "dock-fringes")
+
+
+def detector():
+    viewer = napari.Viewer()
+    viewer.add_image(ceria()[0], name="ceria", scale=(0.2, 0.2), units="mm")
+    dock = opened(viewer, "Fit rings")
+    dock.concentric.value, dock.pattern.wavelength.value, dock.pattern.d_spacings.value = (
+        False,
+        "0.5",
+        "CeO2",
+    )
+    dock.fit()
+    save(viewer, dock, "dock-detector")
+
+
+def following():
+    viewer = napari.Viewer()
+    t, y, x = np.ogrid[:30, :120, :160]
+    drop = np.tanh(38 * np.sqrt(1 - t / 40) - np.hypot(y - 60, x - 55 - 1.5 * t))
+    viewer.add_image(np.random.default_rng(0).normal(drop, 0.3), name="drop")
+    dock = opened(viewer, "Fit image")
+    dock.kind.value, dock.slices.value = "circle", "follow"
+    dock.fit()
+    save(viewer, dock, "dock-follow")
+
+
+def volume():
+    viewer = napari.Viewer()
+    viewer.add_image(
+        three(ratios=(1.25, 1, 0.85)).counts(),
+        name="beads",
+        scale=(0.4, 0.2, 0.2),
+        units="µm",
+        visible=False,
+    )
+    dock = opened(viewer, "Fit image")
+    dock.slices.value = "volume"
+    dock.fit()
+    wait(dock)
+    viewer.dims.ndisplay = 3
+    viewer.scene.camera.angles = (-25, 30, 20)
+    save(viewer, dock, "dock-volume")
+
+
 if __name__ == "__main__":
     get_settings(path=None)  # napari's defaults; the user's own are neither read nor changed.
     objects("coins", "coins", magnify=10, row=0)
-    objects("beads", "dock-image", magnify=100, row=1)
     finished()
     points()
+    following()
     rings()
+    fringes()
+    detector()
+    volume()

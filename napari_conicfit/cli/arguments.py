@@ -33,6 +33,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         ("points", "fit each curve in files of points: CSV, xlsx, ImageJ ROIs", _points),
         ("image", "find and measure the objects in images or stacks", _image),
         ("rings", "measure a pattern of fringes or diffraction rings", _rings),
+        ("volume", "find and measure the spheres or ellipsoids in z-stacks", _volume),
         ("demo", "measure a photograph of coins, and show the result", None),
     ):
         command = commands.add_parser(
@@ -45,7 +46,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         if add_flags:
             command.add_argument("files", nargs="+", metavar="FILE")
             add_flags(command.add_argument_group("fitting").add_argument)
-            _units(command.add_argument_group("units").add_argument)
+            _units(command.add_argument_group("units").add_argument, name)
             _outputs(command.add_argument_group("output").add_argument, name)
     return parser.parse_args(arguments)
 
@@ -63,7 +64,7 @@ def _kind(add: Any, default: str, *kinds: str) -> None:
 
 
 def _points(add: Any) -> None:
-    _kind(add, "any", "any", "ellipse", "circle", "parabola", "hyperbola")
+    _kind(add, "any", "any", "ellipse", "circle", "parabola", "hyperbola", "ellipsoid", "sphere")
     add(
         "--sigma",
         type=values.positive,
@@ -189,15 +190,30 @@ def _rings(add: Any) -> None:
     _frames(add)
 
 
+def _volume(add: Any) -> None:
+    add("--kind", choices=("ellipsoid", "sphere"), help="(default: ellipsoid)")
+    add(
+        "--near",
+        type=values.voxel,
+        action="append",
+        metavar="X,Y,Z",
+        help="a voxel inside an object; repeat for more objects",
+    )
+    add(
+        "--size",
+        type=values.size_range,
+        metavar="MIN,MAX",
+        help="of the largest semi-axis, in pixels",
+    )
+    add("--profile", choices=("auto", "step", "shell"), help="solid or hollow (default: auto)")
+    add("--labels", metavar="FILE", help="a segmentation: one fit for each of its labels")
+    add("--intensities", action="store_true", help="measure the brightness in every channel too")
+    _in_file(add)
+
+
 def _frames(add: Any) -> None:
     add("--mask", metavar="FILE", help="an image that is 0 where pixels are to be left out")
-    add("--channel", type=values.channel, help="a number from 0, or red, green or blue")
-    add(
-        "--series",
-        type=partial(values.whole, 0),
-        metavar="N",
-        help="which of a file's images, from 0",
-    )
+    _in_file(add)
     add(
         "--gamma", type=values.gamma, help="undo an encoding: a number such as 2.2, srgb, pq or hlg"
     )
@@ -205,7 +221,17 @@ def _frames(add: Any) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
 
 
-def _units(add: Any) -> None:
+def _in_file(add: Any) -> None:
+    add("--channel", type=values.channel, help="a number from 0, or red, green or blue")
+    add(
+        "--series",
+        type=partial(values.whole, 0),
+        metavar="N",
+        help="which of a file's images, from 0",
+    )
+
+
+def _units(add: Any, command: str) -> None:
     add(
         "--pixel-size",
         dest="spacing",
@@ -217,6 +243,8 @@ def _units(add: Any) -> None:
         "--unit",
         help="the unit of the pixel size; alone, it converts the file's own, and 'px' ignores that",
     )
+    if command in ("points", "volume"):
+        add("--z-step", type=values.positive, help="from plane to plane, in the pixel size's unit")
 
 
 def _outputs(add: Any, command: str) -> None:

@@ -63,7 +63,13 @@ def _measure(command: str, options: dict[str, Any]) -> int:
         raise FitError(f"--view cannot work: {obstacle}")
     _settle_values(options)
 
-    if command == "points":
+    if command == "volume" or options.get("kind") in ("sphere", "ellipsoid"):
+        from .solids import measure_clouds, measure_volumes
+
+        measured = (measure_volumes if command == "volume" else measure_clouds)(files, options)
+    elif "z_step" in options:
+        raise FitError("--z-step is for --kind sphere or ellipsoid.")
+    elif command == "points":
         from .points import measure_points
 
         measured = measure_points(files, options)

@@ -46,6 +46,10 @@ def place(text: str) -> list[float]:
     return _numbers(text, (2,), "X,Y")[::-1]
 
 
+def voxel(text: str) -> list[float]:
+    return _numbers(text, (3,), "X,Y,Z")[::-1]
+
+
 def places(text: str) -> list[float] | list[list[float]]:
     found = [place(part) for part in text.replace(", ", ",").replace(";", " ").split() or [""]]
     return found if len(found) > 1 else found[0]

@@ -98,7 +98,7 @@ def fit_volume(
     if near is not None and labels is not None:
         raise FitError("Give near or labels, not both.")
     least, most = _range(size)
-    source = _open(
+    source = open_volumes(
         volume, channel, series, {"unit": unit, "spacing": spacing, "transform": transform}
     )
     shape, calibration = source.array.shape, source.calibration
@@ -143,6 +143,7 @@ def _surfaces(
 ) -> list[tuple[dict[str, Any], Surface | None]]:
     if clicks is None and labels is None:
         return [({}, surface) for surface in search.everywhere()]
+    rows: list[tuple[dict[str, Any], Any]]
     if clicks is not None:
         rows = [({}, search.at(click * search.voxels.steps)) for click in clicks]
     else:
@@ -181,8 +182,11 @@ def _follows(record: EllipsoidRecord, last: EllipsoidRecord) -> float:
     return float(max(record.level(last.in_voxels[0]), last.level(record.in_voxels[0])))
 
 
-def _open(volume: Any, channel: Any, series: int | None, scale: dict[str, Any]) -> _Volumes:
-    unit, given = scale["unit"], scale["spacing"] is not None or scale["transform"] is not None
+def open_volumes(volume: Any, channel: Any, series: int | None, scale: dict[str, Any]) -> _Volumes:
+    unit, given = (
+        scale["unit"],
+        any(scale.get(name) is not None for name in ("spacing", "transform")),
+    )
     calibration = calibrate(**scale | {"unit": "px" if unit is None else unit}, ndim=3)
     if not is_path(volume):
         if series is not None or channel is not None:
@@ -194,9 +198,10 @@ def _open(volume: Any, channel: Any, series: int | None, scale: dict[str, Any]) 
     source, file = opened.source, image_file(opened.source, volume, series)
     array, notes = file.data, opened.notes
     if file.axes.endswith("S"):
-        colour = opened.options.get("channel")
+        colour: Any = opened.options.get("channel")
         colour = {"red": 0, "green": 1, "blue": 2}.get(colour, colour)
-        check_choice("channel", colour, (None, *range(array.shape[-1])))
+        if colour not in (None, *range(array.shape[-1])):
+            raise FitError(f"channel must be red, green, blue or their number, not {colour!r}.")
         array = array[..., :3].mean(axis=-1) if colour is None else array[..., colour]
     depth = source.axes.find("Z") % max(len(source.axes), 1)
     if source.axes[depth:][:1] == "T":

@@ -5,17 +5,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..core.calibration import Calibration
 from ..core.errors import FitError
 from ..core.points.record import Record
 from ..io.units import convert
-from .conic_fits import ConicFits
+from .loading import rows_of
 from .populations import numbered_alike
 from .rescaling import rescaled
 from .rows import Tabular, records_of
 
 
-def combine(conditions: Mapping[str, Any] | Sequence[Any]) -> ConicFits:
+def combine(conditions: Mapping[str, Any] | Sequence[Any]) -> Any:
     """Join the results of several images, for ``summary(by="condition")`` and for histograms.
 
     Parameters
@@ -56,7 +58,9 @@ def combine(conditions: Mapping[str, Any] | Sequence[Any]) -> ConicFits:
         note if re.match(r"Image \d", note) else f"Image {', '.join(map(str, numbers))}: {note}"
         for note, numbers in notes.items()
     )
-    return ConicFits(numbered_alike(in_one_unit(records)), listed)
+    if len({type(record) for record in records}) > 1:
+        raise FitError("These fits are of different sorts, and cannot share a table.")
+    return rows_of(numbered_alike(in_one_unit(records)), listed)
 
 
 def _images(results: Any) -> Iterator[tuple[list[Record], tuple[str, ...]]]:
@@ -77,19 +81,19 @@ def _images(results: Any) -> Iterator[tuple[list[Record], tuple[str, ...]]]:
 
 def in_one_unit(records: Sequence[Record], unit: str | None = None) -> list[Record]:
     """In this unit, or in that of the first fit. A row that failed has no unit to speak of."""
-    unit = unit or next((r.calibration.unit for r in records if r.posterior.ok), None)
+    unit = unit or next((r.calibration.unit for r in records if r.ok), None)
     found = []
     for record in records:
         old = record.calibration
         if unit is not None and old.unit != unit:
             try:
-                factor = convert(1.0, old.unit, unit) if record.posterior.ok else 1.0
+                factor = convert(1.0, old.unit, unit) if record.ok else 1.0
             except FitError:
                 raise FitError(
                     f"Some images are measured in {unit}, and some in {old.unit}. Give them all a "
                     "pixel size, or none."
                 ) from None
-            new = Calibration(old.matrix * [[factor], [factor], [1]], unit)
+            new = Calibration(old.matrix * np.c_[[*[factor] * len(old.linear), 1]], unit)
             (record,) = rescaled([record], new, record.columns.get("scale_err", 0.0))
         found.append(record)
     return found

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.ellipsoids.record import EllipsoidRecord
 from ..core.errors import FitError
 from ..core.points.record import Record, common_unit
 from ..core.uncertainty.on_curve import Crossings
@@ -60,26 +61,34 @@ def with_replaced(records: Sequence[Record], row: int, record: Record) -> list[R
     return edited
 
 
-def same_outline(one: Record, other: Record) -> bool:
+def same_outline(one: Any, other: Any) -> bool:
+    if isinstance(one, EllipsoidRecord):
+        voxels = one.calibration.to_pixels(one.points)
+        return bool(np.median(np.abs(other.level(voxels) - 1)) < _SAME)
     near = _SAME * one.posterior.scale
     if np.hypot(*(one.posterior.origin - other.posterior.origin)) > one.posterior.scale:
         return False
     return bool(np.median(np.abs(other.posterior.conic.distance(one.points[one.inliers]))) < near)
 
 
-def _track_with_gap(records: Sequence[Record], new: Record, frame: int) -> int | None:
+def _track_with_gap(records: Sequence[Record], new: Any, frame: int) -> int | None:
     """The track that lacks this frame, and whose nearest fit in time has its centre in `new`."""
-    tracks: dict[int, list[Record]] = {}
+    tracks: dict[int, list[Any]] = {}
     for record in records:
-        if record.posterior.ok and record.columns.get("track") is not None:
+        if record.ok and record.columns.get("track") is not None:
             tracks.setdefault(record.columns["track"], []).append(record)
-    for track, rows in tracks.items() if new.posterior.ok else ():
+    for track, rows in tracks.items() if new.ok else ():
         nearest = min(rows, key=lambda record: abs(record.columns["frame"] - frame))
-        center = nearest.posterior.conic.center
-        inside = center is not None and new.posterior.conic.distance(center) < 0
-        if inside and nearest.columns["frame"] != frame:
+        if _holds_center(new, nearest) and nearest.columns["frame"] != frame:
             return track
     return None
+
+
+def _holds_center(one: Any, other: Any) -> bool:
+    if isinstance(one, EllipsoidRecord):
+        return bool(one.level(other.in_voxels[0]) < 1)
+    center = other.posterior.conic.center
+    return center is not None and bool(one.posterior.conic.distance(center) < 0)
 
 
 def with_numbers(records: Sequence[Record]) -> list[Record]:

@@ -1,7 +1,9 @@
 """From a saved file back to a result."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..core.calibration import PIXELS
 from ..io.limits import FilePath
 from ..io.saved import Contents, read_contents
 from .conic_fits import ConicFits
@@ -55,6 +57,14 @@ def restore(contents: Contents) -> Any:
     if contents.notes:
         one.notes = contents.notes
     return one
+
+
+def rows_of(records: Sequence[Any], notes: Iterable[str] = ()) -> Rows[Any]:
+    """The sequence that holds records of their sort."""
+    for many in _MANY:
+        if not records or type(records[0]) is type(many._failed("", PIXELS)):
+            break
+    return many(records, notes)
 
 
 def as_rows(result: Any, name: str = "fits") -> Rows[Any]:

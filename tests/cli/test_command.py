@@ -20,9 +20,11 @@ from napari_conicfit.cli import main
 from napari_conicfit.cli.arguments import PROFILES
 from napari_conicfit.cli.report import ProgressLine, print_table
 from napari_conicfit.imaging.profiles import CHOICES
+from tests.core.clouds import CLOUDS
 from tests.fitting.test_stack import RADII, STARTS, movie
 from tests.imaging.fringes.phases import Fringes
 from tests.imaging.rings.test_instruments import ceria
+from tests.imaging.volumes.scenes import three
 
 T = np.linspace(0, 5, 20)
 YX = np.column_stack([40 + 12 * np.sin(T), 60 + 30 * np.cos(T)])
@@ -310,3 +312,23 @@ def test_a_detector_is_calibrated_by_name(run):
     assert "two_theta_deg" in pd.read_csv("profile.csv")
     assert pd.read_csv("pattern.csv")["n_rings"][0] >= 8
     assert "a calibrant" in run("rings ceria.npy --poni b.poni", 1).err
+
+
+def test_volumes_and_clouds(run):
+    truth = three()
+    np.save("beads.npy", truth.counts())
+    said = run(
+        "volume beads.npy --kind sphere --pixel-size 1um --z-step 2 --intensities --overlay a.png"
+    )
+    assert sorted(table(said.out)["radius"]) == pytest.approx([11, 12, 13], abs=0.05)
+    assert Path("a.png").exists()
+    assert "--z-step together" in run("volume beads.npy --pixel-size 1um", 1).err
+    assert "fit_image" in run("volume discs.png", 1).err
+
+    cloud = CLOUDS["half"]
+    np.savetxt("bare.xyz", cloud.points[:, ::-1])
+    pd.DataFrame(cloud.points, columns=["z (mm)", "y (mm)", "x (mm)"]).to_csv("headed.csv")
+    found = table(run("points bare.xyz headed.csv --kind ellipsoid").out)
+    assert np.allclose(found[["center_z", "center_y", "center_x"]], cloud.center)
+    assert found["unit"].tolist() == ["px", "mm"]
+    assert "three columns" in run("points arc.csv --kind sphere", 1).err

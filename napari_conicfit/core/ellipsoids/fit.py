@@ -17,6 +17,7 @@ from .quadrics import BASES, FORMS, ellipsoid_of, form_of, quadric_design, quadr
 from .record import EllipsoidRecord
 
 _FLAT = 2.5  # Times the noise: the RMS thickness of points that are as good as in one plane.
+_THIN = 0.15  # Of their RMS length.
 _FEWEST_DRAWS = 20
 _LOST = 0.02  # The chance that a robust fit rejects any good point.
 _SEARCHED = 400
@@ -117,7 +118,7 @@ def as_record(
         mean = draws.mean(axis=0)
     if x0 < _POOR:
         flags["poorly_determined"] = (
-            "The points hardly show where the surface closes, so the errors are large and lopsided. "
+            "The points hardly show where the surface closes, so the errors are lopsided. "
             "Read each measure's interval." + " If it is a sphere, fit one." * (kind != "sphere")
         )
     place = cloud.origin, cloud.scale
@@ -145,6 +146,7 @@ def sphere_flags(cloud: Cloud, kept: Array, relative: Floats, variance: float) -
 
 def _refuse_if_flat(points: Floats, thickness: float) -> None:
     extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False) / np.sqrt(len(points))
+    thickness = min(thickness, _THIN * extents[0])  # Scatter may also be of the wrong shape.
     if extents[2] <= thickness:
         raise FitError(
             f"The points lie {'on one line' if extents[1] <= thickness else 'in one plane'}, or "
@@ -162,7 +164,7 @@ def _inliers(cloud: Cloud, kind: str, relative: Floats) -> Array:
     ranked = np.argsort(np.linalg.norm(cloud.local, axis=1), kind="stable")
     searched = ranked[np.linspace(0, count - 1, min(count, _SEARCHED)).astype(int)]
     gradient = cloud.gradient @ basis * np.sqrt(relative)[:, None, None]
-    kept, seen = agreeing(Distances(cloud.design @ basis, gradient), searched, least), set()
+    kept, seen = agreeing(Distances(cloud.design @ basis, gradient), searched, least), set[bytes]()
     while kept.tobytes() not in seen and len(seen) < 30:
         seen.add(kept.tobytes())
         g, root, variance = cloud.fit(kind, kept, relative, True)

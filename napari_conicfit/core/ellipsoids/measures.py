@@ -65,7 +65,7 @@ def measures(record: EllipsoidRecord) -> dict[str, Estimate]:
     step = _STEP * min(x0, 1) if x0 < 1e6 else 1.0
     places = g + step * np.vstack([np.zeros(10), root.T, -root.T])
     values = _values(record, places)
-    damping = bias_damping(np.float64(x0)) * (LINEAR / 4 < x0 < 1e4)
+    damping = bias_damping(np.array(x0)) * (LINEAR / 4 < x0 < 1e4)
     bias = {n: (v[1:] - v[0]).sum(axis=0) * damping / (2 * step**2) for n, v in values.items()}
     slopes = {name: (v[1:11] - v[11:]) / (2 * step) for name, v in values.items()}
 

@@ -95,5 +95,5 @@ class EllipsoidRecord:
         change = np.linalg.lstsq(quadric_design(nodes), quadric_design(nodes @ turn.T))[0]
         moved = {name: change @ getattr(self, name) for name in ("mean", "coefficients", "root")}
         moved |= {n: new.to_world(old.to_pixels(getattr(self, n))) for n in ("origin", "points")}
-        lengths = {"scale": self.scale * factor, "sigma": self.sigma * factor}
-        return replace(self, calibration=new, **moved, **lengths)
+        moved |= {name: getattr(self, name) * factor for name in ("scale", "sigma")}
+        return replace(self, calibration=new, **moved)

@@ -12,6 +12,7 @@ from ..fringes import check_degree, fit_fringes
 from ..image import fit_image
 from ..rings import fit_rings
 from ..sources import calibration_of
+from ..volumes import fit_volume
 from .checkpoint import Checkpoint
 from .frames import PER_PIXEL, Stack
 from .gathering import gather
@@ -83,6 +84,8 @@ def fit_stack(
     1      1      0      21.0
     2      2      0      22.0
     """
+    if fit is fit_volume:
+        raise FitError("fit_volume takes a series of volumes itself. Call it with the stack.")
     follow = follow and fit is not fit_fringes
     check_options(fit, follow, options)
     frames = Stack(stack, options | {"series": series}, as_stack=True)

@@ -8,13 +8,17 @@ blur's covariance, A = shape⁻², g² = ∇ρᵀΣ∇ρ, v = Σ∇ρ and z = (�
 A thin shell is the derivative of that with respect to the size.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import erf
 
 from ...core.compiled import Array, Floats
 from .voxels import Blob
+
+_SHARES = {3: 0.45, 13: 0.75}
 
 
 class Images(NamedTuple):
@@ -49,12 +53,27 @@ def images(offsets: Array, blob: Blob, blur: Floats) -> Images:
     return Images(np.array([solid, shell + fall * lean]), np.array([fall, bend]))
 
 
-def refinement(offsets: Array, blob: Blob, blur: Floats) -> Array:
-    """What `images` lacks, mostly. Some of the blur along z is here a sum over three depths."""
-    part = np.sqrt(np.clip(blur[0] ** 2 - blur[1] ** 2, 0, 0.45 * blur[0] ** 2))
-    rest = np.array([np.sqrt(blur[0] ** 2 - part**2), blur[1]])
-    above, here, below = (
-        images(offsets + np.array([[side * np.sqrt(3) * part], [0], [0]], np.float32), blob, rest)
-        for side in (-1, 0, 1)
-    )
-    return (above.values + 4 * here.values + below.values) / 6 - images(offsets, blob, blur).values
+def is_smeared(blob: Blob, blur: Floats) -> bool:
+    """Whether the blur's excess along z is too great for three depths to make up for."""
+    return bool(blur[0] ** 2 - blur[1] ** 2 > (0.22 * blob.reach[0]) ** 2)
+
+
+def summed_images(offsets: Array, blob: Blob, blur: Floats, depths: int = 13) -> Images:
+    """`images`, more exactly: here some of the blur along z is a sum over several depths.
+
+    They take so much of it that they still lie within 1.5 times the rest of each other.
+    """
+    part = np.sqrt(np.clip(blur[0] ** 2 - blur[1] ** 2, 0, _SHARES[depths] * blur[0] ** 2))
+    rest, total = np.array([np.sqrt(blur[0] ** 2 - part**2), blur[1]]), np.float32(0)
+    for depth, weight in zip(*_rule(depths), strict=True):
+        shifted = offsets + np.array([[depth * part], [0], [0]], np.float32)
+        total = total + np.float32(weight) * np.array(images(shifted, blob, rest))
+    return Images(*total)  # type: ignore[misc]
+
+
+@cache
+def _rule(count: int) -> tuple[Floats, Floats]:
+    """Gauss and Hermite's, without the points that hardly count."""
+    depths, weights = hermegauss(count)
+    kept = weights > 1e-3
+    return depths[kept], weights[kept] / weights[kept].sum()

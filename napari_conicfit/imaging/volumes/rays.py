@@ -40,11 +40,11 @@ def snap(voxels: Voxels, blob: Blob, profile: str, exact: bool = False) -> Rough
         if seen.mean() < _LEAST_SEEN:
             return None
         width = max(0.07, 0.6 / blob.radius) / (scales[1] - scales[0])
-        found, sign, response = _feature(_carried_on(values[seen]), width, profile)
+        values, equator = _carried_on(values[seen]), abs(_RAYS[seen, 0]) < 0.5
+        found, sign = _feature(values, width, profile)
+        response = _response(values, width, found, sign)
         # A seed says little of an object's height, so the first turn goes by its equator.
-        judged = response[(abs(_RAYS[seen, 0]) < 0.5) | (turn > 0)]
-        if not len(judged):
-            return None
+        judged = response[equator | (equator.sum() < 10 or turn > 0)]
         mean = np.median(judged, axis=0)
         usual = 2 + int(np.argmax(mean[2:-2]))
         own = (judged - mean)[:, : usual + 2]  # Further out there may be neighbours.
@@ -56,7 +56,9 @@ def snap(voxels: Voxels, blob: Blob, profile: str, exact: bool = False) -> Rough
         if (fit := _ellipsoid(points, weights, blob.shape * scales[usual])) is None:
             return None
         misses = (fit.level(points) - 1) * np.linalg.norm(points, axis=1)
-        slack = max(0.07 * fit.radius, 0.45) * (1 + _RAYS[seen, 0] ** 2 * np.sqrt(voxels.steps[0] / voxels.steps[2]))
+        slack = max(0.07 * fit.radius, 0.45) * (
+            1 + _RAYS[seen, 0] ** 2 * np.sqrt(voxels.steps[0] / voxels.steps[2])
+        )
         support = float(np.mean((np.abs(misses) < slack) & (weights > 0.3)))
         moved = np.abs(np.column_stack([fit.center, fit.shape - blob.shape])).max() / blob.radius
         blob = Blob(blob.center + fit.center, fit.shape)
@@ -87,17 +89,24 @@ def _carried_on(values: Floats) -> Floats:
     )
 
 
-def _feature(values: Floats, width: float, profile: str) -> tuple[str, float, Floats]:
-    """What the mean of the rays shows, its sign, and each ray's response to it."""
+def _feature(values: Floats, width: float, profile: str) -> tuple[str, float]:
+    """What the mean of the rays shows, and its sign."""
     smooth = ndimage.gaussian_filter1d(np.median(values, axis=0), width / 2, mode="nearest")
     away = smooth - smooth[: len(smooth) // 5].mean()
     top = int(np.argmax(np.abs(away[: -len(away) // 6])))
     sign = float(np.sign(away[top]))
     hollow = (sign * (away[top] - away[top:])).max() > _HOLLOW * abs(away[top])
-    if profile == "shell" or (hollow and profile == "auto"):
-        line = ndimage.gaussian_filter1d(values, 1.3 * width, order=2, mode="nearest", truncate=6)
-        return "shell", sign, -sign * line
-    return "step", -sign, sign * ndimage.gaussian_filter1d(values, width, order=1, mode="nearest")
+    if hollow and profile != "step":
+        return "shell", sign
+    return "step", -sign
+
+
+def _response(values: Floats, width: float, profile: str, sign: float) -> Floats:
+    if profile == "shell":
+        return -sign * ndimage.gaussian_filter1d(
+            values, 1.3 * width, order=2, mode="nearest", truncate=6
+        )
+    return -sign * ndimage.gaussian_filter1d(values, width, order=1, mode="nearest")
 
 
 def _ellipsoid(points: Floats, weights: Floats, guess: Floats) -> Blob | None:

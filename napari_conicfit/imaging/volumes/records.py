@@ -8,7 +8,7 @@ import numpy as np
 from ...core.calibration import Calibration
 from ...core.compiled import Floats
 from ...core.ellipsoids.fit import Cloud, as_record, sphere_flags
-from ...core.ellipsoids.quadrics import BASES, quadric_of
+from ...core.ellipsoids.quadrics import BASES, form_of, quadric_design, quadric_of
 from ...core.ellipsoids.record import EllipsoidRecord
 from ...core.rings.errors import Power, if_excessive
 from .surface import Surface
@@ -23,7 +23,7 @@ _STRETCHED = 0.04
 def record_of(
     surface: Surface, kind: str, steps: Floats, calibration: Calibration
 ) -> EllipsoidRecord:
-    """The core fits in the isotropic space of the measurement. The result then moves to the world."""
+    """The core fits in the measurement's own space, and the result then moves to the world."""
     body, cloud = surface.body, Cloud(surface.points, Calibration(np.eye(4), ""))
     everything, mean = np.ones(len(surface.points), bool), np.mean(surface.errors**2)
     relative = surface.errors**2 / mean
@@ -98,6 +98,11 @@ def _flags(surface: Surface, share: float, roughness: float) -> dict[str, str]:
             f"Only {surface.seen:.0%} of the surface shows. The rest lies beyond the stack, or "
             "against other objects."
         )
+    if surface.unexplained > _ROUGH / 2 * radius:
+        flags["poor_profile"] = (
+            "The brightness across this surface is that of neither a solid nor a thin shell, so "
+            "it may be the wrong surface. Give profile to choose."
+        )
     if roughness > _ROUGH * radius:
         flags["irregular"] = (
             f"The surface strays from this shape by {roughness / radius:.0%} of its radius (RMS). "
@@ -108,20 +113,17 @@ def _flags(surface: Surface, share: float, roughness: float) -> dict[str, str]:
 
 def stretch_notes(surfaces: Sequence[Surface]) -> tuple[str, ...]:
     """Whether objects that are round in their planes are all stretched alike along z."""
-    ratios = []
-    for surface in surfaces:
-        unit = surface.points - surface.body.blob.center
-        if surface.seen > 0.7:
-            form = np.linalg.lstsq(
-                np.column_stack([unit**2, unit * np.roll(unit, 1, 1)]), np.ones(len(unit))
-            )[0]
-            ratios.append(np.log(np.abs(form[1:3] / form[0])) / 2)
-    if len(ratios) < 2:
+    logs = []
+    for surface in (each for each in surfaces if each.seen > 0.7):
+        design = quadric_design(surface.points - surface.body.blob.center)[:, :6]
+        squares, axes = np.linalg.eigh(form_of(np.linalg.lstsq(design, np.ones(len(design)))[0]))
+        logs.append((axes * np.log(np.abs(squares) + 1e-300) / -2) @ axes.T)
+    if len(logs) < 2:
         return ()
-    logs = np.mean(ratios, axis=1)
-    usual = np.median(logs)
-    scatter = max(np.median(np.abs(logs - usual)), np.median(np.abs(np.diff(ratios))) / 2)
-    if abs(usual) < max(_STRETCHED, 3 * scatter):
+    (zz, zy, zx), (_, yy, yx), (_, _, xx) = np.transpose(logs)
+    usual = np.median(stretches := zz - (yy + xx) / 2)
+    others = np.linalg.norm([stretches - usual, yy - xx, 2 * zy, 2 * zx, 2 * yx], axis=0)
+    if abs(usual) < max(_STRETCHED, 1.5 * np.median(others)):
         return ()
     return (
         f"The objects are round in their planes, but all {np.exp(usual):.2f} times as long along "

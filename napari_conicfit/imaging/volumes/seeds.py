@@ -5,7 +5,7 @@ Gaussians differ only across the planes: light changes with depth, and a shell's
 """
 
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np

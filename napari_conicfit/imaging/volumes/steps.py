@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -19,9 +19,11 @@ _SUPPORT = 0.6  # The share of rays that must agree on a surface.
 _SURE = 0.75  # With this share, what lies in an object is not looked at.
 _SKIN = 2.5  # How far outside an object its wall may lie.
 _CLEAR = 7.0  # Times its surroundings' response. Fewer than this, and an object must be sharp.
-_SHARP = 2.8  # Its radius over the blur. A lump of texture has less.
+_LUMPY = 0.05  # Of the radius, RMS. So uneven a surface must be twice as sharp.
+_SHARP = 3.2  # Its radius over the blur. A lump of texture has less.
 _PATIENCE = 60  # Seeds in a row that show nothing, at one scale.
 _PLACED = 0.12  # Of the radius: the error beyond which a point shows no surface.
+_UNLIKE = 0.02  # Of the radius: what a solid may leave unexplained before a shell is tried.
 _CLICK = 80.0  # The radius, unless a size is given, of the largest object that a click may mean.
 
 
@@ -91,20 +93,46 @@ class VolumeSearch:
 
     def measured(self, roughs: Sequence[Rough]) -> list[Surface | None]:
         """First apart; then with the neighbours subtracted, and the blur that all of them show."""
-        bodies, surfaces = [self._first_guess(rough) for rough in roughs], list[Surface | None]()
-        usual = None
+        bodies, usual = [self._first_guess(rough) for rough in roughs], None
+        surfaces: list[Surface | None] = [None] * len(bodies)
         for turn in range(2):
             boxes = np.array([b.blob.reach + b.margin(self.voxels.steps) for b in bodies])
-            centers, surfaces = np.array([b.blob.center for b in bodies]), []
+            centers = np.array([b.blob.center for b in bodies])
             for i, body in enumerate(bodies):
                 report((turn + i / len(bodies)) / 2)
                 near = np.flatnonzero((abs(centers - centers[i]) < boxes + boxes[i]).all(axis=1))
                 others = [bodies[j] for j in near if j != i]
                 with np.errstate(all="ignore"):
-                    surfaces.append(measure(self.voxels, body, others, self.sphere, usual, not turn))
+                    surfaces[i] = measure(self.voxels, body, others, self.sphere, usual, not turn)
+                    if not turn and body.profile == "step" and self.profile != "step":
+                        surfaces[i] = self._hollow_if_better(surfaces[i], others)
             bodies = [s.body if s else body for s, body in zip(surfaces, bodies, strict=True)]
             usual = _usual_blur([s.body for s in surfaces if s is not None])
         return surfaces
+
+    def _hollow_if_better(self, solid: Surface | None, others: list[Body]) -> Surface | None:
+        """The blur fills a small shell, whose outside then passes for a solid's edge."""
+        if solid is None:
+            return None
+        body, wanted = solid.body, self.profile == "shell"
+        if solid.unexplained < _UNLIKE * body.blob.radius and not wanted:
+            return solid
+        inner = Blob(
+            body.blob.center, body.blob.shape - np.diag(body.blur[[0, 1, 1]] * (0.8, 1.3, 1.3))
+        )
+        if np.linalg.eigvalsh(inner.shape)[0] < 1:
+            return solid
+        start = replace(body, blob=inner, profile="shell")
+        hollow = measure(self.voxels, start, others, self.sphere, None, True)
+        if hollow is None or wanted:
+            return hollow
+        filling, wall = hollow.body.heights
+        peak = abs(wall) * inner.radius / (2.5 * hollow.body.blur[1])
+        return (
+            hollow
+            if hollow.unexplained < solid.unexplained / 2 and peak > 2 * abs(filling)
+            else solid
+        )
 
     def _first_guess(self, rough: Rough) -> Body:
         blob, across = rough.blob, float(np.clip(0.1 * rough.blob.radius, 0.8, 2))
@@ -152,9 +180,12 @@ class VolumeSearch:
 
 
 def _is_clear(surface: Surface, seed: Seed | None) -> bool:
-    """Whether it is no lump of texture: it has a sharp edge, or stands far out."""
+    """Whether it is no lump of texture: it has a sharp and even edge, or stands far out."""
     body = surface.body
-    if min(body.blob.reach[1:]) > _SHARP * body.blur[1] and body.blob.radius > 3:
+    misses = body.blob.level(surface.points) - 1
+    lumpiness = np.sqrt(np.average(misses**2, weights=surface.errors**-2.0))
+    sharp = min(body.blob.reach[1:]) > _SHARP * body.blur[1] * (1 + (lumpiness / _LUMPY) ** 2)
+    if sharp and body.blob.radius > 3:
         return True
     if seed is None:
         return bool(np.median(surface.errors) < _PLACED / 2 * body.blob.radius)
@@ -172,12 +203,10 @@ def _is_part(blob: Blob, whole: Blob) -> bool:
 
 
 def _apart(found: list[tuple[Rough, Seed]]) -> list[tuple[Rough, Seed]]:
-    """Of surfaces that lie in one another, the one with more support; a size counts for a little."""
+    """Of surfaces that lie in one another, the one with more support. Size counts a little."""
     kept = list[tuple[Rough, Seed]]()
     centers, radii = np.empty((0, 3)), np.empty(0)
-    for rough, seed in sorted(
-        found, key=lambda f: -_quality(f[0]) * f[0].blob.radius**0.2
-    ):
+    for rough, seed in sorted(found, key=lambda f: -_quality(f[0]) * f[0].blob.radius ** 0.2):
         blob = rough.blob
         near = np.flatnonzero(
             np.linalg.norm(centers - blob.center, axis=1) < 2 * (radii + blob.radius)

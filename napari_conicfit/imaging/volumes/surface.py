@@ -1,15 +1,18 @@
 """One object's voxels, fitted with its blurred image, and summed into points on its surface."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.ellipsoids.quadrics import FORMS, directions
-from .ball import images, refinement
+from .ball import Images, images, is_smeared, summed_images
 from .voxels import Blob, Voxels
+
+Model = Callable[[Array, Blob, Floats], Images]
 
 _WINDOW = 3.0  # Blurs on each side of the surface.
 _MOST_VOXELS, _ENOUGH = 24_000, 2000
@@ -17,6 +20,7 @@ _LEAST_BLUR = 0.3  # Of a voxel's side, as the voxel itself has.
 _LOOSE = 1.0  # The prior error of a blur's logarithm, where no other object has shown it.
 _MOST_STEPS = 10
 _ROWS, _COLUMNS = np.triu_indices(3)
+_ISOTROPIC = (_ROWS == _COLUMNS)[:, None] / np.float32(3)
 _SEEN = 0.15  # Of the usual patch's weight.
 
 
@@ -60,7 +64,12 @@ class Surface(NamedTuple):
 
 
 def measure(
-    voxels: Voxels, body: Body, others: Sequence[Body], sphere: bool, usual: Floats | None, roughly: bool
+    voxels: Voxels,
+    body: Body,
+    others: Sequence[Body],
+    sphere: bool,
+    usual: Floats | None,
+    roughly: bool,
 ) -> Surface | None:
     """`others` are subtracted if their heights are known, and otherwise avoided.
 
@@ -72,14 +81,16 @@ def measure(
         places, values = places[:, some], values[some]
     if len(values) < 60:
         return None
-    if not roughly and body.heights.any():
-        offsets = (places - body.blob.center[:, None]).astype(np.float32)
-        values = values - body.heights @ refinement(offsets, body.blob, body.blur)
+    smeared = is_smeared(body.blob, body.blur) and not roughly
+    model = images if roughly else partial(summed_images, depths=13 if smeared else 3)
+    models = model, model if smeared else images
     prior = np.array([np.log(body.blur), [_LOOSE] * 2]) if usual is None else usual
     least = _LEAST_BLUR * voxels.steps[:2]
     weights, start = np.ones(len(values), np.float32), body.blob
     for turn in range(_MOST_STEPS):
-        body, design, residuals, slope, unit = _linearised(body, places, values, weights, sphere)
+        body, design, residuals, slope, unit = _linearised(
+            models, body, places, values, weights, sphere
+        )
         if turn in (0, 2):
             weights = _weights(body.image(places), residuals)
         variance = float(weights @ residuals**2) / len(values) + 1e-12
@@ -145,18 +156,22 @@ def _depth(body: Body, places: Array, margin: Floats) -> Array:
 
 
 def _linearised(
-    body: Body, places: Array, values: Array, weights: Array, sphere: bool
+    models: Sequence[Model], body: Body, places: Array, values: Array, weights: Array, sphere: bool
 ) -> tuple[Body, Array, Array, Array, Array]:
     """With its best heights; the design; the residuals; the slope; the places on the unit sphere.
 
-    The design's rows are for the centre, the shape, the two blurs, and then the levels.
+    The design's rows are for the centre, the shape, the two blurs, and then the levels. The
+    second of the `models` serves for the blurs.
     """
     offsets = (places - body.blob.center[:, None]).astype(np.float32)
     unit = np.linalg.inv(body.blob.shape).astype(np.float32) @ offsets
-    count, own = 1 + (body.profile == "shell"), images(offsets, body.blob, body.blur)
+    count, own = 1 + (body.profile == "shell"), models[0](offsets, body.blob, body.blur)
     main = own.values[count - 1]
     # The background may slope, and curve with depth; and the object may grow dimmer.
     levels = np.vstack([own.values[:count], main * unit[0], np.ones_like(main), unit, unit[0] ** 2])
+    if body.profile == "shell":  # A wall's brightness may also vary from side to side.
+        feet = _feet(offsets, body)
+        levels = np.vstack([levels, main * (feet[_ROWS] * feet[_COLUMNS] - _ISOTROPIC)[:5]])
     weighted = levels * weights
     middle = values.mean()
     found = np.linalg.lstsq((weighted @ levels.T).astype(float), weighted @ (values - middle))[0]
@@ -165,14 +180,25 @@ def _linearised(
     level = np.linalg.norm(unit, axis=0).clip(1e-3)
     normals = unit / level
     shapes = level[None] if sphere else unit[_ROWS] * normals[_COLUMNS]
+    plain = own if models[1] is models[0] else models[1](offsets, body.blob, body.blur)
     blurs = [
-        (heights @ (images(offsets, body.blob, body.blur * factor).values - own.values)) / 0.05
+        heights @ (models[1](offsets, body.blob, body.blur * factor).values - plain.values) / 0.05
         for factor in np.exp(0.05 * np.eye(2))
     ]
     size = np.float32(np.abs(found[:count]).max() + 1e-30)
     design = np.vstack([slope * normals, slope * shapes, *blurs, size * levels], dtype=np.float32)
     residuals = values - middle - found.astype(np.float32) @ levels
     return replace(body, heights=heights), design / size, residuals / size, slope / size, unit
+
+
+def _feet(offsets: Array, body: Body) -> Array:
+    """Where on the unit sphere each voxel's light mostly comes from."""
+    inverse = np.linalg.inv(body.blob.shape).astype(np.float32)
+    unit = inverse @ offsets + np.float32(1e-6)
+    level = np.linalg.norm(unit, axis=0)
+    way = (inverse * np.square(body.blur[[0, 1, 1]]).astype(np.float32)) @ inverse @ unit / level
+    feet = unit - way * (level - 1) * level / np.einsum("in,in->n", way, unit)
+    return feet / np.linalg.norm(feet, axis=0).clip(1e-6)
 
 
 def _moved(blob: Blob, step: Floats) -> Blob:

@@ -21,16 +21,17 @@ def write_ellipsoid(record: EllipsoidRecord) -> dict[str, Any]:
 def read_ellipsoid(fields: Fields) -> EllipsoidRecord:
     points = fields.array("points", None, 3)
     values: dict[str, Any] = {name: fields.array(name, *shape) for name, shape in _ARRAYS.items()}
+    values |= {name: float(fields.number(name)) for name in _NUMBERS}
     record = EllipsoidRecord(
         kind=fields.text("kind", ("ellipsoid", "sphere", "")),
         points=points,
         inliers=~np.isin(np.arange(len(points)), fields.indices("outliers", len(points))),
-        **values | {name: float(fields.number(name)) for name in _NUMBERS},
+        **values,
         **read_context(fields, ndim=3),
     )
     if record.ok:
-        for name, value in values.items():
-            fields.require(np.isfinite(value).all(), name, "finite")
+        for name in _ARRAYS:
+            fields.require(np.isfinite(values[name]).all(), name, "finite")
         fields.require(0 < record.scale < np.inf and record.dof >= 0, "scale and dof", "positive")
         fields.require(np.isfinite(record.in_voxels[0]).all(), "mean", "an ellipsoid")
     return record

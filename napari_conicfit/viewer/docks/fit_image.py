@@ -21,6 +21,7 @@ from ..state.plane import UNNAMED, Plane, canvas_matrix
 from ..state.scale import Scale, calibration_arguments
 from ..state.sketch import Stage
 from ..tools.circle_drag import drag_circle
+from .actions.volume import volume_call, z_step_field
 from .base.pixel_dock import CONVERT, PixelDock
 from .tabs.batch import BatchTab
 from .widgets.channels import ChannelChoice
@@ -39,6 +40,7 @@ class FitImage(PixelDock):
     FUNCTION, NOUN = "fit_image", "object"
     READY = "Press “Fit image” to find and measure every object."
     CLICK = "Click inside an object to add it to the result."
+    SLICES = (("as a volume", "volume"),)
     IMAGES = Image | Labels
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
@@ -94,9 +96,11 @@ class FitImage(PixelDock):
         self.largest = text_field(
             "The greatest size", "greatest", "The greatest semi-major axis, in pixels."
         )
+        self.z_step = z_step_field()
         self._lay_out(
             [self.image, self.objects, self.region, self.kind, self.slices],
             [
+                self.z_step,
                 self.intensities,
                 *self.batch.controls,
                 self.feature,
@@ -110,6 +114,19 @@ class FitImage(PixelDock):
             [row(self.fit_button, self.click_mode)],
         )
         self.batch.add_tab()
+        self.z_step.visible = False
+        self.slices.changed.connect(lambda way: setattr(self.z_step, "visible", way == "volume"))
+
+    def _volume_call(self, stage: Stage, options: dict[str, Any]) -> Call:
+        if "near" in options and len(stage.frame_at(stage.plane.index)) > 1:
+            raise FitError("Press “Fit image” first: a click adds to the result of a series.")
+        return volume_call(self.image.value, stage, options, self.z_step, options.get("near"))
+
+    def _refresh(self) -> None:
+        super()._refresh()
+        flat = not (self.history and self.history.current.drawing.is_solid)
+        self.draw_button.enabled = self.like_button.enabled = flat
+        self.draw_button.native.setChecked(flat and self.draw_button.native.isChecked())
 
     def _measuring(self) -> dict[str, Any]:
         options = {"kind": self.kind.value, "feature": self.feature.value}
@@ -161,13 +178,16 @@ class FitImage(PixelDock):
         self.slices.visible = self.image.value is not None and self._has_frames(self.image.value)
         if self.history and self.overlay.like is self.image.value:
             whole = self.history.current.drawing
-            for step in self._steps(self.image.value, whole.stage.plane, "frame" in whole.table):
+            stack = "frame" in whole.table or whole.is_solid
+            for step in self._steps(self.image.value, whole.stage.plane, stack):
                 self.change(partial(Version.annotated, step=step))
 
     # Settings and batches.
 
     def settings(self) -> dict[str, Any]:
         """The options of `fit_batch` that the controls stand for."""
+        if self._as_volume:
+            raise FitError("Batches and saved settings are for planes. Choose other Slices.")
         options = self._measuring() | self._size() | self._gamma()
         options |= self.known.arguments()
         if (channel := self.batch_channel()) is not None:
@@ -301,7 +321,9 @@ class FitImage(PixelDock):
             whole = self.history.current.drawing if self.history else None
             if whole is None or not whole.ok.any() or self.overlay.like is not image:
                 return self.fit(**hint)
-            of_stack = "frame" in whole.table
+            of_stack = "frame" in whole.table or whole.is_solid
+            if whole.is_solid != self._as_volume:
+                return self.fit(**hint)
             if plane.axes != whole.stage.plane.axes or not (of_stack or plane == whole.stage.plane):
                 return self.fit(**hint)
             options = self._options(image, plane)
@@ -310,6 +332,12 @@ class FitImage(PixelDock):
             }
             options = self._measuring() | hint | options
             options |= calibration_arguments(whole.records[0].calibration)
+            if whole.is_solid:
+                stage = replace(whole.stage, plane=plane)
+                call = volume_call(image, stage, self._measuring(), self.z_step, hint["near"])
+                own = {k: v for k, v in call.options.items() if k in ("near", "kind", "profile")}
+                own |= calibration_arguments(whole.records[0].calibration)
+                return self.corrections.add(replace(call, options=own), plane)
             asked = {record.options.get("profile") for record in whole.records}
             if self.profile.value == "auto" and asked == {"auto"}:
                 options["profile"] = Fetched(lambda: whole.fits, lambda: "fits")

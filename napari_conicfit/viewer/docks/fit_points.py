@@ -21,17 +21,28 @@ from ..state.history import History, Task, Version
 from ..state.plane import PLACEMENT, Plane, place_like
 from ..state.scale import Scale
 from ..state.sketch import Stage
+from ..state.volumes import with_depth
 from ..tools import picking
 from ..tools.links import Links
 from ..tools.picking import Curve
-from ..tools.point_requests import plain_calls, points_needed, runner, snap_calls, upright
+from ..tools.point_requests import (
+    SOLIDS,
+    plain_calls,
+    points_needed,
+    runner,
+    snap_calls,
+    solid_calls,
+    upright,
+)
 from .actions.baseline import Baseline
 from .actions.shader import SETTLE_MS
 from .actions.undo import UndoButtons
+from .actions.volume import z_step_field
 from .base.dock import Dock
 from .widgets.controls import FEATURES, button, positive, profile_choice, row, text_field
 from .widgets.guidance import START, next_step
 from .widgets.known import KnownControls
+from .widgets.readout import for_dock
 
 # Up to these many, a refit is quick enough to make between two moves of the mouse.
 MOST_LIVE_CURVES, MOST_LIVE_POINTS = 8, 2000
@@ -48,6 +59,7 @@ class FitPoints(Dock):
         self._source_links = Links()
         self._curves: list[Curve] = []
         self._view = Plane.last(2)
+        self._refusals: dict[Any, str] = {}
         self._stale = True  # The next look at the points must refit, even if none has moved.
         self._partial = False  # The last update left out what a drag can do without.
         self._touched: tuple[Any, ...] | None = None
@@ -59,9 +71,10 @@ class FitPoints(Dock):
         )
         self.kind = ComboBox(
             label="Kind",
-            choices=["any", "ellipse", "circle", "parabola", "hyperbola"],
+            choices=["any", "ellipse", "circle", "parabola", "hyperbola", *SOLIDS],
             value="ellipse",
-            tooltip="Name the kind if you know it: the errors are then smaller.",
+            tooltip="Name the kind if you know it: the errors are then smaller.\n"
+            "For an ellipsoid or a sphere, click round it on several slices.",
         )
         self.pick_button = button(
             "Pick points", "Make a points layer on the image, and start clicking.", self._pick
@@ -89,6 +102,7 @@ class FitPoints(Dock):
         self.undo = UndoButtons(self, self._move)
         self._parts.append(self.undo)
         self._undo_row = row(self.undo.undo_button, self.undo.redo_button)
+        self.z_step = z_step_field()
         self.robust = CheckBox(
             text="Reject outliers", tooltip="Leave out stray points, and mark them with crosses."
         )
@@ -111,12 +125,19 @@ class FitPoints(Dock):
         ):
             widget.changed.connect(self.fit, max_args=0)
         self.known.radius.changed.connect(self._radius_typed)
-        for field in (self.sigma, self.pixel_size, self.known.radius, self.known.center):
+        for field in (
+            self.sigma,
+            self.pixel_size,
+            self.z_step,
+            self.known.radius,
+            self.known.center,
+        ):
             field.native.editingFinished.connect(self.fit)
         self.source.changed.connect(self._source_changed, max_args=0)
         self._lay_out(
             [self.image, self.source, self.kind],
             [
+                self.z_step,
                 *self.known.widgets,
                 self.robust,
                 self.sigma,
@@ -126,10 +147,11 @@ class FitPoints(Dock):
             ],
             [row(self.pick_button, self.new_button, self.snap), self._undo_row],
         )
+        self.z_step.visible = False
 
     def fit(self) -> None:
         """Fit with the controls as they stand."""
-        self._stale = True
+        self._stale, self.z_step.visible = True, self._solid
         self._refit(live=False)
 
     @property
@@ -215,13 +237,17 @@ class FitPoints(Dock):
         if image is not None:
             self.image.value = image
         layer = picking.new_layer(self.viewer, like)
+        picks = [(np.array(r.options["picks"], float), r) for r in records]
         layer.data = np.vstack(
-            [plane.embed(np.array(r.options["picks"], float), stage.index(r)) for r in records]
+            [plane.embed(p[None, -2:], stage.index(r, *p[:-2])) for each, r in picks for p in each]
         )
         names = [r.columns.get("curve", 1) for r in records for _ in r.options["picks"]]
         layer.features, layer.mode = {picking.COLUMN: names}, "pan_zoom"
         self.source.value = layer
-        self.snap.value, self.robust.value = first.edges is not None, bool(options.get("robust"))
+        self.snap.value, self.robust.value = (
+            getattr(first, "edges", None) is not None,
+            bool(options.get("robust")),
+        )
         for name in ("kind", "feature", "profile"):
             control = getattr(self, name)
             control.value = options[name] if options.get(name) in control.choices else control.value
@@ -275,8 +301,8 @@ class FitPoints(Dock):
         with self.explained():
             stale, self._stale = self._stale, True  # It stays so if what follows fails.
             like = image if image in layers and image.ndim >= source.ndim else source
-            plane, before = self._plane(like), self._curves
-            self._curves = picking.read_curves(self.viewer, source, like, plane)
+            plane, before = self._plane(like, solid=self._solid), self._curves
+            self._curves = picking.read_curves(self.viewer, source, like, plane, self._solid)
             changed = picking.changed_curves(before, self._curves)
             turned, self._view = plane != self._view, plane
             if turned or (len(changed) == 1 and not stale):
@@ -294,6 +320,8 @@ class FitPoints(Dock):
 
     def _task(self, like: Layer, *, snap: bool) -> Task:
         source, plane = self.source.value, self._view
+        if self._solid:
+            return self._solid_task(like)
         if snap and like is source:
             raise FitError("To snap, choose an image with at least as many axes as the points.")
         options = {"kind": self.kind.value} | self.known.arguments()
@@ -317,6 +345,23 @@ class FitPoints(Dock):
         ]
         steps = self.baseline.steps(like, plane, options)
         return Task(calls, runner(calls, curves), stage_on(like, plane), steps, snap)
+
+    def _solid_task(self, like: Layer) -> Task:
+        if self.snap.value:
+            raise FitError("To measure a solid on its image, use “Fit image”, as a volume.")
+        stage, extra = (
+            stage_on(like, self._view),
+            {"robust": self.robust.value, "sigma": positive(self.sigma)},
+        )
+        options = {
+            "kind": self.kind.value,
+            **{name: value for name, value in extra.items() if value},
+        }
+        options |= self.pixel_size.arguments(like, self._view)
+        options = with_depth(options, like, stage, positive(self.z_step))
+        curves = [curve for curve in self._curves if curve.count >= self._needed]
+        calls, curves, self._refusals = solid_calls(curves, options)
+        return Task(calls, runner(calls, curves), stage, (), False)
 
     def _fit(self, task: Task, like: Layer, live: bool, dragged: bool) -> None:
         """Fit at once if that is quick, and otherwise in the worker."""
@@ -377,18 +422,23 @@ class FitPoints(Dock):
     # The curve that the dock speaks of.
 
     @property
+    def _solid(self) -> bool:
+        return self.kind.value in SOLIDS
+
+    @property
     def _needed(self) -> int:
         return points_needed(self.kind.value, self.known.arguments().get("known", {}))
 
     @property
     def _suggesting(self) -> bool:
-        return self.suggest.value and not self.snap.value and isinstance(self.source.value, Points)
+        plain = not (self.snap.value or self._solid)
+        return self.suggest.value and plain and isinstance(self.source.value, Points)
 
     @property
     def _current(self) -> tuple[Any, ...]:
         """The slice and name of the curve last changed, or else of the one to be added to."""
-        source = self.source.value
-        return self._touched or (self._view.index, picking.current_name(source))
+        source, index = self.source.value, self._view.index
+        return self._touched or (index[: len(index) - self._solid], picking.current_name(source))
 
     def _current_row(self) -> int | None:
         records = [] if self.fits is None else records_of(self.fits)
@@ -401,6 +451,8 @@ class FitPoints(Dock):
 
     def _outcome(self, drawing: Drawing) -> str:
         current, row = self._current, self._current_row()
+        if self._solid and current in self._refusals:
+            return for_dock(self._refusals[current])
         if row is None and len(drawing.fits) < len(self.history.current.drawing.fits):
             return ""
         return next_step(

@@ -20,6 +20,10 @@ def add_labels(overlay: Overlay, drawing: Drawing) -> Layer:
     plane, shape = drawing.stage.plane, drawing.stage.shape
     if shape is None:
         raise FitError("Labels need an image to lie on.")
+    if drawing.is_solid:
+        return _add(
+            overlay, "labels", np.moveaxis(_solid_labels(overlay, drawing), (-2, -1), plane.axes)
+        )
     # Each fit is painted on the slice that it is drawn on, whatever its own columns say.
     records = [
         replace(record, options={"plane": {"index": sketch.index}})
@@ -27,6 +31,17 @@ def add_labels(overlay: Overlay, drawing: Drawing) -> Layer:
     ]
     labels = ConicFits(records).to_labels((*stack_shape(overlay.like, plane), *shape))
     return _add(overlay, "labels", np.moveaxis(labels, (-2, -1), plane.axes))
+
+
+def _solid_labels(overlay: Overlay, drawing: Drawing) -> Any:
+    stage, lengths = drawing.stage, list(stack_shape(overlay.like, drawing.stage.plane))
+    del lengths[stage.depth]
+    records = [
+        replace(record, options={"plane": {"index": np.delete(sketch.index, stage.depth).tolist()}})
+        for record, sketch in zip(drawing.records, drawing.sketches, strict=True)
+    ]
+    labels = type(drawing.fits)(records).to_labels((*lengths, *(drawing.shape or ())))
+    return np.moveaxis(labels, -3, stage.depth)
 
 
 def add_shapes(overlay: Overlay, drawing: Drawing) -> Layer:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 
 import numpy as np
 from napari.layers import Layer, Points, Surface
@@ -33,6 +34,7 @@ from .ribbon import (
 ROLE = "napari-conicfit role"  # The key, in its metadata, that marks a layer as ours.
 # From the bottom of the layer list to its top.
 ROLES = (
+    "surfaces",
     "shading",
     "edge points",
     "curves",
@@ -58,6 +60,7 @@ OPACITY_BY_SIGMA = (0.85, 0.65, 0.42, 0.22, 0.12, 0.08, 0.0)  # At 0, 1, … 6σ
 
 _layers: WeakValueDictionary[Hashable, Layer] = WeakValueDictionary()
 _ribbons: WeakValueDictionary[Hashable, Ribbons] = WeakValueDictionary()
+_following: WeakKeyDictionary[Layer, Callable[..., None]] = WeakKeyDictionary()
 
 
 def is_result(layer: Layer) -> bool:
@@ -81,7 +84,10 @@ def new_layer(role: str, name: str, ndim: int, where: dict[str, Any]) -> Layer:
         )
         keep_size(layer, size)
         return layer
-    if role == "curves":
+    looks: dict[str, Any] = {"shading": "none", "blending": "translucent_no_depth"}
+    if role == "surfaces":
+        looks = {"shading": "smooth", "blending": "translucent", "opacity": 0.6, "visible": False}
+    if role in ("curves", "surfaces"):
         colormap = Colormap(transform_color(COLORS), name="conic curves", interpolation="zero")
         limits = (-0.5, len(COLORS) - 0.5)
     else:
@@ -92,8 +98,7 @@ def new_layer(role: str, name: str, ndim: int, where: dict[str, Any]) -> Layer:
         (np.empty((0, ndim)), np.empty((0, 3), int), np.empty(0)),
         colormap=colormap,
         contrast_limits=limits,
-        shading="none",
-        blending="translucent_no_depth",
+        **looks,
         **options,
     )
 
@@ -125,6 +130,8 @@ def fill(
             lines.pixel_size = _pixel_size(viewer, curves, drawing)
         each = [sketch.lines for sketch in drawing.sketches]
         lines.set_lines(each, _colors(drawing), selected or [], quietly=quietly)
+    if (surfaces := layer_for("surfaces", any_fit and drawing.is_solid)) is not None:
+        _fill_surfaces(surfaces, drawing, viewer, quietly)
     spots, used = drawing.points() if style.points or not found_points else (np.empty(0), None)
     none = np.empty((0, drawing.stage.plane.ndim))
     marked = {
@@ -142,6 +149,26 @@ def fill(
             limit_size(layer, CROWDED[role] * spacing)
         if role == "centres" and not quietly:
             set_features(layer, drawing)
+
+
+def _fill_surfaces(layer: Layer, drawing: Drawing, viewer: Any, quietly: bool) -> None:
+    """They show only in the 3-D view: a slice would cut stray triangles from them."""
+    pairs = zip(drawing.sketches, _colors(drawing), strict=True)
+    mesh = Mesh.join(
+        [s.surface._replace(levels=s.surface.levels + c) for s, c in pairs if s.surface]
+    )
+    set_mesh(
+        layer, (mesh.vertices.reshape(-1, layer.ndim), mesh.faces, mesh.levels), quietly=quietly
+    )
+    if viewer is not None and layer not in _following:
+        _following[layer] = partial(_follow_view, ref(layer), ref(viewer.dims))
+        viewer.dims.events.ndisplay.connect(_following[layer])
+        _following[layer]()
+
+
+def _follow_view(layer: Any, dims: Any, *_: Any) -> None:
+    if layer() is not None:
+        layer().visible = dims().ndisplay == 3
 
 
 def _shading(drawing: Drawing) -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ from ...results.painting import frame_of
 from ...results.ring_fits import RingFits
 from ...results.rows import records_of
 from ..state.drawing import Drawing, draw
-from ..state.pixels import plane_shape
+from ..state.pixels import plane_shape, stack_shape
 from ..state.plane import Plane, unwrap
 from ..state.sketch import Stage, Style
 from ..state.units import set_unit
@@ -106,27 +106,29 @@ def overlay_on(viewer: Any, like: Layer, name: str | None = None, *, rings: bool
 def stage_on(
     like: Layer, plane: Plane, *, within_image: bool = False, held: int | None = None
 ) -> Stage:
-    shape = plane_shape(like, plane) if isinstance(like, Image | Labels) else None
-    return Stage(plane, shape, within_image, held)
+    if not isinstance(like, Image | Labels):
+        return Stage(plane, None, within_image, held)
+    lengths = [n for n, a in zip(stack_shape(like, plane), plane.others, strict=True) if a != held]
+    return Stage(plane, plane_shape(like, plane), within_image, held, *lengths[-1:])
 
 
 def own_placement(fits: Any) -> tuple[Layer, Stage]:
     """An empty layer that lies where the fits' calibration says, and the stage on it."""
     records = list(records_of(fits))
     leading = max((len(frame_of(record)) for record in records), default=0)
-    like = Points(ndim=leading + 2)
+    like = Points(ndim=leading + fits._NDIM)
     if records:
         calibration = records[0].calibration
         if any(not np.array_equal(r.calibration.matrix, calibration.matrix) for r in records):
             raise FitError(
                 "These fits differ in calibration. Show each image's fits by themselves."
             )
-        affine = np.eye(leading + 3)
+        affine = np.eye(like.ndim + 1)
         affine[leading:, leading:] = calibration.matrix
         if np.array_equal(affine, np.diag(affine.diagonal())):
             like.scale = affine.diagonal()[:-1]
         else:
             like.affine = affine
         if calibration.unit != "px":
-            set_unit(like, calibration.unit)
+            set_unit(like, calibration.unit, fits._NDIM)
     return like, Stage(Plane.last(like.ndim))

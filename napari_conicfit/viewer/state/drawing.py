@@ -18,6 +18,7 @@ from ...core.compiled import Array, Floats
 from ...core.points.record import Record
 from ...core.uncertainty.mesh import Mesh
 from ...results.conic_fits import ConicFits
+from ...results.ellipsoid_fit import EllipsoidFits
 from ...results.rows import QUIET_FLAGS, records_of
 from .contours import contour_shading, contour_sketch
 from .sketch import Sketch, Stage, Style, shading, sketch
@@ -48,6 +49,16 @@ class Drawing:
     def number(self, row: int) -> int:
         """What the table, the canvas and a figure call a row."""
         return int(self.table["number"].iloc[row]) if "number" in self.table else row
+
+    @property
+    def is_solid(self) -> bool:
+        return isinstance(self.fits, EllipsoidFits)
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """That of the image or the volume that the fits lie in."""
+        shape, planes = self.stage.shape, self.stage.planes
+        return (planes, *shape) if shape and planes and self.is_solid else shape
 
     @cached_property
     def marks(self) -> Floats:

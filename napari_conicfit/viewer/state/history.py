@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
+
+import numpy as np
 
 from ...results.conic_fits import ConicFits
+from ...results.ellipsoid_fit import EllipsoidFits
+from ...results.rows import records_of
 from .call import Call, Fetched, Step, assignments
 from .drawing import Drawing, draw
 from .jobs import Job
@@ -43,7 +47,7 @@ class Version:
         cls, task: Task, fits: ConicFits, scale: Scale, style: Style, shaded: bool = True
     ) -> "Version":
         """A fit's own result. No fitting function takes the scale's error, so that is a step."""
-        steps = [_scale_step(scale)] if scale.relative_err and not task.saved else []
+        steps = [_scale_step(scale, fits)] if scale.relative_err and not task.saved else []
         steps += task.steps if len(fits) else ()
         steps += [Step("numbered")] * (len(fits) > 0 and not hasattr(fits, "number"))
         for step in steps:
@@ -59,7 +63,7 @@ class Version:
         return self.then(step, replace(self.drawing, fits=fits, table=fits.to_table()))
 
     def rescaled(self, scale: Scale) -> "Version":
-        return replace(self.annotated(_scale_step(scale)), scale=scale)
+        return replace(self.annotated(_scale_step(scale, self.drawing.fits)), scale=scale)
 
     def dropped(self, rows: list[int]) -> "Version":
         left = sorted(set(range(len(self.drawing.fits))) - set(rows))
@@ -73,9 +77,15 @@ class Version:
         return assignments(self.task.calls, [*(step.code() for step in self.steps), *last])
 
 
-def _scale_step(scale: Scale) -> Step:
+def _scale_step(scale: Scale, fits: Any) -> Step:
+    """A volume keeps its z step, unless the unit changes: then it keeps its voxels' shape."""
+    arguments = scale.arguments
+    if isinstance(fits, EllipsoidFits) and len(fits):
+        old, sides = records_of(fits)[0].calibration, np.resize(arguments["spacing"], 2).tolist()
+        z, _, x = np.linalg.norm(old.linear, axis=0).tolist()
+        arguments["spacing"] = (z if old.unit == arguments["unit"] else z * sides[1] / x, *sides)
     error = {"relative_err": scale.relative_err} if scale.relative_err else {}
-    return Step("calibrated", (), scale.arguments | error)
+    return Step("calibrated", (), arguments | error)
 
 
 class History(Generic[T]):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.compiled import Array
 from ...core.geometry.measures import MEASURES
+from ...results.conic_fits import ConicFits
 from .drawing import Drawing
 
 
@@ -28,13 +29,17 @@ class Limits:
         return [f"fits[{' & '.join(tests)}]"] if tests else []
 
     def _tests(self, drawing: Drawing) -> list[tuple[str, Array]]:
-        tests, shape = list[tuple[str, Array]](), drawing.stage.shape
+        tests, shape = list[tuple[str, Array]](), drawing.shape
         if not drawing.ok.any():
             return tests
         for column, low, high in (each for each in self.ranges if each[0] in drawing.table):
             values, measure = drawing.table[column].to_numpy(float), column.removesuffix("_err")
             name = f"fits.to_table()[{column!r}].to_numpy(float)"
-            if measure in MEASURES and np.isfinite(values).any():
+            if (
+                isinstance(drawing.fits, ConicFits)
+                and measure in MEASURES
+                and np.isfinite(values).any()
+            ):
                 name = f"fits.{measure}.{'value' if measure == column else 'std'}"
             tests += [] if low is None else [(f"({name} >= {low!r})", values >= low)]
             tests += [] if high is None else [(f"({name} <= {high!r})", values <= high)]

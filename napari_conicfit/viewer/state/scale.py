@@ -30,6 +30,6 @@ def calibration_arguments(calibration: Calibration) -> dict[str, Any]:
     matrix, found = calibration.matrix, dict[str, Any]()
     if not np.array_equal(matrix, np.diag(np.abs(matrix.diagonal()))):
         found["transform"] = matrix
-    elif not np.array_equal(matrix, np.eye(3)):
-        found["spacing"] = tuple(matrix.diagonal()[:2].tolist())
+    elif not np.array_equal(matrix, np.eye(len(matrix))):
+        found["spacing"] = tuple(matrix.diagonal()[:-1].tolist())
     return found | ({} if calibration.unit == "px" else {"unit": calibration.unit})

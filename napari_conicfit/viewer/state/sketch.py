@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.compiled import Floats
+from ...core.errors import FitError
 from ...core.points.record import Record
 from ...core.uncertainty.bands import band_mesh, limiting_parabola
 from ...core.uncertainty.center_regions import center_mesh
@@ -62,6 +63,7 @@ class Stage:
     shape: tuple[int, int] | None = None
     within_image: bool = False  # Cut even closed curves at the image's edge.
     held: int | None = None  # The axis of channels, which a stack's frames do not run along.
+    planes: int | None = None  # How many there are along the axis of `depth`.
 
     def bounds(self, record: Record, *, closed: bool = True) -> Floats:
         """Two corners, in the world, of the box beyond which nothing of this fit is drawn.
@@ -90,6 +92,14 @@ class Stage:
         for k, place in zip(free[::-1], frame[::-1], strict=False):
             here[k] = place
         return tuple(here)
+
+    @property
+    def depth(self) -> int:
+        """Which of the plane's other axes is a volume's z: the last, unless that has channels."""
+        free = [k for k, axis in enumerate(self.plane.others) if axis != self.held]
+        if not free:
+            raise FitError("A sphere or an ellipsoid needs a layer with three axes or more.")
+        return free[-1]
 
     def frame_at(self, index: tuple[int, ...]) -> tuple[int, ...]:
         """A slice's place among a stack's frames."""

@@ -5,7 +5,7 @@ from napari.layers import Layer
 from ...io.units import is_length, standard_unit
 
 
-def set_unit(layer: Layer, unit: str) -> None:
-    """Give the last two axes this unit, if it is a length. napari misreads others, as “a.u.”."""
+def set_unit(layer: Layer, unit: str, axes: int = 2) -> None:
+    """Give the last axes this unit, if it is a length. napari misreads others, as “a.u.”."""
     if is_length(unit):
-        layer.units = (*layer.units[:-2], *[standard_unit(unit)] * 2)
+        layer.units = (*layer.units[:-axes], *[standard_unit(unit)] * axes)

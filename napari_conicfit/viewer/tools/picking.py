@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Layer, Points, Shapes
 
 from ...core.compiled import Floats
+from ...core.errors import FitError
 from ..layers.markers import keep_size
 from ..layers.ribbon import PURPLE, SKY, YELLOW
 from ..state.plane import Plane, convert, placement
@@ -98,8 +99,15 @@ def _plain(name: Any) -> Any:
     return name if isinstance(name, int | str) else str(name)
 
 
-def read_curves(viewer: Any, source: Layer, like: Layer, plane: Plane) -> list[Curve]:
-    """The curves of a Points or Shapes layer, in the pixels of `like`."""
+def read_curves(
+    viewer: Any, source: Layer, like: Layer, plane: Plane, solid: bool = False
+) -> list[Curve]:
+    """The curves of a Points or Shapes layer, in the pixels of `like`.
+
+    A `solid` one has (z, y, x) points, on any slices along the last of the other axes.
+    """
+    if solid and (isinstance(source, Shapes) or not plane.index):
+        raise FitError("A sphere or an ellipsoid needs points on several slices of a stack.")
     if isinstance(source, Shapes):
         curves = []
         for number, (data, kind) in enumerate(zip(source.data, source.shape_type, strict=True), 1):
@@ -111,12 +119,13 @@ def read_curves(viewer: Any, source: Layer, like: Layer, plane: Plane) -> list[C
             )
         return curves
     data = convert(viewer, source.data, source, like)
-    indices = np.rint(np.nan_to_num(data[:, plane.others])).astype(int).tolist()
+    leading = plane.others[: len(plane.others) - solid]
+    indices = np.rint(np.nan_to_num(data[:, leading])).astype(int).tolist()
     names = source.features[COLUMN].tolist() if COLUMN in source.features else [1] * len(data)
     groups: dict[tuple[tuple[int, ...], Any], list[int]] = {}
     for row, (at, name) in enumerate(zip(indices, names, strict=True)):
         groups.setdefault((tuple(at), _plain(name)), []).append(row)
-    flat = data[:, plane.axes]
+    flat = data[:, [*plane.others[len(leading) :], *plane.axes]]
     return [Curve(flat[rows], *key) for key, rows in sorted(groups.items(), key=lambda g: g[0][0])]
 
 

@@ -10,20 +10,24 @@ from napari.layers import Layer
 
 from ...core import progress
 from ...core.calibration import calibrate
+from ...core.errors import FitError
 from ...core.points.record import Record
-from ...results.conic_fits import ConicFits
+from ...results.loading import rows_of
 from ...results.rows import records_of
-from ..state.call import Call
+from ..state.call import Call, made
 from ..state.jobs import Job
 from ..state.pixels import one_slice
 from ..state.plane import Plane
 from .picking import Curve
 
 _PARAMETERS = {"circle": 3, "parabola": 4}
+SOLIDS = {"ellipsoid": 9, "sphere": 4}  # The points that each needs.
 
 
 def points_needed(kind: str, known: dict[str, Any]) -> int:
     """Each value that is known spares one. With none, a parabola starts as a free conic."""
+    if kind in SOLIDS:
+        return SOLIDS[kind]
     if not known:
         return 3 if kind == "circle" else 5
     return max(_PARAMETERS.get(kind, 5) - len(known) - ("center" in known), 1)
@@ -33,6 +37,21 @@ def plain_calls(curves: list[Curve], options: dict[str, Any]) -> list[Call]:
     if any(np.isnan(curve.points).any() for curve in curves):
         options = options | {"nan_policy": "omit"}
     return [Call("fit_conics", [curve.points for curve in curves], options)] if curves else []
+
+
+def solid_calls(
+    curves: list[Curve], options: dict[str, Any]
+) -> tuple[list[Call], list[Curve], dict[Any, str]]:
+    """The calls; the curves that they fit; and why each of the others cannot be fitted yet."""
+    fits, fitted, refusals = [], [], {}
+    for curve in curves:
+        call = Call("fit_ellipsoid", curve.points, options)
+        try:
+            fits.append(made(call, call.run()))
+            fitted.append(curve)
+        except FitError as error:
+            refusals[curve.key] = str(error)
+    return [Call("EllipsoidFits", fits)] * bool(fits), fitted, refusals
 
 
 def upright(curve: Curve, options: dict[str, Any]) -> dict[str, Any]:
@@ -68,21 +87,23 @@ def snap_calls(
     ]
 
 
-def runner(calls: list[Call], curves: list[Curve]) -> Callable[[Job | None], ConicFits]:
+def runner(calls: list[Call], curves: list[Curve]) -> Callable[[Job | None], Any]:
     """Makes the calls, and gives one result whose rows name their curves, and hold their picks."""
 
-    def run(job: Job | None) -> ConicFits:
+    def run(job: Job | None) -> Any:
         records: list[Record] = []
         for done, call in enumerate(calls):
             with progress.stage(done / len(calls), (done + 1) / len(calls)):
                 records += records_of(call.run())
-        return ConicFits(
-            replace(
-                record,
-                columns={**_columns(curve), **record.columns},
-                options={**record.options, "picks": curve.points.tolist()},
-            )
-            for record, curve in zip(records, curves, strict=True)
+        return rows_of(
+            [
+                replace(
+                    record,
+                    columns={**_columns(curve), **record.columns},
+                    options={**record.options, "picks": curve.points.tolist()},
+                )
+                for record, curve in zip(records, curves, strict=True)
+            ]
         )
 
     return run

@@ -31,7 +31,7 @@ class Baseline(Part):
         self.widget = row(self.draw_button)
 
     def refresh(self) -> None:
-        self.widget.visible = len(self.drawing.fits) > 0
+        self.widget.visible = len(self.drawing.fits) > 0 and not self.drawing.is_solid
 
     def detach(self) -> None:
         self.line.links.clear()

@@ -127,6 +127,7 @@ def _columns(whole: Drawing, plane: Plane) -> dict[str, Any]:
         {"track": "nearest"} if "track" in whole.table else {},
         whole.stage.frame_at(plane.index),
     )
+    index = index[:-1] if whole.is_solid else index
     for record, sketch in stacked.items():
         if sketch.index == plane.index:
             return {"frame": record.columns["frame"], **track}

@@ -1,5 +1,6 @@
 """The buttons that take a result out of a dock. The filters count, and so does all of a batch."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..base.part import Part
 from ..base.presenter import Presenter
 from ..widgets.controls import row
 from ..widgets.dialogs import FIGURES, ask_path
+from .volume import one_volume
 
 FORMATS = {
     "Table (*.csv)": ".csv",
@@ -72,6 +74,9 @@ class ExportButtons(Part):
         plane = self.dock.result_plane()
         pixels = one_slice(like, plane) if isinstance(like, Image | Labels) else None
         rows, style = self.drawing.on_slice(plane.index), display.style
+        if self.drawing.is_solid and pixels is not None:
+            stage = replace(self.drawing.stage, plane=plane)
+            pixels = one_volume(like, stage, stage.frame_at(plane.index)[:-1])
         if not len(rows):
             raise FitError("There is no fit on this slice. Move the slider to one that has some.")
         options: dict[str, Any] = {

@@ -128,8 +128,8 @@ class DockFrame(Container):
     def _clicked(self, position: Floats, with_key: bool) -> None:
         """The canvas was clicked, perhaps with Shift or Ctrl held."""
 
-    def _plane(self, layer: Layer) -> Plane:
-        if self.viewer.dims.ndisplay == 3 and layer.ndim > 2:
+    def _plane(self, layer: Layer, *, solid: bool = False) -> Plane:
+        if self.viewer.dims.ndisplay == 3 and layer.ndim > 2 and not solid:
             raise FitError("Fits are made on a slice. Switch to the 2-D view.")
         plane = Plane.in_view(self.viewer, layer)
         self.pixel_size.describe(layer, plane)

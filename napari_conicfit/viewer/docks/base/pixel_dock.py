@@ -15,6 +15,7 @@ from ....core.errors import FitError
 from ....imaging.encodings import ENCODINGS
 from ....io.images.lazy import ImageFile
 from ....results.conic_fits import ConicFits
+from ....results.ellipsoid_fit import EllipsoidFits
 from ....results.rows import records_of
 from ...layers.overlay import Overlay
 from ...layers.showing import overlay_on, stage_on
@@ -44,6 +45,7 @@ class PixelDock(Dock):
     """`FUNCTION` is the public function that the dock calls; `_arguments` gives its options."""
 
     FUNCTION = NOUN = READY = CLICK = ""
+    SLICES: tuple[tuple[str, str], ...] = ()  # Further ways to fit them.
     RINGS = False  # Whether the curves are cut at the image's edge, and have layers of their own.
 
     def __init__(self, viewer: Any, fit_text: str, click_text: str) -> None:
@@ -64,9 +66,16 @@ class PixelDock(Dock):
         )
         self.slices = ComboBox(
             label="Slices",
-            choices=[("the one in view", "one"), ("all", "all"), ("all, and track", "follow")],
+            choices=[
+                ("the one in view", "one"),
+                ("all", "all"),
+                ("all, and track", "follow"),
+                *self.SLICES,
+            ],
             tooltip="With “track”, each fit starts from the one in the slice before, and a "
-            "column links them.",
+            "column links them."
+            + "\nAs a volume, objects are ellipsoids; or spheres, if Kind is “circle”."
+            * bool(self.SLICES),
         )
         self.gamma = text_field(
             "Gamma",
@@ -107,10 +116,14 @@ class PixelDock(Dock):
         stage, overlay = place or self._place(like, self._plane(like))
         self.pixel_size.take_result(calibration, fits.scale_err, stage.plane.calibration(like))
         self.show_options(records[0].options if len(records) else {})
+        if isinstance(fits, EllipsoidFits):
+            self.slices.value = "volume"
         self._start(Task([call] if call else [], lambda job: fits, stage, saved=True), overlay, [])
 
     def show_options(self, options: Mapping[str, Any]) -> None:
         """Set the controls to the options of a function."""
+        if (kind := options.get("kind")) in ("sphere", "ellipsoid"):
+            options = {**options, "kind": "circle" if kind == "sphere" else "ellipse"}
         for name in ("kind", "feature", "profile", "outlines", "channel"):
             control = getattr(self, name, None)
             if control is not None and options.get(name, ...) in control.choices:
@@ -124,6 +137,13 @@ class PixelDock(Dock):
     @property
     def _whole_stack(self) -> bool:
         return self._has_frames(self.image.value) and self.slices.value != "one"
+
+    @property
+    def _as_volume(self) -> bool:
+        return self.image.value is not None and self._whole_stack and self.slices.value == "volume"
+
+    def _volume_call(self, stage: Stage, options: dict[str, Any]) -> Call:
+        raise NotImplementedError
 
     def _has_frames(self, image: Layer) -> bool:
         return image.ndim > 2 + (self._channel_axis(image) is not None)
@@ -155,7 +175,7 @@ class PixelDock(Dock):
         image = self.image.value
         if image is None:
             raise FitError(NO_IMAGE)
-        plane = self._plane(image)
+        plane = self._plane(image, solid=self._as_volume)
         clicks = self._clicks if plane == self._clicked_plane else []
         options, inputs = self._arguments(plane, clicks)
         if hints:
@@ -165,7 +185,9 @@ class PixelDock(Dock):
             inputs.append(self.region.value)
         options |= self._options(image, plane)
         stage, overlay = self._place(image, plane)
-        if self._whole_stack:
+        if self._as_volume:
+            call = self._volume_call(stage, options)
+        elif self._whole_stack:
             follow = {"follow": True} if self.slices.value == "follow" else {}
             options = {"fit": getattr(cf, self.FUNCTION), **follow, **options}
             if file := whole_file(image, plane):  # The layer's calibration counts, not the file's.

@@ -171,8 +171,11 @@ class Filters:
         size = next(name for name in sizes if name in table and table[name].notna().any())
         columns = size, "axis_ratio", f"{size}_err", self._other_column(table)
         for each, name in zip(self._sliders, columns, strict=True):
-            measure = name.removesuffix("_err").removesuffix("_x").removesuffix("_y")
+            measure = (
+                name.removesuffix("_err").removesuffix("_x").removesuffix("_y").removesuffix("_z")
+            )
             power = MEASURES[measure].power if measure in MEASURES else int(is_length(name))
+            power = {"volume": 3, "semi_middle": 1}.get(measure, power)
             kept = each.limits if name == each.column else [None, None]
             each.column, each.limits = name, [x and x * factor**power for x in kept]
             unit = ("", calibration.unit, f"{calibration.unit}²", f"{calibration.unit}³")[power]

@@ -49,7 +49,7 @@ class ScaleTab(Part):
         fits = self.version.drawing.fits
         if len(fits):
             calibration = records_of(fits)[0].calibration
-            scale = Scale.of(np.hypot(*calibration.linear), calibration.unit)
+            scale = Scale.of(np.linalg.norm(calibration.linear, axis=0), calibration.unit)
             error = records_of(fits)[0].columns.get("scale_err")
             apart = f" ± {100 * error:.2g}%, which is in none of the other errors" if error else ""
             self.text.setText(f"One pixel is {scale.text}{apart}.")
@@ -81,7 +81,10 @@ class ScaleTab(Part):
             raise FitError(
                 f"That line is {pixels:.1f} px long. A scale needs at least {_SHORTEST}."
             )
-        self._set(np.hypot(*calibration.linear @ (ends[1] - ends[0])), np.sqrt(2) * _END / pixels)
+        self._set(
+            np.hypot(*calibration.linear[-2:, -2:] @ (ends[1] - ends[0])),
+            np.sqrt(2) * _END / pixels,
+        )
 
     def _from_object(self) -> None:
         self._source = self._from_object
@@ -99,7 +102,7 @@ class ScaleTab(Part):
             length = None
         if not isinstance(length, float):
             raise FitError("Type the known length, such as “10 µm”.")
-        sizes = np.hypot(*self.version.drawing.records[0].calibration.linear)
+        sizes = np.hypot(*self.version.drawing.records[0].calibration.linear[-2:, -2:])
         error = float(f"{np.hypot(relative_err, (positive(self.percent) or 0) / 100):.3g}")
         if error >= 1:
             raise FitError("The scale's error must be under 100%.")

@@ -51,7 +51,7 @@ class SummaryTab(Part):
         self.text.setMinimumHeight(40)
         self.text.setToolTip(
             "The spread is the standard deviation of the true values: the measurement error is "
-            "taken out.\nThe diameter is that of a circle of the same area."
+            "taken out.\nThe diameter is that of a circle or a sphere of the same size."
         )
         self.histogram_button = self.button("Histogram", "Plot any measure's.", self._histogram)
         self.profile_button = self.button(
@@ -84,7 +84,7 @@ class SummaryTab(Part):
         if self.dock.panel.drawing is None:
             return
         table = self.drawing.table
-        self.profile_button.visible = "profile" in table
+        self.profile_button.visible = "profile" in table and not self.drawing.is_solid
         self.frames_button.visible = "frame" in table
         self.frames_button.text = "Against time" if "time" in table else "Against frame"
         self.labels_button.visible = hasattr(self.drawing.fits, "to_labels")

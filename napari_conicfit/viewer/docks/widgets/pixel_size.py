@@ -41,8 +41,9 @@ class PixelSize(LineEdit):
     def take_result(self, used: Calibration | None, relative_err: float, own: Calibration) -> None:
         """Go on with the pixel size that a saved result used, unless it is the layer's own."""
         if used is not None:
+            used = Calibration(used.matrix[-3:, -3:], used.unit)  # A volume's, within its planes.
             same = used.unit == own.unit and np.allclose(used.matrix, own.matrix, 1e-9, 0)
-            sizes = np.hypot(*used.linear)
+            sizes = np.linalg.norm(used.linear, axis=0)
             self.set_scale(
                 Scale() if same and not relative_err else Scale.of(sizes, used.unit, relative_err)
             )
@@ -60,7 +61,7 @@ class PixelSize(LineEdit):
         applies = calibration.unit == "px" and plane.axes == Plane.last(layer.ndim).axes
         if self.value == self._offered:
             self.value = self._offered = self._in_file if applies else ""
-        sizes = dict.fromkeys(f"{size:.6g}" for size in np.hypot(*calibration.linear))
+        sizes = dict.fromkeys(f"{size:.6g}" for size in np.linalg.norm(calibration.linear, axis=0))
         self.native.setPlaceholderText(f"{' × '.join(sizes)} {calibration.unit}, as the layer")
 
     def arguments(self, layer: Layer, plane: Plane) -> dict[str, Any]:

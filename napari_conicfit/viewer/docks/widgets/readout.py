@@ -44,6 +44,8 @@ _CONTROLS = {
     "Try kind='any'": "Set Kind to “any”",
     "Raise degree": "Raise Degree",
     "give a mask of their aperture": "draw their aperture and choose it under Within",
+    "point to one with near, or give labels": "tick “Add objects I click”, or choose Labels",
+    "try robust=True": "tick “Reject outliers” under Options",
     "Check components": "If the lines are split, set Lines per order under Options",
     "Try concentric=False": "Untick “One centre and shape” under Options",
     "order_fit(distortion=True)": "“Fit lens distortion”, under Options,",
@@ -176,6 +178,11 @@ def _describe_other(fit: Any, row: dict[str, Any], title: str) -> str:
         if not math.isnan(row.get(name, math.nan))
         and not (row["kind"] == "sphere" and name.startswith("semi"))
     ]
+    if isinstance(row.get("profile"), str):
+        rows.append(("Measured as", "a hollow shell" if row["profile"] == "shell" else "a solid"))
+        rows.append(
+            ("Blur, across and in z", f"{row['blur_xy']:.2g}, {row['blur_z']:.2g} {fit.unit}")
+        )
     what = f"phase of degree {fit.degree}" if "degree" in row else row["kind"]
     heading = (title + what if title else what.capitalize()) + " ⚠" * bool(
         fit.flags.keys() - QUIET_FLAGS
