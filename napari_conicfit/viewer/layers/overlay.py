@@ -195,6 +195,7 @@ def set_features(centers: Points, drawing: Drawing) -> None:
     if (
         drawing.style.numbers
         and "number" in drawing.table
+        and not drawing.stage.within_image  # Rings share their centre.
         and 1 < len(drawing.rows) <= MOST_NUMBERED
     ):
         style = {"size": 8, "color": ORANGE, "anchor": "upper_left"}
