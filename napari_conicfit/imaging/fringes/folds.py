@@ -13,10 +13,11 @@ from .model import Grid, Model, fitted
 
 FEW = 6  # Fringes across the aperture. Among more, a fold is far too sharp to be fitted.
 _SAMPLES = 48
+_TIE = 1.02  # Within this ratio of their squares, the phase of lower degree is taken.
 
 
 def unfolded(model: Model, pixels: Array, middle: Floats, radius: float) -> Model:
-    """The model; or one from the strongest plane wave, if that fits as well at the same degree."""
+    """The model; or one from the strongest plane wave, if that fits better at the same degree."""
     grid = Grid.of(pixels, middle, radius, 1 + int(2 * radius) // _SAMPLES)
     used = np.isfinite(grid.values)
     if used.sum() < 100:
@@ -30,10 +31,11 @@ def unfolded(model: Model, pixels: Array, middle: Floats, radius: float) -> Mode
     level, contrast = np.array([[grid.values[used].mean()], [1.4 * wave[used].std()]], float)
     degrees = max(degree_of(model.phase), 3), 2, 1
     least = fitted(model.with_degrees(*degrees), grid, used)[1]
+    least *= _TIE ** np.sign(degree_of(model.phase) - 3)
     for shift in (0, -0.15, 0.15):  # With so few fringes, uneven light pulls the peak.
         rival = Model(np.r_[order, rates[peak] * (1 + shift)], level, contrast, np.zeros(0))
         for stage in ((1, 0), (2, 2), (3, 2, 1)):
             rival = fitted(rival.with_degrees(*stage), grid, used)[0]
-        if (squares := fitted(rival.with_degrees(*degrees), grid, used)[1]) < 1.02 * least:
-            model, least = rival, squares / 1.02
+        if (squares := fitted(rival.with_degrees(*degrees), grid, used)[1]) < least:
+            model, least = rival, squares
     return model

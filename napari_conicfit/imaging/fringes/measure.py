@@ -27,6 +27,9 @@ _BLOCKS = 20  # Along the aperture.
 _SMALL = 200  # Samples along the image, while the model is chosen.
 _MAP = 96  # Cells along the map of the residuals.
 _TESTED = 4  # Degrees beyond the one that is asked for.
+# In white noise the light's terms pay little more than Akaike's price, as one that it lacks biases
+# the phase. Smooth residuals raise the price: spare terms would hide the waves that set the errors.
+_AKAIKE = 1.25
 _NEGLIGIBLE, _GROSS = 0.003, 0.05  # Fringes, RMS.
 _FOREIGN = 1.5  # The misfit of a part of the aperture that holds something else.
 _MOST_FOREIGN = 0.15  # Of the aperture. A row of beads has as much.
@@ -87,8 +90,8 @@ def _chosen_model(model: Model, grid: Grid, degree: int) -> tuple[Model, Array]:
         if turn in (1, 2):
             fields = model.fields(grid)
             pixel, block = _powers(fields, used, 0)
-            independent = used.sum() * min(pixel.ratio / block.ratio, 1) / 2
-            model = enriched(model, grid, fields, used, independent)
+            excess = max(block.ratio / pixel.ratio, 1)
+            model = enriched(model, grid, fields, used, used.sum() / excess / 2, _AKAIKE * excess)
         model = fitted(model, grid, used)[0]
     return model, known & ~used
 

@@ -15,7 +15,7 @@ from ...core.compiled import Array, Floats
 from ...core.polynomials import count_terms, degree_of, powers, with_degree
 
 _RICHEST = 6, 6, 3  # The degrees of the phase and of the light, and the number of harmonics.
-_PRICE = 5.0  # In χ², for each term: about that of Schwarz's criterion.
+_PRICE = 5.0  # The log-likelihood that a term must gain: about that of Schwarz's criterion.
 _HIGHEST = 17  # Powers, up to twice the degree that is tested.
 
 
@@ -153,10 +153,12 @@ def fitted(model: Model, grid: Grid, used: Array) -> tuple[Model, float]:
     return before, last
 
 
-def enriched(model: Model, grid: Grid, fields: Fields, used: Array, independent: float) -> Model:
+def enriched(
+    model: Model, grid: Grid, fields: Fields, used: Array, independent: float, light: float = _PRICE
+) -> Model:
     """With further terms, at zero, in each part that would gain from them (a score test).
 
-    The pixels count as so many `independent` ones.
+    The pixels count as so many `independent` ones. `light` may lower the light's price.
     """
     now = degree_of(model.phase), degree_of(model.level), len(model.harmonics)
     steps = zip(now, (2, 1 + (now[1] > 1), 1), _RICHEST, strict=True)
@@ -165,9 +167,11 @@ def enriched(model: Model, grid: Grid, fields: Fields, used: Array, independent:
     matrix, right, squares = normal_equations(full, grid, fields, used)
 
     def gain(degrees: tuple[int, ...]) -> float:
-        rows = full.rows_of(model.with_degrees(*degrees))
+        richer = model.with_degrees(*degrees)
+        rows = full.rows_of(richer)
+        price = _PRICE * len(rows) + min(light - _PRICE, 0) * 2 * len(richer.level)
         left = squares - right[rows] @ inverse(matrix[np.ix_(rows, rows)]) @ right[rows]
-        return -independent * np.log(max(float(left), 1e-6 * squares, 1e-300)) - _PRICE * len(rows)
+        return -independent * np.log(max(float(left), 1e-6 * squares, 1e-300)) - price
 
     options = product(range(now[0], most[0] + 1), {now[1], most[1]}, {now[2], most[2]})
     return model.with_degrees(*max(options, key=gain))

@@ -53,10 +53,12 @@ class Fringes:
         return np.r_[sign * tilt, np.linalg.eigvalsh(sign * hessian)[::-1]]
 
     def bound(self, noise=0.12):
-        """That of the five coefficients, for one who knows the light but for a factor."""
+        """That of the five coefficients, where the level and the contrast are each known but for
+        a quadratic factor."""
         angle = 2 * np.pi * self.phase
-        columns = [*(self.terms * 0.8 * np.pi * np.sin(angle)), angle**0, np.cos(angle)]
-        design = (np.array(columns) * self.light).reshape(8, -1)
+        columns = [*(self.terms * 0.8 * np.pi * np.sin(angle)), *self.terms]
+        columns += [*(self.terms * np.cos(angle))]
+        design = (np.array(columns) * self.light).reshape(18, -1)
         return noise * np.sqrt(np.linalg.inv(design @ design.T).diagonal()[1:6])
 
 

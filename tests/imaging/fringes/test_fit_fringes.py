@@ -150,3 +150,13 @@ def test_other_pictures_have_no_fringes(name):
 def test_bad_input_is_named(image, options, message):
     with pytest.raises(cf.FitError, match=message):
         cf.fit_fringes(image, **options)
+
+
+def test_few_broad_fringes_are_not_traded_for_a_worse_start():
+    """A fresh start can settle on a bent phase, which fits almost as well as the true one."""
+    v, u = (np.indices((200, 200)) - 99.5) / 100
+    phase, random = 0.58 + 0.4 * v + 1.2 * u + 0.7 * v * v + 0.1 * u * v + 0.6 * u * u, rng(5)
+    clean = (1 - 0.3 * (u * u + v * v)) * (0.5 + 0.4 * np.cos(2 * np.pi * phase))
+    for _ in range(15):
+        misfit = cf.fit_fringes(clean + random.normal(0, 0.15, u.shape)).phase_map() - phase
+        assert np.nanstd(misfit) < 0.005
