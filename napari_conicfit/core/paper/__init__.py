@@ -1,8 +1,8 @@
 """M. J. Collett, "A Bayesian approach to type-specific conic fitting", in plain NumPy.
 
 Read the files in this order. Numbers in brackets are the paper's equations, and the symbols are
-its own. A paragraph that starts with "Departure" says where we do otherwise; docs/method.md has
-the reasons.
+its own. A paragraph that starts with "Departure" says where we do otherwise; the reasons are in
+docs/validation/method.md.
 
     model         2.1  The scatter matrix, and the eigenproblem S G = λ C G.
     perturbation  2.2  The generalised inverse Y, through which noise moves G.
