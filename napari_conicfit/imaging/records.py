@@ -52,6 +52,8 @@ TAP = record(
     lean=float,  # Along a relief's direction, in blurs.
     across=float,  # The variance of its blur, over the profile's own,
     along=float,  # and the same along the outline.
+    depth=float,  # How far inwards it lies, in lengths of a layer, which the shape gives;
+    spread=float,  # and the variance that it gains across the outline, in their squares.
     haloed=bool,  # Whether the profile's shape widens that.
     ring=bool,  # Whether it is one of two discs whose difference is a line.
 )
@@ -84,6 +86,7 @@ SECTION = record(
     correlation=float,  # The factor by which correlated noise has raised that variance.
     size=float,  # The semi-minor axis, or the deepest that the normals run.
     resolution=float,  # The unit of its bins.
+    unsettled=float,  # The variance of the size, from how far the last passes still moved it.
     slack=float,  # How far the true edge may lie from the rough outline,
     grown=float,  # how far this section's lies outside that,
     since=float,  # and how far the outline has grown since the section was formed.

@@ -60,7 +60,7 @@ def _refine(
     for n in range(len(outlines)):
         outline, section, fit = outlines[n], sections[n], fits[n]
         model, count = models[fit.model], outline.stop - outline.start
-        drift, unit, before = math.inf, 1.0, 0
+        drift, unit, before, last, damping = math.inf, 1.0, 0, 0.0, 1.0
         for turn in range(-1, passes if outline.ok else -1):
             modelled = turn >= 0 and fit.amplitude[0] != 0
             if turn >= 0:
@@ -81,7 +81,11 @@ def _refine(
                 set_offsets(model, outline, sectors, turn < _FREE_PASSES)
                 weigh_section(outline, section, work)
                 fit_section(table, taps, model, section, fit, work, design)
+            # A size that goes to and fro, as the bins follow it, is led to the middle.
             growth = fit.growth * outline.resized
+            damping *= 0.5 if turn > 0 and growth * last < -0.5 * last * last else 1.0
+            section.unsettled, last = growth * growth + last * last * (turn > 2), growth
+            growth *= damping
             if turn < 0 and not model.blurred:
                 place_nodes(model, outline, sectors)
             place_points(outline, sectors, section, growth)
@@ -105,5 +109,6 @@ def _refine(
                 live += sectors[i].live
             settled = larger(unsettled / resolution, change / 5) < within and modelled
             if not outline.ok or (settled and abs(live - before) <= 0.1 * count):
+                section.unsettled = 0.0
                 break
             before = live

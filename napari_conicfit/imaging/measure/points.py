@@ -182,6 +182,7 @@ def _judged(
         own[rows], difference = own_errors(
             population, members, weight, sections["correlation"][rows]
         )
+        own[rows] += sections["unsettled"][rows]
         total = np.sqrt(members["variance"] + own[rows] + population.error**2)
         own[rows] += (shift**2 - population.error**2).clip(0)
         inside = (

@@ -63,11 +63,20 @@ _OPTICS = (
 )
 _THICK = (Term(SQUARE, "", -1.5, 1.5), Term(CUBE, "", -1.5, 1.5))
 _SIDES = Term(DISC, "sides", -1.1, 1.1)  # A line stands out from both, more than an overshoot.
+_SAG = Term(SQUARE, "", -0.8, 0.3)
+_WIDTH = (0.25, 0.6, 0.005, 5.5)  # See `densities.band_parts`.
+_LAYER = (log(2.5), 0.7, 0.0, log(8))  # The logarithm of its length, in blurs.
 _GAMMA = (3.0, 3.0, 0.5, 6.0)  # The logarithm of the ratio of the two levels.
 
 #: The sums from which the choice starts.
 SUMS = {
-    "step": Profile("step", (Term(DISC),), (Term(CHORD, "", -0.25, 1), *_OPTICS), 0.0),
+    "step": Profile("step", (Term(DISC),), (Term(CHORD, "", -0.25, 1), *_OPTICS, _SAG), 0.0),
+    "rimmed step": Profile(
+        "step", (Term(DISC), Term(DISC, "inner layer", -0.8, 0.0)), _OPTICS, 3 * UNUSUAL, _LAYER
+    ),
+    "skirted step": Profile(
+        "step", (Term(DISC), Term(DISC, "outer layer", -0.5, 0.5)), _OPTICS, 3 * UNUSUAL, _LAYER
+    ),
     "ball": Profile("ball", (Term(CHORD),), (*_THICK, *_OPTICS)),
     "darkened limb": Profile(
         "ball", (Term(CHORD), Term(DISC, "", 0, 1)), (*_THICK, *_OPTICS), 4 + UNUSUAL
@@ -79,7 +88,8 @@ SUMS = {
     "filled shell": Profile(
         "shell", (Term(SHELL), Term(CHORD, "", 0, 1.3)), _OPTICS, 4 + 2 * UNUSUAL
     ),
-    "band": Profile("band", (Term(DISC, "line"), _SIDES), _OPTICS, shape=(0.25, 0.6, 0.005, 5.5)),
+    "thick shell": Profile("shell", (Term(CHORD, "line"),), (), 4 + UNUSUAL, _WIDTH),
+    "band": Profile("band", (Term(DISC, "line"), _SIDES), _OPTICS, shape=_WIDTH),
     "defocused line": Profile(
         "band", (Term(DISC, "defocused line"), _SIDES), (), UNUSUAL, (0.05, 0.2, 0.005, 1.0)
     ),

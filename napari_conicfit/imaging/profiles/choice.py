@@ -90,7 +90,10 @@ def choose(survey: Survey, sample: Array) -> Choice | None:
         for j in np.flatnonzero(np.isfinite(costs[suited]).any(axis=0)).tolist()
     ]
     tried = sorted((each for each in tried if each.total < _HOPELESS), key=lambda each: each.total)
-    for each in [each for each in tried if each.eligible][:_CONTENDERS]:
+    eligible = [each for each in tried if each.eligible]
+    # The plain sum of the best one's name may only lack a term.
+    plain = [e for e in eligible[_CONTENDERS:] if e.model.start == eligible[0].model.name]
+    for each in eligible[:_CONTENDERS] + plain:
         fits = sections.refit(each.model, each.fits)[0] if each.model.untried else each.fits
         for _ in range(_CONTENDERS):
             if (model := _richer(each.model, fits)) is None:
@@ -136,7 +139,9 @@ def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
         # Where members disagree, another sample might choose otherwise: Student's t says how often.
         gaps = np.array([each.costs for each in others]) - others[0].costs
         scatter = gaps.var(axis=1, ddof=1) * len(members)
-        behind = np.minimum(behind, np.maximum(behind, gaps.sum(axis=1)) ** 2 / (scatter + 1e-9))
+        rarer = np.array([each.model.surprise for each in others]) - others[0].model.surprise
+        evidence = np.maximum(behind, gaps.sum(axis=1)) ** 2 / (scatter + 1e-9)
+        behind = np.minimum(behind, evidence + rarer.clip(0))
     odds = np.exp(-behind / 2)
     likely, names = odds / odds.sum(), np.array([each.model.name for each in others])
     apart = np.median([each.fits["growth"] - best.fits["growth"] for each in others], axis=1)

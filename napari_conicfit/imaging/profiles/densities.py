@@ -71,8 +71,14 @@ def add_terms(
             continue
         weight = tap.weight * (fit.amplitude[tap.term] if term < 0 else 1.0)
         weight *= norm if tap.ring else 1.0
+        side = tap.side * width
+        if (
+            tap.density == CHORD
+        ):  # A wall lies between similar ellipsoids. Each chord has a peak of 1.
+            weight *= 1 + side / larger(radius + fit.growth, 1.0)
+            side *= support / radius
         # A larger outline is a level of X, which crosses this ray `growth` further out.
-        growth = fit.growth + tap.side * width
+        growth = fit.growth + side
         # A shell then rises as much within a blur of the rim as a chord does.
         weight *= 2 * blur / radius if tap.density == SHELL else 1.0
         if tap.density == SPOT:
@@ -85,9 +91,11 @@ def add_terms(
             continue
         level = growth * (1 + 0.5 * bowing * growth)
         variance = blur * blur * (math.exp(2 * fit.shape) if tap.haloed else 1.0)
-        across = larger(variance * tap.across + uneven, 0.02)
+        layer = blur * math.exp(fit.shape) if tap.depth else 0.0
+        across = larger(variance * tap.across + tap.spread * layer * layer + uneven, 0.02)
         along = larger(variance * tap.along - uneven, 0.02)
         shift, t = blur * (tap.shift + tap.lean * work.facing), blur * tap.lean * work.aside
+        shift += tap.depth * layer
         a, b, mixed = bowing * across, curvature * along, twist * twist * across * along
         square, cube = 0.5 * (a * a + b * b) + mixed, a * a * a + b * b * b + 3 * mixed * (a + b)
         constant = 0.5 * (a + b + curvature * t * t) - level

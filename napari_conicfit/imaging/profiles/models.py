@@ -16,6 +16,10 @@ _WIDER = {"wing": ((2.5, 1.0),), "diffraction": ((5.3, 0.84), (16.0, 0.16))}
 # What a chord h loses if it absorbs as (1 − exp(−2h))/2, in powers of h.
 _DEPTHS = np.linspace(0, 1, 17)
 _ABSORBED = np.linalg.pinv(_DEPTHS[:, None] ** [1, 2, 3]) @ (-np.expm1(-2 * _DEPTHS) / 2 - _DEPTHS)
+# An exponential as four Gaussians: the share, mean and variance of its parts, cut at 0.4, 1.2, 2.6.
+_LAYER = np.array(
+    [(0.330, 0.369, 0.227, 0.074), (0.187, 0.747, 1.742, 3.6), (0.013, 0.052, 0.148, 1.0)]
+)
 _STRIDE = 0.15  # Of the blur, for the difference that gives a relief's slope.
 # A disc with a soft rim and a variance of 1, as strips across the normal at the nodes of
 # Gauss–Chebyshev quadrature. A strip of half-length h has a variance of h²/3 along itself.
@@ -128,7 +132,7 @@ def _packed(start: str, gained: tuple[int, ...], testing: bool) -> tuple[bytes, 
     taps["term"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     record = np.zeros((), MODEL)
     record["stop"], record["terms"], record["active"] = len(taps), len(terms), len(model.terms)
-    record["blurred"], record["banded"] = model.blurred, model.name == "band"
+    record["blurred"], record["banded"] = model.blurred, taps["ring"].any()
     record["relief"], record["solid"] = model.name == "relief", model.solid
     record["usual"][1], record["spread"][1], *limits = model.profile.shape
     record["least_shape"], record["most_shape"] = limits
@@ -144,6 +148,11 @@ def _taps(term: Term, main: Array) -> Array:
     if term.seen == "absorption":
         taps = np.repeat(main, len(_ABSORBED))
         taps["density"], taps["weight"] = (CHORD, SQUARE, CUBE), _ABSORBED
+        return taps
+    if term.seen in ("inner layer", "outer layer"):
+        taps = np.repeat(main, _LAYER.shape[1])
+        taps["weight"], taps["depth"], taps["spread"] = _LAYER
+        taps["depth"] *= 1 if term.seen == "inner layer" else -1
         return taps
     taps = np.zeros(1 if term.seen in ("", "halo") else 2, TAP)
     taps["density"], taps["haloed"] = term.density, term.seen == "halo"

@@ -48,6 +48,14 @@ DRAWINGS = {
     "bowl": lambda t, rho, d: _covered(d) * (0.5 + 0.5 * rho**2),
     "paraboloid": lambda t, rho, d: np.clip(1 - rho**2, 0, None),
     "skirted step": lambda t, rho, d: 0.8 * _covered(d) + 0.2 * np.exp(-d.clip(0) / 3),
+    "lens": lambda t, rho, d: np.sqrt(_chord(rho)),
+    "dimpled ball": lambda t, rho, d: _chord(rho) * (0.2 + 2 * rho**2 - 1.1 * rho**4),
+    "bevelled disc": lambda t, rho, d: _covered(d) * (0.6 + 0.4 * (-d / 5).clip(0, 1)),
+    "shadowed disc": lambda t, rho, d: (
+        _covered(d) - 0.25 * (1 - _covered(d)) * np.exp(-d.clip(0) / 4)
+    ),
+    "stained rim": lambda t, rho, d: _covered(d) * (0.3 + 0.7 * np.exp(d.clip(None, 0) / 4)),
+    "coated ball": lambda t, rho, d: _chord(rho) + 0.5 * _band(t, d, 1.5),
     "double rim": lambda t, rho, d: _band(t, d, 1.5) + 0.7 * _band(t, d + 4, 1.5),
 }
 

@@ -45,6 +45,14 @@ def test_a_profile_that_has_no_model_is_covered_or_flagged(name):
     assert_share((found := trials.single_objects(name, 30, **SMALL)).covered[:, 0] | found.flagged)
 
 
+@pytest.mark.parametrize(
+    "name", ["thick shell", "bowl", "skirted step", "shadowed disc", "stained rim"]
+)
+def test_a_wall_or_a_layer_that_shows_does_not_bias_the_size(name):
+    found = trials.single_objects(name, 12, radii=(22, 34), noises=(0.02, 0.05))
+    assert np.median(np.abs(found.errors)) < 0.05
+
+
 def test_small_objects_get_the_profile_of_their_population():
     found = trials.crowds("ball", 2)
     assert len(found.errors) == 60
