@@ -15,10 +15,12 @@ from .detect.request import ImageRequest
 from .detect.stand_ins import contour_points, stand_in
 from .frame import Frame
 from .measure import measure_edges
+from .profiles import SOLIDS
 
 _STRAYED = "The edge here does not keep to one curve."
 _NO_SIDE = "This line is too wide for its size to have the side that outlines asks for."
 _SAMPLES = 24
+_FARTHEST = 3.5  # Blurs, from the side of a line to its middle.
 
 
 def measured(
@@ -104,7 +106,8 @@ def _strayed(outline: Found, row: EdgePoints) -> bool:
     if outline.candidate is not None:
         ellipse = ellipses_of(outline.candidate)
         moved = abs(np.median(ellipse.distance(as_complex(row.points)[None])))
-        return bool(moved > outline.slack + 3 * outline.blur + 0.2 * ellipse.mean[0])
+        depth = 0.2 * ellipse.mean[0] * (row.columns["profile"] in SOLIDS)  # Its rim may be faint.
+        return bool(moved > outline.slack + _FARTHEST * outline.blur + depth)
     if outline.span is None or outline.feature == "edge":
         return False
     return bool(np.median(np.abs(outline.conic.distance(row.points))) > outline.slack)

@@ -87,6 +87,7 @@ SECTION = record(
     size=float,  # The semi-minor axis, or the deepest that the normals run.
     resolution=float,  # The unit of its bins.
     unsettled=float,  # The variance of the size, from how far the last passes still moved it.
+    softest=float,  # The most blur that its edge may have.
     slack=float,  # How far the true edge may lie from the rough outline,
     grown=float,  # how far this section's lies outside that,
     since=float,  # and how far the outline has grown since the section was formed.

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
-from .candidates import ellipses_of
+from .candidates import CANDIDATE, ellipses_of
 from .clicks import holding, looked_into, pointed_at
 from .ellipses import Ellipses, as_complex, as_pairs
 from .nesting import CONTAINER, Objects, group
@@ -18,6 +18,7 @@ from .outlines import Found, object_outlines, of_kind, path_outline
 from .request import ImageRequest
 from .scale_space import build_scale_space
 from .search import Search, search
+from .selection import select
 from .tracing import trace
 
 _FIRST_WINDOW = 256  # Half of its side.
@@ -66,7 +67,14 @@ class Hints:
             np.nan_to_num(np.c_[as_pairs(ellipses.center), ellipses.radius])
         ).query_pairs(_SAME)
         repeated = {later for _, later in twins}
-        return [found[i] for i in range(given, len(found)) if i not in repeated]
+        # Without the click, the search may have given an answer's edge to other outlines.
+        weighed = {i: each.candidate for i, each in enumerate(found) if each.candidate is not None}
+        candidates, rows = (
+            np.concatenate(list(weighed.values()), dtype=CANDIDATE),
+            np.array([*weighed]),
+        )
+        kept = np.sort(rows[select(candidates, -rows.astype(float), bool(request.line))])
+        return [found[i] for i in kept if i >= given and i not in repeated]
 
     def _around(self, click: complex) -> Found:
         """The smallest object that holds the click."""

@@ -55,6 +55,7 @@ class Measurement:
         outlines["level_variance"] = 1e-30  # The flanks are not trusted until seen to be level.
         outlines["ok"] = np.isfinite(runs.sum(nodes).sum(axis=1))
         sections["slack"] = [max(each.slack, 1.0) for each in rough]
+        sections["softest"] = np.inf
         sections["size"] = np.fmin(
             np.where(is_ellipse(conic), conic.geometry.semi_minor * conic.scale, np.inf), 1e4
         )

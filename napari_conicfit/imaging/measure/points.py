@@ -14,7 +14,7 @@ from ..frame import Frame
 from ..profiles.choice import Choice
 from ..profiles.errors import own_errors, settle
 from ..profiles.populations import Population
-from ..profiles.survey import WITHIN, misfit_in
+from ..profiles.survey import WITHIN, band_widths, misfit_in
 from ..records import EDGE
 from .flags import Signs, flags_of, with_usual
 from .layout import is_ellipse, project
@@ -93,7 +93,7 @@ def edge_points(
     )
     # Correlated noise is shared along the outline too, which a sector cannot see.
     dof = np.where(outlines["correlation"] > 1, 1.0, outlines["noise_dof"].clip(3))
-    width = fits["blur"] * np.sqrt(-12 * np.expm1(-fits["shape"])) * calibration.pixel_size
+    width = band_widths(fits) * calibration.pixel_size
     widths = np.column_stack([width, width * np.sqrt(fits["width_variance"])]).tolist()
     brightness, distance = (
         sections["brightness"] + outlines["level"][:, None],

@@ -31,6 +31,9 @@ _CENTRING = [
 _STEP, _DOME, _LINE, _FLAT_RELIEF, _RELIEF, _SPOT = range(len(_CENTRING))
 _RESOLVED = 0.25  # The blur over the size. Beyond it, a size is left until the profile is known.
 _SPOT_LIKE = 0.45  # The same. The search gives a Gaussian 0.53.
+# Times the blur that the search saw. No profile needs more, and a fit that takes it is of the
+# light round the object, and no longer of its edge.
+_SOFTER = 1.8
 _IN_VIEW = 3.0  # Times the spread of its nodes. A stretch of a longer ellipse is an open curve.
 _SOLID = np.array([model.solid for model in STARTS])
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."
@@ -95,10 +98,13 @@ def _centre(
 ) -> Sections:
     """Put each outline on its edge, whatever its profile, and take its cross-section."""
     outlines, sections, auto = measurement.outlines, measurement.sections, profile == "auto"
-    line, hole, side = np.array([(o.feature != "edge", o.hole, o.side) for o in rough], bool).T
+    line, hole = np.array([(o.feature != "edge", o.hole) for o in rough], bool).T
+    side = np.array([o.side for o in rough])
     sign = np.array([{"edge": o.polarity, "bright": 1, "dark": -1}[o.feature] for o in rough])
     relief, outlines["heading"], outlines["level"] = reliefs(pixels, measurement)
     relief = relief & ~line if auto else np.full(len(rough), profile == "relief")
+    known = np.array([each.found and auto for each in rough])
+    sections["softest"] = np.where(known, _SOFTER * outlines["resolution"], np.inf)
     conic, runs, nodes = measurement.conic, measurement.runs, measurement.pairs()
     reach = np.sqrt(
         runs.mean(
@@ -130,8 +136,8 @@ def _centre(
     possible &= (~line | ellipse)[:, None] | (NAMES == "band") | (not auto)
     allowed = possible & (auto | (profile == NAMES) | (WITNESSES & (profile == "step")))
     polarity = np.where(relief, 1, sign)
-    sign = polarity * ((hole | side) & ~line | relief)
-    return Sections(sections, fits["blur"], polarity, line, sign, spot, possible, allowed)
+    sign = polarity * ((hole | (side != 0)) & ~line | relief)
+    return Sections(sections, fits["blur"], polarity, line, sign, side, spot, possible, allowed)
 
 
 def _adopt(measurement: Measurement, fits: Array, owner: Array) -> None:

@@ -65,18 +65,24 @@ _THICK = (Term(SQUARE, "", -1.5, 1.5), Term(CUBE, "", -1.5, 1.5))
 _SIDES = Term(DISC, "sides", -1.1, 1.1)  # A line stands out from both, more than an overshoot.
 _SAG = Term(SQUARE, "", -0.8, 0.3)
 _WIDTH = (0.25, 0.6, 0.005, 5.5)  # See `densities.band_parts`.
-_LAYER = (log(2.5), 0.7, 0.0, log(8))  # The logarithm of its length, in blurs.
 _GAMMA = (3.0, 3.0, 0.5, 6.0)  # The logarithm of the ratio of the two levels.
+
+
+def _layered(seen: str, least: float, most: float) -> Profile:
+    """A step, a part of which fades exponentially on one side. Less is a wing of the blur.
+
+    Its shape is the logarithm of the layer's length, in blurs.
+    """
+    terms = Term(DISC), Term(DISC, seen, least, most)
+    return Profile("step", terms, _OPTICS, 3 * UNUSUAL, (log(2.5), 0.7, 0.0, log(8)))
+
 
 #: The sums from which the choice starts.
 SUMS = {
     "step": Profile("step", (Term(DISC),), (Term(CHORD, "", -0.25, 1), *_OPTICS, _SAG), 0.0),
-    "rimmed step": Profile(
-        "step", (Term(DISC), Term(DISC, "inner layer", -0.8, 0.0)), _OPTICS, 3 * UNUSUAL, _LAYER
-    ),
-    "skirted step": Profile(
-        "step", (Term(DISC), Term(DISC, "outer layer", -0.5, 0.5)), _OPTICS, 3 * UNUSUAL, _LAYER
-    ),
+    "rimmed step": _layered("inner layer", -0.8, -0.15),
+    "skirted step": _layered("outer layer", 0.17, 0.5),
+    "shadowed step": _layered("outer layer", -0.5, -0.12),
     "ball": Profile("ball", (Term(CHORD),), (*_THICK, *_OPTICS)),
     "darkened limb": Profile(
         "ball", (Term(CHORD), Term(DISC, "", 0, 1)), (*_THICK, *_OPTICS), 4 + UNUSUAL

@@ -15,6 +15,7 @@ from .models import Model
 from .survey import DECISIVE, NAMES, STARTS, WITNESSES, Survey
 
 _CONTENDERS = 3  # So many of the best sums are offered further terms, each up to so many times.
+_FLEXIBLE = 3 * UNUSUAL  # A sum that is this surprising gains no term, or it could mimic any other.
 _HOPELESS = 500.0
 _EXPECTED = 4.0  # On an object that is not ideal, a richer sum is this much less surprising.
 _RULED_OUT = 0.05  # The probability under which a rival need not lie within the 95% interval.
@@ -45,6 +46,7 @@ class _Tried(NamedTuple):
     model: Model
     fits: Array
     costs: Floats
+    sizes: Floats
     allowed: bool = True
 
     @property
@@ -82,7 +84,7 @@ def choose(survey: Survey, sample: Array) -> Choice | None:
             total += clean * 2 * np.log(np.fmax(lost, 1)) - (1 - clean) * _EXPECTED * (
                 model.surprise > UNUSUAL
             )
-        return _Tried(total, model, fits, apart, allowed)
+        return _Tried(total, model, fits, apart, sections.sizes(model, fits), allowed)
 
     allowed = np.asarray(sections.allowed[members].all(axis=0))
     tried = [
@@ -90,7 +92,7 @@ def choose(survey: Survey, sample: Array) -> Choice | None:
         for j in np.flatnonzero(np.isfinite(costs[suited]).any(axis=0)).tolist()
     ]
     tried = sorted((each for each in tried if each.total < _HOPELESS), key=lambda each: each.total)
-    eligible = [each for each in tried if each.eligible]
+    eligible = [each for each in tried if each.eligible and each.model.surprise < _FLEXIBLE]
     # The plain sum of the best one's name may only lack a term.
     plain = [e for e in eligible[_CONTENDERS:] if e.model.start == eligible[0].model.name]
     for each in eligible[:_CONTENDERS] + plain:
@@ -144,7 +146,7 @@ def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
         behind = np.minimum(behind, evidence + rarer.clip(0))
     odds = np.exp(-behind / 2)
     likely, names = odds / odds.sum(), np.array([each.model.name for each in others])
-    apart = np.median([each.fits["growth"] - best.fits["growth"] for each in others], axis=1)
+    apart = np.median([each.sizes - best.sizes for each in others], axis=1)
     spread = np.median([each.fits["variance"] for each in others], axis=1) / len(members)
     own = np.median(best.fits["variance"] + best.fits["doubt"]) / len(members)
     share = np.where(names == best.model.name, likely + 1e-300, 0.0)

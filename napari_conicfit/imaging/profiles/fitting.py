@@ -19,6 +19,7 @@ LEAST_BLUR = 0.29  # Averaging over a pixel alone gives 1/√12.
 COMPONENTS = np.array([2.0, 2.0, 4.0, 2.0, 2.0])  # m, in each zone.
 
 _MOST_BLUR = 50.0  # Pixels. It bounds the work on an outline that has no edge.
+_AS_LINE = 1.5  # A line's width adds to its blur.
 MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
 _UNTRIED = 1e4  # A first fit is led by the edge, since a flank may hold anything.
 _WRONG_SIGN = 1e3
@@ -78,7 +79,10 @@ def fit_section(
         larger(reach, (0.25 if model.blurred else 2.0) * rough * model.solid) - section.grown
     ) / unit
     search[_LOW + 1] = math.log(LEAST_BLUR)
-    search[_HIGH + 1] = math.log(smaller(larger(0.8 * section.size, 1.0), _MOST_BLUR))
+    softest = section.softest * (_AS_LINE if model.banded else 1.0)
+    search[_HIGH + 1] = math.log(
+        smaller(larger(0.8 * section.size, 1.0), smaller(softest, _MOST_BLUR))
+    )
     search[_LOW + 2], search[_HIGH + 2] = model.least_shape, model.most_shape
     search[_TRIAL + 1], search[_TRIAL + 2] = math.log(fit.blur), fit.shape
     search[_TRIAL] = start = fit.growth / unit

@@ -43,8 +43,9 @@ class Sections:
     """The cross-sections of a frame's outlines, each centred with some `blur`, or `as_spot`.
 
     `polarity` is that of the edge or the `line` that was found, or 0. Where `sign` is not 0, only
-    an edge of that sign will do, or a line beside it. `possible` (objects, sums) says which of
-    `SUMS` each could have, and `allowed` which of those were asked for.
+    an edge of that sign will do, or a line beside it. `side` is −1 or 1 if that side of a band is
+    wanted. `possible` (objects, sums) says which of `SUMS` each could have, and `allowed` which of
+    those were asked for.
     """
 
     records: Array
@@ -52,6 +53,7 @@ class Sections:
     polarity: Floats
     line: Array
     sign: Floats
+    side: Floats
     as_spot: Array
     possible: Array
     allowed: Array
@@ -84,6 +86,11 @@ class Sections:
         fits["growth"], fits["shape"] = like["growth"], like["shape"]
         fits["amplitude"][:, 0] = like["amplitude"][:, 0]
         return fits, self._costs([model], fits, True)
+
+    def sizes(self, model: Model, fits: Array) -> Floats:
+        """How far the outlines that would be reported lie outside their sections'."""
+        half = self.side[fits["section"]] * band_widths(fits) / 2 if model.name == "band" else 0.0
+        return fits["growth"] + half
 
     def _costs(self, models: list[Model], fits: Array, testing: bool) -> Floats:
         """Fit, in place."""
@@ -119,6 +126,10 @@ def misfit_in(bins: Array, fits: Array, sections: Array) -> Floats:
     used = bins & (weight > 0.05 * weight[:, ZONES == EDGE].mean(axis=1, keepdims=True))
     excess = np.where(used, fits["residual"] ** 2 - noise, 0.0).sum(axis=1)
     return np.sqrt(excess.clip(0) / used.sum(axis=1).clip(1)) / fits["contrast"]
+
+
+def band_widths(fits: Array) -> Floats:
+    return fits["blur"] * np.sqrt(-12 * np.expm1(-fits["shape"]))
 
 
 def ratios(fits: Array) -> Floats:

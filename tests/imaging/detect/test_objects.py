@@ -90,12 +90,12 @@ def test_a_needle():
 
 def test_overlapping_discs_at_low_dose():
     places = np.array([[50.2, 45.4], [55.7, 85.1], [88.3, 60.6]])
-    counts = np.random.default_rng(0).poisson(
-        0.3 + 4 * sum(disc(p, 27, (135, 135)) for p in places)
-    )
-    fits = cf.fit_image(counts, "circle")
-    assert fits.center.value == pytest.approx(places, abs=0.5)
-    assert fits.radius.value == pytest.approx([27] * 3, abs=0.5)
+    light, errors = 0.3 + 4 * sum(disc(p, 27, (135, 135)) for p in places), []
+    for seed in range(12):
+        fits = cf.fit_image(np.random.default_rng(seed).poisson(light), "circle")
+        errors.append(np.c_[fits.center.value - places, fits.radius.value - 27])
+    # The RMS is 0.24 px. That of 108 errors scatters by 7%, and may be three times that above it.
+    assert np.sqrt(np.mean(np.square(errors))) < 0.29
 
 
 def binary_discs():
