@@ -8,7 +8,8 @@ import numpy as np
 from ..core.compiled import Array
 from ..core.edge_points import EdgePoints
 from ..core.points.edges.fit import fit_edges
-from .detect.candidates import ellipses_of
+from ..core.runs import Runs
+from .detect.candidates import CANDIDATE, ellipses_of
 from .detect.ellipses import Ellipses, as_complex
 from .detect.outlines import Found
 from .detect.request import ImageRequest
@@ -42,7 +43,8 @@ def measured(
     for i, outline in enumerate(found):
         if outline.side and rows[i].columns.get("profile") == "band":
             rows[i] = _side_of_band(rows[i], outline.side)
-        if _strayed(outline, rows[i]):
+    for i, (outline, astray) in enumerate(zip(found, _strayed(found, rows), strict=True)):
+        if astray:
             rows[i] = EdgePoints.failure(_STRAYED, calibration=request.calibration)
         if not rows[i].ok:
             rows[i] = stand_in(outline, request.calibration) or rows[i]
@@ -99,18 +101,25 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
     )
 
 
-def _strayed(outline: Found, row: EdgePoints) -> bool:
-    """Whether the measurement has gone over to the line beside it, or to another object's edge."""
-    if not row.ok or row.columns["profile"] == "spot":
-        return False
-    if outline.candidate is not None:
-        ellipse = ellipses_of(outline.candidate)
-        moved = abs(np.median(ellipse.distance(as_complex(row.points)[None])))
-        depth = 0.2 * ellipse.mean[0] * (row.columns["profile"] in SOLIDS)  # Its rim may be faint.
-        return bool(moved > outline.slack + _FARTHEST * outline.blur + depth)
-    if outline.span is None or outline.feature == "edge":
-        return False
-    return bool(np.median(np.abs(outline.conic.distance(row.points))) > outline.slack)
+def _strayed(outlines: list[Found], rows: list[EdgePoints]) -> Array:
+    """Which measurements have gone over to the line beside them, or to another object's edge."""
+    astray, searched = np.zeros(len(rows), bool), {}
+    for i, (outline, row) in enumerate(zip(outlines, rows, strict=True)):
+        if not row.ok or row.columns["profile"] == "spot":
+            continue
+        if outline.candidate is not None:
+            searched[i] = outline.candidate.tobytes()
+        elif outline.span is not None and outline.feature != "edge":
+            astray[i] = np.median(np.abs(outline.conic.distance(row.points))) > outline.slack
+    if searched:
+        ellipses = ellipses_of(np.frombuffer(b"".join(searched.values()), CANDIDATE))
+        runs, points = Runs.of([len(rows[i]) for i in searched]), [rows[i].points for i in searched]
+        moved = ellipses[runs.owner].distance(as_complex(np.concatenate(points))[:, None])[:, 0]
+        most = np.array([outlines[i].slack + _FARTHEST * outlines[i].blur for i in searched])
+        # The rim of a solid may be faint, and lie well outside its steepest slope.
+        most += 0.2 * ellipses.mean * [rows[i].columns["profile"] in SOLIDS for i in searched]
+        astray[list(searched)] = np.abs(runs.quantile(moved, np.isfinite(moved))) > most
+    return astray
 
 
 def _samples(rows: list[EdgePoints]) -> Array:

@@ -12,7 +12,7 @@ from ..core.geometry.kinds import KINDS, PARABOLA
 from ..core.geometry.parameters import wrap
 from ..core.points.record import Record
 from ..core.uncertainty.estimate import round_to_error
-from ..core.uncertainty.flags import all_flags
+from ..core.uncertainty.flags import flags_of_each
 from ..core.uncertainty.marginals import Marginals
 from .columns import CONTACT_ANGLES, INTENSITY, trailing
 
@@ -52,7 +52,7 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
         "sigma": np.array([record.sigma for record in records], dtype=float),
         "n_points": np.array([record.inliers.sum() for record in records], dtype=np.int64),
         "unit": pd.Series([record.calibration.unit for record in records], dtype=str),
-        "flags": pd.Series([_flag_text(all_flags(record)) for record in records], dtype=str),
+        "flags": pd.Series([*map(_flag_text, flags_of_each(records, posterior))], dtype=str),
         "dof": posterior.dof.copy(),
         "misfit": np.array([record.misfit for record in records], dtype=float),
         "ok": posterior.ok,

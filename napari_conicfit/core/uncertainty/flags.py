@@ -1,10 +1,13 @@
 """Named reasons to doubt a fit, each with a sentence for the user."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..geometry.kinds import CIRCLE, ELLIPSE, HYPERBOLA, KINDS, PARABOLA
 from ..levels import below, threshold
 from ..points.diagnostics import CERTAIN, contradiction
+from ..points.posterior import Posterior
 from ..points.record import Record
 
 _WHOLE = 2.5  # The clearance at which the size is known to a fifth of itself.
@@ -12,9 +15,24 @@ _WHOLE = 2.5  # The clearance at which the size is known to a fifth of itself.
 
 def all_flags(record: Record) -> dict[str, str]:
     """The flags that follow from the posterior, and then the record's own."""
+    return flags_of_each([record], record.posterior)[0] if record.posterior.ok else {**record.flags}
+
+
+def flags_of_each(records: Sequence[Record], posterior: Posterior) -> list[dict[str, str]]:
+    """`all_flags` for records whose posteriors have been stacked, which is faster."""
+    with np.errstate(all="ignore"):
+        parts = posterior.ok, posterior.clearance, posterior.conic.geometry.latus * posterior.scale
+    return [
+        _flags(record, clearance, radius) if ok else dict(record.flags)
+        for record, ok, clearance, radius in zip(
+            records, *(np.ravel(each).tolist() for each in parts), strict=True
+        )
+    ]
+
+
+def _flags(record: Record, clearance: float, radius: float) -> dict[str, str]:
+    """`radius` is the least radius of curvature."""
     p = record.posterior
-    if not p.ok:
-        return dict(record.flags)
     if p.dof == 0:
         sentence = (
             "There are too few distinct points to estimate the noise, so the errors are "
@@ -22,13 +40,11 @@ def all_flags(record: Record) -> dict[str, str]:
         )
         return {"too_few_points": sentence, **record.flags}
     flags = _kind_flags(record)
-    if p.clearance < 2 * threshold(0.95, p.dof) and (remedy := _remedy(record)):
+    if clearance < 2 * threshold(0.95, p.dof) and (remedy := _remedy(record, clearance)):
         flags["poorly_determined"] = (
             "The points fix the curve near them, but hardly its size or centre: trust the "
             f"intervals rather than the standard errors. {remedy}"
         )
-    with np.errstate(all="ignore"):
-        radius = float(p.conic.geometry.latus * p.scale)
     if record.sigma > 0.5 * radius:
         flags["large_noise"] = (
             f"The noise ({record.sigma:.2g}) is over half of the smallest radius of curvature "
@@ -37,7 +53,7 @@ def all_flags(record: Record) -> dict[str, str]:
     return flags | dict(record.flags)
 
 
-def _remedy(record: Record) -> str:
+def _remedy(record: Record, clearance: float) -> str:
     """What would fix a curve that is close to a parabola; nothing if that does it no harm.
 
     A whole outline in an image cannot open. Its clearance is about half of its size over its error.
@@ -46,9 +62,7 @@ def _remedy(record: Record) -> str:
         return "A longer arc would help most."
     if record.edges is None:
         return "They go all round it, so only more points or less noise would help."
-    return "The object is too small or faint for the blur and the noise." * bool(
-        record.posterior.clearance < _WHOLE
-    )
+    return "The object is too small or faint for the blur and the noise." * (clearance < _WHOLE)
 
 
 def _goes_round(record: Record) -> bool:

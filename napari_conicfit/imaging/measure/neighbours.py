@@ -33,11 +33,21 @@ def find_room(measurement: Measurement) -> Array:
     if not len(own):
         return np.zeros(len(outlines), bool)
     pairs, rows = runs.select(own)
-    margin = (_CLEARANCE * np.minimum(blur[other], 2 * blur[own]) + 0.5)[pairs.owner]
+    margins = _CLEARANCE * np.minimum(blur[other], 2 * blur[own]) + 0.5
+    # Most sectors point past a neighbour.
+    pair = pairs.owner
+    to_y, to_x = middles[other, 0][pair] - y[rows], middles[other, 1][pair] - x[rows]
+    along = to_y * normal_y[rows] + to_x * normal_x[rows]
+    aside = to_y * to_y + to_x * to_x - along * along
+    hit = np.flatnonzero(
+        (aside < ((radii[other] + margins + 1) ** 2)[pair]) | ~outlines["closed"][other][pair]
+    )
+    rows, pair = rows[hit], pair[hit]
+    margin = margins[pair]
 
     # Along a sector's normal, the neighbour's polynomial is a + b·t + c·t².
     table = np.column_stack([outlines["g"], outlines["origin"], outlines["scale"]])
-    *g, origin_y, origin_x, scale = np.repeat(table[other].T, pairs.lengths, axis=1)
+    *g, origin_y, origin_x, scale = table.T.take(other[pair], axis=1)
     u, v, ny, nx = (
         (y[rows] - origin_y) / scale,
         (x[rows] - origin_x) / scale,
@@ -54,7 +64,7 @@ def find_room(measurement: Measurement) -> Array:
     a -= level * (steep + level * bend)
     root = np.sqrt(b * b - 4 * a * c)
     crossings = scale * np.array([-b - root, -b + root]) / (2 * c)
-    apart = (2 * pairs.sum(gap < _SAME) <= pairs.lengths)[pairs.owner]
+    apart = (2 * np.bincount(pair, gap < _SAME, len(pairs)) <= pairs.lengths)[pair]
     clear, halfway = np.full((2, 2, len(y)), np.inf)
     for k, outwards in enumerate((-1, 1)):
         ahead = np.where(outwards * crossings > 0, outwards * crossings, np.inf).min(axis=0)

@@ -228,20 +228,22 @@ def _runs_away(measurement: Measurement, among: Array, points: Floats, variance:
     """Which closed curves these points would open, leave vague, or take far from the rough one."""
     outlines, runs = measurement.outlines, measurement.runs
     away = np.zeros(len(runs), bool)
-    chosen = np.flatnonzero(among & outlines["closed"])
+    limit = np.maximum(2 * measurement.sections["slack"], _FARTHEST * outlines["scale"])
+    limit += outlines["resolution"]
+    home, spread = measurement.pairs("home_"), np.sqrt(variance + outlines["roughness"][runs.owner])
+    firm = np.hypot(*(points - home).T) + spread < limit[runs.owner] / 4
+    # Points that are firm nearly all round need no trial.
+    whole = (runs.sum(firm) > 0.9 * runs.lengths) & (runs.sum(~measurement.sectors["linked"]) == 0)
+    chosen = np.flatnonzero(among & outlines["closed"] & ~whole)
     if measurement.basis.shape == CONICS.shape and len(chosen):  # Any arc fixes a circle.
         some, rows = runs.select(chosen)
-        home, normals = measurement.pairs("home_")[rows], measurement.pairs("normal_")[rows]
+        home, normals = home[rows], measurement.pairs("normal_")[rows]
         variance = variance[rows] + outlines["roughness"][chosen][some.owner]
         fit = fit_weighted(
             np.where(np.isfinite(variance)[:, None], points[rows], home), normals, variance, some
         )
         drift = np.hypot(*(project(fit.conic, home, some) - home).T)
         doubt = some.max(np.maximum(drift, np.linalg.norm(fit.modes, axis=1)))
-        limit = (
-            np.maximum(2 * measurement.sections["slack"], _FARTHEST * outlines["scale"])
-            + outlines["resolution"]
-        )
         away[chosen] = ~(is_ellipse(fit.conic) & (doubt < limit[chosen]))
     return away
 
