@@ -58,7 +58,7 @@ class Follower:
             for row, track in enumerate(self._tracks):
                 records[row] = record = _inherit(records[row], track.last)
                 if record.posterior.ok:
-                    track.last, track.trail, track.misses = record, Trail.of(record), 0
+                    track.last, track.trail, track.misses = record, Trail.of(fits._records[row]), 0
                 else:
                     track.trail, track.misses = track.trail.missed(record), track.misses + 1
             self._tracks = [track for track in self._tracks if track.misses <= _PATIENCE]

@@ -19,8 +19,9 @@ from .run import Outcome
 def gather(outcomes: Iterable[Outcome], remarks: Iterable[str] = ()) -> Any:
     """In the order of the frames, whatever the order in which they ended."""
     ordered = sorted(outcomes, key=lambda outcome: outcome.frame.number)
-    kinds = [type(outcome.fits) for outcome in ordered if outcome.fits.ok.any()]
-    kinds = kinds or [type(outcome.fits) for outcome in ordered[:1]]
+    kinds = [type(outcome.fits) for outcome in ordered]
+    if len(set(kinds)) > 1:  # A frame that failed does not know what the others hold.
+        kinds = [type(outcome.fits) for outcome in ordered if outcome.fits.ok.any()] or kinds[:1]
     if len({kind._ONE for kind in kinds}) > 1:
         raise FitError("fit must return the same kind of result for every frame.")
     many = kinds[0] if len(set(kinds)) == 1 else ConicFits

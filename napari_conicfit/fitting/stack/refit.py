@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from ..image import fit_image, open_frame
 
 _HINT_POINTS = 16
 _LOST = "Nothing like this object was found near its last place, other tracks aside."
+_TRAILS: "WeakKeyDictionary[Record, Trail]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,13 @@ class Trail:
 
     @classmethod
     def of(cls, record: Record) -> "Trail":
+        """Each record's is made once: the refit needs it, and then the follower."""
+        if (trail := _TRAILS.get(record)) is None:
+            trail = _TRAILS[record] = cls._made(record)
+        return trail
+
+    @classmethod
+    def _made(cls, record: Record) -> "Trail":
         points = record.calibration.to_pixels(record.points[record.inliers])
         conic = record.posterior.conic.transformed(np.linalg.inv(record.calibration.matrix))
         profile, sighting = record.columns.get("profile", ""), None
