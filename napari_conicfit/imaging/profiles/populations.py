@@ -24,6 +24,7 @@ FELLOWS = 5
 
 _SAMPLE = 16
 _TEMPERED = 10.0  # The cost for odds of e. It would be 2, if real objects followed their models.
+_CROWDED = 4.0  # Times that, for an outline whose cross-section is partly its neighbours'.
 _POPULOUS = 3.0  # The power of its number in its odds: a stray is likelier than a new sort.
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
 _UNSOLID = 0.12  # A solid's outline rests on its inside, so this much misfit is suspect too.
@@ -130,11 +131,12 @@ def _reassign(sections: Sections, populations: list[Population], owner: Array, f
     counts = np.bincount(owner[owner >= 0], minlength=len(populations))
     if np.count_nonzero(counts) < 2 or counts.max() < FELLOWS:
         return
+    tempered = _TEMPERED * np.where(sections.crowded, _CROWDED, 1.0)
     best, founded = np.full(len(owner), -np.inf), owner.copy()
     for index in np.flatnonzero(counts).tolist():
         rows = np.flatnonzero(founded >= 0 if counts[index] >= FELLOWS else founded == index)
         tried, costs = _fitted(sections, populations[index], rows)
-        odds = _POPULOUS * np.log(counts[index]) - costs / _TEMPERED
+        odds = _POPULOUS * np.log(counts[index]) - costs / tempered[rows]
         moved = (odds > best[rows]) & (owner[rows] != index)
         best[rows] = np.maximum(best[rows], odds)
         owner[rows[moved]], fits[rows[moved]] = index, tried[moved]

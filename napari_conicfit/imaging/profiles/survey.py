@@ -55,6 +55,7 @@ class Sections:
     sign: Floats
     side: Floats
     as_spot: Array
+    crowded: Array
     possible: Array
     allowed: Array
 

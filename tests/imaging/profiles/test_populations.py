@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import napari_conicfit as cf
 from tests.imaging.checks import assert_share, holds
+from tests.imaging.detect import cluttered
 from tests.imaging.profiles.objects import Thing
 
 SIDE = 64
@@ -70,6 +71,12 @@ def test_a_faint_member_takes_the_profile_of_the_clear_ones():
     fits = from_left(cf.fit_image(image, "circle", near=centers.tolist()[-1]))
     assert list(fits.profile) == ["ball"]
     assert holds(fits.radius, radii[-1]).all()
+
+
+@pytest.mark.parametrize("seed", [2, 6])
+def test_spheres_inside_a_raft_are_not_measured_at_the_gaps_between_them(seed):
+    fits = cf.fit_image(cluttered.raft(np.random.default_rng(seed))[0], "circle")
+    assert len(fits) > 40 and len(set(fits.profile) - {""}) == 1
 
 
 def test_a_saved_result_hands_its_populations_on(two_sorts, tmp_path):
