@@ -11,6 +11,7 @@ from .scale_space import ScaleSpace
 
 LEAST_EDGELS = 6
 _LOW, _HIGH = 2.5, 5.0  # Hysteresis thresholds, in units of the noise.
+_STRIP = 100_000  # Pixels. Canny's copies of so many stay in the processor's cache.
 _SOBEL = 7.0  # Sobel's response to a unit slope is 8, less a little for its smoothing.
 
 
@@ -81,8 +82,12 @@ def _chains(space: ScaleSpace, index: int, line: int) -> tuple[Edgels, Array]:
 
 def _canny_pixels(smooth: Array, least: float) -> tuple[Array, Array, Array]:
     """With their slopes. Canny's threshold holds for a whole image, so it is given the lowest."""
-    usable = np.isfinite(smooth)
-    marked = canny(smooth, 0, least, least, None if usable.all() else usable, mode="nearest")
+    marked, rows = np.empty(smooth.shape, bool), max(_STRIP // smooth.shape[1], 32)
+    for top in range(0, len(smooth), rows):  # With one threshold, a pixel needs only two rows more.
+        first = max(top - 2, 0)
+        usable = np.isfinite(strip := smooth[first : top + rows + 2])
+        found = canny(strip, 0, least, least, None if usable.all() else usable, mode="nearest")
+        marked[top : top + rows] = found[top - first :][:rows]
     y, x = np.divmod(np.flatnonzero(marked), smooth.shape[1])
     slope = smooth[y + 1, x] - smooth[y - 1, x] + 1j * (smooth[y, x + 1] - smooth[y, x - 1])
     return y, x, slope.astype(complex) / 2

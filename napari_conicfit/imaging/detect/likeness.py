@@ -10,6 +10,7 @@ from .candidates import SECTION, contrast_of, ellipses_of
 _SIZE, _CONTRAST, _ELONGATION, _SECTION = 13.0, 8.0, 4.6, 0.55
 _REACH = 28.0  # Radii of the larger. A fellow counts the less, the further off it is.
 _TWIN_SIZE, _TWIN_REACH = 1.3, 9.0  # A twin differs in size by less, and is within so many radii.
+_BATCH = 1000  # Candidates of like size and height, which need only the models near them.
 _TRAITS = 3 + len(SECTION)
 
 
@@ -38,7 +39,14 @@ def count_alike(c: Array, models: Array, weights: Floats) -> Floats:
         for e in (c, models)
     )
     counts, weights = np.zeros((3, len(c))), np.full((3, len(models)), weights, float)
-    _count(*map(np.ascontiguousarray, (own.T, other, weights)), counts)
+    order = np.lexsort((c["y"], np.floor(np.log2(c["radius"]))))
+    for first in range(0, len(order), _BATCH):
+        y, _, radius = own[:3, rows := order[first : first + _BATCH]]
+        gap = np.maximum(y.min() - other[0], other[0] - y.max())
+        near = gap < _REACH * np.maximum(radius.max(), other[2])
+        parts = own.T[rows], other[:, near], weights[:, near]
+        _count(*map(np.ascontiguousarray, parts), found := np.zeros((3, len(rows))))
+        counts[:, rows] = found
     return counts
 
 

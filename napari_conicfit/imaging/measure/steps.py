@@ -137,7 +137,9 @@ def _centre(
     allowed = possible & (auto | (profile == NAMES) | (WITNESSES & (profile == "step")))
     polarity = np.where(relief, 1, sign)
     sign = polarity * ((hole | (side != 0)) & ~line | relief)
-    return Sections(sections, fits["blur"], polarity, line, sign, side, spot, crowded, possible, allowed)
+    return Sections(
+        sections, fits["blur"], polarity, line, sign, side, spot, crowded, possible, allowed
+    )
 
 
 def _adopt(measurement: Measurement, fits: Array, owner: Array) -> None:
