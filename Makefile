@@ -35,5 +35,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/installed-test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[all,test]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[all,test]"
 	touch $@ .venv/installed

@@ -17,8 +17,9 @@ from .image_data import DATA
 
 PROFILES = ("step", "ball", "shell", "band", "halo", "relief", "spot")
 UNMODELLED = (
-    *("absorbing ball", "limb-darkened disc", "thick shell", "ball with a core", "cone"),
-    *("paraboloid", "bowl", "skirted step", "double rim"),
+    *("absorbing ball", "limb-darkened disc", "thick shell", "bowl", "skirted step"),
+    *("shadowed disc", "stained rim", "ball with a core", "cone", "paraboloid", "double rim"),
+    *("lens", "dimpled ball", "bevelled disc", "coated ball"),
 )
 
 

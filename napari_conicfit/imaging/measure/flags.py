@@ -55,15 +55,17 @@ _SHARED = {
 
 
 class Signs(NamedTuple):
-    """What is judged of each member. `inside` is the misfit within a solid, `difference` is from
-    the population's cross-section, and `unevenness` is the RMS of the edge's height round the
-    outline, over its mean. `rejected` is the share of its sectors.
+    """What is judged of each member. `inside` is the misfit within a solid, and `near` that of the
+    flanks beside the edge. `difference` is from the population's cross-section, and `unevenness`
+    is the RMS of the edge's height round the outline, over its mean. `rejected` is the share of its
+    sectors.
     """
 
     outlines: Array
     fits: Array
     size: Floats
     inside: Floats
+    near: Floats
     difference: Floats
     unevenness: Floats
     clipped: Floats
@@ -148,9 +150,9 @@ def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
             )
     else:
         amount, other, odd = (
-            np.maximum(signs.fits["misfit"], signs.inside),
+            np.max([signs.fits["misfit"], signs.inside, signs.near], axis=0),
             f"a {name}",
-            _far_off(signs),
+            _far_off(signs) | (signs.near > _limit(signs)),
         )
     for i in np.flatnonzero(odd):
         flags[i].setdefault(
@@ -161,8 +163,11 @@ def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
     return flags
 
 
+def _limit(signs: Signs) -> Floats:
+    return np.minimum(_FAR_OFF, _NEGLIGIBLE / signs.outlines["resolution"].clip(0.8))
+
+
 def _far_off(signs: Signs) -> Array:
-    limit = np.minimum(_FAR_OFF, _NEGLIGIBLE / signs.outlines["resolution"].clip(0.8))
-    return ((signs.fits["misfit"] > limit) & (signs.fits["inflation"][:, EDGE] > 1)) | (
+    return ((signs.fits["misfit"] > _limit(signs)) & (signs.fits["inflation"][:, EDGE] > 1)) | (
         signs.inside > _FAR_OFF
     )

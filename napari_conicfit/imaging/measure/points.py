@@ -14,8 +14,8 @@ from ..frame import Frame
 from ..profiles.choice import Choice
 from ..profiles.errors import own_errors, settle
 from ..profiles.populations import Population
-from ..profiles.survey import WITHIN, band_widths, misfit_in
-from ..records import EDGE
+from ..profiles.survey import NEAR, WITHIN, band_widths, misfit_in
+from ..records import EDGE, ZONES
 from .flags import Signs, flags_of, with_usual
 from .layout import is_ellipse, project
 from .measurement import Measurement
@@ -195,6 +195,8 @@ def _judged(
             members,
             size,
             inside,
+            misfit_in(NEAR & (ZONES != EDGE), members, sections)
+            * (members["inflation"][:, [EDGE - 1, EDGE + 1]].max(axis=1) > 1),
             difference,
             unevenness[rows],
             clipped[rows],

@@ -9,7 +9,7 @@ import napari_conicfit as cf
 
 from .objects import random_thing
 
-SIZE_IN_DOUBT = {"profile_misfit", "ambiguous_profile", "unresolved", "apparent_outline"}
+SIZE_IN_DOUBT = {"profile_misfit", "unresolved", "apparent_outline"}
 
 
 class Trials(NamedTuple):
