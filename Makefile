@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The tests open real viewers, on a virtual screen wherever there is one.
 SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1600x1000x24")
+# Compiled beside mypy, so that the test processes need not each do it.
+COMPILE = from napari_conicfit import fit_image, samples; fit_image(samples.image("vesicles"))
 
 .PHONY: demo test test-oldest system-libraries
 
@@ -12,7 +14,7 @@ demo: .venv/installed
 test: .venv/installed-test system-libraries
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/python -c '$(COMPILE)' & $(BIN)/mypy; status=$$?; wait; exit $$status
 	OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest -q -n 2 --dist loadfile
 
 # The tests again, with the oldest release of each dependency that pyproject.toml allows.
