@@ -9,17 +9,20 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import cdist, pdist
 from skimage.feature import canny
+from skimage.filters import threshold_otsu
+from skimage.measure import label, regionprops
 
 import napari_conicfit as cf
 from benchmarks.common import best_times
-from tests.core.clouds import CLOUDS
+from tests.core.clouds import CLOUDS, Cloud
 from tests.imaging.volumes.scenes import scene, three
 
 
 def points():
     print("| points on | RMS over the bound | 95% intervals hold |\n|---|---|---|")
-    for name, cloud in CLOUDS.items():
+    for name, cloud in (CLOUDS | {"one axis longer by four errors": Cloud((5.027, 5, 5))}).items():
         ratios, held = cloud.trials(2000)
         cells = f"{ratios.min():.2f}–{ratios.max():.2f} | {held.min():.1%}–{held.max():.1%}"
         print(f"| {name} | {cells} |")
@@ -77,6 +80,15 @@ def speed():
         print(f"| 100 {'hollow' if wall else 'solid'} | {rows} | {ours / peer:.1f} | {peak:.1f} |")
 
 
+def centroids(data, near):
+    """Of the parts of the MRI above Otsu's threshold, the centres that are nearest to these."""
+    image = cf.read_image(data / "volumes/nist_mri_spheres.tif")
+    voxels, spacing = np.asarray(image.data), (image.z_spacing, *image.spacing)
+    parts = label(voxels > threshold_otsu(voxels.ravel()), connectivity=1)
+    found = np.array([part.centroid for part in regionprops(parts, spacing=spacing)])
+    return found[cdist(near, found).argmin(axis=1)]
+
+
 def real(data):
     print("\n| data | result |\n|---|---|")
     for name in ("sph11", "sph20"):
@@ -93,10 +105,12 @@ def real(data):
     print(f"| PET | unmarked: {sizes} mm; {pet.doubtful.sum()} marked |")
     mri = cf.fit_volume(data / "volumes/nist_mri_spheres.tif")
     small = mri[abs(mri.equivalent_diameter.value - 10) < 1].center.value
-    gaps = np.linalg.norm(small - small[:, None], axis=2)
-    gaps = gaps[np.triu(abs(gaps - 40) < 5)]
+    gaps, peers = (pdist(each) for each in (small, centroids(data, small)))
+    gaps, peers = gaps[beside := abs(gaps - 40) < 5], peers[beside]
     span = f"{gaps.mean():.2f} mm, from {gaps.min():.2f} to {gaps.max():.2f}"
     print(f"| MRI | {len(small)} of 10 mm among {len(mri)}; {len(gaps)} gaps of {span} |")
+    span = f"{peers.min():.2f} to {peers.max():.2f}, ours to {np.std(peers - gaps):.2f} mm RMS"
+    print(f"| MRI, by a threshold's centroids | {span} |")
     drop = cf.fit_volume(data / "volumes/stress_droplet_4d.tif", spacing=(3.998, 2.076, 2.076))
     change = drop.volume.value.std() / drop.volume.value.mean()
     print(f"| droplet | {len(drop)} volumes, which vary by {change:.1%} |")

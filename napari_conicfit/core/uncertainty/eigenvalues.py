@@ -43,7 +43,21 @@ def eigenvalues(matrix: Floats, changes: Floats) -> tuple[Floats, Floats, Floats
     for _ in range(_STEPS):
         expected = np.linalg.eigvalsh(np.diag(values) + noise).mean(axis=0)[::-1]
         values = isotonic_regression(values + raw - expected, increasing=False).x
-    return values, raw, vectors, changes
+    mean = values.mean()
+    return mean + (values - mean) * _shrinkage(raw, changes), raw, vectors, changes
+
+
+def _shrinkage(raw: Floats, changes: Floats) -> float:
+    """James and Stein's factor, 1 − (k − 2)/χ², for the k terms by which the values may differ.
+
+    Only a third of it is taken, since the rest is in the correction for sorting.
+    """
+    count = len(raw)
+    parts = np.concatenate([np.diag(raw)[None], changes])
+    parts -= parts.trace(axis1=1, axis2=2)[:, None, None] * np.eye(count) / count
+    seen, *errors = parts.reshape(len(parts), -1)
+    chi2 = np.square(np.linalg.lstsq(np.transpose(errors), seen, rcond=1e-9)[0]).sum()
+    return float(max(1 - (count * (count + 1) / 2 - 3) / (3 * chi2 + 1e-300), 0))
 
 
 def eigen_interval(

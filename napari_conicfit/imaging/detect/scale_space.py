@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from skimage.filters import gaussian
 
-from ...core.compiled import Array, Floats, compiled, indices, larger, smaller
+from ...core.compiled import Array, Floats, compiled, indices
+from ..smoothing import smoothed
 from .calipers import CALIPERS, scan_each
 
 SMOOTHING = 0.85  # The blur of each level, in its steps.
@@ -114,28 +115,6 @@ def build_scale_space(
     return ScaleSpace(levels, noises, rounding)
 
 
-def smoothed(image: Array, sigma: float, stride: int = 1) -> Array:
-    """A Gaussian mean of the usable pixels, so that the border of a mask makes no edge.
-
-    It takes every `stride`th pixel, in which unit `sigma` is: the "à trous" filter.
-    """
-    reach = int(2.7 * sigma + 0.5)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    taps = (taps / taps.sum()).astype(np.float32)
-
-    def convolved(values: Array) -> Array:
-        result = np.zeros(image.shape, np.float32)
-        row = np.empty(image.shape[1] + 2 * reach * stride, np.float32)
-        _convolve(np.ascontiguousarray(values, np.float32), taps, stride, row, result)
-        return result
-
-    if (usable := np.isfinite(image)).all():
-        return convolved(image)
-    weight = convolved(usable)
-    weight[weight < 0.55] = np.nan
-    return convolved(np.where(usable, image, 0)) / weight
-
-
 def _sharpest(image: Array, smooth: Array) -> tuple[int, int]:
     margin = min(4, (min(image.shape) - 1) // 2)  # Smoothing feels the border this far in.
     inner = (slice(margin, -margin),) * 2
@@ -184,25 +163,6 @@ def _grey_step(pixels: Array, span: float) -> float:
     """The least difference between grey values that counts."""
     steps = np.abs(np.diff(pixels[:: max(1, pixels.size // 50_000)], axis=1))
     return max(float(np.min(steps, where=steps > 0, initial=span)), 1e-4 * span)
-
-
-@compiled
-def _convolve(image: Array, taps: Array, stride: int, row: Array, result: Array) -> None:
-    rows, columns = image.shape
-    margin = len(taps) // 2 * stride
-    for y in range(rows):
-        for x in indices(len(row)):
-            row[x] = 0.0
-        for k in range(len(taps)):
-            tap, source = taps[k], np.uint64(smaller(larger(y + k * stride - margin, 0), rows - 1))
-            for x in indices(columns):
-                row[x + np.uint64(margin)] += tap * image[source, x]
-        for x in range(margin):
-            row[x], row[margin + columns + x] = row[margin], row[margin + columns - 1]
-        for k in range(len(taps)):
-            tap, shift = taps[k], np.uint64(k * stride)
-            for x in indices(columns):
-                result[np.uint64(y), x] += tap * row[x + shift]
 
 
 @compiled

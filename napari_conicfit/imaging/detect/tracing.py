@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from ...core.compiled import Array, Floats, compiled
 from ...core.errors import FitError
+from ..smoothing import smoothed
 from .guides import Guide, make_guides
-from .scale_space import smoothed
 
 SMOOTHING = 1.5
 _LEAST_POINTS = 8

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from skimage.filters import gaussian
 
 from ...core.compiled import Array, Floats
 from ...core.progress import report
+from ..smoothing import smoothed_volume
 from .voxels import Voxels
 
 _BLURS = np.sqrt([1, 2])  # Of each octave, in its voxels. Each is compared with √2 times itself.
@@ -52,15 +52,15 @@ def find_seeds(voxels: Voxels, least: float, most: float) -> list[Seed]:
                 noises.append(float(grain * np.sqrt(voxels.steps.prod())))
             noise = noises[-1] if width == 1 else np.median(noises)
             inner = tuple(map(slice, low - start, high - start))
-            blurred = _blurred(box, width / voxels.steps)
+            blurred = smoothed_volume(box, width / voxels.steps)
             part = blurred[inner][tuple(slice(None, None, k) for k in halving)]
             smaller[tuple(map(slice, low // halving, -(-high // halving)))] = part
             for fine in width * _BLURS if 5 * width > least else ():
                 blur, floor = fine / voxels.steps, _LEAST * _GAIN * noise / fine**1.5
-                wider = _blurred(blurred, blur * (0, 1, 1))
+                wider = smoothed_volume(blurred, blur * (0, 1, 1))
                 for at, *rest in _extremes(blurred - wider, inner, blur, floor):
                     seeds.append(Seed((start + at) * voxels.steps, 2.1 * fine, *rest))
-                blurred = _blurred(wider, blur * (fine == width, 0, 0))
+                blurred = smoothed_volume(wider, blur * (fine == width, 0, 0))
         voxels.halved = Voxels(smaller, voxels.steps * halving)
         voxels, width = voxels.halved, 2 * width
     return sorted(_best_scales(seeds), key=lambda seed: (-seed.radius, -abs(seed.response)))
@@ -79,10 +79,6 @@ def _best_scales(seeds: list[Seed]) -> list[Seed]:
     return kept
 
 
-def _blurred(box: Array, blur: Floats) -> Array:
-    return gaussian(box, blur, truncate=3, preserve_range=True)
-
-
 def _tiles(shape: Array) -> Iterator[tuple[Array, Array]]:
     for low in product(*(range(0, n, side) for n, side in zip(shape, _TILE, strict=True))):
         yield np.array(low), np.minimum(low + _TILE, shape)
@@ -92,32 +88,35 @@ def _extremes(
     response: Array, inner: tuple[slice, ...], blur: Floats, floor: float
 ) -> Iterator[tuple[Floats, float, float]]:
     """Those that stand out of the noise, and are curved alike in every direction."""
-    sizes, last = np.abs(response), np.array(response.shape) - 1
+    sizes = np.abs(response)
     strong = np.zeros(response.shape, bool)
     strong[inner] = sizes[inner] > max(floor, 0.01 * sizes.max())
     strong[..., 1:] &= sizes[..., 1:] >= sizes[..., :-1]
     strong[..., :-1] &= sizes[..., :-1] > sizes[..., 1:]
-    places = np.argwhere(strong)
+    places, here = (
+        np.array(np.unravel_index(np.flatnonzero(strong), strong.shape)),
+        response[strong],
+    )
 
-    def at(offset: Array) -> Floats:
-        return response[tuple(np.moveaxis((places + offset).clip(0, last), -1, 0))]
+    def at(offsets: Array) -> Floats:
+        moved = tuple(np.add.outer(*pair) for pair in zip(places, offsets.T, strict=True))
+        return response.take(np.ravel_multi_index(moved, response.shape, mode="clip"))
 
-    for offset in np.array(list(product((0, -1, 1), repeat=3)))[1:]:
-        places = places[np.sign(at(0 * offset)) * (at(0 * offset) - at(offset)) >= 0]
+    for offset in np.array(list(product((0, -1, 1), repeat=3)))[3:]:
+        top = np.flatnonzero(np.sign(here) * (here - at(offset)) >= 0)
+        places, here = places[:, top], here[top]
     steps = np.diag(np.rint(blur).clip(1)).astype(int)
-    here = at(0 * steps[0])
     bends = np.array(
         [[at(a + b) + at(-a - b) - at(a - b) - at(b - a) for a in steps] for b in steps]
     )
     bends[range(3), range(3)] = [4 * (at(a) + at(-a) - 2 * here) for a in steps]
     bends = -np.sign(here)[:, None, None] * bends.T * np.outer(*[blur / steps.diagonal()] * 2)
     across, whole = np.linalg.eigvalsh(bends[:, 1:, 1:]), np.linalg.eigvalsh(bends)
-    cut = np.minimum(places[:, 0], last[0] - places[:, 0]) < 2 * blur[0]
+    cut = np.minimum(places[0], len(response) - 1 - places[0]) < 2 * blur[0]
     rounded = np.where(cut, across[:, 0], whole[:, 0]) > _THINNEST * across[:, 1]
-    places = places[rounded][np.argsort(-np.abs(here[rounded]))[:_MOST]]
-    here = at(0 * steps[0])
-    texture = (
-        np.median(np.abs(at(np.rint(_AROUND * 8 * blur).astype(int)[:, None])), axis=0) / 0.675
-    )
-    for place, size, usual in zip(places, here.tolist(), texture.tolist(), strict=True):
+    top = np.flatnonzero(rounded)[np.argsort(-np.abs(here[rounded]))[:_MOST]]
+    places, here = places[:, top], here[top]
+    around = np.abs(at(np.rint(_AROUND * 8 * blur).astype(int)))
+    texture = np.sort(around)[:, len(_AROUND) // 2] / 0.675
+    for place, size, usual in zip(places.T, here.tolist(), texture.tolist(), strict=True):
         yield place / 1.0, size, abs(size) / (usual + 1e-3 * abs(size))

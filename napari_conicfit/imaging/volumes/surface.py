@@ -83,13 +83,14 @@ def measure(
         return None
     smeared = is_smeared(body.blob, body.blur) and not roughly
     model = images if roughly else partial(summed_images, depths=13 if smeared else 3)
-    models = model, model if smeared else images
     prior = np.array([np.log(body.blur), [_LOOSE] * 2]) if usual is None else usual
     least = _LEAST_BLUR * voxels.steps[:2]
     weights, start = np.ones(len(values), np.float32), body.blob
     for turn in range(_MOST_STEPS):
+        if turn % (2 if roughly else 3) == 0:  # These hardly change from one step to the next.
+            blurs = _blur_slopes(model if smeared else images, body, places)
         body, design, residuals, slope, unit = _linearised(
-            models, body, places, values, weights, sphere
+            model, blurs, body, places, values, weights, sphere
         )
         if turn in (0, 2):
             weights = _weights(body.image(places), residuals)
@@ -155,17 +156,31 @@ def _depth(body: Body, places: Array, margin: Floats) -> Array:
     return (level - 1) * level / np.linalg.norm(margin[:, None] * (inverse @ unit), axis=0)
 
 
+def _blur_slopes(model: Model, body: Body, places: Array) -> Array:
+    """How the solid's and the shell's images change with the logarithm of each blur."""
+    offsets = (places - body.blob.center[:, None]).astype(np.float32)
+    plain, *wider = (
+        model(offsets, body.blob, body.blur * np.exp(0.05 * way)).values for way in np.eye(3, 2, -1)
+    )
+    return (np.array(wider) - plain) / 0.05
+
+
 def _linearised(
-    models: Sequence[Model], body: Body, places: Array, values: Array, weights: Array, sphere: bool
+    model: Model,
+    blurs: Array,
+    body: Body,
+    places: Array,
+    values: Array,
+    weights: Array,
+    sphere: bool,
 ) -> tuple[Body, Array, Array, Array, Array]:
     """With its best heights; the design; the residuals; the slope; the places on the unit sphere.
 
-    The design's rows are for the centre, the shape, the two blurs, and then the levels. The
-    second of the `models` serves for the blurs.
+    The design's rows are for the centre, the shape, the two blurs, and then the levels.
     """
     offsets = (places - body.blob.center[:, None]).astype(np.float32)
     unit = np.linalg.inv(body.blob.shape).astype(np.float32) @ offsets
-    count, own = 1 + (body.profile == "shell"), models[0](offsets, body.blob, body.blur)
+    count, own = 1 + (body.profile == "shell"), model(offsets, body.blob, body.blur)
     main = own.values[count - 1]
     # The background may slope, and curve with depth; and the object may grow dimmer.
     levels = np.vstack([own.values[:count], main * unit[0], np.ones_like(main), unit, unit[0] ** 2])
@@ -180,13 +195,10 @@ def _linearised(
     level = np.linalg.norm(unit, axis=0).clip(1e-3)
     normals = unit / level
     shapes = level[None] if sphere else unit[_ROWS] * normals[_COLUMNS]
-    plain = own if models[1] is models[0] else models[1](offsets, body.blob, body.blur)
-    blurs = [
-        heights @ (models[1](offsets, body.blob, body.blur * factor).values - plain.values) / 0.05
-        for factor in np.exp(0.05 * np.eye(2))
-    ]
     size = np.float32(np.abs(found[:count]).max() + 1e-30)
-    design = np.vstack([slope * normals, slope * shapes, *blurs, size * levels], dtype=np.float32)
+    design = np.vstack(
+        [slope * normals, slope * shapes, heights @ blurs, size * levels], dtype=np.float32
+    )
     residuals = values - middle - found.astype(np.float32) @ levels
     return replace(body, heights=heights), design / size, residuals / size, slope / size, unit
 
