@@ -21,6 +21,8 @@ from .profiles import SOLIDS
 _STRAYED = "The edge here does not keep to one curve."
 _NO_SIDE = "This line is too wide for its size to have the side that outlines asks for."
 _SAMPLES = 24
+_RAGGED = 0.15  # Of the semi-minor axis: points that scatter less make an ellipse.
+_CLOSED = 0.7  # Standard errors from the parabolas. With fewer, the size and centre mean nothing.
 _FARTHEST = 3.5  # Blurs, from the side of a line to its middle.
 
 
@@ -43,7 +45,7 @@ def measured(
     for i, outline in enumerate(found):
         if outline.side and rows[i].columns.get("profile") == "band":
             rows[i] = _side_of_band(rows[i], outline.side)
-    for i, (outline, astray) in enumerate(zip(found, _strayed(found, rows), strict=True)):
+    for i, (outline, astray) in enumerate(zip(found, _strayed(found, rows, request), strict=True)):
         if astray:
             rows[i] = EdgePoints.failure(_STRAYED, calibration=request.calibration)
         if not rows[i].ok:
@@ -101,8 +103,9 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
     )
 
 
-def _strayed(outlines: list[Found], rows: list[EdgePoints]) -> Array:
-    """Which measurements have gone over to the line beside them, or to another object's edge."""
+def _strayed(outlines: list[Found], rows: list[EdgePoints], request: ImageRequest) -> Array:
+    """Which measurements have gone over to the line beside them, or to another object's edge, or
+    no longer make the closed curve that the search saw."""
     astray, searched = np.zeros(len(rows), bool), {}
     for i, (outline, row) in enumerate(zip(outlines, rows, strict=True)):
         if not row.ok or row.columns["profile"] == "spot":
@@ -119,6 +122,12 @@ def _strayed(outlines: list[Found], rows: list[EdgePoints]) -> Array:
         # The rim of a solid may be faint, and lie well outside its steepest slope.
         most += 0.2 * ellipses.mean * [rows[i].columns["profile"] in SOLIDS for i in searched]
         astray[list(searched)] = np.abs(runs.quantile(moved, np.isfinite(moved))) > most
+        spread = (
+            runs.mean(moved**2, np.isfinite(moved)) - runs.quantile(moved, np.isfinite(moved)) ** 2
+        )
+        ragged = np.array([*searched])[spread > (_RAGGED * ellipses.minor) ** 2]
+        fits = fit_edges([rows[i] for i in ragged], request.fit) if len(ragged) else []
+        astray[ragged] |= np.array([fit.posterior.separation < _CLOSED for fit in fits], bool)
     return astray
 
 

@@ -86,6 +86,7 @@ SECTION = record(
     correlation=float,  # The factor by which correlated noise has raised that variance.
     size=float,  # The semi-minor axis, or the deepest that the normals run.
     resolution=float,  # The unit of its bins.
+    membership=float,  # The variance of its size, from the other populations that it may be of.
     unsettled=float,  # The variance of the size, from how far the last passes still moved it.
     softest=float,  # The most blur that its edge may have.
     slack=float,  # How far the true edge may lie from the rough outline,

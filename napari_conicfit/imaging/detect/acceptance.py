@@ -4,7 +4,8 @@ The test is of significance: would noise give such an outline? The odds are thos
 against things that are no noise either, such as letters, corners and gaps. Their logarithm is a
 weighted sum of `terms`, all from the pixels on and beside the outline. Other outlines enter
 gradually: fellows nearby move the weights from those for a lone outline to those for one among
-many, a raft of twins adds to the odds, and lying inside another object takes from them.
+many, and a raft of twins adds to the odds. It takes from them to lie on another object's face, or
+alone beside larger and clearer ones, as dust does.
 
 The weights were fitted to labelled and simulated pictures. `benchmarks.finding_terms` shows what
 each is worth.
@@ -21,19 +22,20 @@ from .selection import select
 
 #: For an outline that is alone; for one among many fellows; and before its fellows are known.
 WEIGHTS = {
-    "constant": (-18.6, -11.1, -11.3),
-    "share": (4.6, 10.2, 8.0),
-    "exactness": (1.5, 1.5, 1.0),
-    "size": (2.0, 2.0, 1.0),
-    "clutter": (-1.55, -1.7, -1.1),
-    "kinks": (-4.4, -4.4, -4.5),
-    "corners": (-48.0, -48.0, -55.0),
-    "hollow": (-16.4, -16.4, -8.0),
-    "softness": (8.8, 8.8, 0.0),
-    "elongation": (-0.9, -0.9, 0.0),
+    "constant": (-21.9, -6.2, -11.3),
+    "share": (13.6, 13.6, 8.0),
+    "exactness": (2.5, 0.8, 1.0),
+    "size": (1.1, 1.1, 1.0),
+    "clutter": (-1.6, -1.6, -1.1),
+    "kinks": (-3.1, -3.1, -4.5),
+    "corners": (-53.8, -53.8, -55.0),
+    "hollow": (-13.6, -13.6, -8.0),
+    "flank": (-8.3, -8.3, 0.0),
+    "wall": (0.0, 11.3, 0.0),
+    "clarity": (-2.1, -2.1, 0.0),
 }
-#: For one in a raft of twins; inside an object, and not its wall's inner side; and a spot on one.
-SETTINGS = {"raft": 9.3, "inside": -3.0, "spot": -9.5}
+#: For one in a raft of twins; alone beside larger or clearer objects; and on one's face, or a spot.
+SETTINGS = {"raft": 12.3, "outshone": -1.9, "face": -1.0, "spot": -6.1}
 #: The log odds that a user's word is worth.
 POINTED = 4.0
 
@@ -51,8 +53,8 @@ _WIDEST_NOISE = 2.0  # Steps. The edges of white noise are narrower.
 def terms(c: Array) -> dict[str, Floats]:
     """What is weighed of each candidate. What the pixels' noise explains is left out."""
     radius, noise, softness = c["radius"], c["noise"] / c["strength"], c["width"] / c["radius"]
-    depth = c["polarity"] * (c["section"][:, 1] - c["section"][:, -1]) / contrast_of(c)
-    ellipses = ellipses_of(c)
+    section, scale = c["section"].T, c["polarity"] / contrast_of(c)
+    depth, middle = scale * (section[1] - section[-1]), (section[3] + section[4]) / 2
     hollow = np.nan_to_num(1 - depth).clip(0, 1) * (1 - 0.1 / softness).clip(0)
     return {
         "constant": np.ones(len(c)),
@@ -64,8 +66,12 @@ def terms(c: Array) -> dict[str, Floats]:
         "corners": _beyond(c["square"], jitter(c)) / radius,
         # A small outline with no other level within it, in clutter, is a letter or a knot of lines.
         "hollow": hollow * np.interp(_clutter(c), (0.02, 0.05), (0.3, 1)),
-        "softness": softness.clip(None, 0.6),  # Blur alone makes a small body look hollow.
-        "elongation": np.log(ellipses.major / ellipses.minor),
+        # If the brightness goes on rising within, it is a contour on the flank of something else.
+        "flank": np.nan_to_num(np.tanh(scale * (section[2] - middle) / 2)),
+        # If it comes back further out, the outline has a wall of its own, which no gap has.
+        "wall": np.nan_to_num(np.tanh(scale * (c["beyond"] - middle) / 2)),
+        # The clearer it is, the less may its faults be put down to noise.
+        "clarity": _clarity(c),
     }
 
 
@@ -91,6 +97,10 @@ def _exactness(c: Array) -> Floats:
     """Neither sampling nor a wide blur lets an edge show that it is exact."""
     least = np.maximum(0.05 * c["step"], 0.1 * (c["width"] - c["step"]))
     return np.log(c["radius"] / np.hypot(_beyond(c["scatter"], jitter(c)), least))
+
+
+def _clarity(c: Array) -> Floats:
+    return np.tanh(significance(c) / 30)
 
 
 def _beyond(total: Floats, part: Floats) -> Floats:
@@ -128,11 +138,11 @@ def significance(c: Array, trust: Floats | float = 0.0) -> Floats:
 
 def hopeful(c: Array) -> Array:
     """Those that might pass, with the three sums of their terms."""
-    found = terms(c)
+    found, ellipses = terms(c), ellipses_of(c)
     sums = np.array(list(WEIGHTS.values())).T @ np.array([found[name] for name in WEIGHTS])
     c["alone"], c["among"], c["prior"] = sums
     # The longer it is, the less an arc says of the rest.
-    least = (0.23 + 0.06 * np.exp(found["elongation"])).clip(None, 0.7)
+    least = (0.23 + 0.06 * ellipses.major / ellipses.minor).clip(None, 0.7)
     enough = c["share"] - _swell(c) > least * np.sqrt(c["visible"].clip(0.3))
     return c[enough & (c["prior"] > _HOPELESS) & (significance(c, 1.0) > 0)]
 
@@ -144,32 +154,37 @@ def preference(c: Array) -> Floats:
     exact += 20 * c["lumpy"] * (c["width"] / c["radius"] - 0.3).clip(0, 0.1)
     # Noise is forgiven in the terms, which must not favour the level that has the most.
     clear = np.tanh(significance(c) / 8) - 25 * (c["noise"] / c["strength"] - 0.1).clip(0)
-    return c["prior"] + exact + clear - 0.7 * np.log(c["radius"])
+    # Smoothing makes an exact ellipse of any part of an object.
+    sharp = -14 * (c["width"] / c["radius"]).clip(0, 0.6) - _clarity(c)
+    return c["prior"] + exact + clear + sharp - 0.7 * np.log(c["radius"])
 
 
 def judged(c: Array, line: int, favour: Floats | float = 0.0) -> Array:
     """The candidates that are selected, with their odds. `favour` adds to their preference."""
     rank = preference(c) + favour
-    fellows, significant, twins = _company(c, c[select(c, rank, bool(line))])
+    fellows, significant, twins, crowd, outshone = _company(c, c[select(c, rank, bool(line))])
     among = fellows / (fellows + _FELLOWS)
     kept = select(c, rank + 2 * among + 4 * twins / (twins + 1), bool(line))
     c, among, raft = c[kept], among[kept], np.interp(twins[kept], _RAFT, (0, 1))
     raft *= np.interp(c["radius"] / c["width"], (3, 5), (1, 0))  # Larger ones show their own shape.
-    wall, inside, spot = enclosure(c, expit(2 * (c["prior"] + 4 * among - 1.2)))
-    c["odds"] = c["alone"] + among * (c["among"] - c["alone"]) + SETTINGS["raft"] * raft
-    # An outline within another is a marking if it is rough; if smooth, that explains its clutter.
-    inside *= (1 - wall) * np.interp(c["kinks"], (0.15, 0.35), (-1, 1))
-    c["odds"] += SETTINGS["inside"] * inside + SETTINGS["spot"] * spot
-    c["trust"] = np.maximum(1 - 0.7 / (0.7 + significant[kept] + 3 * raft), 0.7 * wall)
-    # But a letter's hole is smooth too.
-    unaided = c["odds"] - SETTINGS["inside"] * inside.clip(None, 0)
+    wall, face, spot, marking = enclosure(c, expit(2 * (c["prior"] + 4 * among - 1.2)))
+    outshone = (1 - among) * (outshone / (crowd + 0.5))[kept]
+    setting = {"raft": raft, "outshone": outshone, "face": face, "spot": spot}
+    c["odds"] = c["alone"] + among * (c["among"] - c["alone"])
+    c["odds"] += sum(weight * setting[name] for name, weight in SETTINGS.items())
+    # Round a marking, the texture is its object's own, whatever fellows the marking has.
+    trust = (1 - marking) * (1 - 0.7 / (0.7 + significant[kept] + 3 * raft))
+    c["trust"] = np.maximum(trust, 0.7 * wall)
     lone = np.interp(among, (0.45, 0.52), (1, 0)) * (raft == 0)
-    c["sure"] = unaided > np.interp(lone * _clutter(c), (0, 0.03), _SURE)
+    c["sure"] = c["odds"] > np.interp(lone * _clutter(c), (0, 0.03), _SURE)
     return c
 
 
 def _company(c: Array, models: Array) -> Floats:
-    """For each: its credible fellows; those that are significant too; and its regular twins."""
+    """For each: its credible fellows; those that are significant too; and its regular twins.
+
+    Then its close neighbours of any sort, and how far they outshine it in all.
+    """
     credible, significant = expit(1.5 * models["prior"] - 1), expit(significance(models) / 2)
     regular = expit(10 * (models["share"] - models["kinks"] - 0.35))
     weights = credible * (0.15 + 0.85 * significant), credible * significant, regular

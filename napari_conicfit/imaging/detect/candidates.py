@@ -46,6 +46,7 @@ CANDIDATE = record(
     width=float,  # The σ of the blur that would make a step this wide.
     texture=float,  # The slope of the noise and the texture beside it.
     clutter=float,  # The mean slope along it, further out, over its own.
+    beyond=float,  # The mean brightness some four widths outside it.
     foot=float,  # The share of the ellipse twice as large that is in the frame.
     section=len(SECTION),  # The median brightness at the radii `SECTION`.
     trust=float,  # From 0 to 1: how far like objects make it one to be expected.

@@ -65,7 +65,7 @@ def weigh_surroundings(smooth: Array, c: Struct, s: Struct, design: Floats) -> N
     That component is blind to the outline itself, and to any that are concentric with it.
     """
     values, blur, used = s.values, larger(1.0, c.width / c.step / 1.3), np.int64(0)
-    radius, outside, clutter = c.radius / c.step, 1e-9, 0.0
+    radius, outside, clutter, furthest = c.radius / c.step, 1e-9, 0.0, 0.0
     reach = smaller(0.7 + 0.25 * radius, MOST_REACH)
     for k in range(COUNT):
         s.offset[k] = 0.0
@@ -80,10 +80,11 @@ def weigh_surroundings(smooth: Array, c: Struct, s: Struct, design: Floats) -> N
             design[0, used], design[1, used] = along, along * along + across * across
             seen = design[1, used] >= 0
             used += seen & (k % 2 == ring % 2)
-            outside, clutter = (
-                outside + (seen & (ring > 0)),
-                clutter + (along if seen and ring else 0.0),
-            )
+            outside += seen & (ring > 0)
+            clutter += along if seen and ring else 0.0
+            furthest += seen & (ring == 2)
+            c.beyond += values[0, k] if seen and ring == 2 else 0.0
+    c.beyond /= furthest
     c.clutter, texture = clutter / outside / c.strength, quantile(design, used, 0.4) / 0.524
     for k in range(used):
         design[0, k] = design[1, k]

@@ -8,7 +8,7 @@ like objects lead there step by step.
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from .acceptance import judged, significance
+from .acceptance import judged, significance, terms
 from .candidates import CANDIDATE, contrast_of, ellipses_of
 from .clicks import looked_into, pointed_at
 from .likeness import appearance
@@ -20,8 +20,8 @@ from .selection import select
 _SIZE_STEP, _SIZE_RANGE = 1.5, 8.0  # From one object to the next in size, and from the examples.
 _AGREEMENT = 4.0  # The log odds that an outline gains if the other examples have its like.
 _OUTSIDE = 8.0  # The log odds by which a wall's outer side may fall short of its hole.
-# The log odds of being just like the examples, and their fall for each standard deviation beyond 1.
-_ALIKE, _UNLIKE = 1.8, 0.8
+# The fall in the log odds for each standard deviation from the examples, beyond the first.
+_UNLIKE = 0.5
 _FAVOUR = 0.5  # The fall in preference for each of those.
 _SPREAD = 0.2  # That of each trait, until the members show their own.
 _ROUNDS = 4
@@ -43,8 +43,8 @@ def like_examples(found: Search, clicks: Array, request: ImageRequest) -> tuple[
         c, is_example = c[kept], kept < len(examples)
         significant, traits = significance(c, np.maximum(c["trust"], 0.7)) > 0, _traits(c, contrast)
         # Gaps have fellows too, so those that were found count for less than the examples do.
-        odds = ((c["odds"] + c["alone"] + 2 * c["among"]) / 4).clip(None, 10) + _ALIKE
-        odds -= 1.5 * np.abs(np.log(c["radius"] / np.median(examples["radius"])))
+        odds = ((c["odds"] + c["alone"] + 2 * c["among"]) / 4).clip(None, 10)
+        odds -= np.abs(np.log(c["radius"] / np.median(examples["radius"])))
         for _ in range(_ROUNDS):
             c["odds"] = odds - _UNLIKE * (_distances(traits, model) - 1).clip(0)
             members = is_example | ((c["odds"] > 0) & significant)
@@ -55,19 +55,12 @@ def like_examples(found: Search, clicks: Array, request: ImageRequest) -> tuple[
 
 
 def _traits(c: Array, contrast: float) -> Floats:
-    """The sign, contrast and cross-section; the greys within and without; and softness."""
+    """The sign, contrast and cross-section; the greys within and without; softness; the wall."""
     sign, strength, _, *section = appearance(c).T
     greys = np.nan_to_num(c["section"][:, [1, 4]].T / contrast) / 2
     softness = c["width"] / c["radius"]
-    return np.vstack(
-        [
-            5 * sign,
-            0.4 * strength,
-            1.8 * np.array(section),
-            greys,
-            4 * softness,
-        ]
-    ).T
+    traits = 5 * sign, 0.4 * strength, 1.8 * np.array(section), greys, 4 * softness
+    return np.vstack([*traits, 2 * terms(c)["wall"]]).T
 
 
 def _distances(traits: Floats, members: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, indices, larger
+from ...core.compiled import Array, Floats, compiled, indices, larger, smaller
 from .candidates import SECTION, contrast_of, ellipses_of
 
 # How far like objects may differ: in size, contrast and elongation by these factors, and in their
@@ -10,6 +10,7 @@ from .candidates import SECTION, contrast_of, ellipses_of
 _SIZE, _CONTRAST, _ELONGATION, _SECTION = 13.0, 8.0, 4.6, 0.55
 _REACH = 28.0  # Radii of the larger. A fellow counts the less, the further off it is.
 _TWIN_SIZE, _TWIN_REACH = 1.3, 9.0  # A twin differs in size by less, and is within so many radii.
+_GRANDEST = 4.0  # The logarithm of the ratio of size times contrast.
 _BATCH = 1000  # Candidates of like size and height, which need only the models near them.
 _TRAITS = 3 + len(SECTION)
 
@@ -30,22 +31,23 @@ def appearance(c: Array) -> Floats:
 
 
 def count_alike(c: Array, models: Array, weights: Floats) -> Floats:
-    """(3, len(c)): the models of other objects, as far as they are near each and like it.
+    """(5, len(c)): the models of other objects, as far as they are near each and like it.
 
-    Each sum takes a row of `weights`. The third is of twins alone.
+    Three sums take a row of `weights` each; the third is of twins alone. The fourth is of all
+    close neighbours, by the first row, and the fifth is that times how far they outshine it.
     """
     own, other = (
         np.vstack([e["y"], e["x"], e["radius"], np.log(e["radius"]), appearance(e).T])
         for e in (c, models)
     )
-    counts, weights = np.zeros((3, len(c))), np.full((3, len(models)), weights, float)
+    counts, weights = np.zeros((5, len(c))), np.full((3, len(models)), weights, float)
     order = np.lexsort((c["y"], np.floor(np.log2(c["radius"]))))
     for first in range(0, len(order), _BATCH):
         y, _, radius = own[:3, rows := order[first : first + _BATCH]]
         gap = np.maximum(y.min() - other[0], other[0] - y.max())
         near = gap < _REACH * np.maximum(radius.max(), other[2])
         parts = own.T[rows], other[:, near], weights[:, near]
-        _count(*map(np.ascontiguousarray, parts), found := np.zeros((3, len(rows))))
+        _count(*map(np.ascontiguousarray, parts), found := np.zeros((5, len(rows))))
         counts[:, rows] = found
     return counts
 
@@ -53,7 +55,7 @@ def count_alike(c: Array, models: Array, weights: Floats) -> Floats:
 @compiled
 def _count(own: Floats, other: Floats, weights: Floats, counts: Floats) -> None:
     for i in range(len(own)):
-        first = second = twins = 0.0
+        first = second = twins = crowd = outshone = 0.0
         for j in indices(other.shape[1]):
             gap = (own[i, 0] - other[0, j]) ** 2 + (own[i, 1] - other[1, j]) ** 2
             gap, unlike = gap / larger(own[i, 2], other[2, j]) ** 2, 0.0
@@ -64,8 +66,10 @@ def _count(own: Floats, other: Floats, weights: Floats, counts: Floats) -> None:
             share = (larger(0.0, 1 - unlike) * larger(0.0, 1 - gap / _REACH**2) * apart) ** 2
             first, second = first + share * weights[0, j], second + share * weights[1, j]
             unlike += size / np.log(_TWIN_SIZE) ** 2
-            twins += (
-                weights[2, j]
-                * (larger(0.0, 1 - unlike) * larger(0.0, 1 - gap / _TWIN_REACH**2) * apart) ** 2
-            )
+            close = (larger(0.0, 1 - gap / _TWIN_REACH**2) * apart) ** 2
+            twins += weights[2, j] * larger(0.0, 1 - unlike) ** 2 * close
+            grander = other[3, j] - own[i, 3] + (other[5, j] - own[i, 5]) * np.log(_CONTRAST)
+            crowd += weights[0, j] * close
+            outshone += weights[0, j] * close * smaller(larger(grander, 0.0), _GRANDEST)
         counts[0, i], counts[1, i], counts[2, i] = first, second, twins
+        counts[3, i], counts[4, i] = crowd, outshone

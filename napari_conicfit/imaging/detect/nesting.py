@@ -92,21 +92,18 @@ def centred_pairs(ellipses: Ellipses) -> tuple[Array, Array]:
 
 
 def enclosure(c: Array, credible: Floats) -> Floats:
-    """For each: how credible an outline is that holds it as a wall's inner side, as a lesser
-    outline of another sort, and as a small spot off its centre."""
+    """For each, how credible an outline is that holds it: as a wall's inner side, as any other
+    outline on its face, as a small spot off its centre, and as a faint marking."""
     outer, inner, centred = _nested_pairs(ellipses_of(c))
     ratio, contrast = c["radius"][inner] / c["radius"][outer], contrast_of(c)
-    wall = (
-        centred
-        * (c["polarity"][outer] != c["polarity"][inner])
-        * np.interp(ratio, _WALL_RATIO, (0, 1))
-    )
-    wall *= np.interp(contrast[inner] / contrast[outer], _WALL_CONTRAST, (0, 1))
-    spot = (
-        ~centred * (ratio < _SPOT) * np.interp((c["radius"] / c["width"])[inner], _RESOLVED, (1, 0))
-    )
-    found = np.zeros((3, len(c)))
-    for row, share in zip(found, (wall, 1 - wall, spot), strict=True):
+    clear = np.interp(contrast[inner] / contrast[outer], _WALL_CONTRAST, (0, 1))
+    opposite = c["polarity"][outer] != c["polarity"][inner]
+    wall = centred * opposite * clear * np.interp(ratio, _WALL_RATIO, (0, 1))
+    face = np.interp(ratio, (_LEAST_RATIO / 2, _LEAST_RATIO), (0, 1))
+    unresolved = np.interp((c["radius"] / c["width"])[inner], _RESOLVED, (1, 0))
+    spot = ~centred * (ratio < _SPOT) * unresolved
+    found = np.zeros((4, len(c)))
+    for row, share in zip(found, (wall, face * (1 - wall), spot, face * (1 - clear)), strict=True):
         np.maximum.at(row, inner, share * credible[outer])
     return found
 

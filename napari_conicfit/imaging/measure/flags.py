@@ -12,8 +12,9 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from ..clipping import MOST_CLIPPED, clipped_flags
 from ..profiles import PROFILES
+from ..profiles.election import FELLOWS
 from ..profiles.models import Model
-from ..profiles.populations import FELLOWS, Population
+from ..profiles.populations import Population
 from ..records import EDGE
 
 _COMMON = 0.1  # The share of a population from which a doubt is the population's.
@@ -109,16 +110,16 @@ def with_usual(population: Population, signs: Signs) -> Population:
     middle, most = np.quantile(signs.difference, [0.5, 1 - _COMMON])
     usual["difference"] = float(max(_UNLIKE * middle, min(_STANDS_OUT * most, _UNLIKE * _FAR_OFF)))
     usual["unevenness"] = float(np.median(signs.unevenness))
-    name, flags = population.model.name, dict(population.flags)
-    note = (
-        f"Population {population.number} is measured at {PROFILES[name]}. Of its objects, "
-        if clauses
-        else ""
-    )
-    note += "; ".join(
-        clauses
-    ) + ". Their errors allow for what their cross-sections show of that." * bool(clauses)
-    return replace(population, usual=usual, flags=flags, note=note)
+    said = []
+    if clauses:
+        said += [
+            f"Of its objects, {'; '.join(clauses)}.",
+            "Their errors allow for what their cross-sections show of that.",
+        ]
+    if "ambiguous_profile" in population.flags:
+        said.append(population.flags["ambiguous_profile"])
+    start = f"Population {population.number} is measured at {PROFILES[population.model.name]}."
+    return replace(population, usual=usual, note=" ".join([start, *said]) if said else "")
 
 
 def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:

@@ -64,12 +64,14 @@ def edge_points(
         fits["variance"] + fits["doubt"] < (_FARTHEST * (sections["size"] + sections["since"])) ** 2
     )
     anchored = _runs_away(measurement, evident, points, np.where(live, variance, np.inf))
-    guessed = anchored[owner] & ~live
+    # What shows of a lumpy outline says little of the rest, where the search saw the object end.
+    lumpy = sure & outlines["closed"] & (outlines["roughness"] > 0)
+    guessed = (anchored | lumpy)[owner] & ~live
     vague = (sections["slack"] ** 2 * (runs.lengths - count).clip(1) / _ANCHORS)[owner]
     points, variance = np.where(guessed[:, None], home, points), np.where(guessed, vague, variance)
     evident &= ~_runs_away(measurement, anchored, points, variance)
 
-    used = live | guessed
+    used, kept = live | (guessed & anchored[owner]), live | guessed
     # Where a neighbour touches, no edge was to be expected.
     rejected = ~used & sectors["seen"] & (sectors["room"][:, 1] > outlines["reach"][owner])
     lost = runs.sum(rejected) / runs.sum(rejected | used).clip(1)
@@ -115,13 +117,13 @@ def edge_points(
         }
         if population.model.name == "band":
             columns["width"], columns["width_err"] = widths[i]
-        kept = rows.start + np.flatnonzero(used[rows])
+        own_rows = rows.start + np.flatnonzero(kept[rows])
         found[i] = EdgePoints(
-            points[kept],
-            normals[kept],
-            sigma[kept],
-            shared[kept][:, moving[i]],
-            population.error * live[kept, None],
+            points[own_rows],
+            normals[own_rows],
+            sigma[own_rows],
+            shared[own_rows][:, moving[i]],
+            population.error * live[own_rows, None],
             float(dof[i]),
             calibration,
             flags[i],
@@ -182,7 +184,7 @@ def _judged(
         own[rows], difference = own_errors(
             population, members, weight, sections["correlation"][rows]
         )
-        own[rows] += sections["unsettled"][rows]
+        own[rows] += sections["unsettled"][rows] + sections["membership"][rows]
         total = np.sqrt(members["variance"] + own[rows] + population.error**2)
         own[rows] += (shift**2 - population.error**2).clip(0)
         inside = (

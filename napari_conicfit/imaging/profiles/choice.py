@@ -12,7 +12,7 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from . import PROFILES, UNUSUAL
 from .models import Model
-from .survey import DECISIVE, NAMES, STARTS, WITNESSES, Survey
+from .survey import DECISIVE, NAMES, STARTS, Survey
 
 _CONTENDERS = 3  # So many of the best sums are offered further terms, each up to so many times.
 _FLEXIBLE = 3 * UNUSUAL  # A sum that is this surprising gains no term, or it could mimic any other.
@@ -54,21 +54,11 @@ class _Tried(NamedTuple):
         return self.allowed and self.model.name in PROFILES
 
 
-def choose(survey: Survey, sample: Array) -> Choice | None:
-    """The sum that suits the most of the sample; None if none suits any."""
+def choose(survey: Survey, members: Array, lead: int) -> Choice | None:
+    """The best sum for these, which the starting sum `lead` suits."""
     sections = survey.sections
-    costs = survey.costs(sample, sections.possible[sample])
-    asked = np.where(sections.allowed[sample] & ~WITNESSES, costs, np.inf)
-    behind = asked - asked.min(axis=1, keepdims=True)
-    bright = survey.fits(sample)["amplitude"][..., 0] > 0
-    signed = np.where([bright, ~bright] & np.isfinite(behind), behind, np.inf)
-    total = np.minimum(signed, DECISIVE).sum(axis=1) + [model.surprise for model in STARTS]
-    total[~(signed < DECISIVE).any(axis=1)] = np.inf
-    side, lead = map(int, np.unravel_index(total.argmin(), total.shape))
-    if not np.isfinite(total[side, lead]):
-        return None
-    suited = signed[side, :, lead] < DECISIVE
-    members, base, leading = sample[suited], costs[suited, lead], survey.fits(sample[suited], lead)
+    costs = survey.costs(members, sections.possible[members])
+    base, leading = costs[:, lead], survey.fits(members, lead)
     count, clean = independent(leading), ideal(leading)
 
     def tried_as(model: Model, fits: Array, costs: Floats, allowed: bool = True) -> _Tried:
@@ -88,8 +78,8 @@ def choose(survey: Survey, sample: Array) -> Choice | None:
 
     allowed = np.asarray(sections.allowed[members].all(axis=0))
     tried = [
-        tried_as(STARTS[j], survey.fits(members, j), costs[suited, j], allowed[j])
-        for j in np.flatnonzero(np.isfinite(costs[suited]).any(axis=0)).tolist()
+        tried_as(STARTS[j], survey.fits(members, j), costs[:, j], allowed[j])
+        for j in np.flatnonzero(np.isfinite(costs).any(axis=0)).tolist()
     ]
     tried = sorted((each for each in tried if each.total < _HOPELESS), key=lambda each: each.total)
     eligible = [each for each in tried if each.eligible and each.model.surprise < _FLEXIBLE]
@@ -166,3 +156,14 @@ def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
     better = first.model.name if first.total < best.total - DECISIVE else ""
     sign = float(np.sign(np.median(best.fits["amplitude"][:, 0])))
     return Choice(best.model, sign, members, best.fits, shift, float(needed), rivals, better)
+
+
+def contested(choice: Choice, rivals: dict[str, float]) -> Choice:
+    """With further rivals, which its interval then covers."""
+    rivals = {
+        name: apart
+        for name, apart in rivals.items()
+        if name != choice.model.name and abs(apart) > max(_Z * choice.variance**0.5, _NEGLIGIBLE)
+    }
+    variance = max([choice.variance, *((apart / _Z) ** 2 for apart in rivals.values())])
+    return choice._replace(variance=variance, rivals=choice.rivals | rivals)

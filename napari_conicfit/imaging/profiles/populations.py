@@ -10,22 +10,21 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ..records import BINS, FIT
 from . import SUMS
-from .choice import Choice, choose
+from .choice import Choice, choose, contested
+from .election import FELLOWS, elect, sample_of
 from .models import Model
 from .survey import DECISIVE, NEAR, WITNESSES, Sections, Survey, misfit_in, ratios
 
-#: So many objects show what is usual in their population.
-FELLOWS = 5
-
-_SAMPLE = 16
 _TEMPERED = 10.0  # The cost for odds of e. It would be 2, if real objects followed their models.
 _CROWDED = 4.0  # Times that, for an outline whose cross-section is partly its neighbours'.
 _POPULOUS = 3.0  # The power of its number in its odds: a stray is likelier than a new sort.
+_REMOTE = 0.05  # A lesser chance of belonging elsewhere need not be in a 95% interval.
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
 _UNSOLID = 0.12  # A solid's outline rests on its inside, so this much misfit is suspect too.
 _SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it.
@@ -109,13 +108,15 @@ def group(
     populations, owner, fits = list(known), np.full(count, -1), np.zeros(count, FIT)
     choices: list[Choice | None] = [None] * len(known)
     left = np.flatnonzero(usable & sections.allowed.any(axis=1))
-    index = 0
+    index, elections = 0, {}
     while len(left):
         if index == len(populations):
-            sample = _sample(sections, left)
-            if (choice := choose(survey, sample)) is None:
-                left = np.setdiff1d(left, sample)
+            election = elect(survey, left)
+            choice = election and choose(survey, election.suited, int(election.sums[0]))
+            if election is None or choice is None:
+                left = np.setdiff1d(left, sample_of(survey, left))
                 continue
+            elections[index] = election, choice
             populations.append(_founded(sections, choice))
             choices.append(choice)
             owner[choice.members], fits[choice.members] = index, choice.fits
@@ -123,23 +124,32 @@ def group(
         owner[rows], fits[rows] = index, found
         left, index = left[owner[left] < 0], index + 1
     _reassign(sections, populations, owner, fits)
+    for index, (election, choice) in elections.items():
+        choices[index] = contested(choice, election.rivals(survey, np.flatnonzero(owner == index)))
     return populations, choices, owner, fits
 
 
 def _reassign(sections: Sections, populations: list[Population], owner: Array, fits: Array) -> None:
-    """Move each outline to a large population that is likelier than its own, if there is one."""
+    """Move each outline to a large population that is likelier than its own, if there is one.
+
+    Where another is nearly as likely, the size that it would give is a doubt of that outline.
+    """
     counts = np.bincount(owner[owner >= 0], minlength=len(populations))
     if np.count_nonzero(counts) < 2 or counts.max() < FELLOWS:
         return
     tempered = _TEMPERED * np.where(sections.crowded, _CROWDED, 1.0)
-    best, founded = np.full(len(owner), -np.inf), owner.copy()
+    odds, sizes = np.full((len(counts), len(owner)), -np.inf), np.zeros((len(counts), len(owner)))
+    founded = owner.copy()
     for index in np.flatnonzero(counts).tolist():
         rows = np.flatnonzero(founded >= 0 if counts[index] >= FELLOWS else founded == index)
-        tried, costs = _fitted(sections, populations[index], rows)
-        odds = _POPULOUS * np.log(counts[index]) - costs / tempered[rows]
-        moved = (odds > best[rows]) & (owner[rows] != index)
-        best[rows] = np.maximum(best[rows], odds)
+        tried, costs = _fitted(sections, population := populations[index], rows)
+        found = _POPULOUS * np.log(counts[index]) - costs / tempered[rows]
+        moved = (found > odds[:, rows].max(axis=0)) & (owner[rows] != index)
+        odds[index, rows], sizes[index, rows] = found, sections.sizes(population.model, tried)
         owner[rows[moved]], fits[rows[moved]] = index, tried[moved]
+    chances = (softmax(odds, axis=0) - _REMOTE).clip(0)
+    apart = sizes - sizes[owner, np.arange(len(owner))]
+    sections.records["membership"] = np.nansum(chances * apart**2, axis=0)
 
 
 def _fitted(sections: Sections, population: Population, rows: Array) -> tuple[Array, Floats]:
@@ -147,15 +157,6 @@ def _fitted(sections: Sections, population: Population, rows: Array) -> tuple[Ar
     fits, costs = sections.fit([population.model], np.zeros(len(rows), int), rows, population.sign)
     allowed = sections.allowed[rows, list(SUMS).index(population.model.start)]
     return fits, np.where(allowed, costs, np.inf)
-
-
-def _sample(sections: Sections, rows: Array) -> Array:
-    """Mostly from the larger half, where a profile shows best."""
-    if len(rows) <= _SAMPLE:
-        return rows
-    size = sections.records["size"][rows] - sections.records["grown"][rows]
-    places = np.sqrt((np.arange(_SAMPLE) + 0.5) / _SAMPLE) * len(rows)
-    return rows[np.argsort(size, kind="stable")[np.unique(places.astype(int))]]
 
 
 def _founded(sections: Sections, choice: Choice) -> Population:

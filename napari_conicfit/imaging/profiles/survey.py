@@ -27,6 +27,7 @@ NEAR = np.abs(ZONES - EDGE) <= 1
 WITHIN = ZONES <= EDGE
 
 _WIDER_THAN_ITS_SIDE = 1.4  # A line, in the blur that a step would give that side.
+_WIDEST = 1.1  # Of its radius. A wider wall leaves too small a hole to show.
 _MIMIC = 60.0  # The surprise of a fit that is not of the thing that its sum stands for.
 _UNEXPLAINED = (0.08, 0.3)  # From the first misfit to the second, a fit comes to miss the edge.
 # Any richer sum fits a real object better, but is believed only if it leaves little. As its misfit
@@ -99,7 +100,8 @@ class Sections:
         which, size = fits["model"], self.records["size"][fits["section"]] + fits["growth"]
         softness = ~_named(models, "spot")[which] * fits["blur"] / size
         costs = fits["cost"] + np.interp(softness, _SPOT_LIKE, (0, _MIMICRY))
-        costs += _MIMIC * (_named(models, "band", "shell")[which] & (softness > 0.5))  # No hole.
+        filled = (softness > 0.5) | (band_widths(fits) > _WIDEST * size)
+        costs += _MIMIC * (_named(models, "band", "shell")[which] & filled)
         # A solid body also says what its inside looks like; the others, what both near flanks do.
         solid = np.array([model.solid for model in models])[which, None]
         left = np.interp(
