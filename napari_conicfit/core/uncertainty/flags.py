@@ -15,7 +15,7 @@ _WHOLE = 2.5  # The clearance at which the size is known to a fifth of itself.
 
 def all_flags(record: Record) -> dict[str, str]:
     """The flags that follow from the posterior, and then the record's own."""
-    return flags_of_each([record], record.posterior)[0] if record.posterior.ok else {**record.flags}
+    return flags_of_each([record], record.posterior)[0]
 
 
 def flags_of_each(records: Sequence[Record], posterior: Posterior) -> list[dict[str, str]]:
@@ -39,8 +39,9 @@ def _flags(record: Record, clearance: float, radius: float) -> dict[str, str]:
             "infinite. Add points, or give sigma."
         )
         return {"too_few_points": sentence, **record.flags}
-    flags = _kind_flags(record)
-    if clearance < 2 * threshold(0.95, p.dof) and (remedy := _remedy(record, clearance)):
+    flags, least = _kind_flags(record), 2 * threshold(0.95, p.dof)
+    clearance = _own_clearance(record, clearance) if clearance < least else clearance
+    if clearance < least and (remedy := _remedy(record, clearance)):
         flags["poorly_determined"] = (
             "The points fix the curve near them, but hardly its size or centre: trust the "
             f"intervals rather than the standard errors. {remedy}"
@@ -51,6 +52,15 @@ def _flags(record: Record, clearance: float, radius: float) -> dict[str, str]:
             f"({radius:.2g}). The theory ends there, so the fit may be biased."
         )
     return flags | dict(record.flags)
+
+
+def _own_clearance(record: Record, clearance: float) -> float:
+    """Without the error that it shares with its fellows, which is no reason to look at this one."""
+    conic = record.posterior.conic
+    if not record.options.get("population", {}).get("usual"):
+        return clearance
+    shared = 2 * record.columns.get("profile_err", 0.0) / conic.semi_minor if conic.is_closed else 0
+    return float(clearance / np.sqrt(max(1 - (clearance * shared) ** 2, 1e-6)))
 
 
 def _remedy(record: Record, clearance: float) -> str:

@@ -147,7 +147,10 @@ def _reassign(sections: Sections, populations: list[Population], owner: Array, f
         moved = (found > odds[:, rows].max(axis=0)) & (owner[rows] != index)
         odds[index, rows], sizes[index, rows] = found, sections.sizes(population.model, tried)
         owner[rows[moved]], fits[rows[moved]] = index, tried[moved]
-    chances = (softmax(odds, axis=0) - _REMOTE).clip(0)
+    # The pull of numbers keeps a population whole, but is no evidence beyond their own odds.
+    chances = (
+        softmax(odds - (_POPULOUS - 1) * np.log(counts.clip(1))[:, None], axis=0) - _REMOTE
+    ).clip(0)
     apart = sizes - sizes[owner, np.arange(len(owner))]
     sections.records["membership"] = np.nansum(chances * apart**2, axis=0)
 
