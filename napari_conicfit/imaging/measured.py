@@ -119,12 +119,12 @@ def _strayed(outlines: list[Found], rows: list[EdgePoints], request: ImageReques
         runs, points = Runs.of([len(rows[i]) for i in searched]), [rows[i].points for i in searched]
         moved = ellipses[runs.owner].distance(as_complex(np.concatenate(points))[:, None])[:, 0]
         most = np.array([outlines[i].slack + _FARTHEST * outlines[i].blur for i in searched])
+        most = np.minimum(most, ellipses.mean)
         # The rim of a solid may be faint, and lie well outside its steepest slope.
         most += 0.2 * ellipses.mean * [rows[i].columns["profile"] in SOLIDS for i in searched]
-        astray[list(searched)] = np.abs(runs.quantile(moved, np.isfinite(moved))) > most
-        spread = (
-            runs.mean(moved**2, np.isfinite(moved)) - runs.quantile(moved, np.isfinite(moved)) ** 2
-        )
+        usual = runs.quantile(moved, known := np.isfinite(moved))
+        astray[list(searched)] = np.abs(usual) > most
+        spread = runs.mean((moved - usual[runs.owner]) ** 2, known)
         ragged = np.array([*searched])[spread > (_RAGGED * ellipses.minor) ** 2]
         fits = fit_edges([rows[i] for i in ragged], request.fit) if len(ragged) else []
         astray[ragged] |= np.array([fit.posterior.separation < _CLOSED for fit in fits], bool)

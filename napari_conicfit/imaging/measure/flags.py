@@ -51,15 +51,31 @@ _SHARED = {
         "outline. Check it on the image.",
         "many show a clear edge along only half of their outline",
     ),
+    "guessed_outline": (
+        "The visible edge is too short or uneven to fix the curve, so the rest of it follows the "
+        "rough outline that the measurement started from.",
+        "many show too little of their edge, and follow the rough outline elsewhere",
+    ),
     "clipped": ("", "many are saturated or black at the edge, so change the exposure if you can"),
 }
+
+
+class Conditions(NamedTuple):
+    """How well each outline shows: the share of its pixels that are `clipped`, and how far that
+    has `cut` it; and the shares of its sectors that are `rejected`, and that had to be `guessed`.
+    """
+
+    clipped: Floats
+    cut: Floats
+    crowded: Array
+    rejected: Floats
+    guessed: Floats
 
 
 class Signs(NamedTuple):
     """What is judged of each member. `inside` is the misfit within a solid, and `near` that of the
     flanks beside the edge. `difference` is from the population's cross-section, and `unevenness`
-    is the RMS of the edge's height round the outline, over its mean. `rejected` is the share of its
-    sectors.
+    is the RMS of the edge's height round the outline, over its mean.
     """
 
     outlines: Array
@@ -69,11 +85,8 @@ class Signs(NamedTuple):
     near: Floats
     difference: Floats
     unevenness: Floats
-    clipped: Floats
-    cut: Floats
-    crowded: Array
-    rejected: Floats
     error: Floats
+    seen: Conditions
 
     def doubts(self, model: Model) -> dict[str, Floats]:
         """Each over the limit beyond which it matters."""
@@ -82,7 +95,7 @@ class Signs(NamedTuple):
             outlines["roughness"] > (0.3 * outlines["resolution"]) ** 2
         )
         return {
-            "crowded": 2.0 * self.crowded,
+            "crowded": 2.0 * self.seen.crowded,
             "unresolved": model.blurred
             * outlines["resolution"]
             / self.size
@@ -91,8 +104,9 @@ class Signs(NamedTuple):
             * np.sqrt(outlines["edge_noise"])
             / np.abs(outlines["contrast"])
             / _MOST_TEXTURE,
-            "mostly_rejected": self.rejected / 0.5,
-            "clipped": self.clipped / MOST_CLIPPED,
+            "mostly_rejected": self.seen.rejected / 0.5,
+            "clipped": self.seen.clipped / MOST_CLIPPED,
+            "guessed_outline": np.sign(self.seen.guessed) + 2 * self.seen.guessed,
         }
 
 
@@ -127,13 +141,15 @@ def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
     flags = [dict(population.flags) for _ in signs.fits]
     # Among fellows, a bias that is small beside a row's error is no reason to look at it.
     biases = (
-        {"clipped": signs.cut, "crowded": _CROWDING * signs.outlines["resolution"]} if usual else {}
+        {"clipped": signs.seen.cut, "crowded": _CROWDING * signs.outlines["resolution"]}
+        if usual
+        else {}
     )
     for doubt, found in signs.doubts(population.model).items():
         found = found * (biases.get(doubt, np.inf) > signs.error)
         for i in np.flatnonzero(found > max(1.0, _STANDS_OUT * usual.get(doubt, 0.0))):
             flags[i] |= (
-                clipped_flags(signs.clipped[i])
+                clipped_flags(signs.seen.clipped[i])
                 if doubt == "clipped"
                 else {doubt: _SHARED[doubt][0]}
             )

@@ -16,7 +16,7 @@ from ..profiles.errors import own_errors, settle
 from ..profiles.populations import Population
 from ..profiles.survey import NEAR, WITHIN, band_widths, misfit_in
 from ..records import EDGE, ZONES
-from .flags import Signs, flags_of, with_usual
+from .flags import Conditions, Signs, flags_of, with_usual
 from .layout import is_ellipse, project
 from .measurement import Measurement
 from .offsets import INSIDE, OUTSIDE
@@ -26,10 +26,6 @@ _IMAGINED = 0.3  # for each sector, which is what a search along the normals fin
 _FARTHEST = 0.4  # Of its size: a closed curve that goes further from home has run away.
 _ANCHORS = 4  # The rough outline stands in for this many points, each as good as its slack.
 _LEAST_TURN = 1 / 3  # Of a whole turn of the normal. Less of an object is a sliver.
-_GUESSED = (
-    "The visible edge is too short or uneven to fix the curve, so the rest of it follows the rough "
-    "outline that the measurement started from."
-)
 _SLIVER = (
     "Only a sliver of this outline is in view, so it may be no whole object's. Check it on the "
     "image, or leave out the objects that the frame cuts."
@@ -64,9 +60,9 @@ def edge_points(
         fits["variance"] + fits["doubt"] < (_FARTHEST * (sections["size"] + sections["since"])) ** 2
     )
     anchored = _runs_away(measurement, evident, points, np.where(live, variance, np.inf))
-    # What shows of a lumpy outline says little of the rest, where the search saw the object end.
-    lumpy = sure & outlines["closed"] & (outlines["roughness"] > 0)
-    guessed = (anchored | lumpy)[owner] & ~live
+    # What shows of a lumpy outline says little of the rest, so there the search's has a say too.
+    lumpy = (outlines["roughness"] > 0) | (outlines["correlation"] > 1)
+    guessed = (anchored | (lumpy & sure & outlines["closed"]))[owner] & ~live
     vague = (sections["slack"] ** 2 * (runs.lengths - count).clip(1) / _ANCHORS)[owner]
     points, variance = np.where(guessed[:, None], home, points), np.where(guessed, vague, variance)
     evident &= ~_runs_away(measurement, anchored, points, variance)
@@ -76,7 +72,8 @@ def edge_points(
     rejected = ~used & sectors["seen"] & (sectors["room"][:, 1] > outlines["reach"][owner])
     lost = runs.sum(rejected) / runs.sum(rejected | used).clip(1)
     clipped, cut = _clipping(frame, measurement)
-    own, flags = _judged(measurement, populations, choices, evident, clipped, cut, crowded, lost)
+    seen = Conditions(clipped, cut, crowded, lost, anchored * (1 - count / runs.lengths + 1e-9))
+    own, flags = _judged(measurement, populations, choices, evident, seen)
     evident &= own < (_FARTHEST * sections["size"]) ** 2 + cut**2
     shared = _shared_errors(measurement, normals, own) * live[:, None]
     shifts = np.array([0.0, *(each.shift for each in populations)])[(fits["model"] + 1) * evident]
@@ -109,7 +106,6 @@ def edge_points(
     found: list[EdgePoints | None] = [None] * len(runs)
     for i in np.flatnonzero(evident).tolist():
         population, rows = populations[fits["model"][i]], runs.rows(i)
-        flags[i] |= {"guessed_outline": _GUESSED} if anchored[i] else {}
         flags[i] |= {"sliver": _SLIVER} if sliver[i] else {}
         columns: dict[str, object] = {
             "profile": population.model.name,
@@ -152,10 +148,7 @@ def _judged(
     populations: list[Population],
     choices: list[Choice | None],
     evident: Array,
-    clipped: Floats,
-    cut: Floats,
-    crowded: Array,
-    lost: Floats,
+    seen: Conditions,
 ) -> tuple[Floats, dict[int, dict[str, str]]]:
     """Settle the new populations, in place. Returns each size's own variance, and its flags."""
     outlines, sections, fits = measurement.outlines, measurement.sections, measurement.fits
@@ -174,7 +167,7 @@ def _judged(
         population, members, weight = populations[index], fits[rows], sections["weight"][rows]
         size = (sections["size"] + sections["since"])[rows]
         # Clipping moves both sides of a line alike, which leaves its middle.
-        shift = cut[rows] * (population.model.name != "band")
+        shift = seen.cut[rows] * (population.model.name != "band")
         usual_shift = np.median(shift)
         if choice is not None:
             number = max(each.number for each in populations) + 1
@@ -187,25 +180,11 @@ def _judged(
         own[rows] += sections["unsettled"][rows] + sections["membership"][rows]
         total = np.sqrt(members["variance"] + own[rows] + population.error**2)
         own[rows] += (shift**2 - population.error**2).clip(0)
-        inside = (
-            misfit_in(WITHIN, members, sections)
-            * population.model.solid
-            * (members["inflation"][:, :EDGE].max(axis=1) > 1)
-        )
+        inside = _clear_misfit(WITHIN, members, sections) * population.model.solid
+        near = _clear_misfit(NEAR & (ZONES != EDGE), members, sections)
+        its = Conditions(*(each[rows] for each in seen))._replace(cut=shift)
         signs = Signs(
-            outlines[rows],
-            members,
-            size,
-            inside,
-            misfit_in(NEAR & (ZONES != EDGE), members, sections)
-            * (members["inflation"][:, [EDGE - 1, EDGE + 1]].max(axis=1) > 1),
-            difference,
-            unevenness[rows],
-            clipped[rows],
-            shift,
-            crowded[rows],
-            lost[rows],
-            total,
+            outlines[rows], members, size, inside, near, difference, unevenness[rows], total, its
         )
         # A dark grain at the edge passes for the outside, so strong texture bites from one side.
         own[rows] += (
@@ -216,6 +195,12 @@ def _judged(
         populations[index] = population if choice is None else with_usual(population, signs)
         flags |= zip(rows.tolist(), flags_of(populations[index], signs), strict=True)
     return own, flags
+
+
+def _clear_misfit(bins: Array, fits: Array, sections: Array) -> Floats:
+    """That in these bins, where a flank among them has one that noise does not explain."""
+    flanks = np.unique(ZONES[bins & (ZONES != EDGE)])
+    return misfit_in(bins, fits, sections) * (fits["inflation"][:, flanks].max(axis=1) > 1)
 
 
 def _clipping(frame: Frame, measurement: Measurement) -> tuple[Floats, Floats]:

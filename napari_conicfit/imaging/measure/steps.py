@@ -33,7 +33,7 @@ _RESOLVED = 0.25  # The blur over the size. Beyond it, a size is left until the 
 _SPOT_LIKE = 0.45  # The same. The search gives a Gaussian 0.53.
 # Times the blur that the search saw. No profile needs more, and a fit that takes it is of the
 # light round the object, and no longer of its edge.
-_SOFTER = 1.4
+_SOFTER = 1.6
 _IN_VIEW = 3.0  # Times the spread of its nodes. A stretch of a longer ellipse is an open curve.
 _SOLID = np.array([model.solid for model in STARTS])
 _UNSEEN = "Too little of this curve lies on usable pixels to measure it."

@@ -1,7 +1,8 @@
 """Which of the starting sums suits the most outlines, and whether another count might differ.
 
 Real objects disagree: half of an emulsion's droplets may suit a band, and half a halo. A close
-vote is therefore extended to more of them. If it stays close, the size is that much in doubt.
+vote is therefore extended to more of them. If it stays close, the outline is put at the steepest
+slope if that is among the choices, and the size is in doubt by what the others would give.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from .survey import DECISIVE, NAMES, STARTS, WITNESSES, Survey
 #: So many objects show what is usual in their population.
 FELLOWS = 5
 
-_SAMPLE, _RECOUNT = 16, 64
+_SAMPLE, _RECOUNT = 16, 96
 _CLOSE = 2.0  # Standard errors.
 _SURPRISES = np.array([model.surprise for model in STARTS])
 
@@ -34,9 +35,10 @@ class Election(NamedTuple):
         """The profiles that these members like as well, with how much larger each would be."""
         voting = np.isin(self.voters, members)
         rows, found = self.voters[voting], {}
-        for j in np.flatnonzero(_close(self.behind[voting], 0)):
+        for j in np.flatnonzero(_close(self.behind[voting], FELLOWS)):
             own, other = (
-                survey.sections.sizes(STARTS[k], survey.fits(rows, k)) for k in self.sums[[0, j]]
+                survey.sections.sizes(STARTS[k], survey.fits(rows, k))
+                for k in (self.sums[0], self.sums[j])
             )
             apart = (other - own)[self.behind[voting, j] < DECISIVE]
             size = np.copysign(np.median(np.abs(apart)), np.median(apart))
@@ -66,7 +68,9 @@ def elect(survey: Survey, rows: Array) -> Election | None:
         wanted = np.isin(np.arange(len(STARTS)), standing % len(STARTS))
         behind = _behind(survey, voters, survey.sections.possible[voters] & wanted)
         behind[:, np.setdiff1d(np.arange(behind.shape[1]), standing)] = DECISIVE
-        standing = _standing(behind)
+        # A tie goes by convention, so that chance does not move the outline from image to image.
+        names = np.tile(NAMES, 2)[standing := _standing(behind)]
+        standing = standing[np.lexsort((names != "halo", names != "step"))]
     suited = sample[first[:, standing[0]] < DECISIVE]
     return Election(standing % len(STARTS), voters, behind[:, standing], suited)
 
@@ -86,14 +90,16 @@ def _standing(behind: Floats) -> Array:
     total = behind.sum(axis=0) + np.tile(_SURPRISES, 2)
     order = np.argsort(np.where((behind < DECISIVE).any(axis=0), total, np.inf), kind="stable")
     order = order[np.sort(np.unique(np.tile(NAMES, 2)[order], return_index=True)[1])]
-    return np.append(order[0], order[_close(behind[:, order], 0)])
+    return np.append(order[0], order[_close(behind[:, order], 1)])
 
 
-def _close(behind: Floats, lead: int) -> Array:
-    """Which other columns a paired test cannot tell from the leader's."""
+def _close(behind: Floats, least: int) -> Array:
+    """Which columns a paired test cannot tell from the first, and so many voters clearly prefer.
+
+    Where none does, the pooled evidence of `choice` decides.
+    """
     if len(behind) < FELLOWS:
         return np.zeros(behind.shape[1], bool)
-    gaps = behind - behind[:, [lead]]
+    gaps = behind - behind[:, :1]
     close = gaps.mean(axis=0) < _CLOSE * gaps.std(axis=0, ddof=1) / np.sqrt(len(gaps))
-    # Where none is decided, the pooled evidence speaks.
-    return close & (gaps < -DECISIVE / 2).any(axis=0)
+    return close & (np.count_nonzero(gaps < -DECISIVE / 2, axis=0) >= least)

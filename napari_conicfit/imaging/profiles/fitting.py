@@ -19,9 +19,10 @@ LEAST_BLUR = 0.29  # Averaging over a pixel alone gives 1/√12.
 COMPONENTS = np.array([2.0, 2.0, 4.0, 2.0, 2.0])  # m, in each zone.
 
 _MOST_BLUR = 50.0  # Pixels. It bounds the work on an outline that has no edge.
-_AS_LINE = 1.5  # A line's width adds to its blur.
+_AS_LINE = 1.9  # A line's width adds to its blur.
 MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
 _UNTRIED = 1e4  # A first fit is led by the edge, since a flank may hold anything.
+_TRUSTED = 2.0  # No flank outweighs the edge by more, or a fit could give that up to suit them.
 _WRONG_SIGN = 1e3
 _CONVERGED = 0.01  # The square of a step, in standard errors.
 _MOST_STEPS = 10
@@ -211,14 +212,16 @@ def _project(
             sums[_BODY, k], fit.residual[k] = body, section.brightness[k] - fit.background - body
             sums[_CHI2, _ZONES[k]] += weight * fit.residual[k] ** 2
             sums[_FILLED, _ZONES[k]] += weight > 0
-        steady = True
-        for z in range(ZONE_COUNT):
+        steady, least = True, 1.0
+        for k in range(ZONE_COUNT):
+            z = (EDGE + k) % ZONE_COUNT
             excess = sums[_CHI2, z] - sums[_FILLED, z]
             raised = 1 + larger(excess, 0.0) / COMPONENTS[z]
             # Chance scatters E by √(2·cells), which must not pass for a misfit.
             explained = MISFIT + COMPONENTS[z] * math.log(raised) + math.sqrt(2 * sums[_FILLED, z])
             cost += smaller(excess, explained)
-            raised = raised if explained < excess else 1.0
+            raised = larger(raised if explained < excess else 1.0, least)
+            least = raised / _TRUSTED if z == EDGE else least
             steady &= 0.5 < raised / sums[_INFLATION, z] < 2 or sums[_FILLED, z] == 0
             sums[_INFLATION, z] = raised
         if steady:

@@ -26,8 +26,8 @@ _CROWDED = 4.0  # Times that, for an outline whose cross-section is partly its n
 _POPULOUS = 3.0  # The power of its number in its odds: a stray is likelier than a new sort.
 _REMOTE = 0.05  # A lesser chance of belonging elsewhere need not be in a 95% interval.
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
-_UNSOLID = 0.12  # A solid's outline rests on its inside, so this much misfit is suspect too.
-_SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it.
+_SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it,
+_MOST_MISFIT = 0.3, 0.12  # as has one with this much; less for a solid, which rests on its inside.
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ def _joining(survey: Survey, population: Population, rows: Array) -> tuple[Array
     sections, model = survey.sections, population.model
     fits, costs = _fitted(sections, population, rows)
     joins = np.isfinite(costs)
-    most = min(_SUSPECT * population.misfit, _UNSOLID if model.solid else np.inf)
+    most = min(_SUSPECT * population.misfit, _MOST_MISFIT[model.solid])
     unlike = (misfit_in(NEAR, fits, sections.records) > most) | (costs > fits["cost"] + DECISIVE)
     if (suspect := joins & unlike & (costs > DECISIVE)).any():
         others: Floats = survey.costs(rows[suspect], sections.allowed[rows[suspect]] & ~WITNESSES)

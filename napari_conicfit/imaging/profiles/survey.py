@@ -132,6 +132,7 @@ def misfit_in(bins: Array, fits: Array, sections: Array) -> Floats:
 
 
 def band_widths(fits: Array) -> Floats:
+    """As `densities.band_parts` gives them, for many fits at once."""
     return fits["blur"] * np.sqrt(-12 * np.expm1(-fits["shape"]))
 
 
