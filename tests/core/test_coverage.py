@@ -169,3 +169,19 @@ def test_a_vertex_far_beyond_the_points(noise):
     fits = cf.fit_conics(noisy, "parabola")
     assert_covers(coverage(fits.vertex, (280, 50)), trials)
     assert_covers(coverage(fits.focal_length, 180), trials)
+
+
+_T = np.linspace(0.2, 1.2, 50)
+FAR_ARCS = {
+    "ellipse": (np.c_[60 * np.sin(_T), 100 * np.cos(_T)], 0.1),
+    "hyperbola": (np.c_[60 * np.sinh(_T + 0.4), 100 * np.cosh(_T + 0.4)], 0.02),
+    "circle": (100 * np.c_[np.sin(_T / 4), np.cos(_T / 4)], 0.3),
+}
+
+
+@pytest.mark.parametrize("kind", FAR_ARCS)
+def test_a_centre_far_beyond_the_points(kind):
+    (arc, noise), trials = FAR_ARCS[kind], 400
+    fits = cf.fit_conics(arc + np.random.default_rng(0).normal(0, noise, (trials, 50, 2)), kind)
+    assert_covers(coverage(fits.center, (0, 0)), trials)
+    assert_covers(coverage(fits.semi_major, 100), trials)

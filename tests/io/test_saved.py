@@ -119,7 +119,7 @@ def test_the_manual_names_every_key():
         free = ("measures", "columns", "flags", "options", "known")
         return {*value} | keys([item for key, item in value.items() if key not in free])
 
-    manual = (HERE.parents[1] / "docs" / "saved-results.md").read_text(encoding="utf-8")
+    manual = (HERE.parents[1] / "docs" / "formats" / "saved-results.md").read_text(encoding="utf-8")
     written = [write_document(cf.load(path)._contents()) for path in HERE.glob("version2/*.json")]
     assert {key for key in keys(written) if not re.search(f'[`"]{key}[`"]', manual)} == set()
 

@@ -1,4 +1,4 @@
-"""The schema of one fit. Its keys are those of docs/saved-results.md, whatever the classes hold."""
+"""The schema of one fit, as docs/formats/saved-results.md has it, whatever the classes hold."""
 
 from typing import Any
 
