@@ -154,8 +154,10 @@ def preference(c: Array) -> Floats:
     exact += 20 * c["lumpy"] * (c["width"] / c["radius"] - 0.3).clip(0, 0.1)
     # Noise is forgiven in the terms, which must not favour the level that has the most.
     clear = np.tanh(significance(c) / 8) - 25 * (c["noise"] / c["strength"] - 0.1).clip(0)
-    # Smoothing makes an exact ellipse of any part of an object.
-    sharp = -14 * (c["width"] / c["radius"]).clip(0, 0.6) - _clarity(c)
+    # Smoothing makes an exact ellipse of any part of an object. An edge that is far wider than its
+    # level's step is as soft as any: noise has cut it short.
+    softness = np.maximum(c["width"] / c["radius"], c["width"] / c["step"] - 2.8)
+    sharp = -14 * softness.clip(0, 0.5) - _clarity(c)
     return c["prior"] + exact + clear + sharp - 0.7 * np.log(c["radius"])
 
 

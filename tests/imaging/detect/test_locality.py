@@ -8,6 +8,7 @@ import napari_conicfit as cf
 from tests.imaging import scenes
 from tests.imaging.checks import assert_share
 from tests.imaging.detect import cluttered
+from tests.imaging.profiles.objects import random_thing
 
 
 def places(fits):
@@ -93,3 +94,11 @@ def test_following_loses_no_section_and_keeps_to_one_sphere():
     assert len(followed) >= alone.ok.sum() > 35
     owners = KDTree(spheres[:, 1:3]).query(followed.center.value)[1]
     assert len(set(zip(followed.track, owners, strict=True))) == len(set(followed.track)) <= 12
+
+
+@pytest.mark.parametrize("seed", [15, 48, 65, 111])
+def test_a_contour_of_noise_on_a_broad_spot_does_not_take_its_place(seed):
+    spot = random_thing("spot", rng := np.random.default_rng([0, seed]))
+    (fit,) = cf.fit_image(spot.image(rng))
+    assert fit.profile == "spot"
+    assert abs(fit.semi_major.value - spot.a) < 4 * fit.semi_major.std
