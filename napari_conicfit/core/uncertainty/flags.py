@@ -57,10 +57,11 @@ def _flags(record: Record, clearance: float, radius: float) -> dict[str, str]:
 def _own_clearance(record: Record, clearance: float) -> float:
     """Without the error that it shares with its fellows, which is no reason to look at this one."""
     conic = record.posterior.conic
-    if not record.options.get("population", {}).get("usual"):
-        return clearance
-    shared = 2 * record.columns.get("profile_err", 0.0) / conic.semi_minor if conic.is_closed else 0
-    return float(clearance / np.sqrt(max(1 - (clearance * shared) ** 2, 1e-6)))
+    match record.options.get("population"), record.columns.get("profile_err"):
+        case {"usual": among_fellows}, float(error) if among_fellows and conic.is_closed:
+            shared = 2 * error / conic.semi_minor
+            return float(clearance / np.sqrt(max(1 - (clearance * shared) ** 2, 1e-6)))
+    return clearance
 
 
 def _remedy(record: Record, clearance: float) -> str:
