@@ -22,7 +22,9 @@ _MOST_BLUR = 50.0  # Pixels. It bounds the work on an outline that has no edge.
 _AS_LINE = 1.9  # A line's width adds to its blur.
 MISFIT = 8.0  # The surprise of a misfit: prior odds of 1 to 55.
 _UNTRIED = 1e4  # A first fit is led by the edge, since a flank may hold anything.
-_TRUSTED = 2.0  # No flank outweighs the edge by more, or a fit could give that up to suit them.
+# The flanks tell the sums apart. But once a population has chosen, none outweighs the edge by more
+# than this, or a member's fit could give that up to suit them.
+_TRUSTED = 2.0
 _WRONG_SIGN = 1e3
 _CONVERGED = 0.01  # The square of a step, in standard errors.
 _MOST_STEPS = 10
@@ -221,7 +223,7 @@ def _project(
             explained = MISFIT + COMPONENTS[z] * math.log(raised) + math.sqrt(2 * sums[_FILLED, z])
             cost += smaller(excess, explained)
             raised = larger(raised if explained < excess else 1.0, least)
-            least = raised / _TRUSTED if z == EDGE else least
+            least = raised / _TRUSTED if z == EDGE and model.spread[0] else least
             steady &= 0.5 < raised / sums[_INFLATION, z] < 2 or sums[_FILLED, z] == 0
             sums[_INFLATION, z] = raised
         if steady:
