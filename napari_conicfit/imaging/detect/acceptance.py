@@ -157,7 +157,9 @@ def preference(c: Array) -> Floats:
     # Smoothing makes an exact ellipse of any part of an object. An edge that is far wider than its
     # level's step is as soft as any: noise has cut it short.
     softness = np.maximum(c["width"] / c["radius"], c["width"] / c["step"] - 2.8)
-    sharp = -14 * softness.clip(0, 0.5) - _clarity(c)
+    sharp = -14 * softness.clip(0, 0.5)
+    # Smoothing also makes it clearer, which counts only for a spot: that has no sharper outline.
+    sharp -= _clarity(c) * np.interp(softness, (0.5, 0.6), (1, 0))
     return c["prior"] + exact + clear + sharp - 0.7 * np.log(c["radius"])
 
 
