@@ -3,8 +3,7 @@ BIN := .venv/bin
 # The tests open real viewers, on a virtual screen wherever there is one.
 SCREEN = $(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1600x1000x24")
 # Compiled beside mypy, so that the test processes need not each do it.
-COMPILE = import numpy as np; from napari_conicfit import fit_conics, fit_image, samples; \
-	fit_image(samples.image("vesicles")); fit_conics(np.random.rand(500, 12, 2), "circle").flags
+COMPILE = from napari_conicfit import fit_image, samples; fit_image(samples.image("vesicles"))
 
 .PHONY: demo test test-oldest system-libraries
 
