@@ -8,6 +8,7 @@ blur's covariance, A = shape⁻², g² = ∇ρᵀΣ∇ρ, v = Σ∇ρ and z = (�
 A thin shell is the derivative of that with respect to the size.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from scipy.special import erf
 from ...core.compiled import Array, Floats
 from .voxels import Blob
 
-_SHARES = {3: 0.45, 13: 0.75}
+_DEPTHS, _SHARE = 13, 0.75
 
 
 class Images(NamedTuple):
@@ -26,6 +27,9 @@ class Images(NamedTuple):
 
     values: Array
     slopes: Array
+
+
+Model = Callable[[Array, Blob, Floats], Images]
 
 
 def images(offsets: Array, blob: Blob, blur: Floats) -> Images:
@@ -54,26 +58,32 @@ def images(offsets: Array, blob: Blob, blur: Floats) -> Images:
 
 
 def is_smeared(blob: Blob, blur: Floats) -> bool:
-    """Whether the blur's excess along z is too great for three depths to make up for."""
+    """Whether the blur's excess along z is too great for `images` to serve even as a guide."""
     return bool(blur[0] ** 2 - blur[1] ** 2 > (0.22 * blob.reach[0]) ** 2)
 
 
-def summed_images(offsets: Array, blob: Blob, blur: Floats, depths: int = 13) -> Images:
+def summed_images(offsets: Array, blob: Blob, blur: Floats) -> Images:
     """`images`, more exactly: here some of the blur along z is a sum over several depths.
 
     They take so much of it that they still lie within 1.5 times the rest of each other.
     """
-    part = np.sqrt(np.clip(blur[0] ** 2 - blur[1] ** 2, 0, _SHARES[depths] * blur[0] ** 2))
+    part = np.sqrt(np.clip(blur[0] ** 2 - blur[1] ** 2, 0, _SHARE * blur[0] ** 2))
     rest, total = np.array([np.sqrt(blur[0] ** 2 - part**2), blur[1]]), np.float32(0)
-    for depth, weight in zip(*_rule(depths), strict=True):
+    for depth, weight in zip(*_rule(), strict=True):
         shifted = offsets + np.array([[depth * part], [0], [0]], np.float32)
         total = total + np.float32(weight) * np.array(images(shifted, blob, rest))
     return Images(*total)  # type: ignore[misc]
 
 
+def corrected_images(offsets: Array, blob: Blob, blur: Floats) -> Model:
+    """`images` with what they lack of `summed_images` here, which a small step hardly changes."""
+    lack = np.subtract(summed_images(offsets, blob, blur), images(offsets, blob, blur))
+    return lambda *args: Images(*np.add(images(*args), lack))
+
+
 @cache
-def _rule(count: int) -> tuple[Floats, Floats]:
+def _rule() -> tuple[Floats, Floats]:
     """Gauss and Hermite's, without the points that hardly count."""
-    depths, weights = hermegauss(count)
+    depths, weights = hermegauss(_DEPTHS)
     kept = weights > 1e-3
     return depths[kept], weights[kept] / weights[kept].sum()

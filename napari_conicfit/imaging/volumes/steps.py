@@ -19,7 +19,9 @@ _SUPPORT = 0.6  # The share of rays that must agree on a surface.
 _SURE = 0.75  # With this share, what lies in an object is not looked at.
 _SKIN = 2.5  # How far outside an object its wall may lie.
 _CLEAR = 7.0  # Times its surroundings' response. Fewer than this, and an object must be sharp.
+_DISTINCT = 2.6  # As many, for a sharp one that shows whole. Texture has sharp lumps by chance.
 _LUMPY = 0.05  # Of the radius, RMS. So uneven a surface must be twice as sharp.
+_EVEN = 0.01  # No lump of texture is as even as this.
 _SHARP = 3.2  # Its radius over the blur. A lump of texture has less.
 _PATIENCE = 60  # Seeds in a row that show nothing, at one scale.
 _PLACED = 0.12  # Of the radius: the error beyond which a point shows no surface.
@@ -185,11 +187,12 @@ def _is_clear(surface: Surface, seed: Seed | None) -> bool:
     misses = body.blob.level(surface.points) - 1
     lumpiness = np.sqrt(np.average(misses**2, weights=surface.errors**-2.0))
     sharp = min(body.blob.reach[1:]) > _SHARP * body.blur[1] * (1 + (lumpiness / _LUMPY) ** 2)
-    if sharp and body.blob.radius > 3:
+    sharp = sharp and body.blob.radius > 3
+    if sharp and (seed is None or lumpiness < _EVEN):
         return True
     if seed is None:
         return bool(np.median(surface.errors) < _PLACED / 2 * body.blob.radius)
-    return seed.clearness > _CLEAR
+    return bool(seed.clearness > (_DISTINCT / np.sqrt(surface.seen) if sharp else _CLEAR))
 
 
 def _quality(rough: Rough) -> float:

@@ -1,18 +1,15 @@
 """One object's voxels, fitted with its blurred image, and summed into points on its surface."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.ellipsoids.quadrics import FORMS, directions
-from .ball import Images, images, is_smeared, summed_images
+from .ball import Model, corrected_images, images, is_smeared, summed_images
 from .voxels import Blob, Voxels
-
-Model = Callable[[Array, Blob, Floats], Images]
 
 _WINDOW = 3.0  # Blurs on each side of the surface.
 _MOST_VOXELS, _ENOUGH = 24_000, 2000
@@ -34,9 +31,11 @@ class Body:
     heights: Floats
     blur_error: Floats  # Of the logarithms.
 
+    def offsets(self, places: Array) -> Array:
+        return (places - self.blob.center[:, None]).astype(np.float32)
+
     def image(self, places: Array) -> Array:
-        offsets = (places - self.blob.center[:, None]).astype(np.float32)
-        return self.heights @ images(offsets, self.blob, self.blur).values
+        return self.heights @ images(self.offsets(places), self.blob, self.blur).values
 
     def margin(self, steps: Floats) -> Floats:
         return _WINDOW * self.blur[[0, 1, 1]] + 0.5 * steps + 1
@@ -82,13 +81,15 @@ def measure(
     if len(values) < 60:
         return None
     smeared = is_smeared(body.blob, body.blur) and not roughly
-    model = images if roughly else partial(summed_images, depths=13 if smeared else 3)
+    model: Model = summed_images if smeared else images
     prior = np.array([np.log(body.blur), [_LOOSE] * 2]) if usual is None else usual
     least = _LEAST_BLUR * voxels.steps[:2]
     weights, start = np.ones(len(values), np.float32), body.blob
     for turn in range(_MOST_STEPS):
         if turn % (2 if roughly else 3) == 0:  # These hardly change from one step to the next.
-            blurs = _blur_slopes(model if smeared else images, body, places)
+            blurs = _blur_slopes(summed_images if smeared else images, body, places)
+            if not (roughly or smeared):
+                model = corrected_images(body.offsets(places), body.blob, body.blur)
         body, design, residuals, slope, unit = _linearised(
             model, blurs, body, places, values, weights, sphere
         )
@@ -158,7 +159,7 @@ def _depth(body: Body, places: Array, margin: Floats) -> Array:
 
 def _blur_slopes(model: Model, body: Body, places: Array) -> Array:
     """How the solid's and the shell's images change with the logarithm of each blur."""
-    offsets = (places - body.blob.center[:, None]).astype(np.float32)
+    offsets = body.offsets(places)
     plain, *wider = (
         model(offsets, body.blob, body.blur * np.exp(0.05 * way)).values for way in np.eye(3, 2, -1)
     )
@@ -178,7 +179,7 @@ def _linearised(
 
     The design's rows are for the centre, the shape, the two blurs, and then the levels.
     """
-    offsets = (places - body.blob.center[:, None]).astype(np.float32)
+    offsets = body.offsets(places)
     unit = np.linalg.inv(body.blob.shape).astype(np.float32) @ offsets
     count, own = 1 + (body.profile == "shell"), model(offsets, body.blob, body.blur)
     main = own.values[count - 1]

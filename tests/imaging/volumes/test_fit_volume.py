@@ -44,6 +44,12 @@ def test_solid_and_hollow_objects_have_true_errors():
     assert np.mean(held) > 0.95 - 3 * np.sqrt(0.0475 / np.size(held))
 
 
+def test_the_blur_along_z_stretches_no_bright_sphere():
+    truth = scene((26, 50, 50), [(26, 25, 25)], [12], blur=(2.5, 1))
+    (fit,) = cf.fit_volume(truth.counts(background=1e5, height=1e6), **VOXEL)
+    assert np.ptp(fit.semi_axes.raw) < 0.004
+
+
 @pytest.mark.parametrize("wall", [0, 0.6])
 def test_objects_may_touch_or_be_cut(wall):
     truth = scene(
