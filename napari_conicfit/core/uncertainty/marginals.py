@@ -60,7 +60,13 @@ class Marginals:
             for start in range(0, len(rows), _BLOCK):
                 block = slice(start, start + _BLOCK)
                 taken = block if len(rows) == len(self.codes) else rows[block]
-                yield DeltaMethod(self.posterior[taken], code), taken
+                alone = len(self.codes) == 1
+                yield self._only if alone else DeltaMethod(self.posterior[taken], code), taken
+
+    @cached_property
+    def _only(self) -> DeltaMethod:
+        """A single fit keeps its own, as it is small and all the measures need it."""
+        return DeltaMethod(self.posterior[:1], self.present[0])
 
     def _blank(self, name: str) -> list[Floats]:
         shape = (1, 2) if name == "foci" and self.present == [PARABOLA] else MEASURES[name].shape
