@@ -89,18 +89,13 @@ def population_notes(rows: Sequence[EdgePoints]) -> list[str]:
 
 
 def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
-    """The points moved from its middle by half of its width, whose error they then share."""
-    half, error = (
-        band.columns[name] / band.calibration.pixel_size / 2 for name in ("width", "width_err")
-    )
+    """The points moved from its middle by half of its width. Their errors are the side's."""
+    half = band.columns["width"] / band.calibration.pixel_size / 2
     minor, major = np.sqrt(2 * np.linalg.eigvalsh(np.cov(band.points.T)))
-    if not np.isfinite(half + error) or -side * half > min(0.7, minor / major) * minor:
+    if not np.isfinite(half) or -side * half > min(0.7, minor / major) * minor:
         return EdgePoints.failure(_NO_SIDE, calibration=band.calibration)
     section = band.section and replace(band.section, distance=band.section.distance - side * half)
-    shared = np.column_stack([band.shared, np.full(len(band), error)])
-    return replace(
-        band, points=band.points + side * half * band.normals, shared=shared, section=section
-    )
+    return replace(band, points=band.points + side * half * band.normals, section=section)
 
 
 def _strayed(outlines: list[Found], rows: list[EdgePoints], request: ImageRequest) -> Array:

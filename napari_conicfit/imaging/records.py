@@ -88,6 +88,7 @@ SECTION = record(
     resolution=float,  # The unit of its bins.
     membership=float,  # The variance of its size, from the other populations that it may be of.
     unsettled=float,  # The variance of the size, from how far the last passes still moved it.
+    side=float,  # −1 or 1 if that side of a band is wanted, in place of its middle.
     softest=float,  # The most blur that its edge may have.
     slack=float,  # How far the true edge may lie from the rough outline,
     grown=float,  # how far this section's lies outside that,
@@ -109,12 +110,12 @@ FIT = record(
     cost=float,  # −2 ln posterior.
     inflation=ZONE_COUNT,  # By how much each zone's misfit raises its variance.
     misfit=float,  # The RMS residual at the edge, beyond noise, over the contrast.
-    variance=float,  # Of `growth`, from noise,
+    variance=float,  # Of the size that is wanted, from noise,
     doubt=float,  # and from the misfit.
     influence=BINS,  # How far it moves for each unit of brightness in each bin.
     width_variance=float,  # Of the logarithm of a band's width.
     # For each term that is only tested: its amplitude, were it fitted; the precision of that;
-    # and how much `growth` changes for each unit of it.
+    # and how much that size changes for each unit of it.
     trial=TERMS,
     precision=TERMS,
     leverage=TERMS,

@@ -40,7 +40,6 @@ def _flags(record: Record, clearance: float, radius: float) -> dict[str, str]:
         )
         return {"too_few_points": sentence, **record.flags}
     flags, least = _kind_flags(record), 2 * threshold(0.95, p.dof)
-    clearance = _own_clearance(record, clearance) if clearance < least else clearance
     if clearance < least and (remedy := _remedy(record, clearance)):
         flags["poorly_determined"] = (
             "The points fix the curve near them, but hardly its size or centre: trust the "
@@ -54,16 +53,6 @@ def _flags(record: Record, clearance: float, radius: float) -> dict[str, str]:
     return flags | dict(record.flags)
 
 
-def _own_clearance(record: Record, clearance: float) -> float:
-    """Without the error that it shares with its fellows, which is no reason to look at this one."""
-    conic = record.posterior.conic
-    match record.options.get("population"), record.columns.get("profile_err"):
-        case {"usual": among_fellows}, float(error) if among_fellows and conic.is_closed:
-            shared = 2 * error / conic.semi_minor
-            return float(clearance / np.sqrt(max(1 - (clearance * shared) ** 2, 1e-6)))
-    return clearance
-
-
 def _remedy(record: Record, clearance: float) -> str:
     """What would fix a curve that is close to a parabola; nothing if that does it no harm.
 
@@ -73,6 +62,8 @@ def _remedy(record: Record, clearance: float) -> str:
         return "A longer arc would help most."
     if record.edges is None:
         return "They go all round it, so only more points or less noise would help."
+    if record.options.get("population", {}).get("usual"):  # It was judged against its fellows.
+        return ""
     return "The object is too small or faint for the blur and the noise." * (clearance < _WHOLE)
 
 

@@ -27,6 +27,8 @@ _UNEVEN = 0.4, 2.0  # The edge's height varies by this much of itself, and so ma
 # against each other.
 _MOST_BLUR = 0.45, 0.35
 _CROWDING = 0.15  # Of the blur: the bias of two steps that are three blurs apart.
+_MOST_ERROR = 0.2  # Of the size.
+_SIDELIT = 0.125  # Of the contrast: the usual rise of the background from a centre to its rim.
 _MOST_TEXTURE = 0.5  # Of the contrast.
 
 # For each doubt that may be common: the sentence for a row, and the clause for a population.
@@ -55,6 +57,11 @@ _SHARED = {
         "The visible edge is too short or uneven to fix the curve, so the rest of it follows the "
         "rough outline that the measurement started from.",
         "many show too little of their edge, and follow the rough outline elsewhere",
+    ),
+    "poorly_determined": (
+        "The object is too small, faint or uneven for the blur and the noise, so its size is not "
+        "known to a fifth of itself. Trust the intervals rather than the standard errors.",
+        "many are too small, faint or uneven to be sized to within a fifth",
     ),
     "clipped": ("", "many are saturated or black at the edge, so change the exposure if you can"),
 }
@@ -105,6 +112,7 @@ class Signs(NamedTuple):
             / np.abs(outlines["contrast"])
             / _MOST_TEXTURE,
             "mostly_rejected": self.seen.rejected / 0.5,
+            "poorly_determined": self.error / self.size / _MOST_ERROR,
             "clipped": self.seen.clipped / MOST_CLIPPED,
             "guessed_outline": np.sign(self.seen.guessed) + 2 * self.seen.guessed,
         }
@@ -130,6 +138,12 @@ def with_usual(population: Population, signs: Signs) -> Population:
             f"Of its objects, {'; '.join(clauses)}.",
             "Their errors allow for what their cross-sections show of that.",
         ]
+    tilts = signs.outlines["ground"][:, :2] / np.abs(signs.outlines["contrast"])[:, None]
+    if np.hypot(*np.median(tilts, axis=0)) > _SIDELIT and population.model.name != "relief":
+        said.append(
+            "Its objects are brighter on one side, as in differential interference contrast. An "
+            "outline may then follow a shadow and not a rim, which the errors do not allow for."
+        )
     if "ambiguous_profile" in population.flags:
         said.append(population.flags["ambiguous_profile"])
     start = f"Population {population.number} is measured at {PROFILES[population.model.name]}."

@@ -99,7 +99,7 @@ def _centre(
     """Put each outline on its edge, whatever its profile, and take its cross-section."""
     outlines, sections, auto = measurement.outlines, measurement.sections, profile == "auto"
     line, hole = np.array([(o.feature != "edge", o.hole) for o in rough], bool).T
-    side = np.array([o.side for o in rough])
+    sections["side"] = side = np.array([o.side for o in rough])
     sign = np.array([{"edge": o.polarity, "bright": 1, "dark": -1}[o.feature] for o in rough])
     relief, outlines["heading"], outlines["level"] = reliefs(pixels, measurement)
     relief = relief & ~line if auto else np.full(len(rough), profile == "relief")
@@ -137,9 +137,7 @@ def _centre(
     allowed = possible & (auto | (profile == NAMES) | (WITNESSES & (profile == "step")))
     polarity = np.where(relief, 1, sign)
     sign = polarity * ((hole | (side != 0)) & ~line | relief)
-    return Sections(
-        sections, fits["blur"], polarity, line, sign, side, spot, crowded, possible, allowed
-    )
+    return Sections(sections, fits["blur"], polarity, line, sign, spot, crowded, possible, allowed)
 
 
 def _adopt(measurement: Measurement, fits: Array, owner: Array) -> None:

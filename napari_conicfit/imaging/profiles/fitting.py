@@ -13,7 +13,7 @@ import numpy as np
 from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
 from ..least_squares import hold, products, sweep
 from ..records import BINS, EDGE, ROWS, WEIGHTS, WORK, ZONE_COUNT, ZONES, Struct
-from .densities import add_terms, tabulated
+from .densities import add_terms, band_parts, tabulated
 
 LEAST_BLUR = 0.29  # Averaging over a pixel alone gives 1/√12.
 COMPONENTS = np.array([2.0, 2.0, 4.0, 2.0, 2.0])  # m, in each zone.
@@ -32,7 +32,7 @@ _DELTA = 0.02  # For the derivatives: of the resolution, or of 1.
 _ZONES = ZONES.astype(np.uint64)
 # The design's rows are the background and the terms; then the growth, ln blur and the shape if they
 # are being fitted, the terms that are only tested, and the brightness. These are in `work.sums`:
-_CHI2, _FILLED, _INFLATION, _BODY, _SEARCH = range(5)
+_CHI2, _FILLED, _INFLATION, _BODY, _WANTED, _SEARCH = range(6)
 _TRIAL, _BEST, _LOW, _HIGH = range(0, 12, 3)  # Within the last: each has the three parameters.
 
 
@@ -250,8 +250,18 @@ def _describe(
 ) -> None:
     """The fit's errors, from the solved matrix. `room` is the width of the growth's bounds."""
     matrix, sums, linear = work.matrix, work.sums, 1 + model.active
+    rate, row = 0.5 / math.expm1(fit.shape), linear + 1  # A band's ∂ ln width/∂ shape.
+    fit.width_variance = -matrix[row, row] - rate * (
+        2 * matrix[row, row + 1] + rate * matrix[row + 1, row + 1]
+    )
+    # One side of a band may be clear where its middle and its width are not.
+    sided = section.side * (model.banded and not model.solid)
+    half = sided * band_parts(fit.blur, fit.shape)[1] / (2 * unit) if sided else 0.0
+    rate, wanted = rate if sided else 0.0, sums[_WANTED]
+    for j in range(model.terms + 5):
+        wanted[j] = matrix[linear, j] + half * (matrix[row, j] + rate * matrix[row + 1, j])
+    variance = -wanted[linear] - half * (wanted[row] + rate * wanted[row + 1])
     # Where the section leaves the growth open, its bounds are all that is known of it.
-    variance = -matrix[linear, linear]
     scale = unit * unit / (1 + 12 * variance / room**2)
     for z in range(ZONE_COUNT):
         fit.inflation[z] = sums[_INFLATION, z]
@@ -259,7 +269,7 @@ def _describe(
     for k in range(BINS):
         pull, raised = 0.0, fit.inflation[_ZONES[k]]
         for j in range(linear + 3):
-            pull += matrix[linear, j] * design[j, k]
+            pull += wanted[j] * design[j, k]
         fit.influence[k] = -math.sqrt(scale) * pull * design[WEIGHTS, k]
         fit.doubt += scale * pull * pull * design[WEIGHTS, k] * (1 - 1 / raised)
         if section.weight[k] > 0 and ZONES[k] == EDGE:
@@ -271,8 +281,4 @@ def _describe(
     for j in range(model.active, model.terms):
         fit.precision[j] = precision = larger(matrix[j + 4, j + 4], 1e-300)
         fit.trial[j] = matrix[j + 4, model.terms + 4] / precision
-        fit.leverage[j] = -unit * matrix[linear, j + 4]
-    rate, row = 0.5 / math.expm1(fit.shape), linear + 1  # A band's ∂ ln width/∂ shape.
-    fit.width_variance = -matrix[row, row] - rate * (
-        2 * matrix[row, row + 1] + rate * matrix[row + 1, row + 1]
-    )
+        fit.leverage[j] = -unit * wanted[j + 4]

@@ -44,9 +44,8 @@ class Sections:
     """The cross-sections of a frame's outlines, each centred with some `blur`, or `as_spot`.
 
     `polarity` is that of the edge or the `line` that was found, or 0. Where `sign` is not 0, only
-    an edge of that sign will do, or a line beside it. `side` is −1 or 1 if that side of a band is
-    wanted. `possible` (objects, sums) says which of `SUMS` each could have, and `allowed` which of
-    those were asked for.
+    an edge of that sign will do, or a line beside it. `possible` (objects, sums) says which of
+    `SUMS` each could have, and `allowed` which of those were asked for.
     """
 
     records: Array
@@ -54,7 +53,6 @@ class Sections:
     polarity: Floats
     line: Array
     sign: Floats
-    side: Floats
     as_spot: Array
     crowded: Array
     possible: Array
@@ -91,7 +89,8 @@ class Sections:
 
     def sizes(self, model: Model, fits: Array) -> Floats:
         """How far the outlines that would be reported lie outside their sections'."""
-        half = self.side[fits["section"]] * band_widths(fits) / 2 if model.name == "band" else 0.0
+        side = self.records["side"][fits["section"]]
+        half = side * band_widths(fits) / 2 if model.name == "band" else 0.0
         return fits["growth"] + half
 
     def _costs(self, models: list[Model], fits: Array, testing: bool) -> Floats:
