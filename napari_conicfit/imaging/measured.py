@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compiled import Array
+from ..core.compiled import Array, Floats
 from ..core.edge_points import EdgePoints
 from ..core.points.edges.fit import fit_edges
 from ..core.runs import Runs
@@ -45,11 +45,15 @@ def measured(
     for i, outline in enumerate(found):
         if outline.side and rows[i].columns.get("profile") == "band":
             rows[i] = _side_of_band(rows[i], outline.side)
-    for i, (outline, astray) in enumerate(zip(found, _strayed(found, rows, request), strict=True)):
-        if astray:
+    astray, moves = _strayed(found, rows, request)
+    # A stand-in is not the outline that its fellows are measured at, nor the one that it had.
+    known = moves[~astray & np.isfinite(moves)]
+    apart = np.fmax(np.sqrt(known @ known / max(len(known), 1)), np.abs(moves) / 2)
+    for i, outline in enumerate(found):
+        if astray[i]:
             rows[i] = EdgePoints.failure(_STRAYED, calibration=request.calibration)
         if not rows[i].ok:
-            rows[i] = stand_in(outline, request.calibration) or rows[i]
+            rows[i] = stand_in(outline, request.calibration, apart[i]) or rows[i]
     return _rows(outlines, rows, request)
 
 
@@ -98,10 +102,12 @@ def _side_of_band(band: EdgePoints, side: int) -> EdgePoints:
     return replace(band, points=band.points + side * half * band.normals, section=section)
 
 
-def _strayed(outlines: list[Found], rows: list[EdgePoints], request: ImageRequest) -> Array:
+def _strayed(
+    outlines: list[Found], rows: list[EdgePoints], request: ImageRequest
+) -> tuple[Array, Floats]:
     """Which measurements have gone over to the line beside them, or to another object's edge, or
-    no longer make the closed curve that the search saw."""
-    astray, searched = np.zeros(len(rows), bool), {}
+    no longer make the closed curve that the search saw; and how far outside that each lies."""
+    astray, moves, searched = np.zeros(len(rows), bool), np.full(len(rows), np.nan), {}
     for i, (outline, row) in enumerate(zip(outlines, rows, strict=True)):
         if not row.ok or row.columns["profile"] == "spot":
             continue
@@ -117,13 +123,13 @@ def _strayed(outlines: list[Found], rows: list[EdgePoints], request: ImageReques
         most = np.minimum(most, ellipses.mean)
         # The rim of a solid may be faint, and lie well outside its steepest slope.
         most += 0.2 * ellipses.mean * [rows[i].columns["profile"] in SOLIDS for i in searched]
-        usual = runs.quantile(moved, known := np.isfinite(moved))
+        moves[list(searched)] = usual = runs.quantile(moved, known := np.isfinite(moved))
         astray[list(searched)] = np.abs(usual) > most
         spread = runs.mean((moved - usual[runs.owner]) ** 2, known)
         ragged = np.array([*searched])[spread > (_RAGGED * ellipses.minor) ** 2]
         fits = fit_edges([rows[i] for i in ragged], request.fit) if len(ragged) else []
         astray[ragged] |= np.array([fit.posterior.separation < _CLOSED for fit in fits], bool)
-    return astray
+    return astray, moves
 
 
 def _samples(rows: list[EdgePoints]) -> Array:

@@ -21,11 +21,12 @@ _TRACED_WIDTH = 2**0.5 * SMOOTHING  # The tracer's own, and that of an edge that
 _GRID = 12**-0.5  # The standard deviation of a position that is rounded to a pixel.
 
 
-def stand_in(outline: Found, calibration: Calibration) -> EdgePoints | None:
+def stand_in(outline: Found, calibration: Calibration, apart: float) -> EdgePoints | None:
+    """`apart` is how far a measured outline may be expected to lie from the search's."""
     if outline.contour is not None:
         return contour_points(outline, calibration, {"label_outline": _LABEL})
     if outline.candidate is not None:
-        return _apparent_points(outline.candidate, calibration)
+        return _apparent_points(outline.candidate, calibration, apart)
     return None if outline.path is None else _traced_points(outline, outline.path, calibration)
 
 
@@ -56,7 +57,7 @@ def _traced_points(outline: Found, path: Floats, calibration: Calibration) -> Ed
     return EdgePoints(path, normals, sigma, none, shift, 0.0, calibration, flags)
 
 
-def _apparent_points(one: Array, calibration: Calibration) -> EdgePoints:
+def _apparent_points(one: Array, calibration: Calibration, apart: float) -> EdgePoints:
     """The crossings that the search found.
 
     Blur of width w has moved those by about w²κ/2, where the curvature is κ, and by no more than
@@ -77,7 +78,7 @@ def _apparent_points(one: Array, calibration: Calibration) -> EdgePoints:
         as_pairs(np.where(seen, points_of(one), ellipse.from_unit(STATIONS))[0]),
         as_pairs(ellipse.normals(STATIONS)[0]),
         np.where(seen, sigma, vague),
-        np.empty((len(systematic), 0)),
+        np.full((len(systematic), 1), min(apart, minor / 3)),
         systematic,
         calibration=calibration,
         flags={"apparent_outline": _APPARENT},
