@@ -115,10 +115,11 @@ FIT = record(
     influence=BINS,  # How far it moves for each unit of brightness in each bin.
     width_variance=float,  # Of the logarithm of a band's width.
     # For each term that is only tested: its amplitude, were it fitted; the precision of that;
-    # and how much that size changes for each unit of it.
+    # and how much that size, and the second term's amplitude, change for each unit of it.
     trial=TERMS,
     precision=TERMS,
     leverage=TERMS,
+    displacement=TERMS,
     residual=BINS,
 )
 

@@ -17,6 +17,7 @@ from .choice import Choice, ideal, independent
 from .fitting import COMPONENTS, MISFIT
 from .models import Model
 from .populations import Population
+from .survey import ratios
 
 _IN_ZONE = np.eye(ZONE_COUNT)[ZONES]
 # A step at the nearest that it can lie to the edge without merging into it, inside and outside.
@@ -106,11 +107,22 @@ def _untried(model: Model, fits: Array) -> float:
     ratio = (precision * fits["trial"][:, tested] / main).sum(axis=0) / total
     rate = np.median(fits["leverage"][:, tested] * main, axis=0)
     own = np.median(fits["variance"]) / len(fits)
-    odds, change = np.exp(np.minimum(ratio**2 * total, 100) / 2), rate**2 * (ratio**2 + 1 / total)
+    odds = np.exp(np.minimum(ratio**2 * total, 100) / 2)
+    change = rate**2 * ((ratio * _within_range(model, fits, ratio)) ** 2 + 1 / total)
     if model.plain:
         odds *= np.exp(-UNUSUAL / 2) * np.sqrt(prior / total)  # With Occam's factor.
         odds /= (1 + rate**2 / total / own) ** ideal(fits)
     return float(np.max(odds / (1 + odds) * change, initial=0))
+
+
+def _within_range(model: Model, fits: Array, ratio: Floats) -> Floats | float:
+    """The share of each further term's `ratio` that leaves the sum's second term in its range."""
+    if len(model.profile.terms) < 2:
+        return 1.0
+    second, tested = model.terms[1], len(model.terms) + np.arange(len(ratio))
+    change = ratio * np.median(fits["displacement"][:, tested], axis=0)
+    room = np.where(change > 0, second.most, second.least) - np.median(ratios(fits)[:, 1])
+    return (room / change).clip(0, 1)
 
 
 def _width_or_blur(model: Model, fits: Array, size: Floats) -> float:

@@ -281,4 +281,4 @@ def _describe(
     for j in range(model.active, model.terms):
         fit.precision[j] = precision = larger(matrix[j + 4, j + 4], 1e-300)
         fit.trial[j] = matrix[j + 4, model.terms + 4] / precision
-        fit.leverage[j] = -unit * wanted[j + 4]
+        fit.leverage[j], fit.displacement[j] = -unit * wanted[j + 4], -matrix[2, j + 4]
