@@ -73,7 +73,9 @@ def measure_edges(
         refine(frame.pixels, measurement, *models, passes=0, within=0.0)  # It takes its new size.
         measurement.sectors["offset"] = 0.0
         crowded = find_room(measurement)
-        with stage(0.6, 1.0):
+        with stage(0.6, 0.7):
+            _recheck_astigmatism(frame.pixels, measurement, *models)
+        with stage(0.7, 1.0):
             refine(frame.pixels, measurement, *models, passes=5, within=0.01)
         sure = np.array([each.found for each in rough])
         measured = edge_points(frame, measurement, populations, choices, sure, crowded, calibration)
@@ -138,6 +140,20 @@ def _centre(
     polarity = np.where(relief, 1, sign)
     sign = polarity * ((hole | (side != 0)) & ~line | relief)
     return Sections(sections, fits["blur"], polarity, line, sign, spot, crowded, possible, allowed)
+
+
+def _recheck_astigmatism(
+    pixels: Array, measurement: Measurement, taps: Array, models: Array
+) -> None:
+    """A solid's profile changes round an ellipse. Under another sum, that passes for blur."""
+    outlines = measurement.outlines
+    again = outlines["ok"] & models["solid"][measurement.fits["model"]]
+    if (again := again & outlines["astigmatism"].any(axis=1)).any():
+        waiting = outlines[~again]
+        outlines["ok"], outlines["tilted"], outlines["astigmatism"] = again, False, 0.0
+        refine(pixels, measurement, taps, models, passes=2, within=0.15)
+        fit_unevenness(measurement)
+        outlines[~again], measurement.sectors["offset"] = waiting, 0.0
 
 
 def _adopt(measurement: Measurement, fits: Array, owner: Array) -> None:

@@ -71,14 +71,9 @@ def add_terms(
             continue
         weight = tap.weight * (fit.amplitude[tap.term] if term < 0 else 1.0)
         weight *= norm if tap.ring else 1.0
-        side = tap.side * width
-        if (
-            tap.density == CHORD
-        ):  # A wall lies between similar ellipsoids. Each chord has a peak of 1.
-            weight *= 1 + side / larger(radius + fit.growth, 1.0)
-            side *= support / radius
+        side, wall = tap.side * width, tap.density == CHORD and tap.ring
         # A larger outline is a level of X, which crosses this ray `growth` further out.
-        growth = fit.growth + side
+        growth = fit.growth + (0.0 if wall else side)
         # A shell then rises as much within a blur of the rim as a chord does.
         weight *= 2 * blur / radius if tap.density == SHELL else 1.0
         if tap.density == SPOT:
@@ -90,6 +85,10 @@ def add_terms(
         if growth * bowing < -1:
             continue
         level = growth * (1 + 0.5 * bowing * growth)
+        if wall:  # It lies between similar ellipsoids. Each chord has a peak of 1.
+            scale = math.sqrt(larger(1 + 2 * level / support, 1e-6))
+            weight *= 1 + side / (radius * scale)
+            level = 0.5 * support * (larger(scale + side / radius, 0.0) ** 2 - 1)
         variance = blur * blur * (math.exp(2 * fit.shape) if tap.haloed else 1.0)
         layer = blur * math.exp(fit.shape) if tap.depth else 0.0
         across = larger(variance * tap.across + tap.spread * layer * layer + uneven, 0.02)

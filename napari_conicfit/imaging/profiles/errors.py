@@ -128,9 +128,11 @@ def _within_range(model: Model, fits: Array, ratio: Floats) -> Floats | float:
 def _width_or_blur(model: Model, fits: Array, size: Floats) -> float:
     """A band's width looks like a flat-topped blur, but only blur pulls it inwards, by κs²/2.
 
-    If the blur is no Gaussian, any share of the lesser of their variances may be the other's.
+    If the blur is no Gaussian, any share of the lesser of their variances may be the other's. So
+    may any share of a thin shell's blur be the thickness of its wall.
     """
-    if model.name != "band" or not model.optical:
+    if model.name not in ("band", "shell") or not model.optical:
         return 0.0
     own = np.exp(-fits["shape"])
-    return float(np.median(fits["blur"] ** 2 * np.minimum(own, 1 - own) / (2 * size)) ** 2 / 3)
+    share = np.minimum(own, 1 - own) if model.name == "band" else 1.0
+    return float(np.median(fits["blur"] ** 2 * share / (2 * size)) ** 2 / 3)
