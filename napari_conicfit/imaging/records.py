@@ -135,6 +135,7 @@ OUTLINE = record(
     resized=bool,  # Whether it takes the size that its profile gives, or keeps its own.
     heading=float,  # A relief's direction, from y towards x.
     level=float,  # The brightness from which its background is counted, or a relief swings.
+    sidelight=2,  # How the brightness on the outline swings with its normal, over the contrast.
     # Of the background and of the contrast: the terms in u, v and the square along `slant`.
     ground=3,
     shading=3,

@@ -28,7 +28,7 @@ _UNEVEN = 0.4, 2.0  # The edge's height varies by this much of itself, and so ma
 _MOST_BLUR = 0.45, 0.35
 _CROWDING = 0.15  # Of the blur: the bias of two steps that are three blurs apart.
 _MOST_ERROR = 0.2  # Of the size.
-_SIDELIT = 0.125  # Of the contrast: the usual rise of the background from a centre to its rim.
+_SIDELIT = 0.11  # Of the contrast. Evenly lit populations have under 0.09.
 _MOST_TEXTURE = 0.5  # Of the contrast.
 
 # For each doubt that may be common: the sentence for a row, and the clause for a population.
@@ -138,8 +138,8 @@ def with_usual(population: Population, signs: Signs) -> Population:
             f"Of its objects, {'; '.join(clauses)}.",
             "Their errors allow for what their cross-sections show of that.",
         ]
-    tilts = signs.outlines["ground"][:, :2] / np.abs(signs.outlines["contrast"])[:, None]
-    if np.hypot(*np.median(tilts, axis=0)) > _SIDELIT and population.model.name != "relief":
+    sidelight = np.hypot(*np.median(signs.outlines["sidelight"], axis=0))
+    if sidelight > _SIDELIT and population.model.name != "relief":
         said.append(
             "Its objects are brighter on one side, as in differential interference contrast. An "
             "outline may then follow a shadow and not a rim, which the errors do not allow for."

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from ...core.compiled import Array, Floats
+from ...core.compiled import Array
 from .measurement import Measurement
 
 _ACROSS = np.linspace(-3, 3, 7)  # Resolutions.
 _RELIEF = 1.6  # How much more a relief must explain; half of a disc lit from one side gives 1.23.
 
 
-def reliefs(pixels: Array, measurement: Measurement) -> tuple[Array, Floats, Floats]:
-    """Which outlines look like reliefs; and for each, its bright side's direction and its level."""
+def reliefs(pixels: Array, measurement: Measurement) -> Array:
+    """Which outlines look like reliefs. Sets each one's `heading`, `level` and `sidelight`."""
     runs, nodes, normals = measurement.runs, measurement.pairs().T, measurement.pairs("normal_").T
-    reach = measurement.outlines["resolution"][runs.owner, None] * _ACROSS
+    outlines = measurement.outlines
+    reach = outlines["resolution"][runs.owner, None] * _ACROSS
     places = np.rint(np.nan_to_num(nodes[..., None] + normals[..., None] * reach)).astype(int)
     signal = pixels[
         tuple(at.clip(0, side - 1) for at, side in zip(places, pixels.shape, strict=True))
@@ -32,6 +33,10 @@ def reliefs(pixels: Array, measurement: Measurement) -> tuple[Array, Floats, Flo
     odds = np.log((pattern * moments).sum(axis=(1, 2)) / (_RELIEF * even + 1e-300) + 1e-300).clip(
         -3, 3
     )
+    level = runs.mean(np.nan_to_num(middle), np.isfinite(middle))
+    rim = np.nan_to_num(signal[:, 2:5].mean(axis=1) + middle - level[runs.owner])
+    swing = np.linalg.solve(spread, runs.sum(normals * rim[:, None])[..., None])[..., 0]
+    outlines["heading"], outlines["level"] = heading, level
+    outlines["sidelight"] = swing / np.ptp(runs.sum(signal).T / runs.lengths, axis=0)[:, None]
     # The optics make reliefs of all the objects or of none, so an unclear one follows the rest.
-    found = odds + np.median(odds).clip(-1.5, 1.5) > 0
-    return found, heading, runs.mean(np.nan_to_num(middle), np.isfinite(middle))
+    return odds + np.median(odds).clip(-1.5, 1.5) > 0

@@ -103,7 +103,7 @@ def _centre(
     line, hole = np.array([(o.feature != "edge", o.hole) for o in rough], bool).T
     sections["side"] = side = np.array([o.side for o in rough])
     sign = np.array([{"edge": o.polarity, "bright": 1, "dark": -1}[o.feature] for o in rough])
-    relief, outlines["heading"], outlines["level"] = reliefs(pixels, measurement)
+    relief = reliefs(pixels, measurement)
     relief = relief & ~line if auto else np.full(len(rough), profile == "relief")
     known = np.array([each.found and auto for each in rough])
     sections["softest"] = np.where(known, _SOFTER * outlines["resolution"], np.inf)

@@ -18,7 +18,8 @@ _CONTENDERS = 3  # So many of the best sums are offered further terms, each up t
 _FLEXIBLE = 3 * UNUSUAL  # A sum that is this surprising gains no term, or it could mimic any other.
 _HOPELESS = 500.0
 _EXPECTED = 4.0  # On an object that is not ideal, a richer sum is this much less surprising.
-_RULED_OUT = 0.05  # The probability under which a rival need not lie within the 95% interval.
+#: The probability under which a rival need not lie within the 95% interval.
+RULED_OUT = 0.05
 _NEGLIGIBLE = 0.05  # Pixels.
 _Z = 1.96
 
@@ -148,8 +149,7 @@ def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
     rivals = {}
     for name in sorted(set(names) - {best.model.name}):
         j = int(np.argmax(names == name))
-        differs = abs(apart[j]) > max(_Z * np.sqrt(variance + own), _NEGLIGIBLE)
-        if differs and likely[names == name].sum() > _RULED_OUT:
+        if _is_beyond(apart[j], variance + own) and likely[names == name].sum() > RULED_OUT:
             rivals[str(name)] = float(apart[j])
             needed = max(needed, (abs(apart[j]) / _Z + np.sqrt(spread[j])) ** 2)
     first = next(each for each in tried if each.model.name in PROFILES)
@@ -158,12 +158,17 @@ def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
     return Choice(best.model, sign, members, best.fits, shift, float(needed), rivals, better)
 
 
+def _is_beyond(apart: float, variance: float) -> bool:
+    """Whether another size lies outside the interval, by enough to matter."""
+    return bool(abs(apart) > max(_Z * np.sqrt(variance), _NEGLIGIBLE))
+
+
 def contested(choice: Choice, rivals: dict[str, float]) -> Choice:
     """With further rivals, which its interval then covers."""
     rivals = {
         name: apart
         for name, apart in rivals.items()
-        if name != choice.model.name and abs(apart) > max(_Z * choice.variance**0.5, _NEGLIGIBLE)
+        if name != choice.model.name and _is_beyond(apart, choice.variance)
     }
     variance = max([choice.variance, *((apart / _Z) ** 2 for apart in rivals.values())])
     return choice._replace(variance=variance, rivals=choice.rivals | rivals)

@@ -16,7 +16,7 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ..records import BINS, FIT
 from . import SUMS
-from .choice import Choice, choose, contested
+from .choice import RULED_OUT, Choice, choose, contested
 from .election import FELLOWS, elect, sample_of
 from .models import Model
 from .survey import DECISIVE, NEAR, WITNESSES, Sections, Survey, misfit_in, ratios
@@ -24,7 +24,6 @@ from .survey import DECISIVE, NEAR, WITNESSES, Sections, Survey, misfit_in, rati
 _TEMPERED = 10.0  # The cost for odds of e. It would be 2, if real objects followed their models.
 _CROWDED = 4.0  # Times that, for an outline whose cross-section is partly its neighbours'.
 _POPULOUS = 3.0  # The power of its number in its odds: a stray is likelier than a new sort.
-_REMOTE = 0.05  # A lesser chance of belonging elsewhere need not be in a 95% interval.
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
 _SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it,
 _MOST_MISFIT = 0.3, 0.12  # as has one with this much; less for a solid, which rests on its inside.
@@ -123,20 +122,22 @@ def group(
         rows, found = _joining(survey, populations[index], left[owner[left] < 0])
         owner[rows], fits[rows] = index, found
         left, index = left[owner[left] < 0], index + 1
-    _reassign(sections, populations, owner, fits)
+    sections.records["membership"] = _reassign(sections, populations, owner, fits)
     for index, (election, choice) in elections.items():
         choices[index] = contested(choice, election.rivals(survey, np.flatnonzero(owner == index)))
     return populations, choices, owner, fits
 
 
-def _reassign(sections: Sections, populations: list[Population], owner: Array, fits: Array) -> None:
+def _reassign(
+    sections: Sections, populations: list[Population], owner: Array, fits: Array
+) -> Floats:
     """Move each outline to a large population that is likelier than its own, if there is one.
 
-    Where another is nearly as likely, the size that it would give is a doubt of that outline.
+    Returns the variance of each one's size over the populations that are nearly as likely.
     """
     counts = np.bincount(owner[owner >= 0], minlength=len(populations))
     if np.count_nonzero(counts) < 2 or counts.max() < FELLOWS:
-        return
+        return np.zeros(len(owner))
     tempered = _TEMPERED * np.where(sections.crowded, _CROWDED, 1.0)
     odds, sizes = np.full((len(counts), len(owner)), -np.inf), np.zeros((len(counts), len(owner)))
     founded = owner.copy()
@@ -148,11 +149,9 @@ def _reassign(sections: Sections, populations: list[Population], owner: Array, f
         odds[index, rows], sizes[index, rows] = found, sections.sizes(population.model, tried)
         owner[rows[moved]], fits[rows[moved]] = index, tried[moved]
     # The pull of numbers keeps a population whole, but is no evidence beyond their own odds.
-    chances = (
-        softmax(odds - (_POPULOUS - 1) * np.log(counts.clip(1))[:, None], axis=0) - _REMOTE
-    ).clip(0)
+    chances = softmax(odds - (_POPULOUS - 1) * np.log(counts.clip(1))[:, None], axis=0)
     apart = sizes - sizes[owner, np.arange(len(owner))]
-    sections.records["membership"] = np.nansum(chances * apart**2, axis=0)
+    return np.nansum((chances - RULED_OUT).clip(0) * apart**2, axis=0)
 
 
 def _fitted(sections: Sections, population: Population, rows: Array) -> tuple[Array, Floats]:

@@ -5,7 +5,10 @@ import pytest
 
 import napari_conicfit as cf
 from napari_conicfit.core.edge_points import EdgePoints
+from napari_conicfit.imaging import measured
 from tests.imaging import scenes
+from tests.imaging.checks import holds
+from tests.imaging.profiles.objects import field, from_left
 
 TRIALS = 40
 
@@ -37,3 +40,13 @@ def test_the_errors_hold_the_shift_from_blur(monkeypatch, kind, a, b, blur):
     assert ((np.abs(errors) < 2).mean(axis=0) > least).all()
     # The shift is the greater part of the major axis's error, so that is not overstated.
     assert np.abs(errors)[:, 2].mean() > 0.5
+
+
+def test_the_error_reaches_the_outline_that_its_fellows_have(monkeypatch):
+    measure = measured.measure_edges
+    monkeypatch.setattr(
+        measured, "measure_edges", lambda *args: [EdgePoints.failure(""), *measure(*args)[1:]]
+    )
+    image, _, radii = field(["ball"] * 6)
+    fits = from_left(cf.fit_image(image, "circle"))
+    assert fits.doubtful.sum() == 1 and holds(fits.radius, radii)[fits.doubtful].all()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 FINE = 4
+SIDE = 64
 
 
 def _covered(distance):
@@ -155,3 +156,20 @@ def random_thing(drawing, rng, radii=(10, 100), noises=(0.02, 0.15), **given):
     fields |= given
     center = side_for(fields["a"], fields["blur"], drawing) / 2 + rng.uniform(-1, 1, 2)
     return Thing(drawing, center=tuple(center), **fields)
+
+
+def field(drawings, radii=(13, 17), noise=0.03, seed=0, strengths=None):
+    """A row of objects, each in a tile of its own; with their centres and radii."""
+    rng, tiles, centers = np.random.default_rng(seed), [], []
+    sizes = rng.uniform(*radii, len(drawings))
+    for i, (drawing, radius) in enumerate(zip(drawings, sizes, strict=True)):
+        center = SIDE / 2 + rng.uniform(-2, 2, 2)
+        picture = Thing(drawing, radius, radius, 1.2, 0, tuple(center)).picture(SIDE)
+        tiles.append((picture - picture[0, 0]) * (1 if strengths is None else strengths[i]))
+        centers.append(np.add(center, (0, SIDE * i)))
+    image = np.hstack(tiles)
+    return image + rng.normal(0, noise, image.shape), np.array(centers), sizes
+
+
+def from_left(fits):
+    return fits[np.argsort(fits.center.value[:, 1])]

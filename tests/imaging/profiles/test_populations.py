@@ -5,30 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 import napari_conicfit as cf
+from napari_conicfit.imaging.measure import flags
 from tests.imaging.checks import assert_share, holds
 from tests.imaging.detect import cluttered
-from tests.imaging.profiles.objects import Thing
-
-SIDE = 64
-
-
-def field(drawings, radii=(13, 17), noise=0.03, seed=0, strengths=None):
-    """A row of objects, each in a tile of its own; with their centres and radii."""
-    rng, tiles, centers = np.random.default_rng(seed), [], []
-    sizes = rng.uniform(*radii, len(drawings))
-    for i, (drawing, radius) in enumerate(zip(drawings, sizes, strict=True)):
-        center = SIDE / 2 + rng.uniform(-2, 2, 2)
-        picture = Thing(drawing, radius, radius, 1.2, 0, tuple(center)).picture(SIDE)
-        tiles.append((picture - picture[0, 0]) * (1 if strengths is None else strengths[i]))
-        centers.append(np.add(center, (0, SIDE * i)))
-    image = np.hstack(tiles)
-    return image + rng.normal(0, noise, image.shape), np.array(centers), sizes
-
-
-def from_left(fits):
-    return fits[np.argsort(fits.center.value[:, 1])]
+from tests.imaging.profiles.objects import SIDE, field, from_left
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +109,19 @@ def test_what_all_the_objects_lack_is_a_note_and_a_lone_one_is_marked():
 def test_the_errors_of_saturated_objects_hold():
     image, _, radii = field(["step"] * 20, seed=3)
     assert_share(holds(from_left(cf.fit_image(image.clip(None, 0.7), "circle")).radius, radii))
+
+
+def test_a_vague_size_is_a_note_if_it_is_usual_and_a_mark_if_the_object_is_alone(monkeypatch):
+    monkeypatch.setattr(flags, "_MOST_ERROR", 1e-4)
+    image = field(["step"] * 8)[0]
+    fits = cf.fit_image(image, "circle")
+    assert not fits.doubtful.any() and "to be sized" in " ".join(fits.notes)
+    assert "poorly_determined" in cf.fit_image(image[:, :SIDE], "circle")[0].flags
+
+
+def test_objects_that_are_all_lit_from_one_side_get_a_note():
+    even = gaussian_filter(-field(["step"] * 8, radii=(6, 8), noise=0)[0], 2)
+    noise = np.random.default_rng(0).normal(0, 0.02, even.shape)
+    for shear in (0, 4, 8):
+        notes = cf.fit_image(even + shear * gaussian_filter(even, 3, order=(1, 0)) + noise).notes
+        assert ("brighter on one side" in " ".join(notes)) == bool(shear)

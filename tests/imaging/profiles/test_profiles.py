@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import napari_conicfit as cf
 from napari_conicfit import samples
 from tests.imaging import scenes
-from tests.imaging.checks import assert_share, holds
+from tests.imaging.checks import assert_share, assert_standard_normal, holds, scores
 from tests.imaging.profiles import trials
 from tests.imaging.profiles.objects import Thing
 
@@ -170,3 +170,18 @@ def test_an_off_centre_edge_nearby_does_not_pull_the_centre():
         fit = trials.nearest(cf.fit_image(image, "circle"), disc)
         held.append(abs(fit.center.value[0] - disc.center[0]) < 1.96 * fit.center.std[0])
     assert_share(np.array(held))
+
+
+def test_an_elongated_wall_is_not_taken_for_uneven_blur():
+    shell = Thing("thick shell", 45.0, 30.0, 2.0, 0.01, (80.3, 79.6), angle=0.6)
+    fit = trials.nearest(cf.fit_image(shell.image(np.random.default_rng(0))), shell)
+    assert [fit.semi_major.value, fit.semi_minor.value] == pytest.approx([45, 30], abs=0.02)
+
+
+@pytest.mark.parametrize(("outlines", "radius"), [("inner", 12), ("outer", 16)])
+def test_the_side_of_a_band_has_its_own_true_error(outlines, radius):
+    band, rng = thing("band", radius=14.0, width=4.0), np.random.default_rng(0)
+    picture = band.picture()
+    fits = [fit_one(scenes.noisy(picture, 0.05, rng), outlines=outlines) for _ in range(30)]
+    assert {fit.profile for fit in fits} == {"band"}
+    assert_standard_normal([scores(fit.radius, radius) for fit in fits])
