@@ -138,8 +138,7 @@ def with_usual(population: Population, signs: Signs) -> Population:
             f"Of its objects, {'; '.join(clauses)}.",
             "Their errors allow for what their cross-sections show of that.",
         ]
-    sidelight = np.hypot(*np.median(signs.outlines["sidelight"], axis=0))
-    if sidelight > _SIDELIT and population.model.name != "relief":
+    if _is_sidelit(signs.outlines["sidelight"]) and population.model.name != "relief":
         said.append(
             "Its objects are brighter on one side, as in differential interference contrast. An "
             "outline may then follow a shadow and not a rim, which the errors do not allow for."
@@ -148,6 +147,13 @@ def with_usual(population: Population, signs: Signs) -> Population:
         said.append(population.flags["ambiguous_profile"])
     start = f"Population {population.number} is measured at {PROFILES[population.model.name]}."
     return replace(population, usual=usual, note=" ".join([start, *said]) if said else "")
+
+
+def _is_sidelit(swings: Floats) -> bool:
+    """Whether their median is large, and some three standard errors from none."""
+    middle = np.median(swings, axis=0)
+    error = np.median(np.hypot(*(swings - middle).T)) / np.sqrt(len(swings))
+    return bool(np.hypot(*middle) > max(_SIDELIT, 3.5 * error))
 
 
 def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
