@@ -3,8 +3,9 @@
 Run ``python -m benchmarks.live_refit`` (under ``xvfb-run -a`` if there is no display). A move is
 what napari does during a drag: it changes the layer's array in place and refreshes the layer.
 The time covers that, the refit, the curve, shading and centre layers and the dock's numbers; the
-centres' features and the ring for the next click wait until a drag ends. For scale, the last
-column is the ratio to one plain update of a Shapes layer that holds only the curve.
+centres' features and the ring for the next click wait until a drag ends. The refit is the median
+less that of a move with no dock. The last column is the ratio to one plain update of a Shapes layer
+that holds only the curve.
 """
 
 import time
@@ -67,6 +68,16 @@ def time_drag(kind, degrees, count):
     return times
 
 
+def time_move(degrees, count):
+    """What napari itself takes over the move, with no dock."""
+    viewer = napari.Viewer()
+    viewer.add_image(np.zeros((512, 512), np.uint8))
+    points = viewer.add_points(ellipse(degrees, count, 0.5))
+    times = milliseconds(lambda move: points.refresh())
+    viewer.close()
+    return np.median(times)
+
+
 def time_shapes():
     viewer = napari.Viewer()
     viewer.add_image(np.zeros((512, 512), np.uint8))
@@ -109,11 +120,12 @@ def time_edits(count=5000):
 def main():
     get_settings(path=None)  # napari's defaults; the user's own are neither read nor changed.
     plain = time_shapes()
-    print("| curve | points | median (ms) | 95th percentile (ms) | over one Shapes update |")
-    print("|---|---|---|---|---|")
+    columns = "median (ms) | 95th percentile (ms) | the refit (ms) | over one Shapes update"
+    print(f"| curve | points | {columns} |\n{'|---' * 6}|")
     for name, kind, degrees, count in CASES:
         median, slow = np.percentile(time_drag(kind, degrees, count), [50, 95])
-        print(f"| {name} | {count} | {median:.0f} | {slow:.0f} | {median / plain:.1f} |")
+        times = f"{median:.1f} | {slow:.1f} | {median - time_move(degrees, count):.1f}"
+        print(f"| {name} | {count} | {times} | {median / plain:.1f} |")
     print("\nAmong {} fits, a delete takes {:.0f} ms and a filter {:.0f} ms.".format(*time_edits()))
 
 

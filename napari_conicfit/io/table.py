@@ -48,17 +48,22 @@ def make_table(records: Sequence[Record], marginals: Marginals, order: str = "yx
     table: dict[str, Any] = {name: given[name] for name in names if name not in last}
     table |= measure_columns(marginals, order, _MEASURES)
     table |= {
-        "kind": pd.Series(kind_names(marginals), dtype=str),
+        "kind": _text(kind_names(marginals)),
         "sigma": np.array([record.sigma for record in records], dtype=float),
         "n_points": np.array([record.inliers.sum() for record in records], dtype=np.int64),
-        "unit": pd.Series([record.calibration.unit for record in records], dtype=str),
-        "flags": pd.Series([*map(_flag_text, flags_of_each(records, posterior))], dtype=str),
+        "unit": _text([record.calibration.unit for record in records]),
+        "flags": _text([*map(_flag_text, flags_of_each(records, posterior))]),
         "dof": posterior.dof.copy(),
         "misfit": np.array([record.misfit for record in records], dtype=float),
         "ok": posterior.ok,
     }
     table |= measure_columns(marginals, order, _LATER_MEASURES)
     return pd.DataFrame(table | {name: given[name] for name in last})
+
+
+def _text(values: list[str]) -> Any:
+    """A column of text, even if it is empty. A Series would make the table align its rows."""
+    return values or pd.Series(values, dtype=str)
 
 
 def chosen_columns(table: pd.DataFrame, columns: str) -> pd.DataFrame:

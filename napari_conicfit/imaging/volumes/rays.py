@@ -45,7 +45,7 @@ def snap(voxels: Voxels, blob: Blob, profile: str, exact: bool = False) -> Rough
         response = _response(values, width, found, sign)
         # A seed says little of an object's height, so the first turn goes by its equator.
         judged = response[equator | (equator.sum() < 10 or turn > 0)]
-        mean = np.median(judged, axis=0)
+        mean = _median(judged)
         usual = 2 + int(np.argmax(mean[2:-2]))
         own = (judged - mean)[:, : usual + 2]  # Further out there may be neighbours.
         clarity = mean[usual] / (np.sqrt(np.mean(own**2)) + 1e-30)
@@ -70,13 +70,19 @@ def snap(voxels: Voxels, blob: Blob, profile: str, exact: bool = False) -> Rough
     return rough
 
 
+def _median(values: Floats) -> Floats:
+    """Over the rays. For so few, NumPy's takes several times as long."""
+    ranked = np.sort(values, axis=0)
+    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+
 def _peaks(response: Floats, usual: int, scales: Floats) -> tuple[Floats, Floats]:
     """Each ray's greatest response near the `usual` place; and its weight."""
     offsets = (np.arange(len(scales)) - usual) / len(scales)
     peaks = 1 + (response * np.exp(-((offsets / 0.3) ** 2)))[:, 1:-1].argmax(axis=1)
     before, height, after = response[np.arange(len(peaks)), peaks + np.array([[-1], [0], [1]])]
     shifts = ((after - before) / (2 * (2 * height - before - after).clip(1e-30))).clip(-1, 1)
-    weights = (height / (abs(np.median(height)) + 1e-30)).clip(0, 1)
+    weights = (height / (abs(_median(height)) + 1e-30)).clip(0, 1)
     return np.interp(peaks + shifts, range(len(scales)), scales), weights
 
 
@@ -91,7 +97,7 @@ def _carried_on(values: Floats) -> Floats:
 
 def _feature(values: Floats, width: float, profile: str) -> tuple[str, float]:
     """What the mean of the rays shows, and its sign."""
-    smooth = ndimage.gaussian_filter1d(np.median(values, axis=0), width / 2, mode="nearest")
+    smooth = ndimage.gaussian_filter1d(_median(values), width / 2, mode="nearest")
     away = smooth - smooth[: len(smooth) // 5].mean()
     top = int(np.argmax(np.abs(away[: -len(away) // 6])))
     sign = float(np.sign(away[top]))
@@ -119,7 +125,7 @@ def _ellipsoid(points: Floats, weights: Floats, guess: Floats) -> Blob | None:
             (design.T * robust) @ design + 0.2 * np.eye(9), robust @ design + 0.2 * prior
         )
         misses = design @ g - 1
-        robust = weights / (1 + (misses / (2 * np.median(np.abs(misses)) + 0.02)) ** 2) ** 2
+        robust = weights / (1 + (misses / (2 * _median(np.abs(misses)) + 0.02)) ** 2) ** 2
     center, shape = ellipsoid_of(np.r_[g, -1])
     if not np.isfinite(center).all():
         return None
