@@ -1,4 +1,4 @@
-"""Time and memory of `fit_image` on calibration boards, beside Canny's edges and EdgeDrawing.
+"""Time and memory of `fit_image` on real images, beside Canny's edges and EdgeDrawing.
 
 python -m benchmarks.image_speed [DATA_FOLDER]
 """
@@ -11,11 +11,18 @@ import tracemalloc
 
 import cv2
 import numpy as np
+from skimage.color import rgb2gray
 from skimage.feature import canny
 
 import napari_conicfit as cf
 
 from . import image_data as data
+
+CLUTTERED = (
+    *("emulsion.jpg", "vesicles_membrane.tif", "beads_fluorescent.bmp", "beads_small.bmp"),
+    *("nanoparticles.png", "yeast_phase.tif", "droplets_dic.tif", "organoids.jpg", "bubbles.jpg"),
+    *("silica.tif", "axons_1.png", "blood_0.jpg"),
+)
 
 
 def seconds(function, image, repeats=5):
@@ -46,6 +53,20 @@ def huge_frame(board):
     return count, time.process_time() - start, peak * (1 if sys.platform == "darwin" else 1024)
 
 
+def cluttered(folder):
+    ratios = []
+    for name in CLUTTERED:
+        file = cf.read_image(folder / "objects" / name)
+        image = np.asarray(file.data, float)
+        image = rgb2gray(image[..., :3]) if file.axes.endswith("S") else image
+        image = image.reshape(-1, *image.shape[-2:])[0]
+        ratios.append(seconds(cf.fit_image, image, 2) / seconds(canny, image))
+    print(
+        f"{len(ratios)} cluttered images take {min(ratios):.0f}–{max(ratios):.0f} times as long "
+        f"as Canny, and {np.exp(np.mean(np.log(ratios))):.0f} times as a geometric mean."
+    )
+
+
 def main():
     cv2.setNumThreads(1)
     boards = [image for image, _ in data.boards(data.data_folder())]
@@ -57,6 +78,7 @@ def main():
         ratios = times[:, 0] / times[:, column]
         print(f"| {name} | {np.median(ratios):.1f} | {ratios.max():.1f} |")
     print(f"\nA board takes {1e3 * np.median(times[:, 0]):.0f} ms.")
+    cluttered(data.data_folder())
 
     board = min(boards, key=lambda image: abs(len(cf.fit_image(image)) - 140))
     tenfold = np.pad(board, [(0, board.shape[0]), (0, 4 * board.shape[1])], mode="symmetric")

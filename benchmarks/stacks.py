@@ -20,6 +20,7 @@ import zarr
 from skimage.feature import canny
 
 import napari_conicfit as cf
+from benchmarks.common import best_times
 
 SIDE, PITCH, FRAMES = 1024, 128, 16
 RATE = 25  # Frames a second of the video.
@@ -65,16 +66,19 @@ def seconds(path: Path, threads: int) -> float:
 
 
 def following_over_canny(path: Path) -> float:
-    """The processor time of following the pupil through frames in memory, over Canny's on them."""
+    """The time of following the pupil through frames in memory, over Canny's on them."""
     frames = np.asarray(cf.read_image(path).data[:200])
     frames = frames[..., 0] if frames.ndim == 4 else frames
-    cf.fit_stack(frames[:3], follow=True, near=(240, 320))
-    start = time.process_time()
-    assert cf.fit_stack(frames, follow=True, near=(240, 320)).ok.all()
-    middle = time.process_time()
-    for frame in frames:
-        canny(frame)
-    return (middle - start) / (time.process_time() - middle)
+
+    def follow() -> None:
+        assert cf.fit_stack(frames, follow=True, near=(240, 320)).ok.all()
+
+    def edges() -> None:
+        for frame in frames:
+            canny(frame)
+
+    ours, peer = best_times({"ours": follow, "peer": edges}, 3).values()
+    return ours / peer
 
 
 def peak_megabytes(path: Path, **options: Any) -> float:
