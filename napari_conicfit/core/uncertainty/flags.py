@@ -62,8 +62,9 @@ def _remedy(record: Record, clearance: float) -> str:
         return "A longer arc would help most."
     if record.edges is None:
         return "They go all round it, so only more points or less noise would help."
-    if record.options.get("population", {}).get("usual"):  # It was judged against its fellows.
-        return ""
+    match record.options.get("population"):
+        case {"usual": usual} if usual:  # The measurement has judged it against its fellows.
+            return ""
     return "The object is too small or faint for the blur and the noise." * (clearance < _WHOLE)
 
 
