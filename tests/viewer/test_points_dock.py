@@ -67,7 +67,6 @@ def test_fit_follows_each_click_drag_and_delete(viewer):
 
     hold(viewer, places[3])
     for step in (6, 12):
-        QTest.qWait(60)  # napari holds back a move that comes while it still throttles the last.
         last = shown()
         move(viewer, places[3] + step, LEFT)
         assert all(new != old for new, old in zip(shown(), last, strict=True))
