@@ -145,6 +145,8 @@ class Grabber:
         self._borrowed = False
 
     def __call__(self, layer: Points, event: Any) -> None:
+        if event.is_dragging:  # From napari 0.10, a drag's moves come here too.
+            return
         if layer.mode != "select":
             self._borrowed = False
         if layer.mode != "add" and not self._borrowed:
