@@ -23,6 +23,7 @@ _NO_SIDE = "This line is too wide for its size to have the side that outlines as
 _SAMPLES = 24
 _RAGGED = 0.15  # Of the semi-minor axis: points that scatter less make an ellipse.
 _CLOSED = 0.7  # Standard errors from the parabolas. With fewer, the size and centre mean nothing.
+_SAME = 0.6  # The intersection over the union of two rows that are one object.
 _FARTHEST = 3.5  # Blurs, from the side of a line to its middle.
 
 
@@ -172,6 +173,7 @@ def in_reading_order(rows: list[EdgePoints]) -> list[EdgePoints]:
         line[index] = bottom
     number = np.argsort(np.lexsort((center.imag, line)))[owner]
     kept = np.flatnonzero(~_twins(ellipses, number))
+    number[kept] = np.unique(number[kept], return_inverse=True)[1]
     return [
         replace(rows[i], columns={**rows[i].columns, "object": int(number[i])})
         for i in kept[np.lexsort((ellipses.radius[kept], number[kept]))]
@@ -179,7 +181,10 @@ def in_reading_order(rows: list[EdgePoints]) -> list[EdgePoints]:
 
 
 def _twins(ellipses: Ellipses, number: Array) -> Array:
-    """The later of two outlines of one object that were measured as one, such as a band's sides."""
-    order = np.lexsort((ellipses.radius, number))
-    same = (np.diff(number[order]) == 0) & (np.diff(ellipses.radius[order]) < 1)
-    return np.isin(np.arange(len(number)), order[1:][same])
+    """One of each two outlines that were measured as one, such as the two sides of a band."""
+    known = np.flatnonzero(np.isfinite(ellipses.center + ellipses.radius))
+    larger, smaller = (known[each] for each in ellipses[known].neighbours(1.0))
+    first, second = ellipses[larger], ellipses[smaller]
+    nested = number[larger] == number[smaller]
+    same = np.where(nested, abs(first.radius - second.radius) < 1, second.overlap(first) > _SAME)
+    return np.isin(np.arange(len(number)), np.where(nested, larger, smaller)[same])

@@ -4,8 +4,8 @@ The test is of significance: would noise give such an outline? The odds are thos
 against things that are no noise either, such as letters, corners and gaps. Their logarithm is a
 weighted sum of `terms`, all from the pixels on and beside the outline. Other outlines enter
 gradually: fellows nearby move the weights from those for a lone outline to those for one among
-many, and a raft of twins adds to the odds. It takes from them to lie on another object's face, or
-alone beside larger and clearer ones, as dust does.
+many, and a raft of twins adds to the odds. It takes from them to be a spot on another object, or to
+lie alone beside larger and clearer ones, as dust does.
 
 The weights were fitted to labelled and simulated pictures. `benchmarks.finding_terms` shows what
 each is worth.
@@ -16,8 +16,8 @@ from scipy.special import expit
 
 from ...core.compiled import Array, Floats
 from .candidates import contrast_of, ellipses_of, jitter
-from .likeness import count_alike
-from .nesting import enclosure
+from .likeness import Company, company
+from .nesting import spots
 from .selection import select
 
 #: For an outline that is alone; for one among many fellows; and before its fellows are known.
@@ -34,8 +34,8 @@ WEIGHTS = {
     "wall": (0.0, 11.3, 0.0),
     "clarity": (-2.1, -2.1, 0.0),
 }
-#: For one in a raft of twins; alone beside larger or clearer objects; and on one's face, or a spot.
-SETTINGS = {"raft": 12.3, "outshone": -1.9, "face": -1.0, "spot": -6.1}
+#: For one in a raft of twins; alone beside larger or clearer objects; and as a spot on one.
+SETTINGS = {"raft": 12.3, "outshone": -1.9, "spot": -6.1}
 #: The log odds that a user's word is worth.
 POINTED = 4.0
 
@@ -46,6 +46,7 @@ _SURE = 1.0, 5.0
 _LARGE = 55.0  # Pixels. Beyond this, size alone says no more for an outline.
 _FELLOWS = 2.5  # So many take the weights half of the way.
 _RAFT = 1.0, 1.8  # Twins. Lettering and texture seldom give one; spheres that touch, two or more.
+_MOTTLED = 0.15, 0.4  # Fellows of the other sign, for each of its own: from a raft to a texture.
 _FALSE_ALARMS, _SIDE = 0.05, 300  # So many, in each square of noise with this side.
 _WIDEST_NOISE = 2.0  # Steps. The edges of white noise are narrower.
 
@@ -157,47 +158,40 @@ def preference(c: Array) -> Floats:
     # Smoothing makes an exact ellipse of any part of an object. An edge that is far wider than its
     # level's step is as soft as any: noise has cut it short.
     softness = np.maximum(c["width"] / c["radius"], c["width"] / c["step"] - 2.8)
-    sharp = -14 * softness.clip(0, 0.5)
-    # Smoothing also makes it clearer, which counts only for a spot: that has no sharper outline.
-    sharp -= _clarity(c) * np.interp(softness, (0.5, 0.6), (1, 0))
+    sharp = -14 * softness.clip(0, 0.5) - _clarity(c)  # Smoothing also makes it clearer.
     return c["prior"] + exact + clear + sharp - 0.7 * np.log(c["radius"])
 
 
 def judged(c: Array, line: int, favour: Floats | float = 0.0) -> Array:
     """The candidates that are selected, with their odds. `favour` adds to their preference."""
     rank = preference(c) + favour
-    fellows, significant, twins, crowd, outshone = _company(c, c[select(c, rank, bool(line))])
+    (fellows, significant, _), twins, crowd, outshone = _company(c, c[select(c, rank, bool(line))])
     among = fellows / (fellows + _FELLOWS)
     kept = select(c, rank + 2 * among + 4 * twins / (twins + 1), bool(line))
     c, among, raft = c[kept], among[kept], np.interp(twins[kept], _RAFT, (0, 1))
-    raft *= np.interp(c["radius"] / c["width"], (3, 5), (1, 0))  # Larger ones show their own shape.
-    wall, face, spot, marking = enclosure(c, expit(2 * (c["prior"] + 4 * among - 1.2)))
+    spot = spots(c, expit(2 * (c["prior"] + 4 * among - 1.2)))
     outshone = (1 - among) * (outshone / (crowd + 0.5))[kept]
-    setting = {"raft": raft, "outshone": outshone, "face": face, "spot": spot}
+    setting = {"raft": raft, "outshone": outshone, "spot": spot}
     c["odds"] = c["alone"] + among * (c["among"] - c["alone"])
     c["odds"] += sum(weight * setting[name] for name, weight in SETTINGS.items())
-    # Round a marking, the texture is its object's own, whatever fellows the marking has.
-    trust = (1 - marking) * (1 - 0.7 / (0.7 + significant[kept] + 3 * raft))
-    c["trust"] = np.maximum(trust, 0.7 * wall)
-    lone = np.interp(among, (0.45, 0.52), (1, 0)) * (raft == 0)
+    c["trust"] = 1 - 0.7 / (0.7 + significant[kept] + 3 * raft)
+    lone = np.interp(among, (0.45, 0.52), (1, 0)) * (1 - raft)
     c["sure"] = c["odds"] > np.interp(lone * _clutter(c), (0, 0.03), _SURE)
     return c
 
 
-def _company(c: Array, models: Array) -> Floats:
-    """For each: its credible fellows; those that are significant too; and its regular twins.
-
-    Then its close neighbours of any sort, and how far they outshine it in all.
-    """
+def _company(c: Array, models: Array) -> Company:
+    """The models count as far as they are credible; significant too; and regular in shape."""
     credible, significant = expit(1.5 * models["prior"] - 1), expit(significance(models) / 2)
     regular = expit(10 * (models["share"] - models["kinks"] - 0.35))
     weights = credible * (0.15 + 0.85 * significant), credible * significant, regular
-    counts = count_alike(c, models, np.array(weights))
+    found = company(c, models, np.array(weights))
     # A mottled texture has dark grains much like its bright ones. The gaps in a raft are unlike it.
-    mirrored = c[some := counts[2] > _RAFT[0] / 2]
+    mirrored = c[some := found.twins > _RAFT[0] / 2]
     mirrored["polarity"], mirrored["section"] = -mirrored["polarity"], -mirrored["section"]
-    counts[2, some] -= 2 * count_alike(mirrored, models, np.array(weights))[2]
-    return counts.clip(0)
+    ratio = company(mirrored, models, regular).alike[2] / found.alike[2, some]
+    found.twins[some] *= np.interp(ratio, _MOTTLED, (1, 0))
+    return found
 
 
 def accepted(c: Array, pointed: float = 0.0) -> Array:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ...core.compiled import Array, Floats, compiled, inlined, internal, larger, smaller
+from ...core.runs import Runs
 from ..records import ROWS, WEIGHTS, WORK, Struct
 from .candidates import CANDIDATE, PROPOSAL, fit_ellipse, locate
-from .chains import LEAST_EDGELS, Edgels, Pieces
+from .chains import LEAST_EDGELS, Edgels
 from .ellipses import ROUNDNESS
 
 _SAMPLES = 17  # Points of a piece that are fitted.
@@ -15,12 +16,12 @@ _LEAST_TURN = math.radians(25)
 _ROUGHEST = 0.12  # RMS distance over radius of a piece that is worth a try. A square has 0.11.
 
 
-def arc_proposals(edgels: Edgels, chains: Pieces, line: int, circles: bool = False) -> Array:
+def arc_proposals(edgels: Edgels, chains: Runs, line: int, circles: bool = False) -> Array:
     """A short arc says little of its shape, so it is proposed as a circle wherever one fits."""
     proposals = np.zeros(2 * len(edgels) // LEAST_EDGELS + 2, PROPOSAL)
     # Pieces wait on a stack, which begins with the chains.
     stack = np.zeros((len(edgels) // LEAST_EDGELS + 2, 2), int)
-    stack[: len(chains), 0], stack[: len(chains), 1] = chains.start, chains.stop
+    stack[: len(chains), 0], stack[: len(chains), 1] = chains.starts[:-1], chains.starts[1:]
     columns = edgels.points, edgels.normals, edgels.strength, edgels.level, headings(edgels)
     scratch = np.zeros(2, CANDIDATE), np.zeros(1, WORK), np.zeros((ROWS, _SAMPLES))
     return proposals[: _cut(*columns, line, circles, stack, len(chains), proposals, *scratch)]

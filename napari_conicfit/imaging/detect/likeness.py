@@ -1,5 +1,7 @@
 """How alike candidates look, in contrast, shape and cross-section."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.compiled import Array, Floats, compiled, indices, larger, smaller
@@ -30,32 +32,36 @@ def appearance(c: Array) -> Floats:
     )
 
 
-def count_alike(c: Array, models: Array, weights: Floats) -> Floats:
-    """(5, len(c)): the models of other objects, as far as they are near each and like it.
+class Company(NamedTuple):
+    """For each candidate, sums over the other objects near it, by three rows of weights."""
 
-    Three sums take a row of `weights` each; the third is of twins alone. The fourth is of all
-    close neighbours, by the first row, and the fifth is that times how far they outshine it.
-    """
+    alike: Floats  # (3, N): as far as they are like it.
+    twins: Floats  # By the last row: as far as they are close, and of its very size too.
+    crowd: Floats  # By the first row: as far as they are close, whatever they are like;
+    outshone: Floats  # and that, times how much larger and clearer they are.
+
+
+def company(c: Array, models: Array, weights: Floats | float) -> Company:
     own, other = (
         np.vstack([e["y"], e["x"], e["radius"], np.log(e["radius"]), appearance(e).T])
         for e in (c, models)
     )
-    counts, weights = np.zeros((5, len(c))), np.full((3, len(models)), weights, float)
+    counts, weights = np.zeros((6, len(c))), np.full((3, len(models)), weights, float)
     order = np.lexsort((c["y"], np.floor(np.log2(c["radius"]))))
     for first in range(0, len(order), _BATCH):
         y, _, radius = own[:3, rows := order[first : first + _BATCH]]
         gap = np.maximum(y.min() - other[0], other[0] - y.max())
         near = gap < _REACH * np.maximum(radius.max(), other[2])
         parts = own.T[rows], other[:, near], weights[:, near]
-        _count(*map(np.ascontiguousarray, parts), found := np.zeros((5, len(rows))))
+        _count(*map(np.ascontiguousarray, parts), found := np.zeros((6, len(rows))))
         counts[:, rows] = found
-    return counts
+    return Company(counts[:3], *counts[3:])
 
 
 @compiled
 def _count(own: Floats, other: Floats, weights: Floats, counts: Floats) -> None:
     for i in range(len(own)):
-        first = second = twins = crowd = outshone = 0.0
+        first = second = third = twins = crowd = outshone = 0.0
         for j in indices(other.shape[1]):
             gap = (own[i, 0] - other[0, j]) ** 2 + (own[i, 1] - other[1, j]) ** 2
             gap, unlike = gap / larger(own[i, 2], other[2, j]) ** 2, 0.0
@@ -65,11 +71,12 @@ def _count(own: Floats, other: Floats, weights: Floats, counts: Floats) -> None:
             unlike += size / np.log(_SIZE) ** 2
             share = (larger(0.0, 1 - unlike) * larger(0.0, 1 - gap / _REACH**2) * apart) ** 2
             first, second = first + share * weights[0, j], second + share * weights[1, j]
+            third += share * weights[2, j]
             unlike += size / np.log(_TWIN_SIZE) ** 2
             close = (larger(0.0, 1 - gap / _TWIN_REACH**2) * apart) ** 2
             twins += weights[2, j] * larger(0.0, 1 - unlike) ** 2 * close
             grander = other[3, j] - own[i, 3] + (other[5, j] - own[i, 5]) * np.log(_CONTRAST)
             crowd += weights[0, j] * close
             outshone += weights[0, j] * close * smaller(larger(grander, 0.0), _GRANDEST)
-        counts[0, i], counts[1, i], counts[2, i] = first, second, twins
-        counts[3, i], counts[4, i] = crowd, outshone
+        counts[0, i], counts[1, i], counts[2, i] = first, second, third
+        counts[3, i], counts[4, i], counts[5, i] = twins, crowd, outshone

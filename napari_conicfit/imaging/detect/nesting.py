@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from ...core.compiled import Array, Floats
 from .candidates import STATIONS, contrast_of, ellipses_of
 from .ellipses import Ellipses
-from .likeness import count_alike
+from .likeness import company
 from .request import ImageRequest
 from .rows import Rows, quantile
 from .scale_space import Level
@@ -23,8 +23,6 @@ from .scale_space import Level
 CONTAINER = 0.06
 
 _MOST_OFFSET = 0.3  # Between concentric outlines' centres, over the outer one's radius.
-# From the first of each to the second, an inner outline becomes a wall's side and no mere marking.
-_WALL_RATIO, _WALL_CONTRAST = (0.3, 0.5), (0.3, 0.6)
 _SPOT = 0.34  # Of its radius: the most that a spot on an object has.
 _RESOLVED = 5.0, 9.0  # Widths of its edge: from a highlight or a grain, to a thing with a shape.
 _LEAST_RATIO = 0.2  # Of their radii. Less is a dot on the object's face.
@@ -91,20 +89,12 @@ def centred_pairs(ellipses: Ellipses) -> tuple[Array, Array]:
     return outer[centred], inner[centred]
 
 
-def enclosure(c: Array, credible: Floats) -> Floats:
-    """For each, how credible an outline is that holds it: as a wall's inner side, as any other
-    outline on its face, as a small spot off its centre, and as a faint marking."""
+def spots(c: Array, credible: Floats) -> Floats:
+    """For each, how credible an outline is that holds it as a small spot off its centre."""
     outer, inner, centred = _nested_pairs(ellipses_of(c))
-    ratio, contrast = c["radius"][inner] / c["radius"][outer], contrast_of(c)
-    clear = np.interp(contrast[inner] / contrast[outer], _WALL_CONTRAST, (0, 1))
-    opposite = c["polarity"][outer] != c["polarity"][inner]
-    wall = centred * opposite * clear * np.interp(ratio, _WALL_RATIO, (0, 1))
-    face = np.interp(ratio, (_LEAST_RATIO / 2, _LEAST_RATIO), (0, 1))
+    small = ~centred & (c["radius"][inner] < _SPOT * c["radius"][outer])
     unresolved = np.interp((c["radius"] / c["width"])[inner], _RESOLVED, (1, 0))
-    spot = ~centred * (ratio < _SPOT) * unresolved
-    found = np.zeros((4, len(c)))
-    for row, share in zip(found, (wall, face * (1 - wall), spot, face * (1 - clear)), strict=True):
-        np.maximum.at(row, inner, share * credible[outer])
+    np.maximum.at(found := np.zeros(len(c)), inner, small * unresolved * credible[outer])
     return found
 
 
@@ -113,9 +103,7 @@ def lacking_side(outlines: Array, side: int) -> Array:
     outer, inner = centred_pairs(ellipses_of(outlines))
     opposite = outlines["polarity"][outer] != outlines["polarity"][inner]
     sides = outer[opposite], inner[opposite]
-    wanted, unwanted = (
-        count_alike(outlines, outlines[each], np.ones(len(each)))[0] for each in sides[::side]
-    )
+    wanted, unwanted = (company(outlines, outlines[each], 1.0).alike[0] for each in sides[::side])
     return (unwanted > 2 * wanted + 0.5) & ~np.isin(np.arange(len(outlines)), sides)
 
 
@@ -142,12 +130,11 @@ def group(pixels: Array, chosen: Array, request: ImageRequest) -> Objects:
     # A rim is its steepest edge, or the line between that and a neighbour that mirrors it.
     slope = chosen["strength"] / chosen["step"] * chosen["share"]
     main = _greatest(slope * chosen["radius"], rim)
-    other = main.copy()
+    other = main
     for side in (-1, 1):
         beside = (main + side).clip(0, len(chosen) - 1)
         mirrors = chosen["polarity"][beside] * chosen["polarity"][main] < 0
-        mirrors &= (rim[beside] == rim[main]) & ((other == main) | (slope[beside] > slope[other]))
-        other = np.where(mirrors, beside, other)
+        other = np.where(mirrors & (rim[beside] == rim[main]), beside, other)
     if request.side:
         last = _greatest(request.side * main, number[main])
         sides = np.where(request.side * (other - main) > 0, other, main)[last]
@@ -186,34 +173,23 @@ def _apart(raw: Level, inner: Array, outer: Array, line: bool) -> Array:
     small, large = ellipses_of(inner), ellipses_of(outer)
     clear = large.radius - small.radius > _THIN * (inner["width"] + outer["width"])
     ratio = contrast_of(outer) * outer["share"] / (contrast_of(inner) * inner["share"])
-    distinct = np.where(
-        clear, ratio > _LEAST_IF_CLEAR, np.minimum(ratio, 1 / ratio) > _LEAST_CONTRAST
-    )
+    alike = np.minimum(ratio, 1 / ratio) > _LEAST_CONTRAST
+    distinct = alike | (clear & (ratio > _LEAST_IF_CLEAR))
     if line:
         return distinct
-    start = small.from_unit(STATIONS)
-    normals = small.normals(STATIONS)
+    start, normals = small.from_unit(STATIONS), small.normals(STATIONS)
     gap = np.maximum(-large.distance(start), 0.1)
-    places = start[..., None] + (gap * normals)[..., None] * _ACROSS
-    values = raw.at(places)
+    values = raw.at(start[..., None] + (gap * normals)[..., None] * _ACROSS)
     # Where a wall is foreshortened, its widest part shows what it is.
     values[gap < quantile(gap, 0.4)[:, None]] = np.nan
     section = quantile(values.transpose(0, 2, 1), 0.5)
-    sides = (section[:, :9], section[:, 8:])
-    slopes = np.abs(np.array(sides)[..., 2:] - np.array(sides)[..., :-2]) / (
-        _ACROSS[2] - _ACROSS[0]
-    )
+    sides = np.array([section[:, :9], section[:, 8:]])
+    slopes = np.abs(sides[..., 2:] - sides[..., :-2]) / (_ACROSS[2] - _ACROSS[0])
     # Smoothing moves the sides of a narrow line apart. Unsmoothed, they lie at the steepest places.
     inside, outside = _ACROSS[1 + np.nan_to_num(slopes).argmax(axis=2)]
-    steps = np.ptp(sides, axis=2)
+    steps, thickness = np.ptp(sides, axis=2) + 1e-30, 1 - small.radius / large.radius
+    sharpness = np.minimum(outside + 1.1 - inside, 1) * (slopes.max(axis=2) / steps).min(axis=0)
+    dome = np.abs(section[:, 8] - section[:, [6, 10]].mean(axis=1)) / steps.mean(axis=0)
     distinct &= clear | (steps.min(axis=0) > _LEAST_CONTRAST * steps.max(axis=0))
-    sharpness = np.minimum(outside + 1.1 - inside, 1) * (slopes.max(axis=2) / (steps + 1e-30)).min(
-        axis=0
-    )
-    dome = np.abs(section[:, 8] - (section[:, 6] + section[:, 10]) / 2) / (
-        steps.mean(axis=0) + 1e-30
-    )
-    thickness = 1 - small.radius / large.radius
     distinct &= (sharpness < _DEFOCUSED) | (dome < _DOME) | (thickness > 0.6)
-    wide = large.major - small.major > 1.5 * np.maximum(inner["step"], outer["step"])
-    return distinct & wide & (sharpness > np.interp(thickness, _THICKNESS, _SHARPNESS))
+    return distinct & (sharpness > np.interp(thickness, _THICKNESS, _SHARPNESS))

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.compiled import Array, Floats
+from ...core.compiled import Array
 from ...core.errors import FitError
 from ...core.geometry.conic import Conic
 from ...core.progress import report
 from .arcs import corner, headings
-from .chains import Edgels, Pieces, find_chains
+from .chains import Edgels, find_chains
 from .ellipses import as_pairs, dot
 from .outlines import Found, conic_through, path_outline
 from .request import ImageRequest
@@ -26,7 +26,8 @@ _LEAST_VERTEX_RADIUS = 5.0  # A sharper bend is a corner between two lines.
 
 def open_outlines(space: ScaleSpace, request: ImageRequest) -> list[Found]:
     """An outline for each branch, longest first. Stretches of one branch are joined across gaps."""
-    edgels, pieces = find_chains(space, request.line)
+    edgels, chains = find_chains(space, request.line)
+    pieces = np.column_stack([chains.starts[:-1], chains.starts[1:]])
     stretches = sorted(
         _stretches(space, edgels, pieces, request),
         key=lambda each: -len(each) * each.step[0] ** 0.75,
@@ -37,9 +38,7 @@ def open_outlines(space: ScaleSpace, request: ImageRequest) -> list[Found]:
         if any(_repeats(stretch, curve, request) for curve in curves):
             continue
         for index, curve in enumerate(curves):
-            union = Edgels.join([curve, stretch])
-            conic = _fitted(union, request)
-            if conic is not None and _one_branch(conic, as_pairs(union.points)):
+            if union := _joined(curve, stretch, request):
                 curves[index] = union
                 break
         else:
@@ -50,28 +49,31 @@ def open_outlines(space: ScaleSpace, request: ImageRequest) -> list[Found]:
     ]
 
 
-def _continued(curve: Edgels, edgels: Edgels, pieces: Pieces, request: ImageRequest) -> Edgels:
+def _continued(curve: Edgels, edgels: Edgels, pieces: Array, request: ImageRequest) -> Edgels:
     """With the chains that go on from it after a short break, however straight or faint."""
-    pieces = pieces[pieces.stop - pieces.start >= _LEAST_SEQUEL]
-    pieces = pieces[edgels.level[pieces.start] == curve.level[0]]
-    ends = as_pairs(edgels.points[np.array([pieces.start, pieces.stop - 1])])
-    gaps = KDTree(as_pairs(curve.points)).query(ends)[0].min(axis=0)
-    for index in np.flatnonzero(gaps < _BREAK * curve.step[0]):
-        sequel = edgels[pieces.start[index] + 2 : pieces.stop[index] - 2]
-        if not _repeats(sequel, curve, request):
-            union = Edgels.join([curve, sequel])
-            conic = _fitted(union, request)
-            if conic is not None and _one_branch(conic, as_pairs(union.points)):
-                curve = union
+    long = pieces[:, 1] - pieces[:, 0] >= _LEAST_SEQUEL
+    pieces = pieces[long & (edgels.level[pieces[:, 0]] == curve.level[0])]
+    gaps = KDTree(as_pairs(curve.points)).query(as_pairs(edgels.points[pieces - (0, 1)]))[0]
+    for start, stop in pieces[gaps.min(axis=1) < _BREAK * curve.step[0]]:
+        if not _repeats(sequel := edgels[start + 2 : stop - 2], curve, request):
+            curve = _joined(curve, sequel, request) or curve
     return curve
 
 
+def _joined(curve: Edgels, stretch: Edgels, request: ImageRequest) -> Edgels | None:
+    """Both, if they lie on one branch of one conic."""
+    conic = _fitted(union := Edgels.join([curve, stretch]), request)
+    if conic is None or conic.kind != "hyperbola":
+        return None if conic is None else union
+    side = (as_pairs(union.points) - conic.center) @ [np.cos(conic.angle), np.sin(conic.angle)] > 0
+    return union if side.all() or not side.any() else None
+
+
 def _stretches(
-    space: ScaleSpace, edgels: Edgels, pieces: Pieces, request: ImageRequest
+    space: ScaleSpace, edgels: Edgels, pieces: Array, request: ImageRequest
 ) -> Iterator[Edgels]:
     heading = headings(edgels)
-    waiting = np.column_stack([pieces.start, pieces.stop])
-    waiting = waiting[pieces.stop - pieces.start >= _LEAST_EDGELS].tolist()
+    waiting = pieces[pieces[:, 1] - pieces[:, 0] >= _LEAST_EDGELS].tolist()
     while waiting:
         start, stop = waiting.pop()
         stretch = edgels[start + 2 : stop - 2]
@@ -132,10 +134,3 @@ def _repeats(stretch: Edgels, curve: Edgels, request: ImageRequest) -> bool:
     gap, nearest = KDTree(as_pairs(curve.points)).query(as_pairs(stretch.points))
     same_way = (dot(stretch.normals, curve.normals[nearest]) > 0) | bool(request.line)
     return bool(np.mean(same_way & (gap < 2 * np.maximum(stretch.step, curve.step[nearest]))) > 0.3)
-
-
-def _one_branch(conic: Conic, points: Floats) -> bool:
-    if conic.kind != "hyperbola":
-        return True
-    side = (points - conic.center) @ [np.cos(conic.angle), np.sin(conic.angle)] > 0
-    return bool(side.all() or not side.any())

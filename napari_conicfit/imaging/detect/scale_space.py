@@ -1,8 +1,7 @@
 """The image under a blur that doubles from level to level, and its noise from place to place.
 
-A faint, blurred or grainy outline that breaks up in one level is whole in a later one. The first
-levels keep every pixel, and coarser grids are laid through the sharpest pixel and not through a
-corner, so that they move with the picture when it is cropped or turned.
+A faint, blurred or grainy outline that breaks up in one level is whole in a later one. The levels
+keep several samples for each step, so that it hardly matters where a crop puts their grids.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ SMOOTHING = 0.85  # The blur of each level, in its steps.
 _OVERSAMPLING = 4  # A level keeps up to this many samples for each step.
 _LEAST_SIDE = 12  # Steps.
 _BLOCK, _WINDOW = 8, 2.0  # The noise is averaged over such blocks of pixels, and so many of those.
+_MARGIN = 2  # Empty blocks on each side, which give the map a value all over the frame.
 # The slope of white noise, over the squared mean root of its ∂⁴/∂x²∂y².
 _SLOPE_OF_NOISE = 1.06
 _ROUNDING = 0.15  # The slope of the terraces that rounding leaves, for each grey step.
@@ -26,24 +26,17 @@ _ROUNDING = 0.15  # The slope of the terraces that rounding leaves, for each gre
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """Sample p lies at origin + pitch·p in the image. Slopes are taken over one `step`.
-
-    The sample `anchor` is kept by any coarser grid.
-    """
+    """Sample p lies at origin + pitch·p in the image. Slopes are taken over one `step`."""
 
     smooth: Array
     origin: complex
     pitch: float = 1.0
     step: float = 1.0
-    anchor: tuple[int, int] = (0, 0)
 
-    def thinned(self, skip: int) -> "Level":
-        """With one sample of every `skip`, each way."""
-        (row, y), (column, x) = (divmod(place, skip) for place in self.anchor)
-        origin, smooth = self.origin + self.pitch * complex(y, x), self.smooth[y::skip, x::skip]
-        return Level(
-            np.ascontiguousarray(smooth), origin, skip * self.pitch, self.step, (row, column)
-        )
+    @property
+    def stride(self) -> int:
+        """The samples in a step."""
+        return round(self.step / self.pitch)
 
     def calipers(self) -> Array:
         calipers = np.zeros(1, CALIPERS)
@@ -102,12 +95,12 @@ def build_scale_space(
     quantum = _grey_step(pixels, span)
     photons = np.count_nonzero(image < pixels) > 1e-3 * pixels.size
     rounding = _ROUNDING * min(quantum, span / (2 if photons else 16))
-    smooth = smoothed(image, SMOOTHING)
-    levels = [level := Level(smooth, corner, anchor=_sharpest(image, smooth))]
+    levels = [level := Level(smoothed(image, SMOOTHING), corner)]
     del image
     while 2 * level.step <= min(min(pixels.shape) / _LEAST_SIDE, widest):
-        level = level.thinned(2) if level.step == _OVERSAMPLING * level.pitch else level
-        smooth = smoothed(level.smooth, 3**0.5 * SMOOTHING, round(level.step / level.pitch))
+        if level.stride == _OVERSAMPLING:
+            level = replace(level, smooth=level.smooth[::2, ::2], pitch=2 * level.pitch)
+        smooth = smoothed(level.smooth, 3**0.5 * SMOOTHING, level.stride)
         levels.append(level := replace(level, smooth=smooth, step=2 * level.step))
     noises = [_noise_map(level) for level in levels[:2]]
     # Halving leaves half of white noise, and more of a camera's; but small objects pass for it.
@@ -115,32 +108,20 @@ def build_scale_space(
     return ScaleSpace(levels, noises, rounding)
 
 
-def _sharpest(image: Array, smooth: Array) -> tuple[int, int]:
-    margin = min(4, (min(image.shape) - 1) // 2)  # Smoothing feels the border this far in.
-    inner = (slice(margin, -margin),) * 2
-    detail = np.fmax(np.abs(image[inner] - smooth[inner]), 0)
-    y, x = divmod(int(detail.argmax()), detail.shape[1])
-    return y + margin, x + margin
-
-
 def _noise_map(level: Level) -> Level:
     """From the fourth mixed difference (Immerkær, 1996), to which blurred edges add little."""
-    # Two empty blocks on each side give the map a value all over the frame.
-    top, left = (2 * _BLOCK + (_BLOCK // 2 - place) % _BLOCK for place in level.anchor)
-    blocks = np.zeros((2, *(2 - np.add(level.smooth.shape, (top, left)) // -_BLOCK)))
+    blocks = np.zeros((2, *(2 * _MARGIN - np.array(level.smooth.shape) // -_BLOCK)))
     sums = np.zeros((2, level.smooth.shape[1]), np.float32)
-    _sum_roughness(level.smooth, round(level.step), top, left, sums, blocks)
+    _sum_roughness(level.smooth, level.stride, sums, blocks)
     total, count = gaussian(blocks, _WINDOW, channel_axis=0, mode="constant")
     noise = _SLOPE_OF_NOISE * (total / (count + 1e-30)) ** 2
     noise[count == 0] = noise.max()
-    origin = level.origin - complex(top, left) + (_BLOCK - 1) / 2 * (1 + 1j)
+    origin = level.origin + ((_BLOCK - 1) / 2 - _MARGIN * _BLOCK) * (1 + 1j)
     return Level(noise.astype(np.float32), origin, _BLOCK)
 
 
 @compiled
-def _sum_roughness(
-    smooth: Array, stride: int, top: int, left: int, sums: Array, blocks: Floats
-) -> None:
+def _sum_roughness(smooth: Array, stride: int, sums: Array, blocks: Floats) -> None:
     """Add the roots of the differences to their blocks, and count them."""
     rows, columns = smooth.shape
     one, two = np.uint64(stride), np.uint64(2 * stride)
@@ -152,10 +133,10 @@ def _sum_roughness(
             root = np.sqrt(abs(corners - np.float32(2) * sides + np.float32(4) * row[x + one]))
             sums[0, x + one] += root if root == root else np.float32(0)
             sums[1, x + one] += np.float32(root == root)
-        if (top + y + 1) % _BLOCK == 0 or y == rows - stride - 1:
+        if (y + 1) % _BLOCK == 0 or y == rows - stride - 1:
             for j in range(2):
                 for x in range(columns):
-                    blocks[j, (top + y) // _BLOCK, (left + x) // _BLOCK] += sums[j, x]
+                    blocks[j, _MARGIN + y // _BLOCK, _MARGIN + x // _BLOCK] += sums[j, x]
                     sums[j, x] = 0.0
 
 

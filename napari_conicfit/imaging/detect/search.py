@@ -7,11 +7,12 @@ import numpy as np
 
 from ...core.compiled import Array
 from ...core.progress import stage
+from ...core.runs import Runs
 from .acceptance import accepted, hopeful, judged
 from .arcs import arc_proposals
 from .blobs import blob_proposals
 from .candidates import CANDIDATE, PROPOSAL, ellipses_of
-from .chains import Edgels, Pieces, find_chains
+from .chains import Edgels, find_chains
 from .reliefs import with_reliefs
 from .scale_space import ScaleSpace
 from .snapping import snap
@@ -32,7 +33,7 @@ class Search:
     space: ScaleSpace
     line: int
     dots: bool
-    chains: tuple[Edgels, Pieces] | None = None
+    chains: tuple[Edgels, Runs] | None = None
     candidates: Array = field(default_factory=lambda: np.zeros(0, CANDIDATE))
 
     def examine(self, proposals: Array, circles: bool = False) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
+from ...core.compiled import Array, Floats, compiled, internal, larger
 from ..records import Struct
 from .calipers import COUNT
 from .candidates import locate, on_ellipse
@@ -21,12 +21,7 @@ def select(candidates: Array, rank: Floats, line: bool) -> Array:
 
 @compiled
 def _select(
-    candidates: Array,
-    order: Array,
-    line: bool,
-    kept: Array,
-    boxes: Floats,
-    lost: Floats,
+    candidates: Array, order: Array, line: bool, kept: Array, boxes: Floats, lost: Floats
 ) -> int:
     count = 0
     for index in order:
@@ -58,15 +53,7 @@ def _lose_edge(c: Struct, better: Struct, line: bool, lost: Floats) -> float:
         if abs(distance) < tolerance and lost[k] < c.weight[k]:
             _, _, v, u = on_ellipse(c, k, 1.0)
             agreement = v * dy + u * dx
-            if (sign * agreement if sign else abs(agreement)) > 0.7:
-                nearest, shown = np.inf, 0.0
-                for j in range(COUNT):
-                    gap = (better.point_y[j] - y) ** 2 + (better.point_x[j] - x) ** 2
-                    shown, nearest = (
-                        better.weight[j] if gap < nearest else shown,
-                        smaller(nearest, gap),
-                    )
-                lost[k] = c.weight[k] * (shown > 0.3)
+            lost[k] = c.weight[k] if (sign * agreement if sign else abs(agreement)) > 0.7 else 0.0
         total += lost[k] / COUNT
     return total
 
@@ -80,10 +67,5 @@ def _covered(c: Struct, better: Struct) -> bool:
         y, x, _, _ = on_ellipse(small, k % (COUNT // 2) * 2, ((k // (COUNT // 2) + 0.5) / 4) ** 0.5)
         within += (locate(large, y, x)[0] < 0) / (2 * COUNT)
     ratio, opposite = small.radius / large.radius, c.polarity * better.polarity < 0
-    centred = (c.y - better.y) ** 2 + (c.x - better.x) ** 2 < (
-        3 * better.width if opposite else 0.1 * small.radius
-    ) ** 2
-    nested = (within > (0.8 if opposite else 0.9) and (opposite or ratio < 0.45)) or (
-        centred and (opposite or ratio < 0.8)
-    )
+    nested = within > (0.8 if opposite else 0.9) and (opposite or ratio < 0.45)
     return within > _MOST_COVERED and not nested and (ratio > 0.45 or c.radius < better.radius)

@@ -209,9 +209,10 @@ def set_offsets(model: Struct, outline: Struct, sectors: Array, free: bool) -> N
         sector.variance = (
             noise * (own[OFFSET, OFFSET] - outer * p - inner * q) if sector.seen else 1e12
         )
-        # Where the edge is higher than the template's, a shift looks larger in proportion.
+        # Where the edge is higher or sharper than the template's, a shift looks larger.
         spread = (varying[OUTSIDE] + varying[INSIDE]) / noise
         rise = (effect[INSIDE] - mean_inside - effect[OUTSIDE] + mean_outside) / outline.contrast
+        rise -= sector.widening[0] * own[OFFSET, OFFSET]
         height = larger(
             1 + rise * spread / (spread + own[OUTSIDE, OUTSIDE] + own[INSIDE, INSIDE]), 0.5
         )
