@@ -87,7 +87,7 @@ def _share_in_view(c: Array) -> Floats:
 
 def _swell(c: Array) -> Floats:
     """A soft hill must show its foot, or it is a swell of the light."""
-    return 4 * (c["width"] / c["radius"] - 0.15).clip(0, 0.3) * (1 - c["foot"])
+    return 6 * (c["width"] / c["radius"] - 0.25).clip(0, 0.2) * (1 - c["foot"])
 
 
 def _clutter(c: Array) -> Floats:

@@ -68,4 +68,6 @@ def _covered(c: Struct, better: Struct) -> bool:
         within += (locate(large, y, x)[0] < 0) / (2 * COUNT)
     ratio, opposite = small.radius / large.radius, c.polarity * better.polarity < 0
     nested = within > (0.8 if opposite else 0.9) and (opposite or ratio < 0.45)
+    near = 3 * better.width if opposite else 0.1 * small.radius
+    nested |= (c.y - better.y) ** 2 + (c.x - better.x) ** 2 < near**2 and (opposite or ratio < 0.8)
     return within > _MOST_COVERED and not nested and (ratio > 0.45 or c.radius < better.radius)

@@ -16,7 +16,7 @@ from .survey import DECISIVE, NAMES, STARTS, WITNESSES, Survey
 #: So many objects show what is usual in their population.
 FELLOWS = 5
 
-_SAMPLE, _RECOUNT = 16, 96
+_SAMPLE, _RECOUNT = 32, 96
 _CLOSE = 2.0  # Standard errors.
 _SURPRISES = np.array([model.surprise for model in STARTS])
 
