@@ -14,7 +14,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from .cache import is_cached, remove_outdated, stamped
@@ -25,6 +25,14 @@ Floats = NDArray[np.floating[Any]]
 
 # Sums may be reordered and fused, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_INTERNAL: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": _FAST_MATH,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 # Compiling a kernel takes 2 to 25 s. It runs uncompiled until that has cost a second in all, and
 # for no call that would keep a user waiting for over three.
@@ -58,10 +66,12 @@ def internal(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It may not allocate: it counts no references to its arrays, which would slow a short function.
     """
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", fastmath=_FAST_MATH, forceinline=True, **options)(
-        function
-    )
+    return numba.njit(**_INTERNAL)(function)
+
+
+def jitable(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An `internal` function for compiled code, which stays plain Python for other callers."""
+    return register_jitable(**_INTERNAL)(function)
 
 
 @internal
@@ -87,6 +97,12 @@ def _chooser(comparison: str) -> Any:
 #: `max` and `min` of two numbers, for compiled code alone. Numba's own are compiled and linked anew
 #: for each pair of types, which is slow.
 larger, smaller = _chooser(">"), _chooser("<")
+
+
+@internal
+def clamp(value: float, low: float, high: float) -> float:
+    """NaN stays NaN."""
+    return smaller(larger(value, low), high)
 
 
 class _Kernel:

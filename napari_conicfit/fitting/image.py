@@ -12,7 +12,6 @@ from ..core.points.edges.fit import fit_edges
 from ..core.progress import report, stage
 from ..imaging.detect.labels import label_outlines, split_mask
 from ..imaging.detect.near import Hints
-from ..imaging.detect.request import ImageRequest, as_examples, as_hints, as_labels, image_request
 from ..imaging.detect.unaided import find_outlines, left_out
 from ..imaging.drawn import snapped
 from ..imaging.frame import Frame, prepare
@@ -23,6 +22,7 @@ from ..imaging.measured import (
     population_notes,
     right_size,
 )
+from ..imaging.request import ImageRequest, as_examples, as_hints, as_labels, image_request
 from ..results.conic_fits import ConicFits
 from .inherited import inherited
 from .sources import load_picture, load_regions

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..core.compiled import Array
+from ..core.compiled import Array, compiled
 
 _ABSURD = 1e9, 1e6  # A float this large, and so many times the usual one, was never measured.
 _STUCK = 0.9  # The share of a line's pixels that equal the next, if it is stuck.
@@ -124,3 +124,24 @@ def _is_artificial(at: Array) -> bool:
         (areas <= _SPECK) | (areas > 0.98 * boxes.prod(axis=1)) | (boxes == at.shape).any(axis=1)
     )
     return bool(areas @ artificial > 0.5 * areas.sum())
+
+
+def without_hot_pixels(pixels: Array) -> Array:
+    """A copy for the search, which smooths. A measurement gives such pixels no weight instead."""
+    _replace_hot_pixels(np.ascontiguousarray(pixels), result := np.array(pixels, order="C"))
+    return result
+
+
+@compiled
+def _replace_hot_pixels(pixels: Array, result: Array) -> None:
+    """Replace each pixel that lies beyond all eight neighbours by more than twice their range."""
+    for y in range(1, pixels.shape[0] - 1):
+        above, row, below, out = pixels[y - 1], pixels[y], pixels[y + 1], result[y]
+        for x in range(pixels.shape[1] - 2):
+            low, high = min(row[x], row[x + 2]), max(row[x], row[x + 2])
+            for k in range(3):
+                low = min(low, min(above[x + k], below[x + k]))
+                high = max(high, max(above[x + k], below[x + k]))
+            middle = np.float32(0.5) * (low + high)
+            hot = abs(row[x + 1] - middle) > np.float32(2.5) * (high - low)
+            out[x + 1] = middle if hot else row[x + 1]

@@ -14,9 +14,9 @@ from ..core.errors import FitError
 from ..core.geometry.conic import Conic
 from .detect.near import Hints
 from .detect.outlines import Found
-from .detect.request import ImageRequest
 from .frame import Frame
 from .measured import measured
+from .request import ImageRequest
 
 _POINTS = 16
 _SIGMA = 2.0  # Pixels, for each of those: half a pixel in the radius, and 0.7 in the centre.

@@ -10,13 +10,14 @@ from ..core.edge_points import EdgePoints
 from ..core.points.edges.fit import fit_edges
 from ..core.runs import Runs
 from .detect.candidates import CANDIDATE, ellipses_of
-from .detect.ellipses import Ellipses, as_complex
+from .detect.ellipses import Ellipses
 from .detect.outlines import Found
-from .detect.request import ImageRequest
-from .detect.stand_ins import contour_points, stand_in
 from .frame import Frame
 from .measure import measure_edges
 from .profiles import SOLIDS
+from .request import ImageRequest
+from .stand_ins import contour_points, stand_in
+from .vectors import as_complex
 
 _STRAYED = "The edge here does not keep to one curve."
 _NO_SIDE = "This line is too wide for its size to have the side that outlines asks for."
@@ -183,7 +184,7 @@ def in_reading_order(rows: list[EdgePoints]) -> list[EdgePoints]:
 def _twins(ellipses: Ellipses, number: Array) -> Array:
     """One of each two outlines that were measured as one, such as the two sides of a band."""
     known = np.flatnonzero(np.isfinite(ellipses.center + ellipses.radius))
-    larger, smaller = (known[each] for each in ellipses[known].neighbours(1.0))
+    larger, smaller = (known[each] for each in ellipses[known].neighbours())
     first, second = ellipses[larger], ellipses[smaller]
     nested = number[larger] == number[smaller]
     same = np.where(nested, abs(first.radius - second.radius) < 1, second.overlap(first) > _SAME)

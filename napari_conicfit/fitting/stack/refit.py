@@ -17,10 +17,11 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ...core.points.edges.fit import fit_edges
 from ...core.points.record import Record, failed_record
-from ...imaging.detect.ellipses import Ellipses, as_complex, as_pairs
+from ...imaging.detect.ellipses import Ellipses
 from ...imaging.detect.near import Hints
 from ...imaging.detect.sightings import Sighting, seek
 from ...imaging.measured import measured
+from ...imaging.vectors import as_complex, as_pairs
 from ...results.conic_fits import ConicFits
 from ...results.loading import as_rows
 from ..image import fit_image, open_frame

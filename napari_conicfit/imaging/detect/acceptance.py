@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...core.compiled import Array, Floats
-from .candidates import contrast_of, ellipses_of, jitter
+from .candidates import contrast_of, ellipses_of, faintness, jitter
 from .likeness import Company, company
 from .nesting import spots
 from .selection import select
@@ -53,7 +53,7 @@ _WIDEST_NOISE = 2.0  # Steps. The edges of white noise are narrower.
 
 def terms(c: Array) -> dict[str, Floats]:
     """What is weighed of each candidate. What the pixels' noise explains is left out."""
-    radius, noise, softness = c["radius"], c["noise"] / c["strength"], c["width"] / c["radius"]
+    radius, noise, softness = c["radius"], faintness(c), c["width"] / c["radius"]
     section, scale = c["section"].T, c["polarity"] / contrast_of(c)
     depth, middle = scale * (section[1] - section[-1]), (section[3] + section[4]) / 2
     hollow = np.nan_to_num(1 - depth).clip(0, 1) * (1 - 0.1 / softness).clip(0)
@@ -91,7 +91,7 @@ def _swell(c: Array) -> Floats:
 
 
 def _clutter(c: Array) -> Floats:
-    return _beyond(c["clutter"], 0.9 * c["noise"] / c["strength"])
+    return _beyond(c["clutter"], 0.9 * faintness(c))
 
 
 def _exactness(c: Array) -> Floats:
@@ -154,7 +154,7 @@ def preference(c: Array) -> Floats:
     # Part of a soft hill's outline fits many ellipses exactly, so there the fit of all is better.
     exact += 20 * c["lumpy"] * (c["width"] / c["radius"] - 0.3).clip(0, 0.1)
     # Noise is forgiven in the terms, which must not favour the level that has the most.
-    clear = np.tanh(significance(c) / 8) - 25 * (c["noise"] / c["strength"] - 0.1).clip(0)
+    clear = np.tanh(significance(c) / 8) - 25 * (faintness(c) - 0.1).clip(0)
     # Smoothing makes an exact ellipse of any part of an object. An edge that is far wider than its
     # level's step is as soft as any: noise has cut it short.
     softness = np.maximum(c["width"] / c["radius"], c["width"] / c["step"] - 2.8)

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.compiled import Array, Floats, compiled, inlined, internal, larger, smaller
 from ...core.runs import Runs
 from ..records import ROWS, WEIGHTS, WORK, Struct
+from ..vectors import dot
 from .candidates import CANDIDATE, PROPOSAL, fit_ellipse, locate
 from .chains import LEAST_EDGELS, Edgels
 from .ellipses import ROUNDNESS
@@ -36,10 +37,8 @@ def headings(edgels: Edgels) -> Floats:
 @inlined
 def corner(heading: Floats, start: int, stop: int) -> int:
     """Where a piece turns most unlike its mean. Turning against the mean counts double."""
-    margin, mean = (
-        larger(2, (stop - start) // 16),
-        (heading[stop - 1] - heading[start]) / (stop - start),
-    )
+    margin = larger(2, (stop - start) // 16)
+    mean = (heading[stop - 1] - heading[start]) / (stop - start)
     most, found = -1.0, start + margin
     for at in range(start + margin, stop - margin):
         excess = heading[at + 2] - heading[at - 2] - 4 * mean
@@ -76,7 +75,7 @@ def _cut(
         turn, size = abs(heading[last] - heading[first]), step * length / 2
         for j in range(2):  # An ellipse and a circle.
             roundness = 1e9 if j or circles else ROUNDNESS * (0.1 / length) ** 2
-            _fit_piece(fits[j], points, first, last, roundness, works[0], design)
+            _fit_piece(fits[j], points[first : last + 1], roundness, works[0], design)
             fits[j].radius = smaller(size, fits[j].radius)
             fits[j].share = fits[j].scatter < 0.15 * step + 0.015 * fits[j].radius
         exact = fits[0].share + fits[1].share > 0
@@ -91,8 +90,7 @@ def _cut(
                 proposal.stretch_y, proposal.stretch_x = fit.stretch_y, fit.stretch_x
                 inward = 0.0
                 for k in range(first, last + 1):
-                    inward += (fit.y - points[k].real) * normals[k].real
-                    inward += (fit.x - points[k].imag) * normals[k].imag
+                    inward += dot(complex(fit.y, fit.x) - points[k], normals[k])
                     proposal.strength += strength[k] / (last + 1 - first)
                 proposal.polarity = line if line else 1 if inward > 0 else -1
                 proposal.lumpy = fit.scatter > 0.15 * step + 0.03 * fit.radius
@@ -108,26 +106,16 @@ def _cut(
 
 
 @internal
-def _fit_piece(
-    fit: Struct,
-    points: Array,
-    first: int,
-    last: int,
-    roundness: float,
-    work: Struct,
-    design: Floats,
-) -> None:
+def _fit_piece(fit: Struct, points: Array, roundness: float, work: Struct, design: Floats) -> None:
     for k in range(_SAMPLES):
-        place = k * (last - first) / (_SAMPLES - 1)
-        below = smaller(np.int64(place), last - first - 1)
-        a, b, share = points[first + below], points[first + below + 1], place - below
-        design[0, k] = design[6, k] = a.real + share * (b.real - a.real)
-        design[1, k] = design[7, k] = a.imag + share * (b.imag - a.imag)
+        place = k * (len(points) - 1) / (_SAMPLES - 1)
+        below = smaller(np.int64(place), len(points) - 2)
+        point = points[below] + (place - below) * (points[below + 1] - points[below])
+        design[0, k] = design[6, k] = point.real
+        design[1, k] = design[7, k] = point.imag
         design[WEIGHTS, k] = 1.0
     minor, square = fit_ellipse(fit, np.int64(_SAMPLES), roundness, work, design), 0.0
     for k in range(_SAMPLES):
         square += locate(fit, design[6, k], design[7, k])[0] ** 2
-    fit.radius, fit.scatter = (
-        math.sqrt(minor * (2 * fit.mean - minor)),
-        math.sqrt(square / _SAMPLES),
-    )
+    fit.radius = math.sqrt(minor * (2 * fit.mean - minor))
+    fit.scatter = math.sqrt(square / _SAMPLES)

@@ -80,13 +80,11 @@ def cross(smooth: Array, s: Struct, sign: float, enough: float, line: bool) -> N
             offset = n + 2 - half + 0.5 * (after - before) / (2 * top - before - after)
             slope = 0.5 * (top - larger(sign * a, sign * e) if line else top)
             square = s.reach[k] * s.reach[k]
-            merit = smaller(slope, enough) * square / (square + 4 * offset * offset)
-            better = (top > before) & (top >= after) & (merit > s.best[k])
-            s.best[k] = merit if better else s.best[k]
-            s.offset[k], s.slope[k] = (
-                offset if better else s.offset[k],
-                slope if better else s.slope[k],
-            )
+            score = smaller(slope, enough) * square / (square + 4 * offset * offset)
+            better = (top > before) & (top >= after) & (score > s.best[k])
+            s.best[k] = score if better else s.best[k]
+            s.offset[k] = offset if better else s.offset[k]
+            s.slope[k] = slope if better else s.slope[k]
     for row in range(2 + 2 * line):  # Along the edge, or along both flanks of a line.
         sample(smooth, s, row, line * (1.0 - row // 2 * 2), row % 2 * 2 - 1.0)
     for k in range(COUNT):
@@ -112,13 +110,8 @@ def scan_each(
     for first in range(0, len(places), COUNT):
         for k in range(COUNT):
             n = smaller(first + k, len(places) - 1)
-            s.y[k], s.x[k], s.dy[k], s.dx[k] = (
-                places[n].real,
-                places[n].imag,
-                steps[n].real,
-                steps[n].imag,
-            )
-            s.reach[k] = reach[n]
+            s.y[k], s.x[k], s.reach[k] = places[n].real, places[n].imag, reach[n]
+            s.dy[k], s.dx[k] = steps[n].real, steps[n].imag
         if sign:
             cross(smooth, s, sign, np.inf, line)
         else:

@@ -74,9 +74,13 @@ def contrast_of(candidates: Array) -> Floats:
     return np.sqrt(2 * np.pi) * candidates["strength"] * candidates["width"] / candidates["step"]
 
 
+def faintness(c: Array) -> Floats:
+    return c["noise"] / c["strength"]
+
+
 def jitter(c: Array) -> Floats:
     """The scatter that the pixels' noise gives the crossings, which says nothing of the shape."""
-    return 0.7 * c["width"] ** 2 / c["step"] * c["noise"] / c["strength"]
+    return 0.7 * c["width"] ** 2 / c["step"] * faintness(c)
 
 
 def set_ellipses(records: Array, ellipses: Ellipses) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.compiled import Array, Floats, compiled
 from ...core.runs import Runs
+from ..rows import Rows
 from .peaks import peaks
-from .rows import Rows
 from .scale_space import ScaleSpace
 
 LEAST_EDGELS = 6
@@ -37,15 +37,15 @@ def find_chains(space: ScaleSpace, line: int) -> tuple[Edgels, Runs]:
 
 def _chains(space: ScaleSpace, index: int, line: int) -> tuple[Edgels, Array]:
     level = space.levels[index]
-    y, x, normals = peaks(level, line, _LOW * space.least_noise(level))
+    y, x, response = peaks(level, line, _LOW * space.least_noise(level))
     places = level.origin + level.pitch * (y + 1j * x)
     noise = space.noise(level, places)
-    kept = np.flatnonzero(np.abs(normals) > 0.9 * _LOW * noise)
-    y, x, places, noise, normals = (each[kept] for each in (y, x, places, noise, normals))
-    normals /= np.abs(normals)
-    offset, strength, _ = level.cross(places, normals, level.step, line or -1, bool(line))
-    kept, points = np.flatnonzero(strength > _LOW * noise), places + offset * normals
-    y, x, points, normals, strength = (each[kept] for each in (y, x, points, normals, strength))
+    some = np.flatnonzero(np.abs(response) > 0.9 * _LOW * noise)
+    normals = response[some] / np.abs(response[some])
+    offset, strength, _ = level.cross(places[some], normals, level.step, line or -1, bool(line))
+    some = some[kept := strength > _LOW * noise[some]]
+    y, x, normals, strength = y[some], x[some], normals[kept], strength[kept]
+    points: Array = places[some] + offset[kept] * normals
 
     edgel_at, links = np.full(level.smooth.shape, -1, np.int32), np.full((len(y), 2), -1)
     edgel_at[y, x] = np.arange(len(y))
@@ -53,13 +53,13 @@ def _chains(space: ScaleSpace, index: int, line: int) -> tuple[Edgels, Array]:
     order, chain = np.empty(len(y), int), np.full(len(y), -1)
     _walk(links, strength, order, chain)
     lengths = np.bincount(chain, minlength=1)
-    strong = np.bincount(chain, strength > _HIGH * noise[kept], minlength=1)
+    strong = np.bincount(chain, strength > _HIGH * noise[some], minlength=1)
     good = (lengths > (LEAST_EDGELS - 1) * level.stride) & (strong > 0)
     # One edgel for each step, spread evenly, so that it is the same from either end.
     runs, first = Runs.of(-(-lengths[good] // level.stride)), (np.cumsum(lengths) - lengths)[good]
-    places = first[runs.owner] + runs.rank * ((lengths[good] - 1) / (runs.lengths - 1))[runs.owner]
-    points = np.interp(places, np.arange(len(y)), points[order]) if len(y) else points
-    at, levels = order[np.rint(places).astype(int)], np.full(len(places), index)
+    ranks = first[runs.owner] + runs.rank * ((lengths[good] - 1) / (runs.lengths - 1))[runs.owner]
+    points = np.asarray(np.interp(ranks, np.arange(len(y)), points[order]) if len(y) else points)
+    at, levels = order[np.rint(ranks).astype(int)], np.full(len(ranks), index)
     return Edgels(points, normals[at], strength[at], levels, 2.0**levels), runs.lengths
 
 

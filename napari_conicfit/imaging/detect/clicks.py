@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...core.compiled import Array
+from ..request import ImageRequest
 from .acceptance import accepted, preference
 from .candidates import PROPOSAL, ellipses_of
 from .ellipses import Ellipses
 from .outlines import of_kind
-from .request import ImageRequest
 from .search import Search
 from .snapping import propose
 
@@ -21,10 +21,8 @@ def holding(ellipses: Ellipses, click: complex) -> Array:
 
 def looked_into(found: Search, click: complex, request: ImageRequest) -> Search:
     """The search with more tries round a click, and with only the wanted kind and size there."""
-    held = [
-        found.candidates[holding(ellipses_of(found.candidates), click)],
-        *_tried(found, click, request),
-    ]
+    tried = found.candidates, *_tried(found, click, request)
+    held = [c[holding(ellipses_of(c), click)] for c in tried]
     held = [c[of_kind(c, request) & request.may_admit(ellipses_of(c).major)] for c in held]
     others = found.selected[~holding(ellipses_of(found.selected), click)]
     return found.having(others, *held)
@@ -38,9 +36,8 @@ def pointed_at(found: Search, click: complex) -> Array:
 
 def _tried(found: Search, click: complex, request: ImageRequest) -> list[Array]:
     """From circles of all sizes about the click; and as circles, if those are wanted."""
-    radii = 3 * 1.25 ** np.arange(
-        np.log(max(found.space.levels[0].smooth.shape) / 4) / np.log(1.25)
-    )
+    steps = np.log(max(found.space.levels[0].smooth.shape) / 4) / np.log(1.25)
+    radii = 3 * 1.25 ** np.arange(steps)
     centers = click + np.outer(radii, _STARTS).ravel()
     circles = Ellipses.circles(centers, np.repeat(radii, len(_STARTS)))
     signs = [found.line] if found.line else [1, -1]
@@ -51,4 +48,4 @@ def _tried(found: Search, click: complex, request: ImageRequest) -> list[Array]:
         tried.append(found.examine(arcs[holding(ellipses_of(arcs), click)], circles=True))
     for each in tried:  # An outline that was found unaided stays, unless another is clearly better.
         each["prior"] -= 1
-    return [each[holding(ellipses_of(each), click)] for each in tried]
+    return tried

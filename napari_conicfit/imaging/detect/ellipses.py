@@ -1,14 +1,14 @@
-"""Many rough ellipses at once. In this package a point or a direction is the number y + ix."""
+"""Many rough ellipses at once."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
 from ...core.geometry.conic import Conic
 from ...core.points.rough import rough_conics
-from .rows import Rows
+from ..rows import Rows
+from ..vectors import as_complex, as_pairs, dot, pairs_within
 
 #: The prior that draws a fit towards a circle, over the square of its points' roughness. It is for
 #: a spread of 0.3 in (a² − b²)/(a² + b²), and 8 independent lumps along an outline.
@@ -16,18 +16,6 @@ ROUNDNESS = (2 / 0.3) ** 2 / 8
 
 # Points spread evenly over the unit disc, alike under reflection in either axis.
 _DISC = np.outer(np.sqrt((np.arange(6) + 0.5) / 6), np.exp(2j * np.pi * np.arange(0.5, 12) / 12))
-
-
-def as_complex(points: Array) -> Array:
-    return points[..., 0] + 1j * points[..., 1]
-
-
-def as_pairs(points: Array) -> Floats:
-    return np.stack([points.real, points.imag], axis=-1)
-
-
-def dot(first: Array, second: Array) -> Floats:
-    return first.real * second.real + first.imag * second.imag
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +110,9 @@ class Ellipses(Rows):
         common = self.share_within(others) * self.radius**2
         return common / (self.radius**2 + others.radius**2 - common)
 
-    def neighbours(self, reach: float = 2.0) -> tuple[Array, Array]:
-        """The pairs (larger, smaller) whose centres are within `reach` major axes of the larger."""
-        places = as_pairs(self.center)
-        groups = KDTree(places).query_ball_point(places, reach * self.major)
-        larger = np.repeat(np.arange(len(self)), [len(group) for group in groups])
-        smaller = np.concatenate([[], *groups]).astype(int)
+    def neighbours(self) -> tuple[Array, Array]:
+        """The pairs (larger, smaller) whose centres are within the larger's semi-major axis."""
+        larger, smaller = pairs_within(self.center, self.major)
         rank = np.argsort(np.argsort(self.major, kind="stable"))
         ordered = rank[smaller] < rank[larger]
         return larger[ordered], smaller[ordered]

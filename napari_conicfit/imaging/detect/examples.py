@@ -8,12 +8,12 @@ like objects lead there step by step.
 import numpy as np
 
 from ...core.compiled import Array, Floats
+from ..request import ImageRequest
 from .acceptance import judged, significance, terms
 from .candidates import CANDIDATE, contrast_of, ellipses_of
 from .clicks import looked_into, pointed_at
 from .likeness import appearance
 from .nesting import centred_pairs
-from .request import ImageRequest
 from .search import Search
 from .selection import select
 
@@ -76,9 +76,8 @@ def _sized(c: Array, members: Array, examples: Array) -> Array:
     size, (least, most) = np.log(c["radius"]), np.log(np.sort(examples["radius"])[[0, -1]])
     sizes = np.sort(size[members])
     breaks = sizes[1:][np.diff(sizes) > np.log(_SIZE_STEP)]
-    run, given = (
-        np.searchsorted(breaks, each, "right") for each in (size, np.log(examples["radius"]))
-    )
+    run = np.searchsorted(breaks, size, "right")
+    given = np.searchsorted(breaks, np.log(examples["radius"]), "right")
     return np.isin(run, given) & (np.maximum(least - size, size - most) < np.log(_SIZE_RANGE))
 
 
@@ -97,9 +96,8 @@ def _agreed(options: list[Array], side: int) -> Array:
     picks = []
     for each, own in zip(options, looks, strict=True):
         gaps = [np.linalg.norm(own[:, None] - other, axis=2).min(axis=1) for other in looks]
-        score = each["odds"].clip(None, 10) + _AGREEMENT * (1 - np.array(gaps) / 1.5).clip(0).sum(
-            axis=0
-        )
+        agreement = (1 - np.array(gaps) / 1.5).clip(0).sum(axis=0)
+        score = each["odds"].clip(None, 10) + _AGREEMENT * agreement
         score -= 2 * np.log(each["radius"])  # The larger, the less likely was a click just there.
         best = score.argmax()
         # A click in a hole means the object round it, unless the inner side is asked for.

@@ -9,10 +9,11 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ...core.geometry.conic import Conic
 from ...core.progress import report
+from ..request import ImageRequest
+from ..vectors import as_complex, as_pairs
 from .candidates import STATIONS
-from .ellipses import Ellipses, as_complex, as_pairs, moment_ellipses
+from .ellipses import Ellipses, moment_ellipses
 from .outlines import Contour, Found, conic_through
-from .request import ImageRequest
 
 _SLACK = 2.5  # Segmentations are drawn generously or tightly by about this much.
 _MARGIN = 3  # Pixels of background around a label, to compare it with.
@@ -69,17 +70,14 @@ def label_outlines(labels: Array, pixels: Array, request: ImageRequest) -> dict[
         box = tuple(slice(max(side.start - _MARGIN, 0), side.stop + _MARGIN) for side in box)
         corner = np.array([side.start for side in box])
         try:
-            outlines[name] = _outline(
-                labels[box] == index, labels[box] == 0, pixels[box], corner, request
-            )
+            outlines[name] = _outline(labels[box], index, pixels[box], corner, request)
         except FitError as error:
             outlines[name] = f"The outline of this label gives no curve. {error}"
     return outlines
 
 
-def _outline(
-    inside: Array, background: Array, pixels: Array, corner: Array, request: ImageRequest
-) -> Found:
+def _outline(labels: Array, own: int, pixels: Array, corner: Array, request: ImageRequest) -> Found:
+    inside, background = labels == own, labels == 0
     points = _boundary(inside, background) + corner
     conic = _conic(points, request) if np.count_nonzero(inside) >= _LEAST_PIXELS else None
     contour = Contour(points)

@@ -1,7 +1,7 @@
 """One rough outline for each hint: a click inside an object, or rough points along a curve."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ from scipy.spatial import KDTree
 
 from ...core.compiled import Array, Floats
 from ...core.errors import FitError
+from ..request import ImageRequest
+from ..vectors import as_complex, as_pairs
 from .candidates import CANDIDATE, ellipses_of
 from .clicks import holding, looked_into, pointed_at
-from .ellipses import Ellipses, as_complex, as_pairs
+from .ellipses import Ellipses
 from .nesting import CONTAINER, Objects, group
 from .open_curves import open_outlines
 from .outlines import Found, object_outlines, of_kind, path_outline
-from .request import ImageRequest
 from .scale_space import build_scale_space
 from .search import Search, search
 from .selection import select
@@ -24,13 +25,7 @@ from .tracing import trace
 _FIRST_WINDOW = 256  # Half of its side.
 _SAME = 2.0  # Pixels. Outlines that differ by less in centre and radius are one.
 
-
-@dataclass(frozen=True, eq=False)
-class _Window:
-    """A searched part of the image."""
-
-    found: Search
-    objects: Objects
+_Window = tuple[Search, Objects]  # A searched part of the image.
 
 
 class Hints:
@@ -53,42 +48,33 @@ class Hints:
 
     def others(self, answers: Sequence[Found | str]) -> list[Found]:
         """The further objects that were seen on the way to these answers."""
-        request, found = (
-            self._request,
-            [each for each in answers if isinstance(each, Found) and each.conic.is_closed],
-        )
-        given = len(found)
+        found = [each for each in answers if isinstance(each, Found) and each.conic.is_closed]
+        given, request = len(found), self._request
         for objects in self._seen:
             found += object_outlines(objects[self._wanted(objects)], request)
         if len(found) == given:
             return []
         ellipses = Ellipses.of_each([each.conic for each in found])
-        twins = KDTree(
-            np.nan_to_num(np.c_[as_pairs(ellipses.center), ellipses.radius])
-        ).query_pairs(_SAME)
-        repeated = {later for _, later in twins}
+        places = np.nan_to_num(np.c_[as_pairs(ellipses.center), ellipses.radius])
+        repeated = {later for _, later in KDTree(places).query_pairs(_SAME)}
         # Without the click, the search may have given an answer's edge to other outlines.
         weighed = {i: each.candidate for i, each in enumerate(found) if each.candidate is not None}
-        candidates, rows = (
-            np.concatenate(list(weighed.values()), dtype=CANDIDATE),
-            np.array([*weighed]),
-        )
+        rows = np.array([*weighed])
+        candidates = np.concatenate([*weighed.values()], dtype=CANDIDATE)
         kept = np.sort(rows[select(candidates, -rows.astype(float), bool(request.line))])
         return [found[i] for i in kept if i >= given and i not in repeated]
 
     def _around(self, click: complex) -> Found:
         """The smallest object that holds the click."""
         request = self._request
-        for window in self._windows(click, 0):
-            found = looked_into(window.found, click, request)
+        for window, _ in self._windows(click, 0):
+            found = looked_into(window, click, request)
             with_rims = holding(ellipses_of(found.outlines).scaled(2), click)
             objects = group(self._pixels, found.outlines[with_rims], request)
             objects = objects[holding(objects.extent, click) & self._wanted(objects)]
             # The click's help does not go to a mere detail of an object that needs none.
-            helped = pointed_at(found, click)
-            helped = helped[
-                helped["radius"] < CONTAINER * objects.ellipses.radius.min(initial=np.inf)
-            ]
+            least, helped = objects.ellipses.radius.min(initial=np.inf), pointed_at(found, click)
+            helped = helped[helped["radius"] < CONTAINER * least]
             if len(helped):
                 objects = Objects.alone(helped[:1], request.line)
             if len(objects):
@@ -112,14 +98,14 @@ class Hints:
         path = trace(self._pixels, clicks, request.feature, may_close=not request.is_open)
         if not request.is_open and not path.closed:
             points, extent = as_complex(path.points), np.ptp(path.points, axis=0).max()
-            for window in self._windows(points.mean(), 2 * extent):
-                ellipses = ellipses_of(window.objects.edge)
+            for _, objects in self._windows(points.mean(), 2 * extent):
+                ellipses = ellipses_of(objects.edge)
                 gaps = np.abs(ellipses.distance(points[None]))
                 on_it = (gaps < 2 + 0.03 * ellipses.minor[:, None]).mean(axis=1) > 0.85
                 if request.kind == "any":  # An arc that the frame cuts may be of an open curve.
-                    on_it &= window.objects.nearly_whole
+                    on_it &= objects.nearly_whole
                 if on_it.any():
-                    return object_outlines(window.objects[on_it], request, numbered=False)[0]
+                    return object_outlines(objects[on_it], request, numbered=False)[0]
                 break
         outline = path_outline(path.points, path.uphill, request, whole=path.closed)
         return replace(outline, path=outline.span)
@@ -141,9 +127,8 @@ class Hints:
         middle = np.clip([center.real, center.imag], 0, self._pixels.shape).astype(int).tolist()
         while self._local and 8 * half * half < self._pixels.size:
             y, x = (max(position - half, 0) for position in middle)
-            yield from self._search(
-                self._pixels[y : middle[0] + half, x : middle[1] + half], complex(y, x)
-            )
+            part = self._pixels[y : middle[0] + half, x : middle[1] + half]
+            yield from self._search(part, complex(y, x))
             half *= 3
         yield from self._whole
 
@@ -156,14 +141,12 @@ class Hints:
             return []
         found = search(space, self._request.line, self._request.dots)
         self._seen.append(group(self._pixels, found.outlines, self._request))
-        return [_Window(found, self._seen[-1])]
+        return [(found, self._seen[-1])]
 
-    def _lies_within(self, one: Ellipses, window: _Window) -> bool:
+    def _lies_within(self, one: Ellipses, window: Search) -> bool:
         """False if the window, and not the frame, has cut it off."""
-        level = window.found.space.levels[0]
+        level = window.space.levels[0]
         center, corner = (np.array([z.real, z.imag]) for z in (one.center[0], level.origin))
-        low, high = (
-            np.maximum(center - one.major, 0),
-            np.minimum(center + one.major, self._pixels.shape),
-        )
+        low = np.maximum(center - one.major, 0)
+        high = np.minimum(center + one.major, self._pixels.shape)
         return bool((low >= corner).all() and (high <= corner + level.smooth.shape).all())

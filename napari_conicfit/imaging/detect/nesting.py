@@ -12,11 +12,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...core.compiled import Array, Floats
+from ..request import ImageRequest
+from ..rows import Rows, quantile
 from .candidates import STATIONS, contrast_of, ellipses_of
 from .ellipses import Ellipses
 from .likeness import company
-from .request import ImageRequest
-from .rows import Rows, quantile
 from .scale_space import Level
 
 #: An outline over this many times smaller than another is in it, as in a dish, and not on its face.
@@ -56,21 +56,14 @@ class Objects(Rows):
 
     @classmethod
     def alone(cls, edge: Array, line: int) -> "Objects":
-        polarity = (edge["polarity"] * (not line)).astype(int)
-        return cls(
-            edge,
-            ellipses_of(edge),
-            ellipses_of(edge),
-            np.full(len(edge), line),
-            polarity,
-            np.arange(len(edge)),
-            np.zeros(len(edge), bool),
-        )
+        ellipses, polarity = ellipses_of(edge), (edge["polarity"] * (not line)).astype(int)
+        number = np.arange(len(edge))
+        return cls(edge, ellipses, ellipses, np.full(len(edge), line), polarity, number, number < 0)
 
 
 def _nested_pairs(ellipses: Ellipses) -> tuple[Array, Array, Array]:
     """The pairs (outer, inner) of which one lies mostly in the other, and which are concentric."""
-    larger, smaller = ellipses.neighbours(1.0)
+    larger, smaller = ellipses.neighbours()
     radius = ellipses.radius
     swap = radius[larger] < radius[smaller]
     outer, inner = np.where(swap, smaller, larger), np.where(swap, larger, smaller)
@@ -116,21 +109,20 @@ def _components(count: int, first: Array, second: Array) -> Array:
 def group(pixels: Array, chosen: Array, request: ImageRequest) -> Objects:
     """The rows that are asked for. If their profile is a line's, any wall is one, however thick."""
     ellipses, line, bands = ellipses_of(chosen), request.line, request.profile in ("band", "shell")
-    raw = Level(pixels, 0j)
     number = _components(len(chosen), *centred_pairs(ellipses))
     order = np.lexsort((ellipses.radius, number))
     objects = replace(Objects.alone(chosen, line), number=number)[order]
     chosen, number = objects.edge, objects.number
     inner = np.flatnonzero(number[1:] == number[:-1])
     opposite = chosen["polarity"][inner] * chosen["polarity"][inner + 1] < 0
-    joined = ~_apart(raw, chosen[inner], chosen[inner + 1], bool(line)) | (bands & opposite)
+    joined = ~_apart(pixels, chosen[inner], chosen[inner + 1], bool(line)) | (bands & opposite)
     objects.hole[inner] = opposite & ~joined
     rim = _components(len(chosen), inner[joined], inner[joined] + 1)
 
     # A rim is its steepest edge, or the line between that and a neighbour that mirrors it.
     slope = chosen["strength"] / chosen["step"] * chosen["share"]
     main = _greatest(slope * chosen["radius"], rim)
-    other = main
+    other, places = main, np.arange(len(chosen))
     for side in (-1, 1):
         beside = (main + side).clip(0, len(chosen) - 1)
         mirrors = chosen["polarity"][beside] * chosen["polarity"][main] < 0
@@ -138,10 +130,8 @@ def group(pixels: Array, chosen: Array, request: ImageRequest) -> Objects:
     if request.side:
         last = _greatest(request.side * main, number[main])
         sides = np.where(request.side * (other - main) > 0, other, main)[last]
-        return replace(
-            objects[sides], extent=objects.ellipses[_greatest(np.arange(len(chosen)), number)]
-        )
-    rows = replace(objects[main], extent=objects.ellipses[_greatest(np.arange(len(chosen)), rim)])
+        return replace(objects[sides], extent=objects.ellipses[_greatest(places, number)])
+    rows = replace(objects[main], extent=objects.ellipses[_greatest(places, rim)])
     if request.profile not in ("auto", "band", "shell"):
         return rows
     other = np.where(slope[other] > _BALANCED * slope[main], other, main)
@@ -157,17 +147,15 @@ def _greatest(values: Array, groups: Array) -> Array:
 def _middles(main: Objects, other: Objects, bands: bool) -> Objects:
     """Midway between the sides of each thin line."""
     a, b = main.ellipses, other.ellipses
-    thin = bands | (
-        np.abs(a.radius - b.radius) < _THIN * (main.edge["width"] + other.edge["width"])
-    )
-    half = 0.5 * (thin & (a.radius != b.radius))
+    thin = np.abs(a.radius - b.radius) < _THIN * (main.edge["width"] + other.edge["width"])
+    half = 0.5 * ((thin | bands) & (a.radius != b.radius))
     growth = half * (b.radius - a.radius)
     middle = replace(a.grown(growth), center=a.center + half * (b.center - a.center))
     line = np.where(half > 0, -np.sign(growth) * main.polarity, main.line).astype(int)
     return replace(main, ellipses=middle, line=line, polarity=main.polarity * (half == 0))
 
 
-def _apart(raw: Level, inner: Array, outer: Array, line: bool) -> Array:
+def _apart(pixels: Array, inner: Array, outer: Array, line: bool) -> Array:
     """Whether a flat level shows between each pair."""
     # Fringes, glows and shadows are faint, and lie close to their object's edge or outside it.
     small, large = ellipses_of(inner), ellipses_of(outer)
@@ -179,7 +167,7 @@ def _apart(raw: Level, inner: Array, outer: Array, line: bool) -> Array:
         return distinct
     start, normals = small.from_unit(STATIONS), small.normals(STATIONS)
     gap = np.maximum(-large.distance(start), 0.1)
-    values = raw.at(start[..., None] + (gap * normals)[..., None] * _ACROSS)
+    values = Level(pixels, 0j).at(start[..., None] + (gap * normals)[..., None] * _ACROSS)
     # Where a wall is foreshortened, its widest part shows what it is.
     values[gap < quantile(gap, 0.4)[:, None]] = np.nan
     section = quantile(values.transpose(0, 2, 1), 0.5)

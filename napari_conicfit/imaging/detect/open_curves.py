@@ -9,11 +9,11 @@ from ...core.compiled import Array
 from ...core.errors import FitError
 from ...core.geometry.conic import Conic
 from ...core.progress import report
+from ..request import ImageRequest
+from ..vectors import as_pairs, dot
 from .arcs import corner, headings
 from .chains import Edgels, find_chains
-from .ellipses import as_pairs, dot
 from .outlines import Found, conic_through, path_outline
-from .request import ImageRequest
 from .scale_space import ScaleSpace
 
 _LEAST_EDGELS = 40
@@ -28,10 +28,8 @@ def open_outlines(space: ScaleSpace, request: ImageRequest) -> list[Found]:
     """An outline for each branch, longest first. Stretches of one branch are joined across gaps."""
     edgels, chains = find_chains(space, request.line)
     pieces = np.column_stack([chains.starts[:-1], chains.starts[1:]])
-    stretches = sorted(
-        _stretches(space, edgels, pieces, request),
-        key=lambda each: -len(each) * each.step[0] ** 0.75,
-    )
+    stretches = list(_stretches(space, edgels, pieces, request))
+    stretches.sort(key=lambda each: -len(each) * each.step[0] ** 0.75)
     curves: list[Edgels] = []
     for done, stretch in enumerate(stretches):
         report(done / len(stretches))
@@ -43,10 +41,8 @@ def open_outlines(space: ScaleSpace, request: ImageRequest) -> list[Found]:
                 break
         else:
             curves.append(stretch)
-    curves = [_continued(curve, edgels, pieces, request) for curve in curves]
-    return [
-        path_outline(as_pairs(c.points), as_pairs(c.normals), request, whole=False) for c in curves
-    ]
+    full = (_continued(curve, edgels, pieces, request) for curve in curves)
+    return [path_outline(as_pairs(c.points), as_pairs(c.normals), request) for c in full]
 
 
 def _continued(curve: Edgels, edgels: Edgels, pieces: Array, request: ImageRequest) -> Edgels:

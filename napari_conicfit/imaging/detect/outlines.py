@@ -10,10 +10,11 @@ from ...core.errors import FitError
 from ...core.geometry.conic import Conic
 from ...core.points.fit import fit_set
 from ..outline import RoughOutline
+from ..request import LINES, ImageRequest
+from ..vectors import as_pairs
 from .candidates import ellipses_of, jitter
-from .ellipses import Ellipses, as_pairs
+from .ellipses import Ellipses
 from .nesting import Objects
-from .request import LINES, ImageRequest
 
 _LEAST_SLACK = 1.5
 _UNCERTAIN = (
@@ -91,15 +92,16 @@ def conic_through(points: Floats, request: ImageRequest, *, robust: bool = False
     return fit.posterior.conic.transformed(np.linalg.inv(request.calibration.matrix))
 
 
-def path_outline(points: Floats, uphill: Floats, request: ImageRequest, *, whole: bool) -> Found:
+def path_outline(
+    points: Floats, uphill: Floats, request: ImageRequest, whole: bool = False
+) -> Found:
     """The outline through points on a curve. For a step, `uphill` holds a unit vector at each."""
     conic = conic_through(points, request, robust=len(points) >= 12 and not whole)
     distances = conic.distance(points)
     if not np.isfinite(distances).all():
         raise FitError(f"The outline does not follow any {request.kind}.")
-    polarity = -int(np.sign(np.median(conic.distance(points + uphill) - distances)))
+    rise = np.median(conic.distance(points + uphill) - distances)
+    polarity = 0 if request.line else -int(np.sign(rise))
     slack = _LEAST_SLACK + float(np.quantile(np.abs(distances), 0.8))
     span = None if whole and conic.is_closed else points[np.abs(distances) <= 2 * slack]
-    return Found(
-        conic, request.feature, polarity * (not request.line), slack, span, side=request.side
-    )
+    return Found(conic, request.feature, polarity, slack, span, side=request.side)

@@ -34,7 +34,7 @@ def peaks(level: Level, kind: int, least: float) -> tuple[Array, Array, Array]:
         return y, x, (down - up + 1j * (right - left)).astype(complex) / 2
     response = 4.0 * values[at] - up - down - left - right
     twist = sum(a * b * values[at + a * row + b * step] for a in (-1, 1) for b in (-1, 1))
-    uneven = left + right - up - down - 0.5j * twist.astype(float)
+    uneven = left + right - up - down - 0.5j * np.asarray(twist, float)
     if kind == BLOB:
         kept = np.abs(uneven) < _MOST_UNEVEN * np.abs(response)
         return y[kept], x[kept], response[kept]

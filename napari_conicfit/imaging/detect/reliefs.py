@@ -8,11 +8,12 @@ there, the two lines themselves are found, and one outline of no polarity replac
 import numpy as np
 
 from ...core.compiled import Array, Floats
+from ..rows import quantile
+from ..vectors import dot
 from .acceptance import significance
 from .calipers import ALIGNED
-from .candidates import CANDIDATE, STATIONS, contrast_of, ellipses_of, set_ellipses
-from .ellipses import Ellipses, dot
-from .rows import quantile
+from .candidates import CANDIDATE, STATIONS, contrast_of, ellipses_of, faintness, set_ellipses
+from .ellipses import Ellipses
 from .scale_space import Level, ScaleSpace
 from .selection import select
 
@@ -29,9 +30,7 @@ def with_reliefs(space: ScaleSpace, chosen: Array, others: Array) -> Array:
     """`chosen`, with each relief that any of the `others` leads to in place of its parts."""
     lasting = np.nan_to_num(others["section"][:, 0] - others["section"][:, -1])
     level = np.abs(lasting) < _MOST_LASTING * contrast_of(others)
-    starts = others[
-        level & (others["clutter"] < _MOST_CLUTTER + others["noise"] / others["strength"])
-    ]
+    starts = others[level & (others["clutter"] < _MOST_CLUTTER + faintness(others))]
     starts = starts[(starts["share"] < _MOST_SHARE) & (significance(starts) > 0)]
     if not len(starts):
         return chosen
@@ -74,11 +73,8 @@ def _snapped(level: Level, outlines: Array) -> Array:
             set_ellipses(outlines, moved)
         if turn == _ROUNDS - 1:
             good &= scatter < _ROUGHEST * ellipses.radius
-        outlines["point_y"], outlines["point_x"], outlines["weight"] = (
-            points.real,
-            points.imag,
-            weight,
-        )
+        outlines["point_y"], outlines["point_x"] = points.real, points.imag
+        outlines["weight"] = weight
         outlines["scatter"], outlines["strength"], outlines["share"] = scatter, typical, share
         outlines["polarity"], outlines["prior"], outlines["sure"] = 0, 0.0, True
         outlines = outlines[good]

@@ -10,6 +10,7 @@ import numpy as np
 from skimage.filters import gaussian
 
 from ...core.compiled import Array, Floats, compiled, indices
+from ..defects import without_hot_pixels
 from ..smoothing import smoothed
 from .calipers import CALIPERS, scan_each
 
@@ -86,8 +87,7 @@ def build_scale_space(
     pixels: Array, corner: complex = 0j, widest: float = np.inf
 ) -> ScaleSpace | None:
     """None if `pixels`, which start at `corner`, are blank. No step is wider than `widest`."""
-    image = np.array(pixels, order="C")
-    _replace_hot_pixels(np.ascontiguousarray(pixels), image)
+    image = without_hot_pixels(pixels)
     span = float(np.fmax.reduce(image, axis=None) - np.fmin.reduce(image, axis=None))
     if not span > 0:
         return None
@@ -144,18 +144,3 @@ def _grey_step(pixels: Array, span: float) -> float:
     """The least difference between grey values that counts."""
     steps = np.abs(np.diff(pixels[:: max(1, pixels.size // 50_000)], axis=1))
     return max(float(np.min(steps, where=steps > 0, initial=span)), 1e-4 * span)
-
-
-@compiled
-def _replace_hot_pixels(pixels: Array, result: Array) -> None:
-    """Replace each pixel that lies beyond all eight neighbours by more than twice their range."""
-    for y in range(1, pixels.shape[0] - 1):
-        above, row, below, out = pixels[y - 1], pixels[y], pixels[y + 1], result[y]
-        for x in range(pixels.shape[1] - 2):
-            low, high = min(row[x], row[x + 2]), max(row[x], row[x + 2])
-            for k in range(3):
-                low = min(low, min(above[x + k], below[x + k]))
-                high = max(high, max(above[x + k], below[x + k]))
-            middle = np.float32(0.5) * (low + high)
-            hot = abs(row[x + 1] - middle) > np.float32(2.5) * (high - low)
-            out[x + 1] = middle if hot else row[x + 1]

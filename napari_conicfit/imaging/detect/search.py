@@ -50,9 +50,9 @@ class Search:
     @cached_property
     def circular_arcs(self) -> Array:
         """Proposals from the chains, cut until circles fit them."""
-        arcs = (
-            arc_proposals(*self.chains, self.line, True) if self.chains else np.zeros(0, PROPOSAL)
-        )
+        if self.chains is None:
+            return np.zeros(0, PROPOSAL)
+        arcs = arc_proposals(*self.chains, self.line, circles=True)
         return arcs[~arcs["lumpy"]]
 
     @cached_property

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.edge_points import CrossSection
+from ..request import ImageRequest
 from .acceptance import accepted
 from .candidates import ellipses_of
 from .ellipses import Ellipses
 from .nesting import Objects
 from .outlines import Found, object_outlines
-from .request import ImageRequest
 from .scale_space import ScaleSpace, build_scale_space
 from .search import Search, search
 from .snapping import WORKING_RADIUS, propose
@@ -50,11 +50,8 @@ class Sighting:
     def line(self) -> int:
         """+1 for a bright line, −1 for a dark one, 0 for a step."""
         inside, on, outside = self.greys
-        return (
-            int(np.sign(on - inside))
-            if (on - inside) * (on - outside) > 0 and self.profile in ("band", "shell")
-            else 0
-        )
+        peaked = (on - inside) * (on - outside) > 0 and self.profile in ("band", "shell")
+        return int(np.sign(on - inside)) if peaked else 0
 
     @property
     def polarity(self) -> int:
@@ -65,16 +62,13 @@ class Sighting:
     def cost(self, ellipses: Ellipses) -> Floats:
         """How far each is from this one, in radii; infinite for those that cannot be it."""
         radius = self.ellipse.radius
-        step, growth = (
-            np.abs(ellipses.center - self.ellipse.center) / radius,
-            np.abs(np.log(ellipses.radius / radius)),
-        )
+        step = np.abs(ellipses.center - self.ellipse.center) / radius
+        growth = np.abs(np.log(ellipses.radius / radius))
         taken = np.abs(ellipses.center[:, None] - self.bystanders).min(axis=1, initial=np.inf)
         possible = (step < (_RANGE if self.missed else STRIDE)) & (taken > STRIDE * radius)
+        possible &= growth < np.log(_GROWTH + 1.5 / radius)
         # Nested outlines move together, so a change of size counts for more than a step.
-        return np.where(
-            possible & (growth < np.log(_GROWTH + 1.5 / radius)), np.hypot(step, 3 * growth), np.inf
-        )
+        return np.where(possible, np.hypot(step, 3 * growth), np.inf)
 
     def may_be(self, now: "Sighting") -> bool:
         if not np.isfinite(self.cost(now.ellipse)[0]) or self.polarity * now.polarity < 0:
@@ -91,9 +85,7 @@ def seek(
     If `far`, one that is not near its last place is searched for.
     """
     # A spot is found at its steepest slope, at half of the size that it is measured at.
-    sought = [
-        replace(s, ellipse=s.ellipse.scaled(0.5 if s.profile == "spot" else 1)) for s in sightings
-    ]
+    sought = [replace(s, ellipse=s.ellipse.scaled(0.5 ** (s.profile == "spot"))) for s in sightings]
     claims: dict[int, Array] = {}
     others = {i: np.empty(0, complex) for i in range(len(sought))}
     for wide in (False, True)[: 1 + far]:
@@ -105,12 +97,9 @@ def seek(
                 found = seen.having(found, seen.candidates).candidates
                 found["odds"] = (found["alone"] + found["among"]) / 2  # Its past is a fellow.
                 found = accepted(found, 1.0)
-                _claim(found, wanted, claims, np.inf if wide else _NEARBY)
+                _claim(found, wanted, claims, wide)
                 others |= {i: _like(found, each) for i, each in wanted.items() if wide}
-    return [
-        _outline(claims[i], each, request) if i in claims else others[i]
-        for i, each in enumerate(sought)
-    ]
+    return [_outline(claims[i], sought[i], request) if i in claims else others[i] for i in others]
 
 
 def _window(pixels: Array, sightings: list[Sighting], wide: bool) -> ScaleSpace | None:
@@ -120,40 +109,31 @@ def _window(pixels: Array, sightings: list[Sighting], wide: bool) -> ScaleSpace 
     margin = (1.5 + _RANGE * wide) * ellipses.major + 10
     y, x = (centers - margin).min(axis=1).clip(0).astype(int)
     bottom, right = (centers + margin).max(axis=1).clip(0).astype(int)
-    part, widest = (
-        pixels[y:bottom, x:right],
-        (1.5 + 6 * wide) * ellipses.mean.max() / WORKING_RADIUS,
-    )
+    widest = (1.5 + 6 * wide) * ellipses.mean.max() / WORKING_RADIUS
+    part = pixels[y:bottom, x:right]
     return build_scale_space(part, complex(y, x), widest) if min(part.shape) >= 5 else None
 
 
 def _expected(space: ScaleSpace, sightings: list[Sighting]) -> Array:
-    pairs = [
-        (s.ellipse, sign) for s in sightings for sign in ((s.polarity,) if s.polarity else (1, -1))
-    ]
+    pairs = [(s.ellipse, sign) for s in sightings for sign in (1, -1) if sign != -s.polarity]
     ellipses, signs = zip(*pairs, strict=True)
     return propose(space, Ellipses.join(ellipses), np.array(signs))
 
 
-def _claim(
-    found: Array, wanted: dict[int, Sighting], claims: dict[int, Array], most: float
-) -> None:
+def _claim(found: Array, wanted: dict[int, Sighting], claims: dict[int, Array], far: bool) -> None:
     """Give each sighting an outline that no other has, the nearest and best pairs first."""
     pairs, ellipses = [], ellipses_of(found)
     for i, sighting in wanted.items():
         cost = np.where(found["polarity"] * sighting.polarity < 0, np.inf, sighting.cost(ellipses))
-        rows = np.flatnonzero(cost < most)
+        rows = np.flatnonzero(cost < (np.inf if far else _NEARBY))
         pairs += [(cost[row] - found["odds"][row] / _ODDS, i, row) for row in rows]
     taken = [(complex(c["y"], c["x"]), c["radius"]) for (c,) in claims.values()]
-    centers, radii = ellipses.center, found["radius"]
     for _, i, row in sorted(pairs):
-        if i in claims:
-            continue
-        if not any(
-            abs(centers[row] - c) < r / 2 and abs(radii[row] - r) < 1 + _SAME * r for c, r in taken
-        ):
+        center, radius = ellipses.center[row], found["radius"][row]
+        rivals = (abs(center - c) < r / 2 and abs(radius - r) < 1 + _SAME * r for c, r in taken)
+        if i not in claims and not any(rivals):
             claims[i] = found[[row]]
-            taken.append((centers[row], radii[row]))
+            taken.append((center, radius))
 
 
 def _like(found: Array, sighting: Sighting) -> Array:

@@ -72,9 +72,9 @@ def _snap_each(
             enough = smaller(0.1 + 0.08 * turn, 0.27) + 0.25 * c.lumpy
             y, x, mean, p, q, good = c.y, c.x, c.mean, c.stretch_y, c.stretch_x, True
             for trial in range(2 - (c.lumpy or circles)):
-                good = c.share > enough * larger(c.visible, 0.5) and _refit(
-                    c, trial == 0 and not (c.lumpy or circles), circles, largest, s, work, design
-                )
+                reaching = trial == 0 and not (c.lumpy or circles)
+                good = c.share > enough * larger(c.visible, 0.5)
+                good = good and _refit(c, reaching, circles, largest, s, work, design)
                 if not good:
                     break
                 _weigh_crossings(c, reach, s)
@@ -117,15 +117,10 @@ def _weigh_crossings(c: Struct, reach: float, s: Struct) -> None:
         strong = smaller(larger(0.0, s.slope[k] / faint - 0.5), 1.0)
         c.weight[k] = strong * _flat(s.tilt[k] / (ALIGNED * (1 + 0.5 * c.lumpy)))
     # An exact arc may not give up its exactness at once, to gain the edges of other things.
-    c.scatter, width = (
-        reach / 4 if c.lumpy else smaller(reach / 4, 1.5 * c.scatter + 0.03 * c.step),
-        1.0,
-    )
-    most = reach if c.lumpy else c.scatter
+    c.scatter = reach / 4 if c.lumpy else smaller(reach / 4, 1.5 * c.scatter + 0.03 * c.step)
+    most, width = reach if c.lumpy else c.scatter, 1.0
     for _ in range(4):
-        width = (
-            4 * larger(smaller(c.scatter, most), _LUMPINESS * c.radius * c.lumpy) + 0.25 * c.step
-        )
+        width = 4 * larger(smaller(c.scatter, most), _LUMPINESS * c.radius * c.lumpy) + c.step / 4
         first, second = 1e-300, 0.0
         for k in range(COUNT):
             weight = c.weight[k] * _peaked(c.offset[k] / width)

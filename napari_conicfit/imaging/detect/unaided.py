@@ -4,13 +4,13 @@ import numpy as np
 
 from ...core.compiled import Array, Floats
 from ...core.progress import stage
+from ..request import ImageRequest
+from ..vectors import as_complex
 from .acceptance import accepted
-from .ellipses import as_complex
 from .examples import like_examples
 from .nesting import group, lacking_side
 from .open_curves import open_outlines
 from .outlines import Found, object_outlines, of_kind
-from .request import ImageRequest
 from .scale_space import build_scale_space
 from .search import Search, search
 
@@ -21,9 +21,8 @@ def find_outlines(
     pixels: Array, request: ImageRequest, examples: Floats | None
 ) -> tuple[list[Found], list[str]]:
     if (space := build_scale_space(pixels)) is None:
-        return [], [
-            "Every pixel is masked or NaN." if np.isnan(pixels).all() else "The image is blank."
-        ]
+        masked = np.isnan(pixels).all()
+        return [], ["Every pixel is masked or NaN." if masked else "The image is blank."]
     if request.is_open:
         return open_outlines(space, request), []
     with stage(0.0, 0.8):
@@ -51,9 +50,8 @@ def find_outlines(
 
 
 def left_out(count: int, reason: str) -> list[str]:
-    return (
-        [f"{count} object{' was' if count == 1 else 's were'} left out {reason}."] if count else []
-    )
+    were = " was" if count == 1 else "s were"
+    return [f"{count} object{were} left out {reason}."] if count else []
 
 
 def _missed(found: Search) -> list[str]:

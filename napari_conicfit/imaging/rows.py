@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...core.compiled import Floats
+from ..core.compiled import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,8 @@ class Rows:
         if len(filled := [part for part in parts if len(part)]) < 2:
             return (filled or parts)[0]
         columns = ([vars(part)[name] for part in filled] for name in vars(filled[0]))
-        return cls(
-            *(c[0].join(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns)
-        )
+        joined = (c[0].join(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns)
+        return cls(*joined)
 
 
 def quantile(values: Floats, share: float) -> Floats:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.calibration import Calibration
-from ...core.compiled import Array, Floats
-from ...core.errors import FitError, check_choice
-from ...core.points.request import FitRequest, fit_request
-from ..frame import matching
-from ..profiles import CHOICES, SOLIDS
-from ..profiles.populations import Population
+from ..core.calibration import Calibration
+from ..core.compiled import Array, Floats
+from ..core.errors import FitError, check_choice
+from ..core.points.request import FitRequest, fit_request
+from .frame import matching
+from .profiles import CHOICES, SOLIDS
+from .profiles.populations import Population
 
 LINES = {"edge": 0, "bright": 1, "dark": -1}
 SIDES = {"all": 0, "outer": 1, "inner": -1}

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ...core.calibration import Calibration
-from ...core.compiled import Array, Floats
-from ...core.edge_points import EdgePoints
-from ...core.geometry.conic import Conic
-from ...core.paper.conics import gradient_design
-from .candidates import STATIONS, ellipses_of, points_of
-from .ellipses import as_pairs
-from .outlines import Found
-from .tracing import SMOOTHING
+from ..core.calibration import Calibration
+from ..core.compiled import Array, Floats
+from ..core.edge_points import EdgePoints
+from ..core.geometry.conic import Conic
+from .detect.candidates import STATIONS, ellipses_of, points_of
+from .detect.outlines import Found
+from .detect.tracing import SMOOTHING
+from .vectors import as_complex, as_pairs, polynomial
 
 _APPARENT = (
     "This object is too small, faint or uneven for a model of its brightness, so this is the "
@@ -42,8 +41,8 @@ def contour_points(outline: Found, calibration: Calibration, flags: dict[str, st
 
 
 def _normals(conic: Conic, points: Floats) -> Floats:
-    gradients = gradient_design(conic.to_local(points)) @ conic.geometry.g
-    return gradients / (np.hypot(*gradients.T)[:, None] + 1e-300)
+    gradients = polynomial(conic.geometry.g, as_complex(conic.to_local(points)))[1]
+    return as_pairs(gradients / (np.abs(gradients) + 1e-300))
 
 
 def _traced_points(outline: Found, path: Floats, calibration: Calibration) -> EdgePoints:
