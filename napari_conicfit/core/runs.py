@@ -50,13 +50,14 @@ class Runs:
         return self.starts[self.owner] + (self.rank + step) % self.lengths[self.owner]
 
     def sum(self, values: Array) -> Array:
-        return np.add.reduceat(values, self.starts[:-1], dtype=float)
+        return np.add.reduceat(values, self.starts[:-1], dtype=np.result_type(values, float))
 
     def max(self, values: Array) -> Array:
         return np.maximum.reduceat(values, self.starts[:-1])
 
-    def mean(self, values: Floats, weights: Array) -> Floats:
+    def mean(self, values: Floats, weights: Array | None = None) -> Floats:
         """The weighted mean of each run; zero if it has no weight."""
+        weights = np.ones(len(values)) if weights is None else weights
         return (self.sum((values.T * weights).T).T / (self.sum(weights) + 1e-300)).T
 
     def quantile(self, values: Floats, used: Array, level: float = 0.5) -> Floats:

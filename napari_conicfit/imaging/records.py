@@ -1,6 +1,7 @@
 """The records that the compiled steps of a measurement share. Lengths are in pixels.
 
 An outline is cut into sectors along it, and each sector into bins across it: those are its cells.
+Points and directions are complex, as in `vectors`.
 """
 
 from typing import Any
@@ -123,28 +124,31 @@ FIT = record(
     residual=BINS,
 )
 
-#: The conic is g·(u², uv, v², u, v, 1) with (u, v) = ((y, x) − origin)/scale, and rises outwards.
+#: The conic is g·(u², uv, v², u, v, 1) with u + iv = (y + ix − origin)/scale, and rises outwards.
 OUTLINE = record(
     start=int,  # Its sectors.
     stop=int,
     g=6,
-    origin=2,
+    origin=complex,
     scale=float,
     closed=bool,  # Whether it must stay an ellipse.
     ok=bool,
+    sure=bool,  # Whether a search has shown that there is an edge.
+    crowded=bool,
     resized=bool,  # Whether it takes the size that its profile gives, or keeps its own.
     heading=float,  # A relief's direction, from y towards x.
     level=float,  # The brightness from which its background is counted, or a relief swings.
-    sidelight=2,  # How the brightness on the outline swings with its normal, over the contrast.
+    sidelight=complex,  # How its own brightness swings with its normal, over the contrast.
     # Of the background and of the contrast: the terms in u, v and the square along `slant`.
     ground=3,
     shading=3,
-    slant=2,
+    slant=complex,
     tilted=bool,
-    astigmatism=2,  # The terms of the blur's variance in cos 2θ and sin 2θ, for a normal at θ.
+    astigmatism=complex,  # The terms of the blur's variance in cos 2θ and sin 2θ of the normal.
     resolution=float,  # The length over which the profile changes at the outline.
     reach=float,  # How far to each side a sector must see, to fix its own levels.
-    contrast=float,
+    outside=float,  # The template just outside the edge,
+    contrast=float,  # and its greatest departure from that.
     noise=BINS,  # The variance of a pixel in each bin,
     edge_noise=float,  # and where the slope is.
     noise_dof=float,
@@ -153,16 +157,18 @@ OUTLINE = record(
     level_variance=2,  # From sector to sector, outside and inside.
     roughness=float,  # The variance of the offsets beyond their noise.
     gain=float,  # How far the points move, if the true outline is stretched by one pixel.
+    unevenness=float,  # The RMS of the edge's height round the outline, over its mean.
+    clipped=float,  # The share of its pixels that are,
+    cut=float,  # and how far that has moved it.
+    rejected=float,  # The shares of its sectors that were rejected,
+    guessed=float,  # and that had to be guessed.
 )
 
 SECTOR = record(
     **_RAY,
-    y=float,  # Its node, on the conic,
-    x=float,
-    normal_y=float,  # and the direction outwards.
-    normal_x=float,
-    home_y=float,  # Where the rough outline had it.
-    home_x=float,
+    node=complex,  # On the conic.
+    normal=complex,  # Outwards.
+    home=complex,  # Where the rough outline had it.
     lump=float,  # How far outside the conic its own stretch of edge is taken to lie.
     shift=float,  # How far that has moved since its cells were gathered.
     room=2,  # How far it may reach inwards and outwards, clear of other outlines,
@@ -175,8 +181,7 @@ SECTOR = record(
     widening=2,  # The pull of its cells for more blur, and their information on that.
     offset=float,
     variance=float,
-    point_y=float,
-    point_x=float,
+    point=complex,
     linked=bool,  # Whether the next sector adjoins it.
     seen=bool,  # Whether it has pixels.
     bad=bool,

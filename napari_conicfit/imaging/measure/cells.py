@@ -11,6 +11,8 @@ from ...core.compiled import Array, Floats, indices, internal, larger, smaller
 from ..least_squares import quantile
 from ..profiles.densities import add_terms
 from ..records import BINS, INNER_BINS, LIMITS, MIDDLES, Struct
+from ..vectors import dot
+from .curve import local_of
 from .layout import SPACING
 
 MEDIAN_SQUARE = 0.455  # Of a unit normal variable.
@@ -32,6 +34,14 @@ def depth_of(sector: Struct) -> float:
 
 
 @internal
+def _bisected(low: float, high: float, dy: float, way: complex, tie: float) -> tuple[float, float]:
+    """The part of a stretch of a row that is nearer to the node than to one that lies `way` off."""
+    aside = way.imag + math.copysign(1e-12, way.imag)
+    end = (dot(way, way) / 2 - way.real * dy + tie) * (1 / aside)
+    return larger(low, end) if aside < 0 else low, smaller(high, end) if aside > 0 else high
+
+
+@internal
 def gather(pixels: Array, outline: Struct, sectors: Array, cells: Array, unit: float) -> None:
     """A sector lies between the bisectors to its neighbours, or to where they would be.
 
@@ -42,59 +52,34 @@ def gather(pixels: Array, outline: Struct, sectors: Array, cells: Array, unit: f
         sector, cell = sectors[outline.start + i], cells[i]
         before = sectors[outline.start + (i + count - 1) % count]
         after = sectors[outline.start + (i + 1) % count]
-        y, x, ny, nx, lump = sector.y, sector.x, sector.normal_y, sector.normal_x, sector.lump
-        back_y, back_x, next_y, next_x = before.y - y, before.x - x, after.y - y, after.x - x
-        if not (sector.linked and before.linked):
-            onward = next_x * ny - next_y * nx if sector.linked else back_y * nx - back_x * ny
-            onward = onward if sector.linked or before.linked else SPACING
-            if not sector.linked:
-                next_y, next_x = -onward * nx, onward * ny
-            if not before.linked:
-                back_y, back_x = onward * nx, -onward * ny
-        back, ahead = (back_y**2 + back_x**2) / 2, (next_y**2 + next_x**2) / 2
-        width = unit * sector.lever
+        normal, tangent, lump = sector.normal, 1j * sector.normal, sector.lump
+        back, ahead = before.node - sector.node, after.node - sector.node
+        onward = -dot(back, tangent) if before.linked else SPACING
+        onward = dot(ahead, tangent) if sector.linked else onward
+        ahead = ahead if sector.linked else onward * tangent
+        back = back if before.linked else -onward * tangent
+        width, curvature, sector.shift = unit * sector.lever, sector.curvature, 0.0
         low = larger(lump - smaller(sector.room[0], -LIMITS[0] * width), -depth_of(sector))
         high = lump + smaller(sector.room[1], LIMITS[BINS] * width)
-        curvature, change, ticks = (
-            sector.curvature,
-            -sector.curvature * sector.twist / 2,
-            _TICKS / width,
-        )
-        half = math.sqrt(larger(back, ahead) / 2) * 1.1
-        inner, outer = (
-            half * larger(1 + curvature * low, 0.3) + 0.1,
-            half * (1 + abs(curvature * high)) + 0.1,
-        )
-        sector.shift = 0.0
+        change, ticks = -curvature * sector.twist / 2, _TICKS / width
+        half = 0.55 * math.sqrt(larger(dot(back, back), dot(ahead, ahead)))
+        inner = half * larger(1 + curvature * low, 0.3) + 0.1
+        outer = half * (1 + abs(curvature * high)) + 0.1
         for k in range(BINS):
             cell.pixels[k] = cell.brightness[k] = cell.distance[k] = cell.scatter[k] = 0.0
+        y, x, ny, nx = sector.node.real, sector.node.imag, normal.real, normal.imag
         if low < high and outer < _WIDEST * (high - low + SPACING) and abs(y) + abs(x) < 1e9:
             left = smaller(low * nx - inner, high * nx - outer)
             right = larger(low * nx + inner, high * nx + outer)
             top = math.ceil(y + smaller(low * ny - inner, high * ny - outer))
             bottom = math.floor(y + larger(low * ny + inner, high * ny + outer))
-            # Each bisector bounds a row on the side to which it points.
-            back_slope = 1 / (back_x + math.copysign(1e-12, back_x))
-            next_slope = 1 / (next_x + math.copysign(1e-12, next_x))
             for row in range(larger(top, 0), smaller(bottom + 1, rows)):
                 dy = row - y
-                a, b = (
-                    (back - back_y * dy + 1e-9) * back_slope,
-                    (ahead - next_y * dy - 1e-9) * next_slope,
-                )
-                first = larger(
-                    larger(left, a) if back_slope < 0 else left, b if next_slope < 0 else left
-                )
-                last = smaller(
-                    smaller(right, a) if back_slope > 0 else right, b if next_slope > 0 else right
-                )
-                if first > last:
-                    continue
-                for column in range(
-                    larger(math.ceil(x + first), 0), smaller(math.floor(x + last) + 1, columns)
-                ):
-                    dx = column - x
-                    along, across = dx * ny - dy * nx, dy * ny + dx * nx
+                first, last = _bisected(left, right, dy, back, 1e-9)
+                first, last = _bisected(first, last, dy, ahead, -1e-9)
+                stop = smaller(math.floor(x + last) + 1, columns) if first <= last else 0
+                for column in range(larger(math.ceil(x + first), 0), stop):
+                    along, across = (column - x) * ny - dy * nx, dy * ny + (column - x) * nx
                     lever = 1 + curvature * across
                     root = math.sqrt((curvature * along) ** 2 + lever * lever)
                     distance = (2 * across + curvature * (along**2 + across**2)) / (1 + root)
@@ -145,7 +130,7 @@ def predict(
         sector.shift = 0.0
         if fit.amplitude[0]:
             add_terms(table, taps, model, fit, work, np.int64(filled), np.int64(-1))
-        filled = np.uint64(0)
+        filled, background = np.uint64(0), outline.level + sector.facing * fit.background
         for k in range(BINS):
             inner = middle = outer = 0.0
             if cell.pixels[k] and fit.amplitude[0]:
@@ -156,16 +141,13 @@ def predict(
             # A cell's pixels are not all at its mean distance.
             cell.body[k] = body = middle + cell.second[k] * cell.scatter[k] / 2
             if outline.tilted:
-                reach = cell.distance[k] + sector.lump
-                u = (sector.y + reach * sector.normal_y - outline.origin[0]) / outline.scale
-                v = (sector.x + reach * sector.normal_x - outline.origin[1]) / outline.scale
-                bend = (u * outline.slant[0] + v * outline.slant[1]) ** 2 - 0.5
+                place = sector.node + (cell.distance[k] + sector.lump) * sector.normal
+                local = local_of(outline, place)
+                u, v, bend = local.real, local.imag, dot(local, outline.slant) ** 2 - 0.5
                 gain = 1 + shading[0] * u + shading[1] * v + shading[2] * bend
                 body = gain * body + ground[0] * u + ground[1] * v + ground[2] * bend
                 cell.slope[k] *= gain
-            cell.residual[k] = (
-                cell.brightness[k] - outline.level - sector.facing * fit.background - body
-            )
+            cell.residual[k] = cell.brightness[k] - background - body
 
 
 @internal
@@ -177,13 +159,8 @@ def leave_out_defects(
     Near the edge a departure may be an offset, so only lone cells go. In a flank, everything
     beyond a defect goes too.
     """
-    count, medians, typical, size = (
-        outline.stop - outline.start,
-        work.sums[0],
-        work.sums[1],
-        work.sums[2],
-    )
-    total, filled = 0.0, 0
+    medians, typical, size = work.sums[0], work.sums[1], work.sums[2]
+    count, total, filled = outline.stop - outline.start, 0.0, 0
     for k in indices(BINS):
         medians[k] = 0.0
         for stage in range(2):
@@ -206,9 +183,8 @@ def leave_out_defects(
             cell.weight[k] = cell.pixels[k]
         for k in range(BINS):
             if cell.pixels[k] * size[k + 2] ** 2 > typical[k] and size[k + 2] > least:
-                if size[k + 2] > 2 * larger(
-                    larger(size[k], size[k + 1]), larger(size[k + 3], size[k + 4])
-                ):
+                beside = larger(larger(size[k], size[k + 1]), larger(size[k + 3], size[k + 4]))
+                if size[k + 2] > 2 * beside:
                     cell.weight[k] = 0.0
                 elif k < INNER_BINS:  # Its blur reaches the next bin in.
                     first = k + 2

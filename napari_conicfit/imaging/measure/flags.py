@@ -30,6 +30,7 @@ _CROWDING = 0.15  # Of the blur: the bias of two steps that are three blurs apar
 _MOST_ERROR = 0.2  # Of the size.
 _SIDELIT = 0.11  # Of the contrast. Evenly lit populations have under 0.09.
 _MOST_TEXTURE = 0.5  # Of the contrast.
+_SHARED_NOTE = "Of its objects, {}. Their errors allow for what their cross-sections show of that."
 
 # For each doubt that may be common: the sentence for a row, and the clause for a population.
 _SHARED = {
@@ -67,23 +68,9 @@ _SHARED = {
 }
 
 
-class Conditions(NamedTuple):
-    """How well each outline shows: the share of its pixels that are `clipped`, and how far that
-    has `cut` it; and the shares of its sectors that are `rejected`, and that had to be `guessed`.
-    """
-
-    clipped: Floats
-    cut: Floats
-    crowded: Array
-    rejected: Floats
-    guessed: Floats
-
-
 class Signs(NamedTuple):
     """What is judged of each member. `inside` is the misfit within a solid, and `near` that of the
-    flanks beside the edge. `difference` is from the population's cross-section, and `unevenness`
-    is the RMS of the edge's height round the outline, over its mean.
-    """
+    flanks beside the edge. `difference` is from the population's cross-section."""
 
     outlines: Array
     fits: Array
@@ -91,30 +78,21 @@ class Signs(NamedTuple):
     inside: Floats
     near: Floats
     difference: Floats
-    unevenness: Floats
     error: Floats
-    seen: Conditions
 
     def doubts(self, model: Model) -> dict[str, Floats]:
         """Each over the limit beyond which it matters."""
-        outlines = self.outlines
-        grainy = (outlines["correlation"] > 1) & (
-            outlines["roughness"] > (0.3 * outlines["resolution"]) ** 2
-        )
+        each, blur = self.outlines, self.outlines["resolution"]
+        grainy = (each["correlation"] > 1) & (each["roughness"] > (0.3 * blur) ** 2)
+        texture = np.sqrt(each["edge_noise"]) / np.abs(each["contrast"])
         return {
-            "crowded": 2.0 * self.seen.crowded,
-            "unresolved": model.blurred
-            * outlines["resolution"]
-            / self.size
-            / _MOST_BLUR[model.optical],
-            "textured": grainy
-            * np.sqrt(outlines["edge_noise"])
-            / np.abs(outlines["contrast"])
-            / _MOST_TEXTURE,
-            "mostly_rejected": self.seen.rejected / 0.5,
+            "crowded": 2.0 * each["crowded"],
+            "unresolved": model.blurred * blur / self.size / _MOST_BLUR[model.optical],
+            "textured": grainy * texture / _MOST_TEXTURE,
+            "mostly_rejected": each["rejected"] / 0.5,
             "poorly_determined": self.error / self.size / _MOST_ERROR,
-            "clipped": self.seen.clipped / MOST_CLIPPED,
-            "guessed_outline": np.sign(self.seen.guessed) + 2 * self.seen.guessed,
+            "clipped": each["clipped"] / MOST_CLIPPED,
+            "guessed_outline": np.sign(each["guessed"]) + 2 * each["guessed"],
         }
 
 
@@ -122,22 +100,15 @@ def with_usual(population: Population, signs: Signs) -> Population:
     """A new population with what is usual among its members, if they are enough, and its note."""
     if len(signs.fits) < FELLOWS:
         return population
-    usual = {
-        name: float(np.quantile(found, 1 - _COMMON))
-        for name, found in signs.doubts(population.model).items()
-    }
+    doubts = signs.doubts(population.model)
+    usual = {name: float(np.quantile(found, 1 - _COMMON)) for name, found in doubts.items()}
     clauses = [_SHARED[name][1] for name, most in usual.items() if most > 1]
     if _far_off(signs).mean() > _COMMON:
         clauses.insert(0, "the profile describes them only roughly (see plot_profile)")
     middle, most = np.quantile(signs.difference, [0.5, 1 - _COMMON])
     usual["difference"] = float(max(_UNLIKE * middle, min(_STANDS_OUT * most, _UNLIKE * _FAR_OFF)))
-    usual["unevenness"] = float(np.median(signs.unevenness))
-    said = []
-    if clauses:
-        said += [
-            f"Of its objects, {'; '.join(clauses)}.",
-            "Their errors allow for what their cross-sections show of that.",
-        ]
+    usual["unevenness"] = float(np.median(signs.outlines["unevenness"]))
+    said = [_SHARED_NOTE.format("; ".join(clauses))] if clauses else []
     if _is_sidelit(signs.outlines["sidelight"]) and population.model.name != "relief":
         said.append(
             "Its objects are brighter on one side, as in differential interference contrast. An "
@@ -149,48 +120,35 @@ def with_usual(population: Population, signs: Signs) -> Population:
     return replace(population, usual=usual, note=" ".join([start, *said]) if said else "")
 
 
-def _is_sidelit(swings: Floats) -> bool:
+def _is_sidelit(swings: Array) -> bool:
     """Whether their median is large, and some three standard errors from none."""
-    middle = np.median(swings, axis=0)
-    error = np.median(np.hypot(*(swings - middle).T)) / np.sqrt(len(swings))
-    return bool(np.hypot(*middle) > max(_SIDELIT, 3.5 * error))
+    middle = np.median(swings.real) + 1j * np.median(swings.imag)
+    error = np.median(np.abs(swings - middle)) / np.sqrt(len(swings))
+    return bool(abs(middle) > max(_SIDELIT, 3.5 * error))
 
 
 def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
-    usual, name = population.usual, population.model.name
+    usual, outlines = population.usual, signs.outlines
     flags = [dict(population.flags) for _ in signs.fits]
     # Among fellows, a bias that is small beside a row's error is no reason to look at it.
-    biases = (
-        {"clipped": signs.seen.cut, "crowded": _CROWDING * signs.outlines["resolution"]}
-        if usual
-        else {}
-    )
+    biases = {"clipped": outlines["cut"], "crowded": _CROWDING * outlines["resolution"]}
     for doubt, found in signs.doubts(population.model).items():
-        found = found * (biases.get(doubt, np.inf) > signs.error)
+        found = found * ((biases if usual else {}).get(doubt, np.inf) > signs.error)
         for i in np.flatnonzero(found > max(1.0, _STANDS_OUT * usual.get(doubt, 0.0))):
-            flags[i] |= (
-                clipped_flags(signs.seen.clipped[i])
-                if doubt == "clipped"
-                else {doubt: _SHARED[doubt][0]}
-            )
+            sentence = _SHARED[doubt][0]
+            flags[i] |= {doubt: sentence} if sentence else clipped_flags(outlines["clipped"][i])
     if usual:
         amount, other = signs.difference, "that of its population"
-        odd = (amount > max(usual.get("difference", 0.0), _FAR_OFF)) & (
-            signs.fits["inflation"][:, EDGE] > 1
-        )
-        for i in np.flatnonzero(
-            signs.unevenness > max(_UNEVEN[0], _UNEVEN[1] * usual.get("unevenness", 1.0))
-        ):
+        odd = (amount > max(usual.get("difference", 0.0), _FAR_OFF)) & _misfits(signs)
+        most = max(_UNEVEN[0], _UNEVEN[1] * usual.get("unevenness", 1.0))
+        for i in np.flatnonzero(outlines["unevenness"] > most):
             flags[i]["uneven_edge"] = (
                 "The edge comes and goes round this outline, far more than in the rest of its "
                 "population. It may be a gap between objects, or parts of several."
             )
     else:
-        amount, other, odd = (
-            np.max([signs.fits["misfit"], signs.inside, signs.near], axis=0),
-            f"a {name}",
-            _far_off(signs) | (signs.near > _limit(signs)),
-        )
+        amount = np.max([signs.fits["misfit"], signs.inside, signs.near], axis=0)
+        other, odd = f"a {population.model.name}", _far_off(signs) | (signs.near > _limit(signs))
     for i in np.flatnonzero(odd):
         flags[i].setdefault(
             "profile_misfit",
@@ -204,7 +162,9 @@ def _limit(signs: Signs) -> Floats:
     return np.minimum(_FAR_OFF, _NEGLIGIBLE / signs.outlines["resolution"].clip(0.8))
 
 
+def _misfits(signs: Signs) -> Array:
+    return signs.fits["inflation"][:, EDGE] > 1
+
+
 def _far_off(signs: Signs) -> Array:
-    return ((signs.fits["misfit"] > _limit(signs)) & (signs.fits["inflation"][:, EDGE] > 1)) | (
-        signs.inside > _FAR_OFF
-    )
+    return ((signs.fits["misfit"] > _limit(signs)) & _misfits(signs)) | (signs.inside > _FAR_OFF)

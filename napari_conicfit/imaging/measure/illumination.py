@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.compiled import Floats
 from ...core.runs import Runs
+from ..vectors import as_complex, as_pairs, dot
 from .measurement import Measurement
 from .offsets import INSIDE, OUTSIDE
 
@@ -23,48 +24,33 @@ def fit_unevenness(measurement: Measurement) -> None:
     outlines, sectors, runs = measurement.outlines, measurement.sectors, measurement.runs
     owner, contrast = runs.owner, outlines["contrast"]
     noise, live = outlines["edge_noise"][owner], sectors["live"] & outlines["ok"][owner]
-    normals = sectors["normal_y"] + 1j * sectors["normal_x"]
-    nodes = sectors["y"] + 1j * sectors["x"] - (outlines["origin"] @ (1, 1j))[owner]
+    normals, nodes = sectors["normal"], sectors["node"] - outlines["origin"][owner]
     flank = (_FLANK * outlines["resolution"]).clip(0, outlines["scale"] / 2)[owner] * normals
-    places = np.array([nodes + flank, nodes - flank]) / outlines["scale"][owner]
-    levels = sectors["effect"].T[[OUTSIDE, INSIDE]] / contrast[owner]
-    weights = (
-        contrast[owner] ** 2 / noise / sectors["covariance"].T[[OUTSIDE, INSIDE], [OUTSIDE, INSIDE]]
-    )
+    places, sides = np.array([nodes + flank, nodes - flank]), [OUTSIDE, INSIDE]
     pull, information = sectors["widening"].T
-    values, weights = (
-        np.array([*levels, 2 * pull / information]),
-        np.array([*weights, information / noise / 4]),
-    )
+    values = np.array([*sectors["effect"].T[sides] / contrast[owner], 2 * pull / information])
+    precision = contrast[owner] ** 2 / sectors["covariance"].T[sides, sides]
+    weights = np.array([*precision, information / 4]) / noise
+    turns = np.array([*places / outlines["scale"][owner], normals**2])
     used = live & np.isfinite(values + weights) & (weights > 0)
-    values, weights, turns = (
-        np.where(used, each, 0) for each in (values, weights, [*places, normals**2])
-    )
+    values, weights, turns = (np.where(used, each, 0) for each in (values, weights, turns))
 
     prior = np.ones((len(runs), 3, 2))
     prior[:, 2] = (outlines["resolution"] ** 2 / 2)[:, None]
-    terms, chi2 = _regression(
-        np.stack([turns.real, turns.imag], axis=-1), values, weights, prior, runs
-    )
+    terms, chi2 = _regression(as_pairs(turns), values, weights, prior, runs)
     # Unless an outline is resolved, a tilt is the same as a shift, and uneven blur as a stretch.
     resolved = 2 * outlines["resolution"] < outlines["scale"]
-    outlines["astigmatism"] = terms[:, 2] * (resolved & (chi2[:, 2] > _ASTIGMATIC))[:, None]
+    outlines["astigmatism"] = as_complex(terms[:, 2]) * (resolved & (chi2[:, 2] > _ASTIGMATIC))
     outlines["tilted"] = tilted = chi2[:, :2].sum(axis=1) > _TILTED
     if tilted.any():
-        tilts = terms[:, :2] @ (1, 1j)
+        tilts = as_complex(terms[:, :2])
         steepest = tilts[np.arange(len(runs)), np.abs(tilts).argmax(axis=1)]
-        slant = steepest / (np.abs(steepest) + 1e-300)
-        bend = (turns[:2] * slant.conj()[owner]).real ** 2 - 0.5
+        outlines["slant"] = slant = steepest / (np.abs(steepest) + 1e-300)
+        design = np.dstack([as_pairs(turns[:2]), dot(turns[:2], slant[owner]) ** 2 - 0.5])
         prior = np.dstack([prior[:, :2], _CURVED * np.abs(tilts)])
-        design = np.stack([turns[:2].real, turns[:2].imag, bend], axis=-1)
-        outside, inside = _regression(design, values[:2], weights[:2], prior, runs)[0].transpose(
-            1, 0, 2
-        )
-        outlines["slant"] = np.column_stack([slant.real, slant.imag])
-        outlines["ground"], outlines["shading"] = (
-            outside * contrast[:, None],
-            (inside - outside) * resolved[:, None],
-        )
+        terms = _regression(design, values[:2], weights[:2], prior, runs)[0]
+        outlines["ground"] = terms[:, 0] * contrast[:, None]
+        outlines["shading"] = (terms[:, 1] - terms[:, 0]) * resolved[:, None]
 
 
 def _regression(
@@ -82,11 +68,9 @@ def _regression(
     dof = (runs.sum(weights[..., 0] > 0) - columns.shape[-1]).clip(1)
     ridge = np.eye(prior.shape[-1]) / (np.nan_to_num(prior[..., None]) ** 2 + 1e-30)
     scatter = np.ones(dof.shape)
+    products = sums[..., :-1, :-1] * (1 + 1e-9 * np.eye(ridge.shape[-1]))
     for _ in range(2):
-        normal = (
-            sums[..., :-1, :-1] * (1 + 1e-9 * np.eye(prior.shape[-1]))
-            + scatter[..., None, None] * ridge
-        )
+        normal = products + scatter[..., None, None] * ridge
         terms = np.linalg.solve(normal, sums[..., :-1, -1:])[..., 0]
         explained = (terms * sums[..., :-1, -1]).sum(axis=-1)
         scatter = ((sums[..., -1, -1] - explained) / dof).clip(1)

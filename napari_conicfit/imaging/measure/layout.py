@@ -10,42 +10,40 @@ from ...core.geometry.kinds import determinant
 from ...core.paper.parabola import discriminant
 from ...core.runs import Runs
 from ..outline import RoughOutline
+from ..vectors import as_complex, as_pairs, polynomial
 
 SPACING = 3.0  # Pixels. Shorter sectors fix their own levels poorly; longer ones hide defects.
 _LEAST_SPACING, _ENOUGH, _FEWEST = 1.4, 24, 12  # Small outlines get shorter sectors.
 _MOST_TURN = 0.5  # Radians, over which a sector is still nearly a circle's arc.
 _DRAFT = 128  # Points of the polygon along which the nodes are spread.
+_ALONG = np.linspace(0, 1, _DRAFT + 1)
 
 
 def lay_out(
     outlines: Sequence[RoughOutline], shape: tuple[int, ...]
-) -> tuple[Array, Conic, Floats, Array, Runs]:
+) -> tuple[Array, Conic, Array, Array, Runs]:
     """The indices of the outlines that cross the frame; and their conics, nodes, links and runs."""
     conic = Conic.stack([outline.conic for outline in outlines])
     with np.errstate(all="ignore"):
         geometry, g = conic.geometry, conic.local.T
-        real = np.isfinite(geometry.latus * conic.origin.sum(axis=1)) & (
-            geometry.latus * conic.scale > 0.05
-        )
+        latus = geometry.latus * conic.scale
+        real = np.isfinite(latus * conic.origin.sum(axis=1)) & (latus > 0.05)
         real &= (discriminant(g) <= 0) | (determinant(g) * (g[0] + g[2]) < 0)
         small = (discriminant(g) > 0) & (geometry.semi_major * conic.scale < max(shape))
-        t = np.linspace(0, 2 * np.pi, _DRAFT + 1)[:, None, None]
-        axis = geometry.axis
-        local = geometry.center + geometry.semi_major * axis * np.cos(t)
-        local += geometry.semi_minor * axis[::-1] * [[-1], [1]] * np.sin(t)
-        drafts = local.transpose(2, 0, 1) * conic.scale[:, None, None] + conic.origin[:, None]
+        unit = np.exp(2j * np.pi * _ALONG)[:, None]
+        local = geometry.semi_major * unit.real + 1j * geometry.semi_minor * unit.imag
+        local = as_complex(geometry.center.T) + as_complex(geometry.axis.T) * local
+        drafts = (local * conic.scale + as_complex(conic.origin)).T
     conic = Conic((geometry.g / np.linalg.norm(geometry.g, axis=0)).T, conic.origin, conic.scale)
     whole = real & small & np.array([outline.span is None for outline in outlines])
-    owners, polygons, rounds = [np.flatnonzero(whole)], [drafts[whole]], [whole[whole]]
+    owners, polygons, rounds = [*np.flatnonzero(whole)], [drafts[whole]], [*whole[whole]]
     for i in np.flatnonzero(real & ~whole).tolist():
-        one = Conic(conic.local[i], conic.origin[i], conic.scale[i])
-        stretches, goes_round = _stretches(one, outlines[i].span, shape)
-        owners.append(np.full(len(stretches), i))
-        polygons.append(np.reshape(stretches, (-1, _DRAFT + 1, 2)))
-        rounds.append(np.full(len(stretches), goes_round))
-    owner, closed = np.concatenate(owners), np.concatenate(rounds)
-    nodes, pieces = _spread(np.concatenate(polygons))
-    inside = ((nodes >= 0) & (nodes <= np.array(shape) - 1)).all(axis=1)
+        stretches, goes_round = _stretches(_picked(conic, i), outlines[i].span, shape)
+        owners, rounds = owners + [i] * len(stretches), rounds + [goes_round] * len(stretches)
+        polygons += stretches
+    owner, closed = np.array(owners, int), np.array(rounds, bool)
+    nodes, pieces = _spread(np.vstack(polygons))
+    inside = ((as_pairs(nodes) >= 0) & (as_pairs(nodes) <= np.array(shape) - 1)).all(axis=1)
     last = pieces.rank == pieces.lengths[pieces.owner] - 1
     linked = inside[pieces.beside(1)] & (~last | closed[pieces.owner])
     owner = owner[pieces.owner]
@@ -53,25 +51,23 @@ def lay_out(
     kept = np.flatnonzero(counts >= 4)
     rows = np.flatnonzero(inside & (counts[owner] >= 4))
     rows = rows[np.argsort(owner[rows], kind="stable")]
-    conic, runs = (
-        Conic(conic.local[kept], conic.origin[kept], conic.scale[kept]),
-        Runs.of(counts[kept]),
-    )
+    conic, runs = _picked(conic, kept), Runs.of(counts[kept])
     return kept, conic, project(conic, nodes[rows], runs), linked[rows], runs
 
 
-def _stretches(
-    conic: Conic, span: Floats | None, shape: tuple[int, ...]
-) -> tuple[list[Floats], bool]:
+def _picked(conics: Conic, which: Array | int) -> Conic:
+    return Conic(conics.local[which], conics.origin[which], conics.scale[which])
+
+
+def _stretches(conic: Conic, span: Floats | None, shape: Sequence[int]) -> tuple[list[Array], bool]:
     """The polygons of one conic that are in the frame and the span, and whether they close.
 
     A conic's normal turns one way, so its direction orders the span's points. The stretch is all
     but the widest gap between them; points spread right round an ellipse close it.
     """
 
-    def heading(points: Floats) -> Floats:
-        direction = _normals(conic.local[:, None], conic.to_local(points), conic.scale)[1]
-        return direction[:, 0] + 1j * direction[:, 1]
+    def heading(points: Floats) -> Array:
+        return polynomial(conic.local, as_complex(conic.to_local(points)))[1]
 
     pieces = conic.outline(4 * _DRAFT, [(0, 0), np.array(shape) - 1])
     marks = heading(conic.nearest(span)) if span is not None else None
@@ -87,22 +83,16 @@ def _stretches(
         if not (conic.is_closed and gaps.max() < min(1.5 * np.sort(gaps)[-2], 0.8 * np.pi)):
             start = angles[(gaps.argmax() + 1) % len(angles)]
             turns = [(np.angle(heading(piece)) - start) % (2 * np.pi) for piece in pieces]
-            pieces = [
-                p[np.argsort(t)][np.sort(t) <= 2 * np.pi - gaps.max()]
-                for p, t in zip(pieces, turns, strict=True)
-            ]
+            kept = (np.argsort(t)[np.sort(t) <= 2 * np.pi - gaps.max()] for t in turns)
+            pieces = [piece[rows] for piece, rows in zip(pieces, kept, strict=True)]
     pieces = [piece for piece in pieces if len(piece) > 1]
     closed = len(pieces) == 1 and bool(np.allclose(pieces[0][0], pieces[0][-1], rtol=0, atol=1e-6))
-    places = np.linspace(0, 1, _DRAFT + 1)
-    return [
-        np.column_stack([np.interp(places, np.linspace(0, 1, len(piece)), x) for x in piece.T])
-        for piece in pieces
-    ], closed
+    return [np.interp(_ALONG, np.linspace(0, 1, len(p)), as_complex(p)) for p in pieces], closed
 
 
-def _spread(polygons: Floats) -> tuple[Floats, Runs]:
+def _spread(polygons: Array) -> tuple[Array, Runs]:
     """Nodes along each polygon, closer where it turns sharply."""
-    sides = np.diff(polygons[..., 0] + 1j * polygons[..., 1], axis=1)
+    sides = np.diff(polygons, axis=1)
     lengths = np.abs(sides)
     turns = np.abs(np.angle(sides[:, 1:] * sides[:, :-1].conj()))
     turns = np.c_[turns[:, :1], (turns[:, 1:] + turns[:, :-1]) / 2, turns[:, -1:]]
@@ -113,42 +103,28 @@ def _spread(polygons: Floats) -> tuple[Floats, Runs]:
     # An even count keeps the symmetry of an ellipse, and so the nodes follow a flip of the image.
     runs = Runs.of(2 * np.rint(total[:, -1] / 2).clip(1).astype(int))
     if not len(runs):
-        return np.empty((0, 2)), runs
+        return np.empty(0, complex), runs
     along = np.c_[0 * length, total / total[:, -1:]] + 2 * np.arange(len(runs))[:, None]
     places = (runs.rank + 0.5) / runs.lengths[runs.owner] + 2 * runs.owner
-    return np.column_stack(
-        [np.interp(places, along.ravel(), x) for x in polygons.reshape(-1, 2).T]
-    ), runs
+    return np.interp(places, along.ravel(), polygons.ravel()), runs
 
 
-def _normals(g: Floats, local: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
-    """To first order, the distance of points outside their conics; the normals; and |∇Z|."""
-    u, v = local.T
-    along_u, along_v = 2 * g[0] * u + g[1] * v + g[3], g[1] * u + 2 * g[2] * v + g[4]
-    value = ((along_u + g[3]) * u + (along_v + g[4]) * v) / 2 + g[5]
-    gradient = np.sqrt(along_u**2 + along_v**2) + 1e-100
-    return scale * value / gradient, (np.array([along_u, along_v]) / gradient).T, gradient
+def normals_at(conic: Conic, points: Array, runs: Runs) -> tuple[Array, Floats]:
+    """For the points of each run: its conic's normal, and their distance outside it, roughly."""
+    origin, scale = as_complex(conic.origin)[runs.owner], conic.scale[runs.owner]
+    value, gradient = polynomial(conic.local.T[:, runs.owner], (points - origin) / scale)
+    inverse = 1 / (np.abs(gradient) + 1e-100)
+    return gradient * inverse, scale * value * inverse
 
 
-def project(conic: Conic, points: Floats, runs: Runs) -> Floats:
+def project(conic: Conic, points: Array, runs: Runs) -> Array:
     """The points of each run, moved onto its conic by Newton's method."""
-    g, origin, scale = (
-        conic.local.T[:, runs.owner],
-        conic.origin[runs.owner],
-        conic.scale[runs.owner],
-    )
     for _ in range(8):
-        distance, direction, _ = _normals(g, (points - origin) / scale[:, None], scale)
-        points = points - distance[:, None] * direction
+        normals, distance = normals_at(conic, points, runs)
+        points = points - distance * normals
         if not (np.abs(distance) > 1e-3).any():
             break
     return points
-
-
-def normals_at(conic: Conic, points: Floats, runs: Runs) -> Floats:
-    scale = conic.scale[runs.owner]
-    local = (points - conic.origin[runs.owner]) / scale[:, None]
-    return _normals(conic.local.T[:, runs.owner], local, scale)[1]
 
 
 def is_ellipse(conic: Conic) -> Array:

@@ -72,10 +72,8 @@ def _refine(
                 predict(table, taps, model, fit, outline, sectors, cells, work)
                 if drift == 0 or turn == 1:
                     leave_out_defects(outline, sectors, cells, unit, work, design)
-                outside = form_section(
-                    table, taps, model, fit, outline, sectors, cells, section, work
-                )
-                fit_sectors(fit, outline, sectors, cells, section, outside, work, design)
+                form_section(table, taps, model, fit, outline, sectors, cells, section, work)
+                fit_sectors(fit, outline, sectors, cells, section, work, design)
                 if turn < _FREE_PASSES:
                     choose_sectors(outline, sectors, design)
                 set_offsets(model, outline, sectors, turn < _FREE_PASSES)
@@ -99,12 +97,8 @@ def _refine(
             change = abs(math.log(larger(resolution, FINEST) / larger(outline.resolution, FINEST)))
             outline.resolution = resolution = smaller(resolution, larger(0.5 * size, FINEST))
             outline.reach = width / 2 + 3 * blur + 1 if model.blurred else size
-            drift, fit.growth, fit.search = (
-                drift + moved + 1e-9,
-                fit.growth - growth,
-                fit.search * (turn < 0),
-            )
-            live = 0
+            fit.growth, fit.search = fit.growth - growth, fit.search * (turn < 0)
+            drift, live = drift + moved + 1e-9, 0
             for i in range(outline.start, outline.stop):
                 live += sectors[i].live
             settled = larger(unsettled / resolution, change / 5) < within and modelled

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, internal, larger, smaller
+from ...core.compiled import Array, Floats, clamp, internal, larger, smaller
 from ..least_squares import products, sweep
 from ..records import BINS, EDGE, MIDDLES, NEAR_FLANK, WEIGHTS, ZONES, Struct
 from .section import LACK, PLACE, RISE
@@ -37,7 +37,6 @@ def fit_sectors(
     sectors: Array,
     cells: Array,
     section: Struct,
-    outside: float,
     work: Struct,
     design: Floats,
 ) -> None:
@@ -60,22 +59,15 @@ def fit_sectors(
             outwards = smaller(outwards, larger(NEAR_FLANK, outline.reach / unit))
         filled = at_edge = 0.0
         for k in range(BINS):
-            added = sums[LACK, k] + sums[RISE, k] * (
-                cell.distance[k] / sector.lever - sums[PLACE, k]
-            )
-            share = (cell.body[k] + facing * (added - outside)) / outline.contrast
+            beyond = cell.distance[k] / sector.lever - sums[PLACE, k]
+            added = sums[LACK, k] + sums[RISE, k] * beyond
+            share = (cell.body[k] + facing * (added - outline.outside)) / outline.contrast
             cell.weight[k] *= abs(MIDDLES[k]) < clear
-            design[WEIGHTS, k] = weight = (
-                cell.weight[k] * (MIDDLES[k] > -inwards) * (MIDDLES[k] < outwards)
-            )
-            design[OUTSIDE, k], design[INSIDE, k], design[_WIDENING, k] = (
-                1 - share,
-                share,
-                cell.second[k],
-            )
-            design[OFFSET, k] = (
-                cell.slope[k] - facing * sums[RISE, k] * (ZONES[k] == EDGE) / sector.lever
-            )
+            near = (MIDDLES[k] > -inwards) & (MIDDLES[k] < outwards)
+            design[WEIGHTS, k] = weight = cell.weight[k] * near
+            rise = facing * sums[RISE, k] * (ZONES[k] == EDGE) / sector.lever
+            design[OUTSIDE, k], design[INSIDE, k] = 1 - share, share
+            design[OFFSET, k], design[_WIDENING, k] = cell.slope[k] - rise, cell.second[k]
             design[_DEPARTURE, k] = cell.residual[k] = cell.residual[k] - facing * added
             filled, at_edge = filled + (weight > 0), at_edge + weight * (abs(MIDDLES[k]) < 1.5)
         products(design, np.int64(5), np.int64(BINS), matrix)
@@ -88,21 +80,15 @@ def fit_sectors(
             for k in range(3):
                 sector.covariance[j, k] = -matrix[j, k]
         sector.leftover = matrix[_DEPARTURE, _DEPARTURE] / (filled - 3) if filled > 4 else 0.0
-        sector.widening[0], sector.widening[1] = (
-            matrix[_WIDENING, _DEPARTURE],
-            matrix[_WIDENING, _WIDENING],
-        )
+        sector.widening[0] = matrix[_WIDENING, _DEPARTURE]
+        sector.widening[1] = matrix[_WIDENING, _WIDENING]
         sector.cells, sector.live = filled, sector.live and sector.seen
         if not sector.live:
             continue
         inverse = (sector.curvature * sector.bowing - sector.twist**2) / sector.curvature
         for k in range(BINS):
-            a, b, g, weight = (
-                design[OUTSIDE, k],
-                design[INSIDE, k],
-                design[OFFSET, k],
-                cell.weight[k],
-            )
+            a, b, g = design[OUTSIDE, k], design[INSIDE, k], design[OFFSET, k]
+            weight = cell.weight[k]
             left = cell.residual[k] - a * matrix[0, 4] - b * matrix[1, 4] - g * matrix[2, 4]
             spare = a * (a * matrix[0, 0] + 2 * (b * matrix[0, 1] + g * matrix[0, 2]))
             spare += b * (b * matrix[1, 1] + 2 * g * matrix[1, 2]) + g * g * matrix[2, 2]
@@ -112,10 +98,8 @@ def fit_sectors(
             # Noise may change with brightness. Weighting by the slope gives it where it matters.
             share = design[WEIGHTS, k] * g * g
             squares, total = squares + share * weight * left * left, total + share * spare
-            fourth, lever = (
-                fourth + share * share * spare,
-                lever + share * spare * cell.distance[k] * inverse,
-            )
+            fourth += share * share * spare
+            lever += share * spare * cell.distance[k] * inverse
             front = (section.brightness[k] - fit.background) * sector.aside * (ZONES[k] == EDGE)
             turn, aside = turn + weight * front * cell.residual[k], aside + weight * front * front
 
@@ -123,14 +107,12 @@ def fit_sectors(
     _weigh_correlation(outline, sectors, cells)
     outline.edge_noise, outline.noise_dof = noise * outline.correlation, total * total / fourth
     for k in range(BINS):
-        squares = (
-            sums[_SQUARES, k] + sums[_SQUARES, k + 1] + sums[_SQUARES, k + 2] + _POOLED * noise
-        )
-        cells_spare = sums[_SPARE, k] + sums[_SPARE, k + 1] + sums[_SPARE, k + 2] + _POOLED
-        outline.noise[k] = squares / cells_spare * outline.correlation
+        squares = sums[_SQUARES, k] + sums[_SQUARES, k + 1] + sums[_SQUARES, k + 2]
+        spare = sums[_SPARE, k] + sums[_SPARE, k + 1] + sums[_SPARE, k + 2]
+        outline.noise[k] = (squares + _POOLED * noise) / (spare + _POOLED) * outline.correlation
     outline.gain = 1 + lever / total
     # What a relief's sectors have left, in proportion to `aside`, turns its direction.
-    outline.heading -= smaller(larger(turn / aside, -0.3), 0.3)
+    outline.heading -= clamp(turn / aside, -0.3, 0.3)
 
 
 @internal
@@ -143,10 +125,8 @@ def _weigh_correlation(outline: Struct, sectors: Array, cells: Array) -> None:
     found = expected = total = square = 1e-300
     for i in range(count):
         j = (i + 2) % count
-        one, other = cells[i], cells[j]
-        for bump in range(
-            len(_BUMPS) * sectors[outline.start + i].live * sectors[outline.start + j].live
-        ):
+        one, other, live = cells[i], cells[j], sectors[outline.start + i].live
+        for bump in range(len(_BUMPS) * (live & sectors[outline.start + j].live)):
             difference = information = 0.0
             for k in range(BINS):
                 pair = one.weight[k] * other.weight[k] / (one.weight[k] + other.weight[k] + 1e-9)
@@ -174,10 +154,8 @@ def set_offsets(model: Struct, outline: Struct, sectors: Array, free: bool) -> N
         count = total = first = second = 0.0
         for i in range(outline.start, outline.stop):
             if sectors[i].live:
-                weight, value = (
-                    1 / (sectors[i].covariance[side, side] * noise),
-                    sectors[i].effect[side],
-                )
+                weight = 1 / (sectors[i].covariance[side, side] * noise)
+                value = sectors[i].effect[side]
                 count, total = count + 1, total + weight
                 first, second = first + weight * value, second + weight * value * value
         excess = second - first * first / total - (count - 1)
@@ -187,33 +165,20 @@ def set_offsets(model: Struct, outline: Struct, sectors: Array, free: bool) -> N
         mean_outside, mean_inside = mean_inside, first / total
     coherent = larger(_COHERENT / outline.correlation**2, 1.0)  # Slow noise has been allowed for.
     outline.level += mean_outside * model.relief
-    outside, inside = (
-        coherent * varying[OUTSIDE] / noise + 1e9 * outline.tilted,
-        coherent * varying[INSIDE] / noise + 1e9 * outline.tilted,
-    )
+    outside = coherent * varying[OUTSIDE] / noise + 1e9 * outline.tilted
+    inside = coherent * varying[INSIDE] / noise + 1e9 * outline.tilted
+    spread = (varying[OUTSIDE] + varying[INSIDE]) / noise
     for i in range(outline.start, outline.stop):
         sector = sectors[i]
         own, effect = sector.covariance, sector.effect
-        a, b, c = (
-            own[OUTSIDE, OUTSIDE] + outside,
-            own[OUTSIDE, INSIDE],
-            own[INSIDE, INSIDE] + inside,
-        )
-        p, q = own[OFFSET, OUTSIDE], own[OFFSET, INSIDE]
-        outer, inner = (c * p - b * q) / (a * c - b * b), (a * q - b * p) / (a * c - b * b)
-        sector.offset = (
-            effect[OFFSET]
-            - outer * (effect[OUTSIDE] - mean_outside)
-            - inner * (effect[INSIDE] - mean_inside)
-        )
-        sector.variance = (
-            noise * (own[OFFSET, OFFSET] - outer * p - inner * q) if sector.seen else 1e12
-        )
+        outer, inner = effect[OUTSIDE] - mean_outside, effect[INSIDE] - mean_inside
+        a, c = own[OUTSIDE, OUTSIDE] + outside, own[INSIDE, INSIDE] + inside
+        b, p, q = own[OUTSIDE, INSIDE], own[OFFSET, OUTSIDE], own[OFFSET, INSIDE]
+        u, v = (c * p - b * q) / (a * c - b * b), (a * q - b * p) / (a * c - b * b)
+        variance = noise * (own[OFFSET, OFFSET] - u * p - v * q) if sector.seen else 1e12
         # Where the edge is higher or sharper than the template's, a shift looks larger.
-        spread = (varying[OUTSIDE] + varying[INSIDE]) / noise
-        rise = (effect[INSIDE] - mean_inside - effect[OUTSIDE] + mean_outside) / outline.contrast
-        rise -= sector.widening[0] * own[OFFSET, OFFSET]
-        height = larger(
-            1 + rise * spread / (spread + own[OUTSIDE, OUTSIDE] + own[INSIDE, INSIDE]), 0.5
-        )
-        sector.offset, sector.variance = sector.offset / height, sector.variance / (height * height)
+        rise = (inner - outer) / outline.contrast - sector.widening[0] * own[OFFSET, OFFSET]
+        rise *= spread / (spread + own[OUTSIDE, OUTSIDE] + own[INSIDE, INSIDE])
+        gain = larger(1 + rise, 0.5)
+        sector.offset = (effect[OFFSET] - u * outer - v * inner) / gain
+        sector.variance = variance / (gain * gain)

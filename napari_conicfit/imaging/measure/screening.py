@@ -7,6 +7,7 @@ import numpy as np
 from ...core.compiled import Array, Floats, internal, larger, smaller
 from ..least_squares import quantile
 from ..records import Struct
+from ..vectors import dot
 from .cells import MEDIAN_SQUARE
 from .offsets import INSIDE, OFFSET, OUTSIDE
 
@@ -30,11 +31,8 @@ def choose_sectors(outline: Struct, sectors: Array, design: Floats) -> None:
     """Leave out the sectors with no edge, those beside them, and those that stray from the rest."""
     start, stop, count = outline.start, outline.stop, outline.stop - outline.start
     rough = outline.roughness + outline.level_variance[0] + outline.level_variance[1] > 0
-    limit, noise, height = (
-        _ROUGH_STRAY if rough else _STRAY,
-        outline.edge_noise,
-        abs(outline.contrast),
-    )
+    limit = _ROUGH_STRAY if rough else _STRAY
+    noise, height = outline.edge_noise, abs(outline.contrast)
     for i in range(start, stop):
         sectors[i].live, sectors[i].bad = sectors[i].seen and not sectors[i].hidden, False
     for what in (_LEFTOVER, _HEIGHT, OUTSIDE, INSIDE, OFFSET):
@@ -44,16 +42,12 @@ def choose_sectors(outline: Struct, sectors: Array, design: Floats) -> None:
             for i in range(start, stop):
                 value = _judged(outline, sectors[i], what) - usual
                 if stage:
-                    value = (
-                        value * value / MEDIAN_SQUARE - noise * sectors[i].covariance[what, what]
-                    )
+                    value = value**2 / MEDIAN_SQUARE - noise * sectors[i].covariance[what, what]
                 design[0, used] = value
                 used += sectors[i].live and (what != _LEFTOVER or value > 0)
             spread = quantile(design, used, 0.75 if what == _HEIGHT else 0.5)
             usual = usual if stage else spread
-        if (
-            what == _LEFTOVER and usual > 0
-        ):  # The mean of the noise includes the sectors that stray.
+        if what == _LEFTOVER and usual > 0:  # The noise's mean includes the sectors that stray.
             noise = smaller(noise, 1.5 * usual * outline.correlation)
         spread = larger(spread, (_HARMLESS * (5.0 if what == OFFSET else height)) ** 2)
         for i in range(start, stop):
@@ -101,7 +95,7 @@ def _keep_clear(outline: Struct, sectors: Array, rough: bool) -> None:
             guard = 2.5 * outline.resolution + 0.5 if edge else 1.5 * outline.resolution
             for j in range(start, stop):
                 other = sectors[j]
-                gap = math.sqrt((other.y - sector.y) ** 2 + (other.x - sector.x) ** 2)
+                gap = math.sqrt(dot(other.node - sector.node, other.node - sector.node))
                 other.offset = smaller(other.offset, gap - guard)
                 other.clearance = smaller(other.clearance, gap / 3 if edge else math.inf)
     good = clear = seen = 0

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, internal, larger, smaller
+from ...core.compiled import Array, Floats, clamp, internal, larger, smaller
 from ..profiles.densities import add_terms
 from ..records import BINS, EDGE, INNER_BINS, MIDDLES, ZONES, Struct
 from .cells import depth_of
@@ -31,8 +31,8 @@ def form_section(
     cells: Array,
     section: Struct,
     work: Struct,
-) -> float:
-    """Average the live sectors; a relief's as on the side that it faces. Returns the level outside.
+) -> None:
+    """Average the live sectors; a relief's as on the side that it faces.
 
     The weights are left as counts of pixels. What the profile lacks is left in `work.sums`.
     """
@@ -51,11 +51,8 @@ def form_section(
             weight[k] += share * facing
             place[k] += share * facing * cell.distance[k] / sector.lever
             lack[k] += share * cell.residual[k]
-    section.size, section.grown, section.since = (
-        smaller(size, 1e4),
-        section.grown + section.since,
-        0.0,
-    )
+    section.size = smaller(size, 1e4)
+    section.grown, section.since = section.grown + section.since, 0.0
     usual, middling = sectors[outline.start], (total / mean) ** 3
     for i in range(outline.start, outline.stop):
         if abs(sectors[i].curvature - middling) < abs(usual.curvature - middling):
@@ -72,18 +69,15 @@ def form_section(
     for k in range(BINS):
         brightness[k] = fit.background + work.values[k] + lack[k]
         # On an elongated outline, what the profile lacks differs between normals, most deep in.
-        work.sums[_FLOOR, k] = (
-            lack[k] * (1 - least / size) * (0.05 + smaller(larger(-place[k] / least, 0.0), 1.0))
-        ) ** 2
+        depth = 0.05 + clamp(-place[k] / least, 0.0, 1.0)
+        work.sums[_FLOOR, k] = (lack[k] * (1 - least / size) * depth) ** 2
 
     for z in range(3):
         chi2 = filled = 0.0
         for k in range(BINS):
             if ZONES[k] == z:
-                chi2, filled = (
-                    chi2 + weight[k] * lack[k] ** 2 / (outline.noise[k] + 1e-100),
-                    filled + (weight[k] > 0),
-                )
+                chi2 += weight[k] * lack[k] ** 2 / (outline.noise[k] + 1e-100)
+                filled += weight[k] > 0
         real = larger(1 - _LACKING * filled / (chi2 + 1e-300), 0.0)
         for k in range(BINS):
             lack[k] *= real if ZONES[k] == z else 1.0
@@ -98,8 +92,7 @@ def form_section(
             outside, found = outside if found else level, True
             if k <= INNER_BINS + 1 and abs(level - outside) > abs(contrast):
                 contrast = level - outside
-    outline.contrast = contrast
-    return outside
+    outline.outside, outline.contrast = outside, contrast
 
 
 @internal
@@ -107,7 +100,6 @@ def weigh_section(outline: Struct, section: Struct, work: Struct) -> None:
     """Turn its counts of pixels into weights."""
     section.correlation = outline.correlation
     for k in range(BINS):
-        floor = (_ACCURACY * outline.contrast) ** 2 * (1 + (MIDDLES[k] / 6) ** 2) + work.sums[
-            _FLOOR, k
-        ]
+        floor = (_ACCURACY * outline.contrast) ** 2 * (1 + (MIDDLES[k] / 6) ** 2)
+        floor += work.sums[_FLOOR, k]
         section.weight[k] /= outline.noise[k] + section.weight[k] * floor + 1e-60

@@ -19,7 +19,7 @@ from ..profiles.survey import NAMES, SPOT_GROWTH, STARTS, WITNESSES, Sections
 from .illumination import fit_unevenness
 from .layout import is_ellipse, lay_out
 from .loop import refine
-from .measurement import Measurement
+from .measurement import Measurement, begun
 from .neighbours import find_room
 from .points import edge_points
 from .relief import reliefs
@@ -63,7 +63,7 @@ def measure_edges(
     rough = [outlines[i] for i in kept]
     with np.errstate(all="ignore"):  # An outline with no edge may come to NaN, and then fails.
         basis = _basis(kind, calibration)
-        measurement = Measurement.start(rough, conic, nodes, linked, runs, basis)
+        measurement = begun(rough, conic, nodes, linked, runs, basis)
         with stage(0.0, 0.5):
             sections = _centre(frame.pixels, measurement, rough, profile)
         fit_unevenness(measurement)
@@ -72,13 +72,12 @@ def measure_edges(
         models = packed([each.model for each in populations] or _CENTRING, testing=True)
         refine(frame.pixels, measurement, *models, passes=0, within=0.0)  # It takes its new size.
         measurement.sectors["offset"] = 0.0
-        crowded = find_room(measurement)
+        find_room(measurement)
         with stage(0.6, 0.7):
             _recheck_astigmatism(frame.pixels, measurement, *models)
         with stage(0.7, 1.0):
             refine(frame.pixels, measurement, *models, passes=5, within=0.01)
-        sure = np.array([each.found for each in rough])
-        measured = edge_points(frame, measurement, populations, choices, sure, crowded, calibration)
+        measured = edge_points(frame, measurement, populations, choices, calibration)
     solids = np.count_nonzero(sections.possible[:, _SOLID], axis=1)
     for i, each, edges, solid in zip(kept, rough, measured, solids, strict=True):
         reason = _NO_EDGE.format(_FEATURES[each.feature])
@@ -105,33 +104,26 @@ def _centre(
     sign = np.array([{"edge": o.polarity, "bright": 1, "dark": -1}[o.feature] for o in rough])
     relief = reliefs(pixels, measurement)
     relief = relief & ~line if auto else np.full(len(rough), profile == "relief")
-    known = np.array([each.found and auto for each in rough])
-    sections["softest"] = np.where(known, _SOFTER * outlines["resolution"], np.inf)
-    conic, runs, nodes = measurement.conic, measurement.runs, measurement.pairs()
-    reach = np.sqrt(
-        runs.mean(
-            ((nodes - runs.mean(nodes, np.ones(len(nodes)))[runs.owner]) ** 2).sum(axis=1),
-            np.ones(len(nodes)),
-        )
+    sections["softest"] = np.where(
+        outlines["sure"] & auto, _SOFTER * outlines["resolution"], np.inf
     )
+    conic, runs, nodes = measurement.conic, measurement.runs, measurement.sectors["node"]
+    reach = np.sqrt(runs.mean(np.abs(nodes - runs.mean(nodes)[runs.owner]) ** 2))
     ellipse, softness = is_ellipse(conic), outlines["resolution"] / sections["size"]
-    crowded = find_room(measurement)
+    find_room(measurement)
+    crowded = outlines["crowded"].copy()
     # The inner side of a wall passes for a solid body only if it is large enough to show that.
     ellipse &= outlines["closed"] | (conic.geometry.semi_major < _IN_VIEW * reach / conic.scale)
     solid = ellipse & ~(auto & hole & (softness > _RESOLVED))
     body = solid & outlines["closed"] & ~line & ~relief
     spot = body & (softness > _SPOT_LIKE) & ((auto & ~crowded) | (profile == "spot"))
     outlines["resized"] = spot | (softness < _RESOLVED)
-    which = np.select(
-        [relief & ellipse, relief, line, spot, body & outlines["resized"]],
-        [_RELIEF, _FLAT_RELIEF, _LINE, _SPOT, _DOME],
-        _STEP,
-    )
-    measurement.fits = fits = starting_fits(
-        _CENTRING, which, np.arange(len(which)), outlines["resolution"]
-    )
+    sorts = [relief & ellipse, relief, line, spot, body & outlines["resized"]]
+    which = np.select(sorts, [_RELIEF, _FLAT_RELIEF, _LINE, _SPOT, _DOME], _STEP)
+    fits = starting_fits(_CENTRING, which, np.arange(len(which)), outlines["resolution"])
     fits["search"], fits["growth"] = sections["slack"], SPOT_GROWTH * sections["size"] * spot
     fits["sign"] = np.where(relief, 1, sign * (which != _DOME))
+    measurement.fits = fits
     refine(pixels, measurement, *packed(_CENTRING), passes=4, within=0.15)
 
     possible = ((NAMES == "relief") == relief[:, None]) & (solid[:, None] | ~_SOLID)
@@ -148,7 +140,7 @@ def _recheck_astigmatism(
     """A solid's profile changes round an ellipse. Under another sum, that passes for blur."""
     outlines = measurement.outlines
     again = outlines["ok"] & models["solid"][measurement.fits["model"]]
-    if (again := again & outlines["astigmatism"].any(axis=1)).any():
+    if (again := again & (outlines["astigmatism"] != 0)).any():
         waiting = outlines[~again]
         outlines["ok"], outlines["tilted"], outlines["astigmatism"] = again, False, 0.0
         refine(pixels, measurement, taps, models, passes=2, within=0.15)

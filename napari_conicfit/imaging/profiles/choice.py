@@ -72,9 +72,8 @@ def choose(survey: Survey, members: Array, lead: int) -> Choice | None:
             # On an ideal object, a richer sum needs the more evidence, the more it blurs the size.
             plain = survey.fits(members, NAMES.tolist().index(model.name))
             lost = np.median(fits["variance"] / plain["variance"])
-            total += clean * 2 * np.log(np.fmax(lost, 1)) - (1 - clean) * _EXPECTED * (
-                model.surprise > UNUSUAL
-            )
+            total += clean * 2 * np.log(np.fmax(lost, 1))
+            total -= (1 - clean) * _EXPECTED * (model.surprise > UNUSUAL)
         return _Tried(total, model, fits, apart, sections.sizes(model, fits), allowed)
 
     allowed = np.asarray(sections.allowed[members].all(axis=0))
@@ -165,10 +164,7 @@ def _is_beyond(apart: float, variance: float) -> bool:
 
 def contested(choice: Choice, rivals: dict[str, float]) -> Choice:
     """With further rivals, which its interval then covers."""
-    rivals = {
-        name: apart
-        for name, apart in rivals.items()
-        if name != choice.model.name and _is_beyond(apart, choice.variance)
-    }
+    rivals = {name: apart for name, apart in rivals.items() if _is_beyond(apart, choice.variance)}
+    rivals.pop(choice.model.name, None)
     variance = max([choice.variance, *((apart / _Z) ** 2 for apart in rivals.values())])
     return choice._replace(variance=variance, rivals=choice.rivals | rivals)

@@ -18,7 +18,7 @@ from functools import cache
 import numpy as np
 from scipy import fft, special
 
-from ...core.compiled import Array, Floats, indices, internal, larger, smaller
+from ...core.compiled import Array, Floats, clamp, indices, internal, larger, smaller
 from ..records import Struct
 
 #: A spot is exp(−2ρ²), with no blur. The last two are a bright and a dark disc after a gamma.
@@ -42,13 +42,7 @@ def band_parts(blur: float, shape: float) -> tuple[float, float]:
 
 @internal
 def add_terms(
-    table: Floats,
-    taps: Array,
-    model: Struct,
-    fit: Struct,
-    work: Struct,
-    count: int,
-    term: int,
+    table: Floats, taps: Array, model: Struct, fit: Struct, work: Struct, count: int, term: int
 ) -> None:
     """Set `work.values` to one term of a fit, at the first `count` of `work.distance` on its ray.
 
@@ -61,7 +55,7 @@ def add_terms(
     curvature, bowing, twist = work.curvature, work.bowing, work.twist
     support = curvature / larger(curvature * bowing - twist * twist, 1e-30)
     radius = math.sqrt(math.sqrt(support**3 / curvature))  # An ellipse's √(ab).
-    uneven = smaller(larger(work.astigmatism, -0.85 * blur * blur), 0.85 * blur * blur)
+    uneven = clamp(work.astigmatism, -0.85 * blur * blur, 0.85 * blur * blur)
     distance, values, lookup = work.distance, work.values, work.lookup
     for k in indices(count):
         values[k] = 0.0

@@ -36,10 +36,8 @@ class Election(NamedTuple):
         voting = np.isin(self.voters, members)
         rows, found = self.voters[voting], {}
         for j in np.flatnonzero(_close(self.behind[voting], FELLOWS)):
-            own, other = (
-                survey.sections.sizes(STARTS[k], survey.fits(rows, k))
-                for k in (self.sums[0], self.sums[j])
-            )
+            sums = self.sums[0], self.sums[j]
+            own, other = (survey.sections.sizes(STARTS[k], survey.fits(rows, k)) for k in sums)
             apart = (other - own)[self.behind[voting, j] < DECISIVE]
             size = np.copysign(np.median(np.abs(apart)), np.median(apart))
             found[str(NAMES[self.sums[j]])] = float(size)

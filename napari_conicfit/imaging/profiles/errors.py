@@ -54,17 +54,14 @@ def settle(
     return replace(population, error=error, flags=flags, lack=tuple(lack.round(5).tolist()))
 
 
-def own_errors(
-    population: Population, fits: Array, weight: Floats, correlation: Floats
-) -> tuple[Floats, Floats]:
+def own_errors(population: Population, fits: Array, sections: Array) -> tuple[Floats, Floats]:
     """The variance of each member's size from how it differs from the others; and that difference,
     as an RMS at the edge over the contrast."""
-    residual, weight = _relative(fits, weight)
+    residual, weight = _relative(fits, sections["weight"])
     own = residual - population.lack
     variance, weight = _doubt(fits, weight, own, 1 / (weight + 1e-300)), weight * (ZONES == EDGE)
-    excess = (weight * own**2).sum(axis=1) - (weight > 0).sum(axis=1) / correlation
-    difference = np.sqrt(excess.clip(0) / (weight.sum(axis=1) + 1e-300))
-    return variance, difference
+    excess = (weight * own**2).sum(axis=1) - (weight > 0).sum(axis=1) / sections["correlation"]
+    return variance, np.sqrt(excess.clip(0) / (weight.sum(axis=1) + 1e-300))
 
 
 def _relative(fits: Array, weight: Floats) -> tuple[Floats, Floats]:
@@ -82,15 +79,12 @@ def _doubt(fits: Array, weight: Floats, part: Floats, noise: Floats) -> Floats:
     seen = (weight > 0) & (noise > 0)
     cells = seen @ _IN_ZONE
     excess = np.where(seen, part**2 / noise - 1, 0.0) @ _IN_ZONE
-    power = (excess > MISFIT + np.sqrt(2 * cells)) * (
-        np.where(seen, weight * (part**2 - noise), 0.0) @ _IN_ZONE
-    ).clip(0)
+    power = (np.where(seen, weight * (part**2 - noise), 0.0) @ _IN_ZONE).clip(0)
+    power *= excess > MISFIT + np.sqrt(2 * cells)
     influence = fits["influence"] * fits["contrast"][:, None]
     within = np.where(seen, influence**2 / weight, 0.0) @ _IN_ZONE * power / COMPONENTS
-    beside = (power / (weight @ _IN_ZONE + 1e-300))[:, [EDGE - 1, EDGE + 1]] * (
-        influence @ _FADING
-    ) ** 2
-    return within.sum(axis=1) + beside.sum(axis=1)
+    flanks = (power / (weight @ _IN_ZONE + 1e-300))[:, [EDGE - 1, EDGE + 1]]
+    return within.sum(axis=1) + (flanks * (influence @ _FADING) ** 2).sum(axis=1)
 
 
 def _untried(model: Model, fits: Array) -> float:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, internal, larger, smaller
+from ...core.compiled import Array, Floats, clamp, compiled, internal, larger, smaller
 from ..least_squares import hold, products, sweep
 from ..records import BINS, EDGE, ROWS, WEIGHTS, WORK, ZONE_COUNT, ZONES, Struct
 from .densities import add_terms, band_parts, tabulated
@@ -78,14 +78,11 @@ def fit_section(
     rough = section.size - section.grown
     reach = section.slack + 4 * smaller(unit, 0.2 * rough + 0.4)
     search[_LOW] = (-smaller(reach, 0.3 * rough + 0.5 * section.slack) - section.grown) / unit
-    search[_HIGH] = (
-        larger(reach, (0.25 if model.blurred else 2.0) * rough * model.solid) - section.grown
-    ) / unit
+    reach = larger(reach, (0.25 if model.blurred else 2.0) * rough * model.solid)
+    search[_HIGH] = (reach - section.grown) / unit
+    softest = smaller(section.softest * (_AS_LINE if model.banded else 1.0), _MOST_BLUR)
     search[_LOW + 1] = math.log(LEAST_BLUR)
-    softest = section.softest * (_AS_LINE if model.banded else 1.0)
-    search[_HIGH + 1] = math.log(
-        smaller(larger(0.8 * section.size, 1.0), smaller(softest, _MOST_BLUR))
-    )
+    search[_HIGH + 1] = math.log(clamp(0.8 * section.size, 1.0, softest))
     search[_LOW + 2], search[_HIGH + 2] = model.least_shape, model.most_shape
     search[_TRIAL + 1], search[_TRIAL + 2] = math.log(fit.blur), fit.shape
     search[_TRIAL] = start = fit.growth / unit
@@ -96,13 +93,9 @@ def fit_section(
         if step < 0:
             fit.amplitude[0] = 0.0
             search[_TRIAL] = start + away * fit.search / unit
+        source = _BEST if step == last or (step == 0 and scans > 0) else _TRIAL
         for k in range(3):
-            value = (
-                search[_BEST + k]
-                if step == last or (step == 0 and scans > 0)
-                else search[_TRIAL + k]
-            )
-            search[_TRIAL + k] = smaller(larger(value, search[_LOW + k]), search[_HIGH + k])
+            search[_TRIAL + k] = clamp(search[source + k], search[_LOW + k], search[_HIGH + k])
         for z in range(ZONE_COUNT):
             sums[_INFLATION, z] = fit.inflation[z] if step > 0 else 1.0 if z == EDGE else _UNTRIED
         # First the active terms, which fix the amplitudes; then the derivatives and the rest.
@@ -113,15 +106,12 @@ def fit_section(
             fit.blur = math.exp(search[_TRIAL + 1] + _DELTA * (varied == 1))
             fit.shape = search[_TRIAL + 2] + _DELTA * (varied == 2)
             term = row if varied < 0 else -1 if varied < 3 else row - 3
-            free = not (
-                (varied == 1 and not model.blurred) or (varied == 2 and not model.most_shape)
-            )
+            free = (varied != 1 or model.blurred) and (varied != 2 or model.most_shape != 0)
             if free:
                 add_terms(table, taps, model, fit, work, np.int64(BINS), term)
             for k in range(BINS):
-                design[row + 1, k] = (
-                    (values[k] - sums[_BODY, k]) * free / _DELTA if term < 0 else values[k]
-                )
+                change = (values[k] - sums[_BODY, k]) * free / _DELTA
+                design[row + 1, k] = change if term < 0 else values[k]
             if varied == -1:
                 cost = _project(model, section, fit, work, design, 1 if step < 0 else 4)
                 if step < 0:  # Of two starts that fit alike, the nearer is the one that was meant.
@@ -230,9 +220,8 @@ def _project(
             break
     for j in range(model.active + 1):
         if model.spread[j]:
-            value = (
-                sums[_SEARCH, _TRIAL + 1 + j] if j < 2 else fit.amplitude[j - 1] / fit.amplitude[0]
-            )
+            ratio = fit.amplitude[larger(j - 1, 0)] / fit.amplitude[0]
+            value = sums[_SEARCH, _TRIAL + 1 + j] if j < 2 else ratio
             square = ((value - model.usual[j]) / model.spread[j]) ** 2
             cost += 2 * (square if j > 1 else math.log(1 + square))
     return cost
@@ -251,9 +240,8 @@ def _describe(
     """The fit's errors, from the solved matrix. `room` is the width of the growth's bounds."""
     matrix, sums, linear = work.matrix, work.sums, 1 + model.active
     rate, row = 0.5 / math.expm1(fit.shape), linear + 1  # A band's ∂ ln width/∂ shape.
-    fit.width_variance = -matrix[row, row] - rate * (
-        2 * matrix[row, row + 1] + rate * matrix[row + 1, row + 1]
-    )
+    mixed = 2 * matrix[row, row + 1] + rate * matrix[row + 1, row + 1]
+    fit.width_variance = -matrix[row, row] - rate * mixed
     # One side of a band may be clear where its middle and its width are not.
     sided = section.side * (model.banded and not model.solid)
     half = sided * band_parts(fit.blur, fit.shape)[1] / (2 * unit) if sided else 0.0

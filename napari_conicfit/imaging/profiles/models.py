@@ -95,10 +95,8 @@ class Model:
 def packed(models: Sequence[Model], testing: bool = False) -> tuple[Array, Array]:
     """The taps and the records of these models. If `testing`, their further terms are tried too."""
     parts = [_packed(model.start, model.gained, testing) for model in models]
-    taps, records = (
-        np.frombuffer(b"".join(each), kind).copy()
-        for each, kind in zip(zip(*parts, strict=True), (TAP, MODEL), strict=True)
-    )
+    taps = np.frombuffer(b"".join(each for each, _ in parts), TAP).copy()
+    records = np.frombuffer(b"".join(each for _, each in parts), MODEL).copy()
     counts = records["stop"].copy()
     records["stop"] = np.cumsum(counts)
     records["start"] = records["stop"] - counts

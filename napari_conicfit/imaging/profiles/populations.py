@@ -27,6 +27,7 @@ _POPULOUS = 3.0  # The power of its number in its odds: a stray is likelier than
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
 _SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it,
 _MOST_MISFIT = 0.3, 0.12  # as has one with this much; less for a solid, which rests on its inside.
+_NUMBERS = "sign", "misfit", "shift", "error"
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,7 @@ class Population:
             "gained": list(model.gained),
             "prior": [list(model.usual), list(model.spread)],
             "lack": list(self.lack),
-        } | {
-            name: getattr(self, name)
-            for name in ("sign", "misfit", "shift", "error", "flags", "usual", "note")
+            **{name: getattr(self, name) for name in (*_NUMBERS, "flags", "usual", "note")},
         }
 
     @classmethod
@@ -70,27 +69,14 @@ class Population:
         try:
             usual, spread = (tuple(map(float, each)) for each in given["prior"])
             model = Model(given["sum"], tuple(map(int, given["gained"])), usual, spread)
-            sign, misfit, shift, error, *lack = map(
-                float,
-                [given["sign"], given["misfit"], given["shift"], given["error"], *given["lack"]],
-            )
+            numbers = sign, misfit, shift, error = [float(given[name]) for name in _NUMBERS]
+            lack, note = tuple(map(float, given["lack"])), str(given["note"])
             flags = {str(name): str(text) for name, text in given["flags"].items()}
             medians = {str(name): float(value) for name, value in given["usual"].items()}
             sound = len(lack) == BINS and len(usual) == len(spread) in (0, len(model.terms) + 1)
             sound &= len(model.gained) + len(model.untried) == len(model.profile.further)
-            if sound and np.isfinite([sign, misfit, shift, error, *lack, *usual, *spread]).all():
-                return cls(
-                    number,
-                    model,
-                    sign,
-                    misfit,
-                    shift,
-                    error,
-                    tuple(lack),
-                    flags,
-                    medians,
-                    str(given["note"]),
-                )
+            if sound and np.isfinite([*numbers, *lack, *usual, *spread]).all():
+                return cls(number, model, sign, misfit, shift, error, lack, flags, medians, note)
         except (AttributeError, LookupError, TypeError, ValueError):
             pass
         raise FitError(f"The profile of population {number} is damaged, or from a later release.")
@@ -165,20 +151,13 @@ def _founded(sections: Sections, choice: Choice) -> Population:
     """It has no number until its members have been measured."""
     model, fits = choice.model, choice.fits
     if len(fits) >= FELLOWS:
-        values = np.column_stack(
-            [np.log(fits["blur"]), fits["shape"], ratios(fits)[:, 1 : len(model.terms)]]
-        )
+        values = np.c_[np.log(fits["blur"]), fits["shape"], ratios(fits)[:, 1 : len(model.terms)]]
         usual = np.median(values, axis=0)
         spread = 2 * np.hypot(1.48 * np.median(np.abs(values - usual), axis=0), _LEAST_SPREAD)
         spread[:2] *= model.blurred, bool(model.profile.shape[1])
         model = replace(model, usual=tuple(usual.tolist()), spread=tuple(spread.tolist()))
-    return Population(
-        -1,
-        model,
-        choice.sign,
-        float(np.quantile(misfit_in(NEAR, fits, sections.records), 0.75)),
-        choice.shift,
-    )
+    misfit = float(np.quantile(misfit_in(NEAR, fits, sections.records), 0.75))
+    return Population(-1, model, choice.sign, misfit, choice.shift)
 
 
 def _joining(survey: Survey, population: Population, rows: Array) -> tuple[Array, Array]:

@@ -103,15 +103,13 @@ class Sections:
         costs += _MIMIC * (_named(models, "band", "shell")[which] & filled)
         # A solid body also says what its inside looks like; the others, what both near flanks do.
         solid = np.array([model.solid for model in models])[which, None]
-        left = np.interp(
-            misfit_in(np.where(solid, WITHIN, NEAR), fits, self.records), _LEFT, (0, 2)
-        )
-        found = ratios(fits)
+        left = misfit_in(np.where(solid, WITHIN, NEAR), fits, self.records)
+        left, found = np.interp(left, _LEFT, (0, 2)), ratios(fits)
+        costs += np.interp(fits["misfit"], _UNEXPLAINED, (0, _MIMIC))
         for index, model in enumerate(models):
             mine = which == index
             costs[mine] += 2 * model.parameters
-            costs[mine] += np.interp(fits["misfit"][mine], _UNEXPLAINED, (0, _MIMIC))
-            if not model.usual:  # Otherwise a population has vouched for it.
+            if not model.usual:  # Otherwise a population is known to have it.
                 costs[mine] += _MIMIC * model.mimicry(found[mine])
                 costs[mine] += left[mine] * (model.surprise + _AS_SPOT * (not model.blurred))
         return np.where(np.isfinite(costs), costs, np.inf)
