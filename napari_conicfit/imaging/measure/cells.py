@@ -59,7 +59,8 @@ def gather(pixels: Array, outline: Struct, sectors: Array, cells: Array, unit: f
         ahead = ahead if sector.linked else onward * tangent
         back = back if before.linked else -onward * tangent
         width, curvature, sector.shift = unit * sector.lever, sector.curvature, 0.0
-        low = larger(lump - smaller(sector.room[0], -LIMITS[0] * width), -depth_of(sector))
+        deepest = 1e-6 - depth_of(sector)  # A pixel at the very centre is no sector's.
+        low = larger(lump - smaller(sector.room[0], -LIMITS[0] * width), deepest)
         high = lump + smaller(sector.room[1], LIMITS[BINS] * width)
         change, ticks = -curvature * sector.twist / 2, _TICKS / width
         half = 0.55 * math.sqrt(larger(dot(back, back), dot(ahead, ahead)))
