@@ -50,3 +50,14 @@ def test_the_error_reaches_the_outline_that_its_fellows_have(monkeypatch):
     image, _, radii = field(["ball"] * 6)
     fits = from_left(cf.fit_image(image, "circle"))
     assert fits.doubtful.sum() == 1 and holds(fits.radius, radii)[fits.doubtful].all()
+
+
+def test_two_outlines_that_were_measured_as_one_get_one_row():
+    ring, none = scenes.ellipse_outline((0, 0), 20)[::20], np.empty((0, 0))
+    rows = [
+        EdgePoints(ring + (50, x), ring / 20, np.ones(len(ring)), none, none, columns={"object": i})
+        for i, x in enumerate([50, 52, 75])
+    ]
+    kept = measured.in_reading_order(rows)
+    assert [row.columns["object"] for row in kept] == [0, 1]
+    assert [row.points[:, 1].mean() for row in kept] == pytest.approx([51, 75], abs=1.5)

@@ -161,6 +161,12 @@ def test_nothing_in_noise(name, feature, kind):
     assert fits.notes
 
 
+def test_the_grains_of_a_mottled_texture_are_no_raft():
+    for seed in range(8):
+        noise = np.random.default_rng(seed).normal(size=(300, 300))
+        assert len(cf.fit_image(ndimage.gaussian_filter(noise, 2))) == 0
+
+
 @pytest.mark.parametrize("kind", ["ellipse", "circle", "any", "hyperbola"])
 @pytest.mark.parametrize("sigma", [0, 0.05])
 @pytest.mark.parametrize("angle", [0, 0.5])
