@@ -101,7 +101,7 @@ def group(
                 left = np.setdiff1d(left, sample_of(survey, left))
                 continue
             elections[index] = election, choice
-            populations.append(_founded(sections, choice))
+            populations.append(_new_population(sections, choice))
             choices.append(choice)
             owner[choice.members], fits[choice.members] = index, choice.fits
         rows, found = _joining(survey, populations[index], left[owner[left] < 0])
@@ -125,9 +125,9 @@ def _reassign(
         return np.zeros(len(owner))
     tempered = TEMPERED * np.where(sections.crowded, _CROWDED, 1.0)
     odds, sizes = np.full((len(counts), len(owner)), -np.inf), np.zeros((len(counts), len(owner)))
-    founded = owner.copy()
+    before = owner.copy()
     for index in np.flatnonzero(counts).tolist():
-        rows = np.flatnonzero(founded >= 0 if counts[index] >= FELLOWS else founded == index)
+        rows = np.flatnonzero(before >= 0 if counts[index] >= FELLOWS else before == index)
         tried, costs = _fitted(sections, population := populations[index], rows)
         found = _POPULOUS * np.log(counts[index]) - costs / tempered[rows]
         moved = (found > odds[:, rows].max(axis=0)) & (owner[rows] != index)
@@ -146,7 +146,7 @@ def _fitted(sections: Sections, population: Population, rows: Array) -> tuple[Ar
     return fits, np.where(allowed, costs, np.inf)
 
 
-def _founded(sections: Sections, choice: Choice) -> Population:
+def _new_population(sections: Sections, choice: Choice) -> Population:
     """It has no number until its members have been measured."""
     model, fits = choice.model, choice.fits
     if len(fits) >= FELLOWS:
