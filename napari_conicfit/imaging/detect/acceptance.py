@@ -5,7 +5,8 @@ against things that are no noise either, such as letters, corners and gaps. Thei
 weighted sum of `terms`, all from the pixels on and beside the outline. Other outlines enter
 gradually: fellows nearby move the weights from those for a lone outline to those for one among
 many, and a raft of twins adds to the odds. It takes from them to be a spot on another object, or to
-lie alone beside larger and clearer ones, as dust does.
+lie alone beside larger and clearer ones, as dust does. A faint marking on another object gains
+nothing from its fellows.
 
 The weights were fitted to labelled and simulated pictures. `benchmarks.finding_terms` shows what
 each is worth.
@@ -17,7 +18,7 @@ from scipy.special import expit
 from ...core.compiled import Array, Floats
 from .candidates import contrast_of, ellipses_of, faintness, jitter
 from .likeness import Company, company
-from .nesting import spots
+from .nesting import enclosure
 from .selection import select
 
 #: For an outline that is alone; for one among many fellows; and before its fellows are known.
@@ -169,12 +170,13 @@ def judged(c: Array, line: int, favour: Floats | float = 0.0) -> Array:
     among = fellows / (fellows + _FELLOWS)
     kept = select(c, rank + 2 * among + 4 * twins / (twins + 1), bool(line))
     c, among, raft = c[kept], among[kept], np.interp(twins[kept], _RAFT, (0, 1))
-    spot = spots(c, expit(2 * (c["prior"] + 4 * among - 1.2)))
+    spot, marking = enclosure(c, expit(2 * (c["prior"] + 4 * among - 1.2)))
+    among, raft, significant = (1 - marking) * np.array([among, raft, significant[kept]])
     outshone = (1 - among) * (outshone / (crowd + 0.5))[kept]
     setting = {"raft": raft, "outshone": outshone, "spot": spot}
     c["odds"] = c["alone"] + among * (c["among"] - c["alone"])
     c["odds"] += sum(weight * setting[name] for name, weight in SETTINGS.items())
-    c["trust"] = 1 - 0.7 / (0.7 + significant[kept] + 3 * raft)
+    c["trust"] = 1 - 0.7 / (0.7 + significant + 3 * raft)
     lone = np.interp(among, (0.45, 0.52), (1, 0)) * (1 - raft)
     c["sure"] = c["odds"] > np.interp(lone * _clutter(c), (0, 0.03), _SURE)
     return c

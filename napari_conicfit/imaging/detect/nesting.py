@@ -25,6 +25,7 @@ CONTAINER = 0.06
 _MOST_OFFSET = 0.3  # Between concentric outlines' centres, over the outer one's radius.
 _SPOT = 0.34  # Of its radius: the most that a spot on an object has.
 _RESOLVED = 5.0, 9.0  # Widths of its edge: from a highlight or a grain, to a thing with a shape.
+_FAINT = 0.3, 0.6  # Of its contrast: from a marking on it, to an outline in its own right.
 _LEAST_RATIO = 0.2  # Of their radii. Less is a dot on the object's face.
 # A thin wall is a rim unless it is clearly flat; a thick one only if it is clearly not.
 _THICKNESS, _SHARPNESS = (0.25, 0.4), (2.3, 1.55)
@@ -82,13 +83,17 @@ def centred_pairs(ellipses: Ellipses) -> tuple[Array, Array]:
     return outer[centred], inner[centred]
 
 
-def spots(c: Array, credible: Floats) -> Floats:
-    """For each, how credible an outline is that holds it as a small spot off its centre."""
+def enclosure(c: Array, credible: Floats) -> Floats:
+    """For each, how credible an outline is that holds it: as a small spot off its centre, and as a
+    faint marking on its face."""
     outer, inner, centred = _nested_pairs(ellipses_of(c))
-    small = ~centred & (c["radius"][inner] < _SPOT * c["radius"][outer])
+    ratio, contrast = c["radius"][inner] / c["radius"][outer], contrast_of(c)
     unresolved = np.interp((c["radius"] / c["width"])[inner], _RESOLVED, (1, 0))
-    np.maximum.at(found := np.zeros(len(c)), inner, small * unresolved * credible[outer])
-    return found
+    faint = np.interp(contrast[inner] / contrast[outer], _FAINT, (1, 0))
+    face = np.interp(ratio, (_LEAST_RATIO / 2, _LEAST_RATIO), (0, 1))
+    shares = np.array([(~centred & (ratio < _SPOT)) * unresolved, face * faint]) * credible[outer]
+    np.maximum.at(found := np.zeros((len(c), 2)), inner, shares.T)
+    return found.T
 
 
 def lacking_side(outlines: Array, side: int) -> Array:
