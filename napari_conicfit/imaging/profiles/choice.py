@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from ...core.compiled import Array, Floats
 from . import PROFILES, UNUSUAL
@@ -21,8 +20,6 @@ _HOPELESS = 500.0
 _EXPECTED = 4.0  # On an object that is not ideal, a richer sum is this much less surprising.
 #: The probability under which a rival need not lie within the 95% interval.
 RULED_OUT = 0.05
-#: The cost for odds of e. It would be 2, if real objects followed their models.
-TEMPERED = 10.0
 _NEGLIGIBLE = 0.05  # Pixels.
 _Z = 1.96
 
@@ -137,17 +134,15 @@ def _weighed(tried: list[_Tried], members: Array) -> Choice | None:
         rarer = np.array([each.model.surprise for each in others]) - others[0].model.surprise
         evidence = np.maximum(behind, gaps.sum(axis=1)) ** 2 / (scatter + 1e-9)
         behind = np.minimum(behind, evidence + rarer.clip(0))
-    names = np.array([each.model.name for each in others])
+    odds = np.exp(-behind / 2)
+    likely, names = odds / odds.sum(), np.array([each.model.name for each in others])
     apart = np.median([each.sizes - best.sizes for each in others], axis=1)
-    unlike = np.where(names == best.model.name, 0.0, np.inf)
-    # A plain sum that no other improves keeps its own size.
-    shift = float(softmax(-behind / 2 - unlike) @ apart) * (not best.model.plain)
-    if len(members) <= 2 and not best.model.plain:
-        # It is hardly this very sum either, and no fellows show how far its costs can be trusted.
-        behind *= 2 / TEMPERED
-    likely, share = softmax(-behind / 2), softmax(-behind / 2 - unlike)
     spread = np.median([each.fits["variance"] for each in others], axis=1) / len(members)
     own = np.median(best.fits["variance"] + best.fits["doubt"]) / len(members)
+    share = np.where(names == best.model.name, likely + 1e-300, 0.0)
+    share /= share.sum()
+    # A plain sum that no other improves keeps its own size.
+    shift = float(share @ apart) * (not best.model.plain)
     apart -= shift
     needed = variance = share @ (apart**2 + (spread - own).clip(0))
     rivals = {}

@@ -16,12 +16,13 @@ from ...core.compiled import Array, Floats
 from ...core.errors import FitError
 from ..records import BINS, FIT
 from . import SUMS
-from .choice import RULED_OUT, TEMPERED, Choice, choose, contested
+from .choice import RULED_OUT, Choice, choose, contested
 from .election import FELLOWS, elect, sample_of
 from .models import Model
 from .survey import DECISIVE, NEAR, WITNESSES, Sections, Survey, misfit_in, ratios
 
-_CROWDED = 4.0  # Times `TEMPERED`, for an outline whose cross-section is partly its neighbours'.
+_TEMPERED = 10.0  # The cost for odds of e. It would be 2, if real objects followed their models.
+_CROWDED = 4.0  # Times that, for an outline whose cross-section is partly its neighbours'.
 _POPULOUS = 3.0  # The power of its number in its odds: a stray is likelier than a new sort.
 _LEAST_SPREAD = 0.1  # Of ln blur, of the shape and of a ratio of amplitudes.
 _SUSPECT = 3.0  # Times the usual misfit. An outline with more has all the sums tried on it,
@@ -123,7 +124,7 @@ def _reassign(
     counts = np.bincount(owner[owner >= 0], minlength=len(populations))
     if np.count_nonzero(counts) < 2 or counts.max() < FELLOWS:
         return np.zeros(len(owner))
-    tempered = TEMPERED * np.where(sections.crowded, _CROWDED, 1.0)
+    tempered = _TEMPERED * np.where(sections.crowded, _CROWDED, 1.0)
     odds, sizes = np.full((len(counts), len(owner)), -np.inf), np.zeros((len(counts), len(owner)))
     before = owner.copy()
     for index in np.flatnonzero(counts).tolist():

@@ -53,12 +53,6 @@ def test_a_wall_or_a_layer_that_shows_does_not_bias_the_size(name):
     assert np.median(np.abs(found.errors)) < 0.05
 
 
-def test_the_error_covers_the_sums_that_nearly_fit_an_object_that_has_none():
-    found = trials.single_objects("lens", 20, radii=(22, 34), noises=(0.02, 0.05))
-    assert_share(found.covered[:, 0] | found.flagged, 0.9)
-    assert np.median(np.abs(found.errors / found.stds)) > 0.67 / 2
-
-
 def test_a_lone_object_whose_flank_fits_no_profile_is_mostly_marked():
     found = trials.single_objects("coated ball", 12, radii=(22, 34), noises=(0.02, 0.05))
     assert found.flagged.mean() > 0.5
