@@ -102,3 +102,14 @@ def test_a_contour_of_noise_on_a_broad_spot_does_not_take_its_place(seed):
     (fit,) = cf.fit_image(spot.image(rng))
     assert fit.profile == "spot"
     assert abs(fit.semi_major.value - spot.a) < 4 * fit.semi_major.std
+
+
+def test_the_grains_within_cells_do_not_speak_for_each_other():
+    rng, tiles = np.random.default_rng(0), []
+    for _ in range(16):
+        grain = scenes.ellipse((70, 70), 35 + rng.uniform(-2, 2, 2), 11, 8, rng.uniform(0, 3), 1.5)
+        cell = scenes.ellipse((70, 70), (35, 35), 28)
+        tiles.append(cell * (1 + scenes.noisy(0.25 * grain, 0.04, rng, 2.0)))
+    image = scenes.noisy(np.block([tiles[i : i + 4] for i in range(0, 16, 4)]), 0.02, rng)
+    fits = cf.fit_image(image)
+    assert fits.semi_major.value[~fits.doubtful] == pytest.approx([28] * 16, abs=0.5)
