@@ -24,7 +24,7 @@ _NO_SIDE = "This line is too wide for its size to have the side that outlines as
 _SAMPLES = 24
 _RAGGED = 0.15  # Of the semi-minor axis: points that scatter less make an ellipse.
 _CLOSED = 0.7  # Standard errors from the parabolas. With fewer, the size and centre mean nothing.
-_SAME = 0.6  # The intersection over the union of two rows that are one object.
+_SAME = 3.0  # Pixels. The search tells no two objects of one size apart whose centres are closer.
 _FARTHEST = 3.5  # Blurs, from the side of a line to its middle.
 
 
@@ -186,6 +186,6 @@ def _twins(ellipses: Ellipses, number: Array) -> Array:
     known = np.flatnonzero(np.isfinite(ellipses.center + ellipses.radius))
     larger, smaller = (known[each] for each in ellipses[known].neighbours())
     first, second = ellipses[larger], ellipses[smaller]
-    nested = number[larger] == number[smaller]
-    same = np.where(nested, abs(first.radius - second.radius) < 1, second.overlap(first) > _SAME)
-    return np.isin(np.arange(len(number)), np.where(nested, larger, smaller)[same])
+    together = (number[larger] == number[smaller]) | (abs(first.center - second.center) < _SAME)
+    same = together & (abs(first.radius - second.radius) < 1)
+    return np.isin(np.arange(len(number)), larger[same])

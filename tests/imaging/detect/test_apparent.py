@@ -61,3 +61,10 @@ def test_two_outlines_that_were_measured_as_one_get_one_row():
     kept = measured.in_reading_order(rows)
     assert [row.columns["object"] for row in kept] == [0, 1]
     assert [row.points[:, 1].mean() for row in kept] == pytest.approx([51, 75], abs=1.5)
+
+
+@pytest.mark.parametrize("draw", [scenes.ellipse, scenes.ring])
+def test_two_objects_that_mostly_overlap_keep_their_rows(draw):
+    picture = sum(draw((140, 160), (70.2, x), 45) for x in (70.3, 85.3))
+    fits = cf.fit_image(scenes.noisy(picture, 0.03, np.random.default_rng(0)))
+    assert np.sort(fits.center.value[:, 1]) == pytest.approx([70.3, 85.3], abs=0.2)
