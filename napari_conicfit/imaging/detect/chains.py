@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.compiled import Array, Floats, compiled
 from ...core.runs import Runs
-from ..rows import Rows
 from .peaks import peaks
+from .rows import Rows
 from .scale_space import ScaleSpace
 
 LEAST_EDGELS = 6

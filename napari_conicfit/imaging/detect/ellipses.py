@@ -7,8 +7,8 @@ import numpy as np
 from ...core.compiled import Array, Floats
 from ...core.geometry.conic import Conic
 from ...core.points.rough import rough_conics
-from ..rows import Rows
 from ..vectors import as_complex, as_pairs, dot, pairs_within
+from .rows import Rows
 
 #: The prior that draws a fit towards a circle, over the square of its points' roughness. It is for
 #: a spread of 0.3 in (a² − b²)/(a² + b²), and 8 independent lumps along an outline.

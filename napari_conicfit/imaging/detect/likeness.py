@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.compiled import Array, Floats, compiled, indices, larger, smaller
+from ...core.compiled import Array, Floats, clamp, compiled, indices, larger
 from .candidates import SECTION, contrast_of, ellipses_of
 
 # How far like objects may differ: in size, contrast and elongation by these factors, and in their
@@ -77,6 +77,6 @@ def _count(own: Floats, other: Floats, weights: Floats, counts: Floats) -> None:
             twins += weights[2, j] * larger(0.0, 1 - unlike) ** 2 * close
             grander = other[3, j] - own[i, 3] + (other[5, j] - own[i, 5]) * np.log(_CONTRAST)
             crowd += weights[0, j] * close
-            outshone += weights[0, j] * close * smaller(larger(grander, 0.0), _GRANDEST)
+            outshone += weights[0, j] * close * clamp(grander, 0.0, _GRANDEST)
         counts[0, i], counts[1, i], counts[2, i] = first, second, third
         counts[3, i], counts[4, i], counts[5, i] = twins, crowd, outshone

@@ -13,10 +13,10 @@ from scipy.sparse.csgraph import connected_components
 
 from ...core.compiled import Array, Floats
 from ..request import ImageRequest
-from ..rows import Rows, quantile
 from .candidates import STATIONS, contrast_of, ellipses_of
 from .ellipses import Ellipses
 from .likeness import company
+from .rows import Rows, quantile
 from .scale_space import Level
 
 #: An outline over this many times smaller than another is in it, as in a dish, and not on its face.
@@ -58,8 +58,8 @@ class Objects(Rows):
     @classmethod
     def alone(cls, edge: Array, line: int) -> "Objects":
         ellipses, polarity = ellipses_of(edge), (edge["polarity"] * (not line)).astype(int)
-        number = np.arange(len(edge))
-        return cls(edge, ellipses, ellipses, np.full(len(edge), line), polarity, number, number < 0)
+        number, hole = np.arange(len(edge)), np.zeros(len(edge), bool)
+        return cls(edge, ellipses, ellipses, np.full(len(edge), line), polarity, number, hole)
 
 
 def _nested_pairs(ellipses: Ellipses) -> tuple[Array, Array, Array]:

@@ -59,8 +59,10 @@ def _continued(curve: Edgels, edgels: Edgels, pieces: Array, request: ImageReque
 def _joined(curve: Edgels, stretch: Edgels, request: ImageRequest) -> Edgels | None:
     """Both, if they lie on one branch of one conic."""
     conic = _fitted(union := Edgels.join([curve, stretch]), request)
-    if conic is None or conic.kind != "hyperbola":
-        return None if conic is None else union
+    if conic is None:
+        return None
+    if conic.kind != "hyperbola":
+        return union
     side = (as_pairs(union.points) - conic.center) @ [np.cos(conic.angle), np.sin(conic.angle)] > 0
     return union if side.all() or not side.any() else None
 

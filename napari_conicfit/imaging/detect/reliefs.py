@@ -8,12 +8,12 @@ there, the two lines themselves are found, and one outline of no polarity replac
 import numpy as np
 
 from ...core.compiled import Array, Floats
-from ..rows import quantile
 from ..vectors import dot
 from .acceptance import significance
 from .calipers import ALIGNED
 from .candidates import CANDIDATE, STATIONS, contrast_of, ellipses_of, faintness, set_ellipses
 from .ellipses import Ellipses
+from .rows import quantile
 from .scale_space import Level, ScaleSpace
 from .selection import select
 

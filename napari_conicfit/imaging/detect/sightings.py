@@ -85,7 +85,9 @@ def seek(
     If `far`, one that is not near its last place is searched for.
     """
     # A spot is found at its steepest slope, at half of the size that it is measured at.
-    sought = [replace(s, ellipse=s.ellipse.scaled(0.5 ** (s.profile == "spot"))) for s in sightings]
+    sought = [
+        replace(s, ellipse=s.ellipse.scaled(0.5 if s.profile == "spot" else 1)) for s in sightings
+    ]
     claims: dict[int, Array] = {}
     others = {i: np.empty(0, complex) for i in range(len(sought))}
     for wide in (False, True)[: 1 + far]:
@@ -99,7 +101,10 @@ def seek(
                 found = accepted(found, 1.0)
                 _claim(found, wanted, claims, wide)
                 others |= {i: _like(found, each) for i, each in wanted.items() if wide}
-    return [_outline(claims[i], sought[i], request) if i in claims else others[i] for i in others]
+    return [
+        _outline(claims[i], each, request) if i in claims else others[i]
+        for i, each in enumerate(sought)
+    ]
 
 
 def _window(pixels: Array, sightings: list[Sighting], wide: bool) -> ScaleSpace | None:

@@ -105,8 +105,9 @@ def move_conic(
     flatness = 4 * a * c - b * b
     real = flatness > 0 and a > 0 and flatness * f + b * d * e < a * e * e + c * d * d
     outline.ok &= real or (not outline.closed and abs(a + b + c + d + e + f) < math.inf)
-    for j in range(6 * outline.ok):
-        g[j] = terms[j]
+    if outline.ok:
+        for j in range(6):
+            g[j] = terms[j]
 
 
 @internal

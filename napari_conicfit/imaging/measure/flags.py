@@ -135,8 +135,10 @@ def flags_of(population: Population, signs: Signs) -> list[dict[str, str]]:
     for doubt, found in signs.doubts(population.model).items():
         found = found * ((biases if usual else {}).get(doubt, np.inf) > signs.error)
         for i in np.flatnonzero(found > max(1.0, _STANDS_OUT * usual.get(doubt, 0.0))):
-            sentence = _SHARED[doubt][0]
-            flags[i] |= {doubt: sentence} if sentence else clipped_flags(outlines["clipped"][i])
+            if doubt == "clipped":
+                flags[i] |= clipped_flags(outlines["clipped"][i])
+            else:
+                flags[i][doubt] = _SHARED[doubt][0]
     if usual:
         amount, other = signs.difference, "that of its population"
         odd = (amount > max(usual.get("difference", 0.0), _FAR_OFF)) & _misfits(signs)

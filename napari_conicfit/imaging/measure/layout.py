@@ -36,14 +36,17 @@ def lay_out(
         drafts = (local * conic.scale + as_complex(conic.origin)).T
     conic = Conic((geometry.g / np.linalg.norm(geometry.g, axis=0)).T, conic.origin, conic.scale)
     whole = real & small & np.array([outline.span is None for outline in outlines])
-    owners, polygons, rounds = [*np.flatnonzero(whole)], [drafts[whole]], [*whole[whole]]
+    owners, polygons = np.flatnonzero(whole).tolist(), [drafts[whole]]
+    rounds = [True] * len(owners)
     for i in np.flatnonzero(real & ~whole).tolist():
         stretches, goes_round = _stretches(_picked(conic, i), outlines[i].span, shape)
-        owners, rounds = owners + [i] * len(stretches), rounds + [goes_round] * len(stretches)
+        owners += [i] * len(stretches)
+        rounds += [goes_round] * len(stretches)
         polygons += stretches
     owner, closed = np.array(owners, int), np.array(rounds, bool)
     nodes, pieces = _spread(np.vstack(polygons))
-    inside = ((as_pairs(nodes) >= 0) & (as_pairs(nodes) <= np.array(shape) - 1)).all(axis=1)
+    places = as_pairs(nodes)
+    inside = ((places >= 0) & (places <= np.array(shape) - 1)).all(axis=1)
     last = pieces.rank == pieces.lengths[pieces.owner] - 1
     linked = inside[pieces.beside(1)] & (~last | closed[pieces.owner])
     owner = owner[pieces.owner]

@@ -220,8 +220,10 @@ def _project(
             break
     for j in range(model.active + 1):
         if model.spread[j]:
-            ratio = fit.amplitude[larger(j - 1, 0)] / fit.amplitude[0]
-            value = sums[_SEARCH, _TRIAL + 1 + j] if j < 2 else ratio
+            if j < 2:
+                value = sums[_SEARCH, _TRIAL + 1 + j]
+            else:
+                value = fit.amplitude[j - 1] / fit.amplitude[0]
             square = ((value - model.usual[j]) / model.spread[j]) ** 2
             cost += 2 * (square if j > 1 else math.log(1 + square))
     return cost

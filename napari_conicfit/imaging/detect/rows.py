@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.compiled import Floats
+from ...core.compiled import Floats
 
 
 @dataclass(frozen=True, eq=False)
